@@ -1,0 +1,138 @@
+"""What every law offers.
+
+A law of a duration X is held as its cumulative hazard H(x) = −log P(X > x), the hazard of its
+density, and its point masses. Working in H keeps the digits of both tails.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fvsmp.errors import InputError
+from fvsmp.piecewise import Array, fit, merged, octaves
+
+NO_ATOMS = (np.empty(0), np.empty(0))
+
+
+class Law(ABC):
+    """The law of a duration. A new law implements `hazards` and `typical`."""
+
+    name = "law"
+
+    @abstractmethod
+    def hazards(self, age: Array) -> tuple[Array, Array]:
+        """The cumulative hazard and the hazard at ages ≥ 0. Past the support the first is infinite."""
+
+    @property
+    @abstractmethod
+    def typical(self) -> float:
+        """A duration of the right order of magnitude."""
+
+    @property
+    def end(self) -> float:
+        """The longest possible duration."""
+        return math.inf
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """The ages above 0 at which the density is not smooth."""
+        return ()
+
+    @property
+    def constant_rate(self) -> float | None:
+        """The hazard, if it is the same at every age."""
+        return None
+
+    @property
+    def has_density(self) -> bool:
+        """Whether some of the mass lies outside the point masses."""
+        return True
+
+    @property
+    def on_lattice(self) -> bool:
+        """Whether all the mass lies on 1, 2, 3, ..., as discrete time requires."""
+        ages = self.atoms(math.inf)[0] if not self.has_density else np.zeros(1)
+        return bool(np.all((ages >= 1) & (ages == np.round(ages))))
+
+    @property
+    def endless_atoms(self) -> bool:
+        """Whether there are infinitely many point masses, which only discrete time can hold."""
+        return False
+
+    def atoms(self, until: float) -> tuple[Array, Array]:
+        """The sorted ages ≤ `until` that carry a point mass, and P(X = age | X ≥ age) at each."""
+        return NO_ATOMS
+
+    def cumulative_hazard(self, age: ArrayLike) -> Any:
+        """−log P(X > age)."""
+        ages = np.asarray(age, dtype=float)
+        with np.errstate(all="ignore"):
+            values = self.hazards(np.maximum(ages, 0).ravel())[0].reshape(ages.shape)
+        return np.where(ages < 0, 0.0, values)[()]
+
+    def hazard(self, age: ArrayLike) -> Any:
+        """The density divided by the survival."""
+        ages = np.asarray(age, dtype=float)
+        with np.errstate(all="ignore"):
+            values = self.hazards(np.maximum(ages, 0).ravel())[1].reshape(ages.shape)
+        return np.where(ages < 0, 0.0, values)[()]
+
+    def survival(self, age: ArrayLike) -> Any:
+        """P(X > age)."""
+        return np.exp(-self.cumulative_hazard(age))
+
+    def cdf(self, age: ArrayLike) -> Any:
+        """P(X ≤ age)."""
+        return -np.expm1(-self.cumulative_hazard(age))
+
+    def density(self, age: ArrayLike) -> Any:
+        """The density, without the point masses."""
+        survival = self.survival(age)
+        return np.where(survival > 0, self.hazard(age), 0.0) * survival
+
+    @property
+    def mean(self) -> float:
+        """E[X], which may be infinite."""
+        return self.mean_beyond(0)
+
+    def mean_beyond(self, age: float) -> float:
+        """E[max(X − age, 0)]."""
+        oldest = min(self.end, 1e30 * self.typical)
+        if age >= oldest:
+            return 0.0
+        points = octaves(1e-9 * self.typical, oldest), self.breaks, self.atoms(oldest)[0]
+        edges = merged(*points, low=age, high=oldest)
+        table, _ = fit(lambda x: self.survival(x)[None], edges, 1e-10, 1e-20 * self.typical)
+        return float(table.totals()[0]) + power_tail(oldest, *self.survival([oldest / 2, oldest]))
+
+    def __repr__(self) -> str:
+        """The formula that gives this law in a case file."""
+        arguments = (f"{field.name}={_text(getattr(self, field.name))}" for field in fields(self))  # type: ignore[arg-type]
+        return f"{self.name}({', '.join(arguments)})"
+
+
+def power_tail(age: float, at_half: float, at_age: float) -> float:
+    """The integral beyond `age` of a power law, from its values at age/2 and at age."""
+    if at_age <= 0 or at_half <= 0:
+        return 0.0
+    exponent = math.log2(at_half / at_age)
+    return age * at_age / (exponent - 1) if exponent > 1 + 1e-7 else math.inf
+
+
+def one_of(law: str, **choices: Any) -> tuple[str, Any]:
+    """The one argument that was given among alternatives."""
+    given = [item for item in choices.items() if item[1] is not None]
+    if len(given) != 1:
+        got = " and ".join(name for name, _ in given) or "none"
+        raise InputError(f"{law} takes exactly one of {', '.join(choices)}; got {got}")
+    return given[0]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_text, value))}]"
+    return repr(value).removesuffix(".0")

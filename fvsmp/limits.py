@@ -1,0 +1,15 @@
+"""The largest inputs that fvsmp takes. Each is checked before anything is allocated."""
+
+STATES = 500_000
+TIMES = 1_000_000
+"""Times in one measure."""
+MOMENT_STEPS = 20_000
+LATTICE_STEPS = 2_000_000
+"""Steps of the upwind scheme, and the horizon in discrete time."""
+DEGREE = 7
+PHASES = 200
+"""Phases of one phase-type law."""
+FINEST_TOLERANCE = 1e-13
+SHORTEST_TIME = 1e-100
+LONGEST_TIME = 1e100
+"""Times and the scales of laws lie between these two, which leaves room for their products."""

@@ -1,0 +1,1 @@
+"""States and transitions, their validation, and builders."""

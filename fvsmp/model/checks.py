@@ -1,0 +1,103 @@
+"""The checks that need a whole model: ties, loops that take no time, ages that cannot be."""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from fvsmp.errors import InputError
+from fvsmp.model.classes import closed_classes
+from fvsmp.model.graph import Ages, Clock, Graph, oldest
+
+
+def check(graph: Graph) -> None:
+    """Refuse a graph that defines no process."""
+    timed = [state for state, clocks in enumerate(graph.clocks) if any(map(_has_marks, clocks))]
+    for state in timed:
+        _check_ties(graph, state)
+    _check_instant_loops(graph, timed)
+    for part in graph.start or ():
+        _check_start(graph, part)
+    if timed:
+        _check_kept_ages(graph)
+
+
+def _has_marks(clock: Clock) -> bool:
+    law = clock.law
+    return law.end < math.inf or law.endless_atoms or len(law.atoms(math.inf)[0]) > 0
+
+
+def _arrow(graph: Graph, state: int, clock: Clock) -> str:
+    targets = dict.fromkeys(graph.names[target] for target in clock.targets)
+    return f"{graph.names[state]} -> {', '.join(targets)}"
+
+
+def _check_ties(graph: Graph, state: int) -> None:
+    clocks = graph.clocks[state]
+    if len(clocks) < 2 or clocks[0].probability is not None:
+        return
+    last = oldest(clocks)
+    for one, other in combinations([clock for clock in clocks if _has_marks(clock)], 2):
+        ages = np.sort(
+            np.concatenate((one.law.atoms(last * (1 + 1e-14))[0], other.law.atoms(last * (1 + 1e-14))[0]))
+        )
+        tied = ages[1:][np.diff(ages) <= 1e-14 * ages[1:]]
+        if len(tied):
+            raise InputError(
+                f"({_arrow(graph, state, one)}) and ({_arrow(graph, state, other)}): two fixed delays tie at "
+                f"age {tied[0]:g}, so neither wins. Change one, or use one transition that branches"
+            )
+
+
+def _check_instant_loops(graph: Graph, timed: Sequence[int]) -> None:
+    instant = [state for state in timed if oldest(graph.clocks[state]) == 0]
+    position = {state: k for k, state in enumerate(instant)}
+    successors: list[list[int]] = [[] for _ in range(len(instant) + 1)]
+    for state in instant:
+        for clock in graph.clocks[state]:
+            if clock.law.cdf(0.0) > 0:
+                shares = clock.shares(np.zeros(1))[:, 0] if callable(clock.shares) else clock.shares
+                reached = [target for target, share in zip(clock.targets, shares, strict=True) if share]
+                successors[position[state]] += [position.get(target, len(instant)) for target in reached]
+    for members in closed_classes(successors):
+        if members != [len(instant)]:
+            names = ", ".join(f'"{graph.names[instant[k]]}"' for k in sorted(members))
+            raise InputError(
+                f"the loop through {names} takes no time and has no way out; give it a delay above 0"
+            )
+
+
+def _check_start(graph: Graph, part: Ages) -> None:
+    last, name = oldest(graph.clocks[part.state]), graph.names[part.state]
+    age = part.atom_age[part.atom_mass != 0].max(initial=0)
+    if graph.discrete and (part.density is not None or (part.atom_age % 1).any()):
+        raise InputError(f'initial_age: in discrete time, the age in "{name}" must be a whole number')
+    too_old = age > 0 and age >= last
+    if part.density is not None and last < part.density.edges[-1]:
+        beyond = float(part.density.tail()(np.array(last))[0])
+        too_old, age = too_old or beyond > 1e-12, max(age, part.density.edges[-1] * (beyond > 1e-12))
+    if too_old:
+        raise InputError(
+            f'initial_age: the start in "{name}" reaches the age {age:g}, which is older than its laws '
+            f"allow: that state is always left by age {last:g}"
+        )
+
+
+def _check_kept_ages(graph: Graph) -> None:
+    for state, clocks in enumerate(graph.clocks):
+        for clock in clocks:
+            if not clock.keep_age:
+                continue
+            last = clock.law.end if clock.probability is not None else oldest(clocks)
+            ages = clock.law.atoms(min(last, 1e4) if clock.law.endless_atoms else last)[0]
+            latest_atom = ages.max(initial=-1)
+            latest = last if clock.law.has_density or clock.law.endless_atoms else latest_atom
+            for target in clock.targets:
+                limit = oldest(graph.clocks[target])
+                if latest > limit or latest_atom >= limit:
+                    law = next(other.law for other in graph.clocks[target] if other.law.end == limit)
+                    raise InputError(
+                        f"({_arrow(graph, state, clock)}): the kept age can reach {latest:g}, beyond the "
+                        f'support of {law!r} in "{graph.names[target]}", which ends at {limit:g}'
+                    )

@@ -1,0 +1,162 @@
+"""Semi-Markov processes whose states fill an interval (Limnios, 2012)."""
+
+import copy
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from fvsmp.errors import InputError, located, number, numbers
+from fvsmp.laws.foreign import as_law
+from fvsmp.laws.hazard import of_age
+from fvsmp.model import checks
+from fvsmp.model.graph import Clock, Graph
+from fvsmp.model.interpolation import Nodes
+from fvsmp.model.model import Model
+from fvsmp.model.start import STEADY, start_of
+from fvsmp.model.transition import Reward
+from fvsmp.piecewise import WEIGHTS, Array, fit, merged, nodes
+
+_LEVELS = ((1, 4), (1, 6), (1, 9), (1, 13), (2, 11), (4, 10))
+"""Panels between two breaks, and nodes on each."""
+_CELLS = 600
+
+
+class Continuum(Model):
+    """From the state x, the process jumps after a time of law `sojourn(x)` to y, of density `jump(x, y)`.
+
+    `up` lists the parts (low, high) of `interval` in which the system works. Measures see two
+    states, "up" and "down". `initial` is a point, a density over the interval, or "steady". List in
+    `breaks` the points where a function has a kink or a jump, apart from y = x and the ends of `up`.
+
+    >>> from fvsmp import weibull
+    >>> Continuum((-2, 2), lambda x, y: (2 - abs(y)) / 4, lambda x: weibull(abs(x) + 1, 1), [(0, 2)], 1)
+    Continuum(interval=(-2.0, 2.0), up=[(0.0, 2.0)], initial=1.0)
+    """
+
+    interval: tuple[float, ...]
+    jump: Callable[..., Any]
+    sojourn: Callable[[float], Any]
+    up: list[tuple[float, ...]]
+    breaks: tuple[float, ...]
+
+    def __init__(
+        self,
+        interval: tuple[float, float],
+        jump: Callable[..., Any],
+        sojourn: Callable[[float], Any],
+        up: Iterable[tuple[float, float]],
+        initial: Any,
+        *,
+        breaks: Iterable[float] = (),
+        initial_age: Any = 0.0,
+        time: str = "continuous",
+        rewards: Mapping[str, Reward] | None = None,
+    ) -> None:
+        if not callable(jump) or not callable(sojourn):
+            raise InputError("jump(x, y) and sojourn(x) must be functions")
+        super().__init__([], "up", ["down"], states=("up", "down"), time=time)
+        vars(self).update(interval=_span("interval", interval), breaks=numbers("breaks", breaks))
+        vars(self).update(jump=jump, sojourn=sojourn, exact=False, rewards=dict(rewards or {}))
+        for reward in self.rewards.values():
+            self._named([*reward.states, *(state for pair in reward.transitions for state in pair)])
+        self._settle(self._parts("up", up), initial, initial_age)
+
+    def _parts(self, name: str, parts: Any) -> list[tuple[float, ...]]:
+        if not isinstance(parts, Iterable):
+            raise InputError(f"{name} must be a list of pairs (low, high), got {parts!r:.60}")
+        return [_span(f"each part of {name}", part, *self.interval) for part in parts]
+
+    def _settle(self, up: list[tuple[float, ...]], initial: Any, initial_age: Any) -> None:
+        if isinstance(initial, str) and initial != STEADY:
+            try:
+                initial = float(initial.replace(" ", "").removeprefix("x="))
+            except ValueError:
+                raise InputError(f'initial must be a point, a density or "steady", got "{initial}"') from None
+        if not callable(initial) and initial != STEADY:
+            initial = number("initial", initial, low=self.interval[0], high=self.interval[1])
+        vars(self).update(up=up, initial=initial, initial_age=initial_age)
+        checks.check(self.graph())
+
+    def replace(self, *, initial: Any = None, initial_age: Any = None, down: Any = None) -> Self:
+        """The same process with another start, or with `down` as a list of parts (low, high)."""
+        up = self.up
+        if down is not None:
+            ends = [self.interval[0], *np.ravel(sorted(self._parts("down", down))), self.interval[1]]
+            up = [
+                (float(low), float(high))
+                for low, high in zip(ends[::2], ends[1::2], strict=True)
+                if low < high
+            ]
+        if initial_age is None:
+            initial_age = self.initial_age if initial is None else 0.0
+        other = copy.copy(self)
+        other._settle(up, self.initial if initial is None else initial, initial_age)
+        return other
+
+    def graph(self, level: int = 0, *, cells: bool = False) -> Graph:
+        if self.exact:
+            return self._graph
+        ends = merged(self.breaks, np.ravel(self.up), low=self.interval[0], high=self.interval[1])
+        panels, order = (max(_CELLS // (len(ends) - 1), 20), 1) if cells else _LEVELS[level]
+        mesh = Nodes(
+            np.interp(np.arange((len(ends) - 1) * panels + 1) / panels, range(len(ends)), ends), order
+        )
+        points = mesh.points.tolist()
+        if callable(self.initial):
+            with located("initial"):
+                masses = self._landing(self.initial, mesh, ())
+        else:
+            points += [] if self.initial == STEADY else [self.initial]
+            masses = np.eye(len(points))[-1]
+        unit = start_of(STEADY if self.initial == STEADY else "x", self.initial_age, {"x": 0})
+        start = unit and tuple(unit[0].moved(state, mass) for state, mass in enumerate(masses) if mass)
+        down = np.array([not any(low <= x <= high for low, high in self.up) for x in points])
+        clocks = [[self._clock(x, mesh)] for x in points]
+        return Graph(
+            [f"x={x:g}" for x in points], down.astype(int), down, clocks, start, self.time == "discrete"
+        )
+
+    def _clock(self, x: float, mesh: Nodes) -> Clock:
+        with located(f"at x={x:g}"):
+            law = as_law(self.sojourn(x))
+            if not law.on_lattice if self.time == "discrete" else law.endless_atoms:
+                raise InputError(f"the sojourn {law!r} does not suit {self.time} time")
+            shares = self._landing(lambda y: self.jump(x, y), mesh, (x,))
+        return Clock(law, tuple(np.flatnonzero(shares).tolist()), tuple(shares[shares != 0].tolist()))
+
+    def _landing(self, density: Callable[..., Any], mesh: Nodes, kinks: tuple[float, ...]) -> Array:
+        """∫ density ℓ_k for each node: exact enough, even if the density is narrow or has jumps."""
+
+        def checked(y: Array) -> Array:
+            values = of_age(density, y)
+            if not ((values >= 0) & np.isfinite(values)).all():
+                raise InputError(
+                    f"the density is negative, infinite or NaN at y={y.flat[np.argmin(values >= 0)]:g}"
+                )
+            return values[None]
+
+        low, high = self.interval
+        table, _ = fit(
+            checked, merged(mesh.edges, kinks, np.linspace(low, high, 17), low=low, high=high), 1e-11, 1e-14
+        )
+        y = nodes(table.edges)
+        mass = table(y)[0] * WEIGHTS * table.widths[:, None]
+        if abs(mass.sum() - 1) > 1e-6:
+            raise InputError(f"the density integrates to {mass.sum():.8g} over the interval, not to 1")
+        if mesh.order == 1:
+            return np.histogram(y, mesh.edges, weights=np.maximum(mass, 0))[0] / mass.sum()
+        return np.tensordot(mesh.weights(y), mass / mass.sum(), 2)
+
+    def _key(self) -> tuple[object, ...]:
+        return *super()._key(), self.interval, self.jump, self.sojourn, self.up, self.breaks
+
+    def __repr__(self) -> str:
+        return f"Continuum(interval={self.interval}, up={self.up}, initial={self.initial!r})"
+
+
+def _span(name: str, pair: Any, low: float = -np.inf, high: float = np.inf) -> tuple[float, ...]:
+    ends = numbers(name, pair, low=low, high=high)
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise InputError(f"{name} must be a pair (low, high) with low < high, got {pair!r:.60}")
+    return ends

@@ -1,0 +1,87 @@
+"""A model in the form that the solver and the simulator read: finitely many numbered states."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fvsmp.laws import Law
+from fvsmp.laws.composite import Mixture
+from fvsmp.piecewise import Array, Indices, Mask, Table
+
+
+class Clock(NamedTuple):
+    """One transition. `shares` are its branch probabilities, or a function age -> [target, *age.shape].
+
+    `breaks` are the ages at which that function is not smooth.
+    """
+
+    law: Law
+    targets: tuple[int, ...]
+    shares: tuple[float, ...] | Callable[[Array], Array]
+    probability: float | None = None
+    keep_age: bool = False
+    breaks: tuple[float, ...] = ()
+
+
+class Ages(NamedTuple):
+    """Probability in one state, spread over its age: point masses, and a density as a one-row table."""
+
+    state: int
+    atom_age: Array
+    atom_mass: Array
+    density: Table | None = None
+
+    @property
+    def mass(self) -> float:
+        return float(self.atom_mass.sum() + (0 if self.density is None else self.density.totals()[0]))
+
+    def moved(self, state: int, factor: float) -> "Ages":
+        """The same spread of ages in another state, with `factor` times the mass."""
+        density = self.density and self.density.combined(np.array([[factor]]))
+        return Ages(state, self.atom_age, factor * self.atom_mass, density)
+
+
+class Graph(NamedTuple):
+    """States 0, 1, ... with their clocks.
+
+    A continuous family of states is split into many: `label[state]` is the index in the model's
+    `states` that a state counts towards. `start` is None for the long-run regime, which is then the
+    one reached from state 0.
+    """
+
+    names: Sequence[str]
+    label: Indices
+    down: Mask
+    clocks: Sequence[Sequence[Clock]]
+    start: tuple[Ages, ...] | None
+    discrete: bool = False
+
+
+def fresh(state: int, mass: float = 1.0) -> Ages:
+    """A state that has just been entered."""
+    return Ages(state, np.zeros(1), np.array([mass]))
+
+
+def drawn_first(clocks: Sequence[Clock]) -> Mixture | None:
+    """The law of the sojourn, if the state is in kernel form."""
+    if not clocks or clocks[0].probability is None:
+        return None
+    return Mixture(tuple(clock.law for clock in clocks), tuple(clock.probability or 0.0 for clock in clocks))
+
+
+def oldest(clocks: Sequence[Clock]) -> float:
+    """The age by which a state with these clocks has surely been left."""
+    ends = [clock.law.end for clock in clocks] or [math.inf]
+    return max(ends) if clocks and clocks[0].probability is not None else min(ends)
+
+
+def cumulative_hazard(clocks: Sequence[Clock], age: Array) -> Array:
+    """−log P(no clock has fired by `age`)."""
+    if mixture := drawn_first(clocks):
+        return mixture.hazards(age)[0]
+    total = np.zeros(age.shape)
+    for clock in clocks:
+        total += clock.law.hazards(age)[0]
+    return total

@@ -1,0 +1,190 @@
+"""Piecewise polynomials with point masses: the form in which the solver holds every function.
+
+On panel k = [edges[k], edges[k+1]) a row is Σ_c coef[row, k, c] z^c, with z from −1 to 1.
+Monomials are safe here because the Legendre series that they stem from has decayed, and they
+let the kernels use Horner's rule. Outside its edges a table is 0.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+ORDER = 16
+FAR = 1e300
+"""Stands for an infinite age."""
+NARROWEST = 1e-10
+"""A panel this narrow, relative to where it lies, is not split again."""
+MOST_PANELS = 6000
+
+ABSCISSAE, _weights = legendre.leggauss(ORDER)
+NODES = (ABSCISSAE + 1) / 2
+WEIGHTS = _weights / 2
+TO_LEGENDRE = legendre.legvander(ABSCISSAE, ORDER - 1) * WEIGHTS[:, None] * (2 * np.arange(ORDER) + 1)
+MONOMIALS = np.zeros((ORDER, ORDER))
+MONOMIALS[0, 0] = MONOMIALS[1, 1] = 1
+for _n in range(1, ORDER - 1):
+    MONOMIALS[_n + 1] = ((2 * _n + 1) * np.roll(MONOMIALS[_n], 1) - _n * MONOMIALS[_n - 1]) / (_n + 1)
+
+_POWERS = np.arange(ORDER)
+_MEANS = (1 + (-1.0) ** _POWERS) / (2 * _POWERS + 2)
+
+
+def _antiderivative(side: float) -> Array:
+    """The map from monomials to their integral from z = side, per unit of panel width."""
+    matrix = np.zeros((ORDER, ORDER + 1))
+    matrix[_POWERS, _POWERS + 1] = 0.5 / (_POWERS + 1)
+    matrix[:, 0] = -0.5 * side ** (_POWERS + 1) / (_POWERS + 1)
+    top = legendre.leg2poly(np.eye(ORDER + 1)[ORDER])
+    return (matrix - np.outer(matrix[:, ORDER], top / top[ORDER]))[:, :ORDER]
+
+
+_FROM_LEFT, _TO_RIGHT = _antiderivative(-1.0), -_antiderivative(1.0)
+
+
+class Table(NamedTuple):
+    """Several functions on shared panels. `atoms[row, k]` is a point mass at `edges[k]`."""
+
+    edges: Array
+    coef: Array
+    atoms: Array
+
+    @classmethod
+    def through(cls, edges: Array, values: Array) -> "Table":
+        """Interpolate `values[row, panel, node]`, given at `nodes(edges)`."""
+        return cls(edges, values @ TO_LEGENDRE @ MONOMIALS, np.zeros(values.shape[:2]))
+
+    @classmethod
+    def steps(cls, edges: Array, values: Array) -> "Table":
+        """Constant on each panel."""
+        return cls(edges, values[..., None], np.zeros(values.shape))
+
+    @property
+    def widths(self) -> Array:
+        return self.edges[1:] - self.edges[:-1]
+
+    def __call__(self, x: Array) -> Array:
+        """The right-continuous values [row, *x.shape], without the point masses."""
+        panel = np.clip(self.edges.searchsorted(x, "right") - 1, 0, len(self.edges) - 2)
+        inside = (x >= self.edges[0]) & (x < self.edges[-1])
+        return self._on(panel, np.where(inside, x, self.edges[panel])) * inside
+
+    def _on(self, panel: Indices, x: Array) -> Array:
+        left = self.edges[panel]
+        z = 2 * (x - left) / (self.edges[panel + 1] - left) - 1
+        values = np.zeros((len(self.coef), *z.shape))
+        for power in reversed(range(self.coef.shape[2])):
+            values *= z
+            values += self.coef[:, panel, power]
+        return values
+
+    def masses(self) -> Array:
+        """The integral over each panel [row, panel], without the point masses."""
+        return self.coef @ _MEANS[: self.coef.shape[2]] * self.widths
+
+    def totals(self) -> Array:
+        """The whole mass of each row."""
+        return (self.masses() + self.atoms).sum(axis=1)
+
+    def rows(self, index: slice | Indices) -> "Table":
+        return Table(self.edges, self.coef[index], self.atoms[index])
+
+    def combined(self, weights: Array) -> "Table":
+        """The rows Σ_r weights[new, r] · row r."""
+        coef = weights @ self.coef.reshape(len(self.coef), -1)
+        return Table(self.edges, coef.reshape(len(weights), *self.coef.shape[1:]), weights @ self.atoms)
+
+    def cumulative(self) -> "Table":
+        """The mass up to x, inclusive."""
+        coef = self._integrated(_FROM_LEFT)
+        coef[:, :, 0] += self.atoms.cumsum(axis=1)
+        coef[:, 1:, 0] += self.masses()[:, :-1].cumsum(axis=1)
+        return Table(self.edges, coef, np.zeros(self.atoms.shape))
+
+    def tail(self) -> "Table":
+        """The mass beyond x, summed from the right so that small tails keep their digits."""
+        coef = self._integrated(_TO_RIGHT)
+        coef[:, :-1, 0] += (self.masses() + self.atoms)[:, :0:-1].cumsum(axis=1)[:, ::-1]
+        return Table(self.edges, coef, np.zeros(self.atoms.shape))
+
+    def _integrated(self, matrix: Array) -> Array:
+        terms = self.coef.shape[2]
+        return self.coef @ matrix[:terms, : terms + 1] * self.widths[:, None]
+
+    def on(self, edges: Array) -> "Table":
+        """The same functions on other panels, each of which lies within one of ours, or outside."""
+        panel = np.clip(self.edges.searchsorted(edges[:-1], "right") - 1, 0, len(self.edges) - 2)
+        inside = (edges[:-1] >= self.edges[0]) & (edges[:-1] < self.edges[-1])
+        atoms = self.atoms[:, panel] * (self.edges[panel] == edges[:-1])
+        if self.coef.shape[2] == 1:
+            return Table(edges, self.coef[:, panel] * inside[:, None], atoms)
+        points = np.where(inside[:, None], nodes(edges), self.edges[panel, None])
+        values = self._on(panel[:, None], points) * inside[:, None]
+        return Table(edges, Table.through(edges, values).coef, atoms)
+
+
+def nodes(edges: Array) -> Array:
+    """The Gauss points [panel, node]."""
+    return edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * NODES
+
+
+def octaves(low: float, high: float) -> Array:
+    """The powers of two from just below `low` to just above `high`."""
+    return np.exp2(np.arange(np.floor(np.log2(low)), np.ceil(np.log2(high)) + 1))
+
+
+def merged(*points: Array | tuple[float, ...] | list[float], low: float, high: float) -> Array:
+    """Edges from `low` to `high` through all the `points` between them."""
+    edges = np.concatenate(points)
+    edges = np.concatenate(((low, high), edges[(edges > low) & (edges < high)]))
+    edges.sort()
+    return edges[np.concatenate(((True,), edges[1:] > edges[:-1]))]
+
+
+def excess(values: Array, edges: Array, precision: float) -> Array:
+    """The mass by which each panel's interpolant may be off, where that exceeds `precision`, else 0."""
+    size = np.abs(values)
+    largest, smallest = size.max(axis=2), size.min(axis=2)
+    error = np.abs(values @ TO_LEGENDRE[:, -2:]).sum(axis=2)
+    widths = edges[1:] - edges[:-1]
+    # A node is misplaced by its own round-off, which a steep function turns into noise.
+    noise = largest * 1e-14 + (largest - smallest) * (2e-15 * np.abs(edges[1:]) / widths)
+    allowed = precision * np.maximum(smallest, 1e-2 * largest) + noise
+    return np.where(error > allowed, error, 0).max(axis=0, initial=0) * widths
+
+
+def splittable(edges: Array) -> Mask:
+    return edges[1:] - edges[:-1] > np.maximum(NARROWEST * np.abs(edges[1:]), 1e-290)
+
+
+def split(edges: Array, marked: Mask) -> Array:
+    """Halve the marked panels; one that starts at 0 is graded towards it."""
+    left, right = edges[:-1][marked], edges[1:][marked]
+    graded = right[0] * 0.5 ** np.arange(2, 12) if left[0] == 0 else ()
+    return merged(edges, (left + right) / 2, graded, low=edges[0], high=edges[-1])
+
+
+def fit(
+    function: Callable[[Array], Array], edges: Array, precision: float, floor: float
+) -> tuple[Table, float]:
+    """Tabulate `function(x)[row, *x.shape]`, to a relative `precision` or to a mass `floor` per panel.
+
+    Returns the table and the mass by which it may be off beyond that precision.
+    """
+    values = function(nodes(edges))
+    for _ in range(60):
+        error = excess(values, edges, precision)
+        marked = (error > floor) & splittable(edges)
+        if not marked.any() or len(edges) + marked.sum() > MOST_PANELS:
+            break
+        finer = split(edges, marked)
+        parent = edges.searchsorted(finer[:-1], "right") - 1
+        edges, values, fresh = finer, values[:, parent], marked[parent]
+        values[:, fresh] = function(nodes(edges)[fresh])
+    return Table.through(edges, values), float(excess(values, edges, precision).sum())
