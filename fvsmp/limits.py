@@ -6,6 +6,7 @@ TIMES = 1_000_000
 MOMENT_STEPS = 20_000
 LATTICE_STEPS = 2_000_000
 """Steps of the upwind scheme, and the horizon in discrete time."""
+SNAPSHOTS = 20_000
 DEGREE = 7
 PHASES = 200
 """Phases of one phase-type law."""

@@ -1,0 +1,47 @@
+"""How a model is to be solved."""
+
+from dataclasses import dataclass
+
+from fvsmp import limits
+from fvsmp.errors import InputError, number, positive, unknown, whole
+
+SCHEMES = ("moment", "upwind")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `solve`, checked. `steps` fixes the grid, and the tolerance otherwise picks it."""
+
+    horizon: float | None = None
+    tolerance: float = 1e-6
+    scheme: str = "moment"
+    steps: int | None = None
+    degree: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.scheme not in SCHEMES:
+            raise unknown("scheme", self.scheme, SCHEMES)
+        tolerance = positive("tolerance", self.tolerance)
+        if tolerance < limits.FINEST_TOLERANCE:
+            raise InputError(
+                f"tolerance {tolerance:g} is below what double precision can give; "
+                f"use {limits.FINEST_TOLERANCE:g} or more"
+            )
+        vars(self)["tolerance"] = number("tolerance", tolerance, low=limits.FINEST_TOLERANCE, high=0.5)
+        if self.horizon is not None:
+            horizon = positive("horizon", self.horizon)
+            vars(self)["horizon"] = number("horizon", horizon, low=limits.SHORTEST_TIME, high=limits.LONGEST_TIME)
+        if self.steps is not None:
+            most = limits.LATTICE_STEPS if self.scheme == "upwind" else limits.MOMENT_STEPS
+            vars(self)["steps"] = steps = whole("steps", self.steps, low=1)
+            if steps > most:
+                raise InputError(
+                    f"steps = {steps:g} exceeds the limit of {most} for the {self.scheme} scheme; "
+                    "use fewer, or leave steps out and let the tolerance pick the grid"
+                )
+        if self.degree is not None:
+            vars(self)["degree"] = whole("degree", self.degree, high=limits.DEGREE)
+            if self.scheme == "upwind" and self.degree:
+                raise InputError("the upwind scheme has degree 0; leave degree out")
+            if self.steps is None:
+                raise InputError("degree belongs to a fixed grid; give steps too, or leave degree out")
