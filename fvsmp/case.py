@@ -48,7 +48,10 @@ class Result:
             return False
         if self.estimate.value is None or np.ma.is_masked(self.estimate.value):
             return True
-        expected, value = np.ravel(np.asarray(self.measure.expected, dtype=float)), np.ravel(self.estimate.value)
+        expected, value = (
+            np.ravel(np.asarray(self.measure.expected, dtype=float)),
+            np.ravel(self.estimate.value),
+        )
         finite = np.isfinite(expected)
         floor = 1e-6 * np.abs(expected[finite]).max(initial=0) or 1e-9
         allowed = self.measure.within * np.maximum(np.abs(expected[finite]), floor)
@@ -131,9 +134,13 @@ def _check(model: Model, measure: Measure) -> float:
         try:
             expected = np.asarray(measure.expected, dtype=float)
         except (TypeError, ValueError, OverflowError):
-            raise InputError(f"expected must be a number or a list of numbers, got {measure.expected!r:.60}") from None
+            raise InputError(
+                f"expected must be a number or a list of numbers, got {measure.expected!r:.60}"
+            ) from None
         if expected.size != np.prod(question.shape):
-            raise InputError(f"expected has {expected.size} values, but {np.prod(question.shape):g} are asked for")
+            raise InputError(
+                f"expected has {expected.size} values, but {np.prod(question.shape):g} are asked for"
+            )
     return question.latest
 
 

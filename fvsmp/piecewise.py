@@ -19,6 +19,8 @@ Mask = NDArray[np.bool_]
 ORDER = 16
 FAR = 1e300
 """Stands for an infinite age."""
+ONSET = 1e-300
+"""The width of a first panel that holds a function's limit at 0."""
 NARROWEST = 1e-10
 """A panel this narrow, relative to where it lies, is not split again."""
 MOST_PANELS = 6000
@@ -153,8 +155,8 @@ def excess(values: Array, edges: Array, precision: float) -> Array:
     largest, smallest = size.max(axis=2), size.min(axis=2)
     error = np.abs(values @ TO_LEGENDRE[:, -2:]).sum(axis=2)
     widths = edges[1:] - edges[:-1]
-    # A node is misplaced by its own round-off, which a steep function turns into noise.
-    noise = largest * 1e-14 + (largest - smallest) * (2e-15 * np.abs(edges[1:]) / widths)
+    # A node is misplaced by its own round-off, which turns into noise on a narrow panel.
+    noise = largest * (1e-14 + 2e-15 * np.abs(edges[1:]) / widths)
     allowed = precision * np.maximum(smallest, 1e-2 * largest) + noise
     return np.where(error > allowed, error, 0).max(axis=0, initial=0) * widths
 
@@ -166,7 +168,7 @@ def splittable(edges: Array) -> Mask:
 def split(edges: Array, marked: Mask) -> Array:
     """Halve the marked panels; one that starts at 0 is graded towards it."""
     left, right = edges[:-1][marked], edges[1:][marked]
-    graded = right[0] * 0.5 ** np.arange(2, 12) if left[0] == 0 else ()
+    graded = right[0] * 0.5 ** np.arange(2, 12) if abs(left[0]) < 1e-9 * right[0] else ()
     return merged(edges, (left + right) / 2, graded, low=edges[0], high=edges[-1])
 
 

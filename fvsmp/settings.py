@@ -30,7 +30,9 @@ class Settings:
         vars(self)["tolerance"] = number("tolerance", tolerance, low=limits.FINEST_TOLERANCE, high=0.5)
         if self.horizon is not None:
             horizon = positive("horizon", self.horizon)
-            vars(self)["horizon"] = number("horizon", horizon, low=limits.SHORTEST_TIME, high=limits.LONGEST_TIME)
+            vars(self)["horizon"] = number(
+                "horizon", horizon, low=limits.SHORTEST_TIME, high=limits.LONGEST_TIME
+            )
         if self.steps is not None:
             most = limits.LATTICE_STEPS if self.scheme == "upwind" else limits.MOMENT_STEPS
             vars(self)["steps"] = steps = whole("steps", self.steps, low=1)

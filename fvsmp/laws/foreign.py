@@ -22,8 +22,9 @@ class _Wrapped(Law):
         cumulative = -np.log1p(-done)
         late = done > 0.5
         if late.any():
-            left = (self.distribution.ccdf if new_style else self.distribution.sf)(age[late])
-            cumulative[late] = -np.log(np.maximum(left, 0))
+            cumulative[late] = -(self.distribution.logccdf if new_style else self.distribution.logsf)(
+                age[late]
+            )
         return np.where(
             np.isnan(cumulative) & (age > self.typical), np.inf, np.nan_to_num(cumulative, posinf=np.inf)
         )

@@ -1,0 +1,176 @@
+"""A spell: all that happens from an entry until the age next restarts.
+
+The rest of the solver knows a model only through its spells. Each is a table over the time x since
+the entry, with the rows
+
+    0              S(x), the probability that the spell goes on
+    1 ..           the flow through each outlet: first the exits, then the jumps that keep the age
+    then           O_j(x), the probability of being in state j (row 0 serves, for a single state)
+
+The last panel reaches to infinity and is constant.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fvsmp.laws.base import power_tail
+from fvsmp.piecewise import FAR, Array, Table, merged, nodes
+from fvsmp.solver.exits import Outlet
+
+DEEPEST = 1e-290
+ENDLESS = 1e60
+"""A table ends at this multiple of the typical sojourn, however heavy its tail."""
+
+
+class Precision(NamedTuple):
+    """How well spells are tabulated: to `relative`, but ignoring probabilities below `floor`.
+
+    Spells that keep ages, and those on a lattice, are followed only as far as `reach`.
+    """
+
+    relative: float
+    floor: float = 1e-18
+    reach: float = math.inf
+
+    @property
+    def depth(self) -> float:
+        return -math.log(self.floor)
+
+
+@dataclass(frozen=True, eq=False)
+class Spell:
+    table: Table
+    states: tuple[int, ...]
+    outlets: Sequence[Outlet]
+    typical: float
+    """About the median of the duration, leaving out durations of 0."""
+    marks: tuple[float, ...] = ()
+    """Where the exit density is not smooth."""
+    defect: float = 0.0
+    """The probability that the table has lost or misplaced."""
+    blur: float = 0.0
+    """Σ probability × width over the panels that hold only their mean."""
+    unfollowed: float = 0.0
+    """The probability of outlasting the reach."""
+    rate: float = 0.0
+    """The constant hazard of a memoryless spell, and 0 for any other."""
+
+    @property
+    def exits(self) -> Sequence[Outlet]:
+        return [outlet for outlet in self.outlets if not outlet.keep_age]
+
+    @property
+    def occupancy(self) -> slice:
+        """The rows O_j, in the order of `states`."""
+        first = 1 + len(self.outlets)
+        return slice(first, None) if len(self.table.coef) > first else slice(0, 1)
+
+    @cached_property
+    def limits(self) -> tuple[Array, Array]:
+        """Each row's integral over all time, and its limit. Either may be infinite."""
+        table = self.table
+        masses, final = table.masses(), table.coef[:, -1, 0].copy()
+        if table.edges[-2] < 1e-15 * ENDLESS * self.typical:
+            totals = masses[:, :-1].sum(axis=1) + table.atoms.sum(axis=1)
+            return np.where(final != 0, np.copysign(np.inf, final), totals), final
+        # The tail is a power law, read well before the end so that truncation has not bent it.
+        last = int(table.edges.searchsorted(1e-20 * table.edges[-2]))
+        age = table.edges[last]
+        before, at = np.abs(table(np.array([age / 2, age]))).T
+        totals = masses[:, :last].sum(axis=1) + table.atoms[:, :last].sum(axis=1)
+        totals += [power_tail(age, *pair) for pair in zip(before, at, strict=True)]
+        final = np.where(at > before * (1 + 1e-6), np.inf, np.where(at < before * (1 - 1e-6), 0.0, final))
+        exits = slice(1, 1 + len(self.exits))
+        totals[exits], final[exits] = (masses + table.atoms)[exits].sum(axis=1), 0.0
+        return totals, final
+
+
+class Memoryless(Spell):
+    """A constant hazard. A large chain has many, so the table is made only if it is asked for."""
+
+    def __init__(self, state: int, outlets: Sequence[Outlet], rate: float, floor: float) -> None:
+        typical, defect = (1 / rate, floor) if rate else (math.inf, 0.0)
+        vars(self).update(states=(state,), outlets=outlets, typical=typical, defect=defect, rate=rate)
+
+    @cached_property
+    def table(self) -> Table:  # type: ignore[override]
+        if not self.rate:
+            return Table.steps(np.array([0, FAR]), np.ones((1, 1)))
+        edges, coef, atoms = _unit_exponential(self.defect)
+        return Table(np.append(edges[:-1] / self.rate, FAR), np.concatenate((coef, self.rate * coef)), atoms)
+
+    @property
+    def occupancy(self) -> slice:
+        return slice(0, 1)
+
+    @property
+    def limits(self) -> tuple[Array, Array]:  # type: ignore[override]
+        return (np.array([self.typical, 1.0]), np.zeros(2)) if self.rate else (np.array([np.inf]), np.ones(1))
+
+
+@cache
+def _unit_exponential(floor: float) -> Table:
+    edges = np.append(np.arange(0, 3 - math.log(floor), 3.0), FAR)
+    coef = Table.through(edges, np.exp(-nodes(edges))[None]).coef
+    return Table(edges, coef, np.zeros((2, len(edges) - 1)))
+
+
+def with_survival(flows: Table, exits: int, remainder: float, lasting: bool) -> Table:
+    """Put S on top of `flows`, as the tail of the exits, so that mass is conserved to round-off.
+
+    `remainder` is what has not left by the last panel. It stays if `lasting`, and is dropped if not.
+    """
+    leaving = Table(flows.edges, flows.coef[:exits].sum(axis=0)[None], flows.atoms[:exits].sum(axis=0)[None])
+    survival = leaving.tail().coef[:, :, : flows.coef.shape[2]]
+    survival[0, : None if lasting else -1, 0] += remainder
+    return Table(
+        flows.edges,
+        np.concatenate((survival, flows.coef)),
+        np.concatenate((0 * flows.atoms[:1], flows.atoms)),
+    )
+
+
+def median(table: Table) -> float:
+    """The first edge by which half of the spells that take any time have ended."""
+    survival = np.abs(table.coef[0, :, 0])
+    ended = survival < 0.5 * survival[0]
+    return float(table.edges[ended.argmax() if ended.any() else -2]) or math.inf
+
+
+def discounted(spell: Spell, rate: float, precision: Precision, lattice: bool) -> Spell:
+    """The spell with all its flows and occupancies multiplied by exp(−rate · x)."""
+    table = spell.table
+    rows = table.rows(np.r_[1 : 1 + len(spell.outlets), np.arange(len(table.coef))[spell.occupancy]])
+    end = max(precision.depth / rate, 1.0 if lattice else 0.0)
+    if not table.coef[:, -1, 0].any():
+        end = min(end, table.edges[-2])
+    if lattice:
+        # A panel of many steps takes the mean discount of its steps, unless each is within reach.
+        steps = np.arange(min(end, precision.reach + 1 if precision.reach < math.inf else 0))
+        edges = np.append(merged(table.edges, steps, low=0, high=math.ceil(end)), FAR)
+        rows = rows.on(edges)
+        mean = np.exp(-rate * edges[:-1]) * np.expm1(-rate * rows.widths) / (math.expm1(-rate) * rows.widths)
+        coef = rows.coef * mean[:, None]
+    else:
+        edges = np.append(merged(table.edges, np.arange(0, end, 3 / rate), low=0, high=end), FAR)
+        rows = rows.on(edges)
+        coef = Table.through(edges, rows(nodes(edges)) * np.exp(-rate * np.minimum(nodes(edges), end))).coef
+    coef[:, -1] = 0
+    rows = Table(edges, coef, rows.atoms * np.exp(-rate * np.minimum(edges[:-1], end)))
+    held = rows.rows(slice(len(spell.outlets), None)).totals().sum()
+    lost = float(held * (-math.expm1(-rate) if lattice else rate))
+    beyond = (
+        spell.unfollowed * math.exp(-rate * table.edges[-3])
+        if precision.reach == math.inf and spell.unfollowed
+        else 0
+    )
+    table = with_survival(rows, len(spell.exits), lost, lasting=True)
+    plain = Spell(
+        table, spell.states, spell.outlets, min(spell.typical, 1 / rate), spell.marks, blur=spell.blur
+    )
+    return replace(plain, defect=spell.defect + precision.floor + beyond)
