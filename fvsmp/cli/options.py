@@ -1,0 +1,61 @@
+"""Options that several commands share."""
+
+import argparse
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from fvsmp.errors import InputError
+
+if TYPE_CHECKING:
+    from fvsmp.case import Case
+
+
+def add_set(parser: argparse.ArgumentParser) -> None:
+    """Add --set, which `overrides` reads."""
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="give a parameter another value, a number or a formula; may be repeated",
+    )
+
+
+def add_case(parser: argparse.ArgumentParser) -> None:
+    """Add one case file and --set, which `chosen_case` reads."""
+    parser.add_argument("case", metavar="CASE", help="a case file, TOML or Python")
+    add_set(parser)
+
+
+def overrides(args: argparse.Namespace) -> dict[str, Any]:
+    """The parameters that --set changes: numbers, or the text of formulas."""
+    return {name: scalar(text) for name, text in assignments("--set", args.set).items()}
+
+
+def chosen_case(args: argparse.Namespace) -> "Case":
+    """The case on the command line, with --set applied."""
+    from fvsmp.files.cases import read_case
+
+    return read_case(args.case).case(overrides(args))
+
+
+def assignments(option: str, items: Iterable[str]) -> dict[str, str]:
+    """The NAME=VALUE pairs of a repeated option."""
+    pairs: dict[str, str] = {}
+    for item in items:
+        name, _, text = (part.strip() for part in item.partition("="))
+        if not name or not text:
+            raise InputError(f'{option} takes NAME=VALUE, got "{item:.60}"')
+        if name in pairs:
+            raise InputError(f'{option} names "{name}" twice; give it once')
+        pairs[name] = text
+    return pairs
+
+
+def scalar(text: str) -> int | float | str:
+    """`text` as a number if it is one. A whole number stays whole, since a Python case may count with it."""
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text

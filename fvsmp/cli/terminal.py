@@ -1,0 +1,53 @@
+"""Plain text for a terminal: messages and aligned tables, in which users' names stay text."""
+
+import sys
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+
+def printable(text: object) -> str:
+    """`text` with control characters spelled out, so that a name cannot move the cursor.
+
+    >>> print(printable("a\\x1b[2Jb"))
+    a\\x1b[2Jb
+    """
+    shown = str(text)
+    if shown.isprintable():
+        return shown
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in shown)
+
+
+def say(message: str) -> None:
+    """Write a message, a warning or an error to standard error."""
+    print("fvsmp: " + "\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Aligned columns under a ruled header. A column that is empty in every row is left out.
+
+    >>> print(table(["state", "note", "mass"], [["up", "", 0.75], ["repair", "", 0.25]]))
+    state   mass
+    ------  ----
+    up      0.75
+    repair  0.25
+    """
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    columns = [column for column in zip(*cells, strict=True) if any(column[1:]) or len(column) == 1]
+    padded = []
+    for column in columns:
+        width = max(map(_width, column))
+        lines = [column[0], "-" * width, *column[1:]]
+        padded.append([line + " " * (width - _width(line)) for line in lines])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 case" and "2 cases"."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    spacing = [letter for letter in text if not unicodedata.combining(letter)]
+    return len(spacing) + sum(unicodedata.east_asian_width(letter) in "WF" for letter in spacing)

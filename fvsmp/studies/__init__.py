@@ -1,0 +1,1 @@
+"""Many solves at once: batches, sweeps and convergence studies."""
