@@ -7,6 +7,11 @@ MOMENT_STEPS = 20_000
 LATTICE_STEPS = 2_000_000
 """Steps of the upwind scheme, and the horizon in discrete time."""
 SNAPSHOTS = 20_000
+SNAPSHOT_VALUES = 1_000_000_000
+"""Snapshots times age cells, over all states: 8 GB before compression."""
+SWEEP_POINTS = 1_000_000
+SWEEP_VALUES = 1_000_000_000
+"""Points times the values asked at each."""
 DEGREE = 7
 PHASES = 200
 """Phases of one phase-type law."""
