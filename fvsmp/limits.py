@@ -19,3 +19,23 @@ FINEST_TOLERANCE = 1e-13
 SHORTEST_TIME = 1e-100
 LONGEST_TIME = 1e100
 """Times and the scales of laws lie between these two, which leaves room for their products."""
+FILE_BYTES = 100_000_000
+"""One case file, table or export; for a workbook, its unpacked size."""
+TRANSITIONS = 5_000_000
+"""Transitions in one imported file."""
+CELLS = 25_000_000
+"""Cells of one table, the empty ones included."""
+FORMULA_LENGTH = 1_000_000
+FORMULA_NESTING = 50
+FORMULA_NUMBERS = 2_000_000
+"""Numbers in one formula's lists, with its parameters written out."""
+FORMULA_LAWS = 1_000
+AGE_TERMS = 5_000
+"""Numbers and operations in one formula of the age."""
+SIMULATED_PATHS = 1_000_000_000
+SIMULATED_POINTS = 20_000
+"""Values in one simulated measure."""
+SIMULATED_JUMPS = 4_000_000
+"""Jumps on one simulated path."""
+SIMULATED_TABLE = 20_000_000
+"""Numbers in one of the simulator's tables."""
