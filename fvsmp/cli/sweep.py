@@ -1,0 +1,108 @@
+"""`fvsmp sweep`: solve one case over lists, ranges or grids of its parameters."""
+
+import argparse
+import math
+from collections.abc import Sequence
+from itertools import islice
+
+import numpy as np
+
+from fvsmp.cli import options, parallel
+from fvsmp.cli.measure_table import thinned
+from fvsmp.cli.terminal import counted, printable, say, table
+from fvsmp.digits import rounded
+from fvsmp.errors import InputError, located, number, whole
+from fvsmp.studies.points import check_count
+from fvsmp.studies.sweeps import Sweep, describe, sweep
+
+_FORMS = "a list (2,4,8), LOW:HIGH:COUNT, LOW:HIGH:COUNT:log, or LOW:HIGH for the whole numbers"
+_MOST_MEASURES, _MOST_FAILURES = 7, 10
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_case(parser)
+    parser.add_argument(
+        "--vary",
+        action="append",
+        required=True,
+        metavar="NAME=VALUES",
+        help=f"{_FORMS}; repeat it for a grid",
+    )
+    parallel.add_options(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    vary = {}
+    for name, text in options.assignments("--vary", args.vary).items():
+        with located(f"--vary {name}={text:.60}"):
+            vary[name] = values_of(text)
+    display, parameters = parallel.Display("points"), options.overrides(args)
+    with parallel.session(args, display) as keywords:
+        done = sweep(args.case, vary, parameters=parameters, **keywords)
+    print(_overview(done), printable(f"Tables: {done.csv} and {done.hdf5}"), sep="\n\n", flush=True)
+    _summarise(done, display.total)
+    return 1 if done.failures else 0
+
+
+def values_of(text: str) -> Sequence[float]:
+    """The values that the right side of --vary stands for.
+
+    >>> values_of("2, 4.5"), values_of("0.1:0.3:3"), values_of("1:100:3:log"), values_of("1:3")
+    ([2.0, 4.5], [0.1, 0.2, 0.3], [1.0, 10.0, 100.0], range(1, 4))
+    """
+    parts = [part.strip() for part in text.split(":")]
+    if len(parts) == 1:
+        return [number("each value", options.scalar(item)) for item in text.strip("[]").split(",")]
+    if parts[3:] not in ([], ["log"]):
+        raise InputError(f"give {_FORMS}")
+    low, high = number("LOW", options.scalar(parts[0])), number("HIGH", options.scalar(parts[1]))
+    if len(parts) == 2:
+        if not (low.is_integer() and high.is_integer() and low <= high):
+            raise InputError("LOW:HIGH counts up through whole numbers; for others, give LOW:HIGH:COUNT")
+        check_count(int(high) - int(low) + 1)
+        return range(int(low), int(high) + 1)
+    count = whole("COUNT, the number of points (not a step),", options.scalar(parts[2]), low=2)
+    check_count(count)
+    if parts[3:] and min(low, high) <= 0:
+        raise InputError("a log range needs positive ends")
+    number("HIGH - LOW", high - low)
+    spaced = (np.geomspace if parts[3:] else np.linspace)(low, high, count).tolist()
+    if not parts[3:]:
+        spaced = [0.0 if abs(value) < 1e-15 * min(abs(low), abs(high)) else value for value in spaced]
+    # Rounded, so that a table shows 0.3 and xarray finds it.
+    return [low, *(float(f"{value:.14g}") for value in spaced[1:-1]), high]
+
+
+def _overview(done: Sweep) -> str:
+    shape = tuple(map(len, done.axes.values()))
+    keys, shown = list(done.values)[:_MOST_MEASURES], thinned(math.prod(shape))
+    rows = []
+    for where in zip(*np.unravel_index(shown, shape), strict=True):
+        point = tuple(axis[k] for axis, k in zip(done.axes.values(), where, strict=True))
+        cells = ["failed" if point in done.failures else _last(done, key, where) for key in keys]
+        rows.append([*(f"{value:.10g}" for value in point), *cells])
+    notes = []
+    if len(shown) < math.prod(shape) or len(keys) < len(done.values):
+        notes.append(
+            f"These are {len(shown)} of {math.prod(shape)} points, and {len(keys)} of {len(done.values)} measures."
+        )
+    if any(done.values[key].ndim > len(shape) for key in keys):
+        notes.append("A curve is shown by its last value.")
+    return "\n\n".join(filter(None, [table([*done.axes, *keys], rows), " ".join(notes)]))
+
+
+def _last(done: Sweep, key: str, where: tuple[int, ...]) -> str:
+    values, errors = np.ravel(done.values[key][where]), np.ravel(done.errors[key][where])
+    last = np.flatnonzero(~np.isnan(values)).max(initial=0)
+    return rounded(values[last], errors[last])
+
+
+def _summarise(done: Sweep, total: int) -> None:
+    for key, (count, first) in done.remarks.items():
+        say(f"warning: {key}, at {counted(count, 'point')}: {first}")
+    for point, failure in islice(done.failures.items(), _MOST_FAILURES):
+        say(f"failed at {describe(done.axes, point)}: {failure.message}")
+    if len(done.failures) > _MOST_FAILURES:
+        say(f"{len(done.failures) - _MOST_FAILURES} more points failed; {done.csv} has each cause")
+    resumed = f"; {done.resumed} of them by an earlier run" if done.resumed else ""
+    say(f"{total - len(done.failures)} of {counted(total, 'point')} solved{resumed}")

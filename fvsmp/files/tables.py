@@ -1,0 +1,173 @@
+"""Results as flat data: JSON values, the rows of a tidy table, and CSV that a spreadsheet opens safely."""
+
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fvsmp.case import Measure, Result
+from fvsmp.estimate import Estimate
+from fvsmp.files.atomic import PathLike, replacing
+from fvsmp.piecewise import Array
+
+CURVE_ARGUMENTS = ("t", "s", "alpha", "confidence")
+"""The arguments that may be lists, and so the axis of a curve."""
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
+
+
+def plain(value: Any) -> Any:
+    """`value` as JSON holds it. Infinity is "inf", what is undefined is None, and an object is its repr.
+
+    >>> plain({"t": np.array([1.0, np.inf]), "value": np.ma.masked_array([0.5, 0.0], [False, True])})
+    {'t': [1.0, 'inf'], 'value': [0.5, None]}
+    """
+    if isinstance(value, (np.ndarray, np.generic)):
+        return plain(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    if value is None or isinstance(value, (str, int, float)):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple, range, set, frozenset)):
+        return [plain(item) for item in value]
+    return repr(value)
+
+
+def filled(values: Any) -> Array:
+    """Values or errors as a plain array, with NaN for those that are undefined."""
+    if isinstance(values, np.ma.MaskedArray):
+        return values.astype(float).filled(np.nan)
+    return np.asarray(np.nan if values is None else values, dtype=float)
+
+
+def unfilled(values: Array) -> Any:
+    """The inverse of `filled`."""
+    undefined = np.isnan(values)
+    if values.ndim == 0:
+        return None if undefined else float(values)
+    return np.ma.masked_array(np.where(undefined, 0.0, values), undefined) if undefined.any() else values
+
+
+def coordinates(measure: Measure) -> dict[str, Array]:
+    """Those of the `CURVE_ARGUMENTS` that the measure was given."""
+    args = measure.args
+    return {name: np.asarray(args[name], float) for name in CURVE_ARGUMENTS if args.get(name) is not None}
+
+
+def arguments_text(measure: Measure) -> str:
+    """The arguments other than the `coordinates`.
+
+    >>> arguments_text(Measure("state_probability", state="repair", t=[1, 2], down=["a", "b"]))
+    'state=repair, down=["a", "b"]'
+    """
+    others = {name: plain(value) for name, value in measure.args.items() if name not in CURVE_ARGUMENTS}
+    return ", ".join(
+        f"{name}={value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
+        for name, value in others.items()
+    )
+
+
+class Flat(NamedTuple):
+    """A result as bare numbers. `numbers` has a row for each of `along`, then the values and the errors."""
+
+    measure: str
+    arguments: str
+    along: Sequence[str]
+    shape: Sequence[int]
+    converged: bool
+    note: str
+    numbers: Array
+
+    @classmethod
+    def of(cls, result: Result) -> "Flat":
+        measure, estimate = result.measure, result.estimate
+        given = coordinates(measure)
+        value, error = filled(estimate.value), filled(estimate.error)
+        # An undefined measure has one None for all the times asked.
+        shape = np.broadcast(value, *given.values()).shape
+        numbers = np.empty((len(given) + 2, *shape))
+        for row, array in enumerate([*given.values(), value, np.where(np.isnan(value), np.nan, error)]):
+            numbers[row] = array
+        head = (measure.name, arguments_text(measure), tuple(given), shape)
+        return cls(*head, bool(estimate.converged), estimate.note, numbers.reshape(len(numbers), -1))
+
+    @property
+    def value(self) -> Array:
+        return self.numbers[-2].reshape(self.shape)
+
+    @property
+    def error(self) -> Array:
+        return self.numbers[-1].reshape(self.shape)
+
+    def csv_lines(self, leading: Sequence[Any], along: Sequence[str]) -> list[str]:
+        """One line for each value: `leading`, then the `result_columns` for `along`."""
+        before = csv_line([*leading, self.measure, self.arguments])
+        after = csv_line([self.converged, self.note])
+        rows = dict(zip([*self.along, "value", "error"], self.numbers.tolist(), strict=True))
+        blank = [math.nan] * self.numbers.shape[1]
+        columns = [map(_number_cell, rows.get(name, blank)) for name in (*along, "value", "error")]
+        return [f"{before},{','.join(cells)},{after}" for cells in zip(*columns, strict=True)]
+
+
+def result_columns(along: Iterable[str]) -> list[str]:
+    """The header of a tidy table whose measures take the arguments `along`."""
+    return ["measure", "arguments", *along, "value", "error", "converged", "note"]
+
+
+def failure_line(leading: Sequence[Any], along: Sequence[str], message: str) -> str:
+    """The line that stands in a tidy table for a case or a point that failed."""
+    return csv_line([*leading, None, None, *[None] * len(along), None, None, False, f"failed: {message}"])
+
+
+def arguments_in_use(flats: Iterable[Flat]) -> list[str]:
+    """The `CURVE_ARGUMENTS` that need a column. There always is one for the time."""
+    used = {"t"}.union(*(flat.along for flat in flats))
+    return [name for name in CURVE_ARGUMENTS if name in used]
+
+
+def estimate_of(value: Array, error: Array, converged: Any, note: str) -> Estimate:
+    """The estimate whose `filled` values and errors these are."""
+    if value.size and np.isnan(value).all():
+        return Estimate(None, None, bool(converged), note)
+    return Estimate(unfilled(value), unfilled(error), bool(converged), note)
+
+
+def write_csv(path: PathLike, header: Sequence[str], lines: Iterable[str]) -> None:
+    """Write UTF-8 CSV, line by line and atomically. Each of `lines` comes from `csv_line`."""
+    with (
+        replacing(path) as temporary,
+        open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
+        file.writelines(f"{line}\n" for line in chain([csv_line(header)], lines))
+
+
+def csv_line(cells: Iterable[Any]) -> str:
+    """One line of CSV, without its end. Numbers keep all their digits."""
+    return ",".join(map(csv_cell, cells))
+
+
+def csv_cell(cell: Any) -> str:
+    """One cell. Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    The csv module cannot be told to quote a semicolon, at which many spreadsheets split a line.
+
+    >>> print(*map(csv_cell, ["=1+1", "a;b", -2.5, True, math.nan, "up"]), sep=",")
+    '=1+1,"a;b",-2.5,true,,up
+    """
+    if isinstance(cell, float):
+        return _number_cell(float(cell))
+    if isinstance(cell, str):
+        text = f"'{cell}" if _FORMULA.match(cell) else cell
+        return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+    return "" if cell is None else str(cell).lower()
+
+
+def _number_cell(number: float) -> str:
+    return "" if math.isnan(number) else repr(number)

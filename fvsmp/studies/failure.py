@@ -1,0 +1,31 @@
+"""What batches and sweeps tell their caller besides results."""
+
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from fvsmp.errors import InputError
+
+Progress = Callable[[int, int], None]
+"""Called with the number done and the total."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a case or a point has no result. With `bad_input`, it was refused rather than it broke."""
+
+    message: str
+    bad_input: bool = False
+
+    @classmethod
+    def of(cls, problem: BaseException, case: object) -> "Failure":
+        if isinstance(problem, InputError):
+            return cls(str(problem), bad_input=True)
+        if isinstance(problem, OSError):
+            return cls(f"{case}: {problem.strerror or problem}")
+        if isinstance(problem, MemoryError):
+            return cls(f"{case}: out of memory; ask for fewer times or steps, or a larger tolerance")
+        frame = traceback.extract_tb(problem.__traceback__)[-1]
+        place = f"{Path(frame.filename).name}, line {frame.lineno}"
+        return cls(f"{case}: {type(problem).__name__}: {problem} ({place})")

@@ -1,0 +1,193 @@
+"""Solve one case over a grid of its parameters.
+
+Each finished point goes straight to the journal on disk, and the tables are written from there. That
+one mechanism keeps memory flat, restores the grid's order, and lets an interrupted sweep resume.
+"""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from fvsmp import limits
+from fvsmp.errors import InputError, located, unknown
+from fvsmp.files import tables
+from fvsmp.files.atomic import PathLike, check_writable
+from fvsmp.files.cases import CaseSource, read_case
+from fvsmp.files.results_sweep import Layout, mapped, write_sweep
+from fvsmp.piecewise import Array
+from fvsmp.studies import naming, pool
+from fvsmp.studies.failure import Failure, Progress
+from fvsmp.studies.journal import Journal, fingerprint, journal_at, may_reuse
+from fvsmp.studies.points import Grid, Point, PointSolver, unpack
+
+_LARGEST_CHUNK = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """A finished sweep. `values` and `errors` map each measure to an array[*axes] or [*axes, time].
+
+    A measure that is asked twice has the keys "mttf" and "mttf_2". NaN marks a value that is undefined,
+    or a point that is among the `failures`. `remarks` holds, for each measure with warnings, the number
+    of such points and the first warning. `resumed` counts the points that an earlier run solved.
+    """
+
+    axes: Mapping[str, Point] = field(repr=False)
+    values: Mapping[str, Array] = field(repr=False)
+    errors: Mapping[str, Array] = field(repr=False)
+    csv: Path
+    hdf5: Path
+    failures: Mapping[Point, Failure] = field(repr=False)
+    remarks: Mapping[str, tuple[int, str]] = field(repr=False)
+    resumed: int
+
+
+def sweep(
+    case: PathLike,
+    vary: Mapping[str, Iterable[float]],
+    out: PathLike = "results",
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    resume: bool | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Solve a case file at every combination of the values in `vary`, as in {"repair_time": [4, 8, 16]}.
+
+    The table goes to `out/<name>-sweep.csv` and `.h5`. A point that fails stops no other; if all do,
+    the first cause is raised. `parameters` set others to one value. The remaining keywords are those
+    of `run_batch`.
+    """
+    source, fixed, out = read_case(case), dict(parameters or {}), Path(out)
+    workers = pool.checked_workers(workers)
+    with located(str(case)):
+        grid = Grid(vary, source.parameters)
+        for name in fixed:
+            if name in grid.axes:
+                raise InputError(f'"{name}" is both set and varied; choose one')
+            if name not in source.parameters:
+                raise unknown("parameter", name, source.parameters)
+    (name,) = naming.result_names([Path(case)], out, "-sweep.h5")
+    csv, hdf5 = out / f"{name}-sweep.csv", out / f"{name}-sweep.h5"
+    check_writable(csv)
+    check_writable(hdf5)
+
+    with journal_at(out / f".{name}-sweep.journal") as journal:
+        solver = PointSolver(source, fixed, tuple(grid.axes))
+        work = _Work(solver, grid, journal, may_reuse(source, resume), progress)
+        left = grid.count - work.resumed
+        pool.spread(
+            solver,
+            work.pending(),
+            left,
+            work.deliver,
+            workers=workers,
+            executor=executor,
+            largest_chunk=_LARGEST_CHUNK,
+        )
+        if len(work.failures) < grid.count:
+            return _tabulate(work, csv, hdf5, _about(source, fixed, naming.origin(Path(case), out)))
+    point = next(iter(grid))
+    first = work.failures[point]
+    raise (InputError if first.bad_input else ChildProcessError)(
+        f"no point of the sweep could be solved. At {describe(grid.axes, point)}: {first.message}"
+    )
+
+
+def describe(names: Iterable[str], point: Point) -> str:
+    """A point as text, such as "shape=2, mean=886"."""
+    return ", ".join(f"{name}={value:.12g}" for name, value in zip(names, point, strict=True))
+
+
+class _Work:
+    """Which points are done, and where their results are."""
+
+    def __init__(
+        self, solver: PointSolver, grid: Grid, journal: Journal, reuse: bool, progress: Progress | None
+    ) -> None:
+        self.grid, self._journal, self._progress = grid, journal, progress
+        self._prefix = fingerprint(solver.source, sorted(solver.fixed.items()), solver.names)
+        self.failures: dict[Point, Failure] = {}
+        self.resumed = self._done = sum(self._stored(point) is not None for point in grid) if reuse else 0
+        self._checked = False
+        self.deliver([])
+
+    def _stored(self, point: Point) -> bytes | None:
+        return self._journal.get(f"{self._prefix}{point}")
+
+    def pending(self) -> Iterator[Point]:
+        return (point for point in self.grid if not self.resumed or self._stored(point) is None)
+
+    def deliver(self, pairs: Sequence[tuple[Point, bytes | Failure | pool.Lost]]) -> None:
+        solved = []
+        for point, answer in pairs:
+            if isinstance(answer, bytes):
+                solved.append((f"{self._prefix}{point}", answer))
+            else:
+                self.failures[point] = failure = (
+                    Failure(answer.reason) if isinstance(answer, pool.Lost) else answer
+                )
+                # Another try may go better, and should not have to repeat the other points.
+                self._journal.keep |= not failure.bad_input
+        if solved and not self._checked:
+            self._check_size(solved[0][1])
+        self._journal.put(solved)
+        self._done += len(pairs)
+        if self._progress:
+            self._progress(self._done, self.grid.count)
+
+    def _check_size(self, packed: bytes) -> None:
+        self._checked = True
+        each = sum(flat.value.size for flat in unpack(packed))
+        if each * self.grid.count > limits.SWEEP_VALUES:
+            raise InputError(
+                f"{self.grid.count} points of {each} values each exceed the limit of "
+                f"{limits.SWEEP_VALUES:.2g} values for a sweep; ask for fewer times or points"
+            )
+
+    def results(self) -> Iterator[list[tables.Flat] | None]:
+        """The results in the grid's order, with None for a point that failed."""
+        for point in self.grid:
+            packed = None if point in self.failures else self._stored(point)
+            yield None if packed is None else unpack(packed)
+
+
+def _about(source: CaseSource, fixed: Mapping[str, Any], origin: str) -> dict[str, str]:
+    return {
+        "name": source.name,
+        "case": source.text,
+        "origin": origin,
+        "set": json.dumps(tables.plain(fixed)),
+    }
+
+
+def _tabulate(work: _Work, csv: Path, hdf5: Path, about: Mapping[str, str]) -> Sweep:
+    grid, layout = work.grid, Layout()
+    for flats in work.results():
+        layout.add(flats or [])
+    along = layout.along
+
+    def lines() -> Iterator[str]:
+        for point, flats in zip(grid, work.results(), strict=True):
+            if flats is None:
+                yield tables.failure_line(point, along, work.failures[point].message)
+            for flat in flats or []:
+                yield from flat.csv_lines(point, along)
+
+    # A parameter may well be called "t" or "value", and a table needs distinct headers.
+    columns = tables.result_columns(along)
+    header = [f"parameter {name}" if name in columns else name for name in grid.axes]
+    tables.write_csv(csv, header + columns, lines())
+    names = write_sweep(hdf5, grid.axes, layout, work.results(), about)
+    values, errors = (
+        dict(zip(names, mapped(hdf5, part), strict=True)) for part in zip(*names.values(), strict=True)
+    )
+    remarks = {
+        key: (column.warnings, column.warning) for key, column in layout.columns.items() if column.warnings
+    }
+    failures = {point: work.failures[point] for point in grid if point in work.failures}
+    return Sweep(grid.axes, values, errors, csv, hdf5, failures, remarks, work.resumed)
