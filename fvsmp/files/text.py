@@ -1,0 +1,120 @@
+"""Files as people save them, turned into text. Every reader comes through here."""
+
+import codecs
+import re
+from collections.abc import Collection
+from pathlib import Path
+
+from fvsmp import limits
+from fvsmp.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = (
+    *(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 874, 932, 936, 949, 950, 850)),
+    "mac_roman",
+    "latin-1",
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file that is within the size limit."""
+    try:
+        if path.is_dir():
+            raise InputError("this is a folder, not a file")
+        size = path.stat().st_size
+        if size <= limits.FILE_BYTES:
+            with path.open("rb") as stream:
+                # A pipe or a device states no size.
+                data = stream.read((size or limits.FILE_BYTES) + 1)
+            size = len(data)
+    except FileNotFoundError:
+        raise InputError(f"no such file{_likely_file(path)}") from None
+    except OSError as problem:
+        raise InputError(f"cannot be read: {problem.strerror}") from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError("this is not a file's name") from None
+    check_size(size)
+    return data
+
+
+def check_size(size: int) -> None:
+    if size > limits.FILE_BYTES:
+        raise InputError(
+            f"the file exceeds the limit of {limits.FILE_BYTES / 1e6:g} MB; "
+            "lump states that act alike, or build the model in Python"
+        )
+
+
+def _likely_file(path: Path) -> str:
+    from difflib import get_close_matches
+
+    if any(character < " " for character in str(path)):
+        return ". In a TOML string a backslash starts an escape: write the path with /"
+    try:
+        names = {other.name.casefold(): other.name for other in path.parent.iterdir()}
+    except OSError:
+        return ""
+    close = get_close_matches(path.name.casefold(), names, n=1, cutoff=0.75)
+    return f'. Did you mean "{names[close[0]]}"?' if close else ""
+
+
+def decode(data: bytes, encoding: str | None = None, words: Collection[str] = ()) -> str:
+    """The text, with plain line ends and no byte-order mark.
+
+    A file that is not Unicode does not name its code page. The one that reveals most of `words`,
+    the names that a case expects in it, is taken; with nothing to go by, the Western one.
+
+    >>> decode("отказ\\r\\n".encode("cp1251"), words=["отказ"])
+    'отказ\\n'
+    """
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = marked or encoding or _unmarked_utf16(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f'unknown encoding "{encoding}"; use a name such as "cp1250"') from None
+    except ValueError as problem:
+        if encoding:
+            raise InputError(f"the file is not valid {encoding}: {problem}") from None
+        text = _from_code_page(data, [word for word in words if not word.isascii()][:100])
+    if "\0" in text.rstrip("\0"):
+        raise InputError("this is not a text file")
+    # Old Windows tools end a file with Ctrl-Z, and text mode can double the carriage return.
+    return re.sub("\r\r?\n|\r", "\n", text.lstrip("\ufeff").rstrip("\0\x1a"))
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    even, odd = data[0:4000:2].count(0), data[1:4000:2].count(0)
+    if 8 * abs(odd - even) > min(len(data), 4000):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _from_code_page(data: bytes, words: list[str]) -> str:
+    best, most = "", -1
+    for page in _CODE_PAGES:
+        try:
+            text = data.decode(page)
+        except UnicodeDecodeError:
+            continue
+        found = sum(word in text for word in words)
+        if found > most:
+            best, most = text, found
+        if most == len(words):
+            break
+    return best
+
+
+def excerpt(text: object, length: int = 60) -> str:
+    """Users' text in quotes for a message: one short line, with nothing that steers a terminal."""
+    whole = str(text)
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in whole[:length])
+    return f'"{shown}{"..." * (len(whole) > length)}"'
