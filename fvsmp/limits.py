@@ -21,7 +21,7 @@ LONGEST_TIME = 1e100
 """Times and the scales of laws lie between these two, which leaves room for their products."""
 FILE_BYTES = 100_000_000
 """One case file, table or export; for a workbook, its unpacked size."""
-TRANSITIONS = 5_000_000
+TRANSITIONS = 2_000_000
 """Transitions in one imported file."""
 CELLS = 25_000_000
 """Cells of one table, the empty ones included."""

@@ -8,6 +8,7 @@ from fvsmp.errors import InputError, located, number
 from fvsmp.files import schema
 from fvsmp.files.age_formula import AgeFormula
 from fvsmp.files.formula import Scope
+from fvsmp.files.labels import Labels
 from fvsmp.files.schema import Document, listed, table, words
 from fvsmp.laws import Law
 from fvsmp.model.model import Model
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 def assemble_case(document: Document, scope: Scope, chain: "Chain | None", **about: Any) -> Case:
     """The case. `chain` is what its `source` holds, and `about` are further keywords of `Case`."""
-    model = assemble_model(document, scope, chain)
+    model, labels = _model(document, scope, chain)
     measures = listed("measures", document.get("measures", []), "[[measures]] with two brackets")
     options = {}
     with located("[solve]"):
@@ -29,7 +30,7 @@ def assemble_case(document: Document, scope: Scope, chain: "Chain | None", **abo
                 options[key] = given if is_word else scope.value(given)
     return Case(
         model,
-        [_measure(count, given, scope, chain) for count, given in enumerate(measures, 1)],
+        [_measure(count, given, scope, labels) for count, given in enumerate(measures, 1)],
         title=words(document, "title", ""),
         time_unit=words(document, "time_unit", ""),
         **about,
@@ -37,33 +38,34 @@ def assemble_case(document: Document, scope: Scope, chain: "Chain | None", **abo
     )
 
 
-def assemble_model(document: Document, scope: Scope, chain: "Chain | None") -> Model:
+def _model(document: Document, scope: Scope, chain: "Chain | None") -> tuple[Model, Labels]:
     given = document["model"]
     if chain is None:
         rows = listed("transitions", given["transitions"], '[{ from = "a", to = "b", rate = 1 }]')
         transitions = [_transition(row, scope, "transition", count) for count, row in enumerate(rows, 1)]
     else:
-        place = f"{given['source']}, line"
+        place = f"{given['source']}: line"
         pairs = zip(chain.transitions, chain.lines, strict=True)
         transitions = [_transition(row, scope, place, line, imported=True) for row, line in pairs]
     with located("[rewards]"):
         tables = {**(chain.rewards if chain else {}), **table(document.get("rewards", {}))}
     rewards = {name: _reward(name, own, scope) for name, own in tables.items()}
     with located("[model]"):
+        states = [*map(state_name, listed("states", given.get("states", []), '["working", "repair"]'))]
+        states += chain.states if chain else [s for t in transitions for s in (t.source, *t.targets)]
+        if not states:
+            raise InputError("a model needs at least one transition")
+        labels = Labels(states, chain.labels if chain else {}, chain.valuations if chain else {})
+        if isinstance(given.get("labels"), dict):
+            for label, names in given["labels"].items():
+                with located(f'label "{label}"'):
+                    labels.define(label, names)
         keys = ("initial", "initial_age", "down", "up")
-        placing = {key: _argument(key, given[key], scope, chain) for key in keys if key in given}
+        placing = {key: _argument(key, given[key], scope, labels) for key in keys if key in given}
         if "initial" not in placing:
-            if chain is None:
-                raise InputError('"initial" is missing: name the state in which the process starts')
-            placing["initial"] = chain.start()
-        states = listed("states", given.get("states", []), '["working", "repair"]')
-        return Model(
-            transitions,
-            time=words(given, "time", "continuous"),
-            rewards=rewards,
-            states=[*states, *(chain.states if chain else ())],
-            **placing,
-        )
+            placing["initial"] = labels.start()
+        time = words(given, "time", "continuous")
+        return Model(transitions, time=time, rewards=rewards, states=states, **placing), labels
 
 
 def _transition(row: Any, scope: Scope, place: str, count: int, imported: bool = False) -> Transition:
@@ -114,26 +116,23 @@ def _reward(name: str, given: Any, scope: Scope) -> Reward:
         return Reward(rates, sums)
 
 
-def _measure(count: int, given: Any, scope: Scope, chain: "Chain | None") -> Measure:
+def _measure(count: int, given: Any, scope: Scope, labels: Labels) -> Measure:
     with located(f"measure {count}"):
         name = words(table(given, required=["name"]), "name")
     with located(f"measure {count} ({name})"):
-        args = {key: _argument(key, value, scope, chain) for key, value in given.items() if key != "name"}
+        args = {key: _argument(key, value, scope, labels) for key, value in given.items() if key != "name"}
         return Measure(name, **args)
 
 
-def _argument(key: str, given: Any, scope: Scope, chain: "Chain | None") -> Any:
+def _argument(key: str, given: Any, scope: Scope, labels: Labels) -> Any:
     """The value of a key of the model or of a measure: names stay, and all else may be a formula."""
     try:
         if key in ("down", "up"):
-            if isinstance(given, dict):
-                raise InputError("expected a list of states, got a table")
-            return chain.select(given) if chain else given
+            return labels.select(given)
         if key in ("initial", "initial_age") and isinstance(given, Mapping):
             return {state: scope.value(value) for state, value in given.items()}
         if key in ("initial", "state"):
-            name = state_name(given)
-            return chain.one(name) if chain else name
+            return labels.one(state_name(given))
         if key == "reward":
             return state_name(given)
         return scope.value(given)

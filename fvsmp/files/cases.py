@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from fvsmp.files.sources.chain import Chain
 
 _COLUMN = re.compile(r"""\bcolumn\s*\(\s*(?:file\s*=\s*)?(["'])(.*?)\1""")
+_TIMES = ("continuous", "discrete")
 _MODEL_FILES = (".csv", ".tsv", ".xlsx", ".tra", ".drn", ".pexp")
 
 
@@ -84,8 +85,11 @@ class CaseSource:
                     'give exactly one of "transitions" and "source"; '
                     '"fvsmp convert" turns a source into transitions to edit'
                 )
+            if schema.words(model, "time", "continuous") not in _TIMES:
+                raise unknown("kind of time", model["time"], _TIMES)
             for key in schema.SOURCE:
-                if schema.words(model, key) is not None and "source" not in model:
+                is_table = key == "labels" and isinstance(model.get(key), dict)
+                if not is_table and schema.words(model, key) is not None and "source" not in model:
                     raise InputError(f'"{key}" describes a "source", and there is none')
         return document
 
@@ -98,7 +102,8 @@ class CaseSource:
 
         names = texts_in([model.get(key) for key in ("initial", "up", "down", "states")])
         keys = ("labels", "sheet", "decimal", "encoding", "time")
-        options = Options(*(schema.words(model, key) for key in keys), words=names)
+        given = {key: model[key] for key in keys if isinstance(model.get(key), str)}
+        options = Options(**given, words=names)
         return read_source(self._folder, model["source"], options)
 
     def _gather_files(self) -> None:

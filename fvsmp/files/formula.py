@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fvsmp import laws, limits
-from fvsmp.errors import InputError, located, unknown
+from fvsmp.errors import InputError, located, number, unknown
 from fvsmp.files.age_formula import AgeFormula
 from fvsmp.files.functions import CONSTANTS, ELEMENTWISE, RANGES, call
 from fvsmp.files.syntax import BINDING, KEYWORDS, NAME, Step, names_in, parse
@@ -74,9 +74,9 @@ class Scope:
                 self._formulas[given] = self._run(given)
             return self._formulas[given]
         if isinstance(given, Real) and not isinstance(given, bool):
-            if given != given or 1e308 < abs(given) < math.inf:
-                raise InputError(f"expected a number within double precision, got {given!s:.20}")
-            return _Known(float(given))
+            if given != given:
+                raise InputError("nan is not a number; give it a value")
+            return _Known(float(given) if given in (math.inf, -math.inf) else number("the value", given))
         if isinstance(given, (list, tuple, np.ndarray)) and depth <= limits.FORMULA_NESTING:
             return _list([self._evaluate(item, depth + 1) for item in given])
         if hasattr(given, "cdf"):

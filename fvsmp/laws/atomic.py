@@ -82,7 +82,7 @@ class Pmf(_Finite):
 
     def _points(self) -> tuple[Array, Array]:
         masses = np.array(self.probabilities)
-        return np.flatnonzero(masses) + 1.0, masses[masses > 0]
+        return np.flatnonzero(masses).astype(float) + 1, masses[masses > 0]
 
 
 class Lattice(Law):

@@ -41,7 +41,8 @@ class _Wrapped(Law):
         if not hasattr(self.distribution, "dist"):
             return f"scipy.stats.{self.distribution}"
         named = [f"{key}={value}" for key, value in self.distribution.kwds.items()]
-        return f"scipy.stats.{self.distribution.dist.name}({', '.join([*map(str, self.distribution.args), *named])})"
+        arguments = ", ".join([*map(str, self.distribution.args), *named])
+        return f"scipy.stats.{self.distribution.dist.name}({arguments})"
 
 
 class _Continuous(_Wrapped):

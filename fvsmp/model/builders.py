@@ -81,9 +81,8 @@ def geometric_process(
     new unit at once.
 
     >>> from fvsmp import weibull
-    >>> geometric_process(
-    ...     repairs=1, shock_rate=0.02, p=0.87, a=1.25, b=0.9, lifetime=weibull(1.5, 1), repair=weibull(0.9, 1)
-    ... ).states
+    >>> laws = {"lifetime": weibull(1.5, 1), "repair": weibull(0.9, 1)}
+    >>> geometric_process(repairs=1, shock_rate=0.02, p=0.87, a=1.25, b=0.9, **laws).states
     ("0'", "1'", "0''")
     """
     repairs = whole("repairs", repairs, high=500)

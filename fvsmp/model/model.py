@@ -141,7 +141,8 @@ class Model:
         down = repr(list(self.down)) if len(self.down) <= 8 else f"<{len(self.down)} states>"
         time = ", time='discrete'" * (self.time == "discrete")
         return (
-            f"Model({len(self.states)} state{'s' * (len(self.states) != 1)}, {count} transition{'s' * (count != 1)}, "
+            f"Model({len(self.states)} state{'s' * (len(self.states) != 1)}, "
+            f"{count} transition{'s' * (count != 1)}, "
             f"initial={self.initial!r:.200}, down={down}{time})"
         )
 
@@ -174,7 +175,8 @@ def _clocks(
             cure = cure if discrete else 'this law needs time = "discrete"'
             raise InputError(f"transition {number} ({transition.arrow}): {cure}; got {law!r:.80}")
         shares: Any = transition.shares
-        targets, breaks = tuple([index[target] for target in transition.targets]), ()
+        targets = tuple([index[target] for target in transition.targets])
+        breaks: tuple[float, ...] = ()
         if shares != (1.0,) and any(map(callable, shares)):
             shares, breaks = transition.shares_at, sum(map(landmarks, shares), ())
         elif 0 in shares:

@@ -118,7 +118,8 @@ class Transition:
     def __repr__(self) -> str:
         timing = f"rate={self.law!r}" if isinstance(self.law, HazardFunction) else repr(self.law)
         drawn = "" if self.probability is None else f", probability={self.probability}"
-        return f"Transition({self.source!r}, {self.target!r}, {timing}{drawn}{', keep_age=True' * self.keep_age})"
+        kept = ", keep_age=True" * self.keep_age
+        return f"Transition({self.source!r}, {self.target!r}, {timing}{drawn}{kept})"
 
 
 def _branches(target: Any) -> tuple[tuple[str, ...], tuple[Share, ...]]:

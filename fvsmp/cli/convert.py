@@ -1,0 +1,50 @@
+"""fvsmp convert: a spreadsheet, or a PRISM or Storm model, as a case file to edit."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from fvsmp.cli.terminal import printable, say
+from fvsmp.files.conversion import converted
+from fvsmp.files.sources import Options
+from fvsmp.files.writer import create
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a .csv, .tsv, .xlsx, .tra, .pexp or .drn file")
+    parser.add_argument(
+        "--out",
+        "-o",
+        metavar="CASE",
+        help="the file to write, or - to print (default: FILE's stem with .toml)",
+    )
+    parser.add_argument("--initial", metavar="STATE", help="where the process starts")
+    failing = parser.add_mutually_exclusive_group()
+    for name in ("down", "up"):
+        failing.add_argument(
+            f"--{name}", nargs="+", action="extend", metavar="NAME", help=f"the {name} states, or labels"
+        )
+    parser.add_argument(
+        "--labels", metavar="FILE", help="a label file that is not beside FILE under its stem"
+    )
+    parser.add_argument(
+        "--time", choices=("continuous", "discrete"), help="whether the numbers are rates or probabilities"
+    )
+    parser.add_argument("--sheet", help="the sheet of a workbook")
+    parser.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    parser.add_argument("--encoding", help="a code page such as cp1250, for a file that is not Unicode")
+
+
+def main(args: argparse.Namespace) -> int:
+    path = Path(args.out or f"{Path(args.file).stem}.toml")
+    options = Options(args.labels, args.sheet, args.decimal, args.encoding, args.time)
+    placing = {key: getattr(args, key) for key in ("initial", "down", "up") if getattr(args, key) is not None}
+    text, missing = converted(args.file, options, placing, path.parent)
+    if args.out == "-":
+        sys.stdout.buffer.write(text.encode())
+    else:
+        create(path, text)
+        print(f"Wrote {printable(path)}")
+    if missing:
+        say(f"left for you to set: {'; '.join(missing)}")
+    return 0

@@ -1,0 +1,193 @@
+"""A square table of rates: rows are sources and columns are targets."""
+
+import re
+import unicodedata
+from collections import Counter
+from typing import NamedTuple
+
+from fvsmp.errors import InputError
+from fvsmp.files.sources.cells import Row, Sheet
+from fvsmp.files.sources.chain import (
+    AS_PROBABILITIES,
+    Chain,
+    Entry,
+    Options,
+    add_up_to_one,
+    check_count,
+    refuse_probabilities,
+)
+from fvsmp.files.sources.numerals import Numerals, is_numeral
+from fvsmp.files.sources.quantities import NOTHING, quantity, timing_key
+from fvsmp.files.text import excerpt
+
+_TITLES = 30
+"""How far down the header is looked for."""
+_FLOAT_NOISE = 1e-6
+
+
+class Layout(NamedTuple):
+    """The state of each row and of each column, and the rows without their labels."""
+
+    sources: list[str]
+    targets: list[str]
+    rows: list[Row]
+    corner: str = ""
+
+
+def folded(name: str) -> str:
+    """A name without what people vary when they type it again."""
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def labelled(rows: list[Row]) -> Layout | None:
+    """The layout, if some row names the same states as the first column below it."""
+    for start, header in enumerate(rows[:_TITLES]):
+        for skip in (1, 0):  # R leaves the corner cell out
+            targets = header.cells[skip:]
+            body = rows[start + 1 : start + 1 + len(targets)]
+            sources = [row.cells[0] for row in body]
+            if len(targets) < 2 or Counter(map(folded, sources)) != Counter(map(folded, targets)):
+                continue
+            corner = header.cells[0] if skip else ""
+            if "" in targets or (corner and corner in targets and not is_numeral(corner)):
+                continue  # a row of a from/to list
+            if not _are_names(targets, corner, skip):
+                continue
+            if sorted(sources) != sorted(targets):
+                spelling = dict(zip(map(folded, sources), sources, strict=True))
+                targets = [spelling[folded(target)] for target in targets]
+            for name, count in Counter(targets).most_common(1):
+                if count > 1:
+                    raise InputError(f"line {header.line}: the state {excerpt(name)} heads {count} columns")
+            for extra in rows[start + 1 + len(targets) :]:
+                if extra.filled > 1:
+                    raise InputError(f"line {extra.line}: the row {excerpt(extra.cells[0])} has no column")
+            return Layout(sources, targets, [Row(line, cells[1:]) for line, cells in body], corner)
+    return None
+
+
+def _are_names(cells: list[str], corner: str, skip: int) -> bool:
+    """The first row of a symmetric matrix equals its first column too."""
+    if not all(map(is_numeral, filter(None, cells))):
+        return True
+    if not skip or is_numeral(corner):
+        return False
+    first = int(cells[0] == "1")
+    if corner not in NOTHING or cells == [str(first + k) for k in range(len(cells))]:
+        return True
+    if all(cell.isdigit() for cell in cells) and len(set(cells)) == len(cells):
+        raise InputError(
+            "the first row and column may be states or rates; if they are states, write a word in the corner"
+        )
+    return False
+
+
+def partly_labelled(rows: list[Row]) -> Layout | None:
+    """The layout of a square of numbers that names its states on one side, or on none."""
+
+    def figures(cells: list[str]) -> bool:
+        return all(cell in NOTHING or is_numeral(cell) or re.fullmatch(r"-?\d+/\d+", cell) for cell in cells)
+
+    start = next((k for k, row in enumerate(rows) if figures(row.cells[1:]) and row.cells[1:]), len(rows))
+    body = rows[start:]
+    width = max((len(row.cells) for row in body), default=0)
+    if len(body) < 2 or not all(figures(row.cells[1:]) for row in body):
+        return None
+    names = [row.cells[0] for row in body]
+    above = rows[start - 1].cells if start else []
+    if figures(names):
+        if width != len(body):
+            return None
+        named = len(above) == width and "" not in above
+        names = [re.sub(r"^#\s+", "", name) for name in above] if named else [str(k) for k in range(width)]
+    elif width == len(body) + 1 and len(above) < width - 1 and not any(figures([name]) for name in names):
+        body = [Row(line, cells[1:]) for line, cells in body]
+    else:
+        return None
+    return Layout(names, names, body) if len(set(names)) == len(names) else None
+
+
+def read_matrix(layout: Layout, sheet: Sheet, options: Options) -> Chain:
+    if re.match(r"to\W+from\b", layout.corner, re.IGNORECASE):
+        raise InputError(
+            f"the corner {excerpt(layout.corner)} says that it is written by columns; transpose it"
+        )
+    filled = ((row.line, cell) for row in layout.rows for cell in row.cells if cell)
+    numerals = Numerals(filled, sheet.delimiter, options.decimal)
+    entries: list[Entry] = []
+    slack = dict.fromkeys(layout.sources, 0.0)
+    for source, row in zip(layout.sources, layout.rows, strict=True):
+        if len(row.cells) > len(layout.targets):
+            hint = "; a decimal comma needs quotes around its number" * (sheet.delimiter == ",")
+            raise InputError(
+                f"line {row.line}: {len(row.cells)} cells for {len(layout.targets)} states{hint}"
+            )
+        for target, cell in zip(layout.targets, row.cells, strict=False):
+            skipped = cell in ("", "0") or (target == source and cell in ("x", "X"))
+            if not skipped and (value := quantity(cell, numerals, row)):
+                entries.append(Entry(source, target, value, row.line))
+                slack[source] += numerals.rounding(cell)
+        check_count("transitions", len(entries))
+    if not entries:
+        raise InputError("the matrix holds no rate")
+    chain = Chain(layout.sources)
+    if options.time == "discrete":
+        chain.add_steps(with_stays(entries))
+        return chain
+    if options.time is None:
+        refuse_probabilities(entries)
+        if add_up_to_one([entry._replace(source=entry.target) for entry in entries]):
+            raise InputError(
+                "each column adds up to 1: these look like probabilities written by columns, where rates are "
+                'expected. If they are rates, set time = "continuous"'
+            )
+    for source, target, value, line in without_diagonal(entries, slack):
+        chain.add({"from": source, "to": target, timing_key(value): value}, line)
+    return chain
+
+
+def with_stays(entries: list[Entry]) -> list[Entry]:
+    """Probabilities of one step, where a missing diagonal stands for the rest."""
+    for entry in entries:
+        if isinstance(entry.value, float) and entry.value < 0:
+            raise InputError(f"line {entry.line}: {entry.value:g} is no probability, and time is discrete")
+    stays = {entry.source: entry._replace(target=entry.source, value=1.0) for entry in entries}
+    for source, target, value, _ in entries:
+        if target == source or isinstance(value, str):
+            stays.pop(source, None)
+        elif source in stays:
+            stays[source] = stays[source]._replace(value=float(stays[source].value) - value)
+    return entries + [stay for stay in stays.values() if float(stay.value) > 1e-15]
+
+
+def without_diagonal(entries: list[Entry], slack: dict[str, float]) -> list[Entry]:
+    """The rates between states, once the diagonal is seen to balance them within `slack`."""
+    moves = [entry for entry in entries if entry.source != entry.target]
+    leaving: dict[str, float] = dict.fromkeys(slack, 0.0)
+    entering = dict(leaving)
+    for source, target, value, line in moves:
+        if isinstance(value, float) and value < 0:
+            raise InputError(f"line {line}: the rate of {source} -> {target} is negative ({value:g})")
+        # NaN marks a sum with a formula in it, which no comparison finds wrong.
+        leaving[source] += float("nan") if isinstance(value, str) else value
+        entering[target] += float("nan") if isinstance(value, str) else value
+    diagonal = [entry for entry in entries if entry.source == entry.target]
+    for state, _, value, line in diagonal:
+        if isinstance(value, str):
+            if not value.startswith(("-", "−")):
+                raise InputError(
+                    f"line {line}: the diagonal holds {excerpt(value)}; leave it empty, "
+                    "or use a from/to list for a jump to the same state"
+                )
+        elif value > 0 or abs(value + leaving[state]) > slack[state] + _FLOAT_NOISE * leaving[state]:
+            numbers = [(own.source, own.value) for own in diagonal if isinstance(own.value, float)]
+            if all(abs(own + entering[name]) <= -2e-3 * own for name, own in numbers):
+                cause = "Its columns do: this generator is written by columns, so transpose it"
+            elif value > 0:
+                cause = f"A positive diagonal suggests probabilities, not rates. {AS_PROBABILITIES}"
+            else:
+                cause = "Correct the row, or leave the diagonal empty"
+            raise InputError(
+                f"line {line}: the row {excerpt(state)} adds up to {value + leaving[state]:g}, not 0. {cause}"
+            )
+    return moves
