@@ -1,6 +1,7 @@
 """A semi-Markov model with finitely many named states."""
 
 import copy
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NoReturn, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from fvsmp import limits
 from fvsmp.errors import InputError, located, probabilities, unknown
-from fvsmp.laws.hazard import landmarks
+from fvsmp.laws.hazard import HazardFunction, landmarks
 from fvsmp.model import checks, dependent
 from fvsmp.model.graph import Clock, Graph
 from fvsmp.model.start import index_of, start_of
@@ -145,6 +146,35 @@ class Model:
             f"{count} transition{'s' * (count != 1)}, "
             f"initial={self.initial!r:.200}, down={down}{time})"
         )
+
+    def _repr_html_(self) -> str:
+        """The numbered transitions, as a notebook and a report show them."""
+        from fvsmp.markup import html_table
+
+        def row(number: int, transition: Transition) -> list[object]:
+            source = transition.source + " (down)" * (transition.source in down)
+            targets = [target + " (down)" * (target in down) for target in transition.targets]
+            if transition.shares != (1.0,):
+                shares = [getattr(share, "__name__", share) for share in transition.shares]
+                targets = [f"{target}: {share}" for target, share in zip(targets, shares, strict=True)]
+            law = "rate " * isinstance(transition.law, HazardFunction) + repr(transition.law)
+            law = re.sub(r"\d+\.\d{8,}(e[+-]?\d+)?", lambda long: f"{float(long[0]):.7g}", law)
+            remarks = [f"drawn with probability {transition.probability}"] * (
+                transition.probability is not None
+            )
+            remarks += ["keeps the age"] * transition.keep_age
+            return [
+                number,
+                source,
+                "; ".join(targets),
+                law[:400] + "…" * (len(law) > 400),
+                "; ".join(remarks),
+            ]
+
+        down = set(self.down)
+        rows = (row(number, transition) for number, transition in enumerate(self.transitions, 1))
+        header = ["", "from", "to", "after", ""] if self.transitions else []
+        return html_table(header, rows, caption=repr(self))
 
 
 def _number_states(transitions: tuple[Transition, ...], states: Iterable[Any]) -> dict[str, int]:
