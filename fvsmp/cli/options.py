@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from fvsmp.errors import InputError
+from fvsmp.errors import InputError, number
 
 if TYPE_CHECKING:
     from fvsmp.case import Case
@@ -59,3 +59,8 @@ def scalar(text: str) -> int | float | str:
         with suppress(ValueError):
             return kind(text)
     return text
+
+
+def listed(option: str, items: Iterable[str]) -> list[float]:
+    """The numbers of an option that takes several, apart by spaces or commas."""
+    return [number(option, scalar(part)) for item in items for part in item.split(",") if part.strip()]

@@ -79,7 +79,7 @@ def _bar(noun: str, done: int, total: int) -> Any:
 
 @contextmanager
 def session(args: argparse.Namespace, display: Display) -> Iterator[dict[str, Any]]:
-    """The keywords that `run_batch` and `sweep` share. Meanwhile, what a case prints goes to standard error."""
+    """The keywords that `run_batch` and `sweep` share. What a case prints goes to standard error."""
     keywords = {"out": args.out, "workers": args.workers, "resume": args.resume, "progress": display}
     try:
         with ExitStack() as stack:

@@ -84,7 +84,7 @@ def _overview(done: Sweep) -> str:
     notes = []
     if len(shown) < math.prod(shape) or len(keys) < len(done.values):
         notes.append(
-            f"These are {len(shown)} of {math.prod(shape)} points, and {len(keys)} of {len(done.values)} measures."
+            f"Shown: {len(shown)} of {math.prod(shape)} points, {len(keys)} of {len(done.values)} measures."
         )
     if any(done.values[key].ndim > len(shape) for key in keys):
         notes.append("A curve is shown by its last value.")

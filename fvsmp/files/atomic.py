@@ -22,8 +22,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
     Missing folders are made. The temporary path keeps the suffix, from which writers infer a format.
     """
-    if os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path):
-        yield Path(path)  # a pipe or a device is written to, never replaced
+    if _is_stream(path):
+        yield Path(path)
         return
     temporary = _begin(path)
     try:
@@ -44,13 +44,19 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 def check_writable(path: PathLike) -> None:
     """Refuse a path that cannot be written, before any long work is done for it."""
-    _discard(_begin(path))
+    if not _is_stream(path):
+        _discard(_begin(path))
 
 
 def discard_unfinished() -> None:
     """Remove this process's temporary files, ahead of an exit that runs no `finally`."""
     for temporary in list(_unfinished):
         _discard(temporary)
+
+
+def _is_stream(path: PathLike) -> bool:
+    """A pipe or a device is written to, and never replaced."""
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
 
 
 def _begin(path: PathLike) -> Path:

@@ -63,7 +63,7 @@ def reading(path: PathLike, kind: str, version: int) -> Iterator[h5py.File]:
         raise
     except (OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError) as problem:
         cut = "truncated" in str(problem) or os.path.getsize(path) < 512
-        state = "truncated" if cut else f"damaged ({str(problem):.120})"
+        state = "truncated" if cut else f"damaged ({problem!s:.120})"
         raise InputError(f"{path}: the file is {state}; copy it again, or run the case again") from None
 
 

@@ -162,7 +162,7 @@ class _Table:
 
 
 def mapped(path: PathLike, names: Iterable[str]) -> list[Array]:
-    """Datasets of the table as arrays. They are read as they are used, and outlast a replacement of the file."""
+    """Datasets as arrays that are read as they are used, and outlast a replacement of the file."""
     with hdf5.reading(path, FORMAT, FORMAT_VERSION) as file:
         places = [(file[name].id.get_offset(), file[name].shape) for name in names]
     return [np.asarray(np.memmap(path, float, "c", offset, shape)) for offset, shape in places]

@@ -3,7 +3,7 @@
 import json
 import math
 import struct
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sized
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -30,7 +30,7 @@ class Grid:
         for name, values in vary.items():
             if name not in parameters:
                 raise unknown("parameter", name, parameters)
-            check_count(len(values) if hasattr(values, "__len__") else 0)  # type: ignore[arg-type]
+            check_count(len(values) if isinstance(values, Sized) else 0)
             self.axes[name] = axis = numbers(f'the values of "{name}"', values)
             if not axis or len(set(axis)) < len(axis):
                 raise InputError(f'"{name}" needs one value or more, and none of them twice')
@@ -61,16 +61,11 @@ class PointSolver:
     def __call__(self, point: Point) -> bytes | Failure:
         place = str(self.source.path or self.source.name)
         try:
-            case = self.source.case({**self.fixed, **dict(map(self._typed, self.names, point))})
+            case = self.source.case({**self.fixed, **dict(zip(self.names, point, strict=True))})
             with located(place):
                 return pack([Flat.of(result) for result in case.run().results])
         except (Exception, SystemExit) as problem:
             return Failure.of(problem, place)
-
-    def _typed(self, name: str, value: float) -> tuple[str, float]:
-        """A Python case may count with a parameter whose default is an int."""
-        counts = isinstance(self.source.parameters[name], int) and value.is_integer() and abs(value) < 2**53
-        return name, int(value) if counts else value
 
 
 def pack(flats: list[Flat]) -> bytes:

@@ -128,8 +128,8 @@ class _Helper(threading.Thread):
 
     def __init__(self, function: Callable[[Any], Any], queue: _Queue, rank: int) -> None:
         super().__init__(daemon=True)
-        self.function, self.queue, self.rank = function, queue, rank
-        self.worker, self.busy = Worker(), threading.Lock()
+        self.queue, self.rank = queue, rank
+        self.worker, self.busy = Worker(function), threading.Lock()
         self.problem: Exception | None = None
 
     def run(self) -> None:
@@ -149,7 +149,7 @@ class _Helper(threading.Thread):
 
     def _work(self, chunk: list[Any], again: bool = False) -> None:
         try:
-            self.queue.finish(chunk, *self.worker.apply(self.function, chunk))
+            self.queue.finish(chunk, *self.worker.apply(chunk))
         except WorkerDied as death:
             for item in chunk:
                 if again:

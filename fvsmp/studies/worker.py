@@ -34,9 +34,13 @@ def apply(function: Callable[[Any], Any], items: list[Any]) -> tuple[list[Any], 
 
 
 class Worker:
-    """The parent's end. One thread uses it, and any thread may stop it."""
+    """The parent's end. One thread uses it, and any thread may stop it.
 
-    def __init__(self) -> None:
+    The function is sent once, so what it has parsed or loaded serves all later items.
+    """
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = pickle.dumps(function)
         self._process: Any = None
         self._stopped = False
         self._lock = threading.Lock()
@@ -54,20 +58,17 @@ class Worker:
                     env=_ONE_THREAD | dict(os.environ),
                     start_new_session=True,  # Ctrl-C is for the parent alone
                 )
-            return bool(pickle.load(process.stdout))  # type: ignore[arg-type]
+            return bool(_ask(process, self._function))
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             self._end()
             return False
 
-    def apply(self, function: Callable[[Any], Any], items: list[Any]) -> tuple[list[Any], float]:
+    def apply(self, items: list[Any]) -> tuple[list[Any], float]:
         """`apply`, in the process."""
-        request = pickle.dumps((function, items))
         if not self.start() or (process := self._process) is None:
             raise WorkerDied("no worker process could be started")
         try:
-            pickle.dump(request, process.stdin)
-            process.stdin.flush()
-            return pickle.load(process.stdout)
+            return _ask(process, pickle.dumps(items))
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             self._end()
             raise WorkerDied(f"its process died with code {process.returncode}; out of memory?") from None
@@ -91,12 +92,19 @@ class Worker:
         process.stdout.close()
 
 
+def _ask(process: Any, request: bytes) -> Any:
+    pickle.dump(request, process.stdin)
+    process.stdin.flush()
+    return pickle.load(process.stdout)
+
+
 def serve() -> None:
     """The child's end."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a Python case prints must not get among the answers
     requests: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    function = pickle.loads(requests.get())
     answer: Any = _warm_up()
     while True:
         try:
@@ -104,7 +112,7 @@ def serve() -> None:
             answers.flush()
         except OSError:
             os._exit(0)
-        answer = apply(*pickle.loads(requests.get()))
+        answer = apply(function, pickle.loads(requests.get()))
         sys.stdout.flush()
 
 

@@ -1,0 +1,111 @@
+"""Fixtures for the tests of commands: a scratch folder with a small case, and two ways to run `fvsmp`."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+from fvsmp.cli import main
+
+UNIT = """\
+title = "Repairable unit"
+time_unit = "h"
+
+[parameters]
+failure = 0.5
+repair = 2
+
+[model]
+initial = "up"
+down = ["down"]
+transitions = [
+  { from = "up", to = "down", rate = "failure" },
+  { from = "down", to = "up", rate = "repair" },
+]
+
+[[measures]]
+name = "unavailability"
+t = [1, 4]
+
+[[measures]]
+name = "mttf"
+"""
+
+
+class Done(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    """An empty working directory."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def unit_case(scratch):
+    """Writes the case of a Markov unit, whose unavailability is λ/(λ+μ) (1 − exp(−(λ+μ) t)).
+
+    It takes a path, text to append, and pairs (old, new) to replace.
+    """
+
+    def write(path="unit.toml", more="", changes=()):
+        text = UNIT
+        for old, new in changes:
+            assert old in text
+            text = text.replace(old, new)
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        Path(path).write_text(text + more, encoding="utf-8")
+        return Path(path)
+
+    return write
+
+
+@pytest.fixture
+def command(scratch, capsys):
+    """Runs `fvsmp` in this process."""
+
+    def run(*words):
+        capsys.readouterr()
+        code = main([str(word) for word in words])
+        return Done(code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def spawn(scratch):
+    """Starts Python in a process of its own, which is killed at the end of the test if it still runs."""
+    started = []
+
+    def start(*words, env=None, **options):
+        options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+        started.append(
+            subprocess.Popen([sys.executable, *map(str, words)], env=os.environ | (env or {}), **options)
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        with process:
+            process.kill()
+
+
+@pytest.fixture
+def wait_until():
+    """Waits for a condition. The deadline only turns a hang into a failure."""
+
+    def wait(condition):
+        deadline = time.monotonic() + 180
+        while not condition():
+            assert time.monotonic() < deadline, "the condition never came true"
+            time.sleep(0.02)
+
+    return wait

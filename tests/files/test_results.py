@@ -1,0 +1,239 @@
+import math
+import shutil
+import signal
+import tracemalloc
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+
+import fvsmp as fv
+from fvsmp import limits
+from fvsmp.case import Case, Measure
+from fvsmp.files.results import load_result, save_result
+
+FORMAT_1 = Path(__file__).with_name("format-1.h5")
+AWKWARD = ("<b>$x_1/..", "=1+1", "défaut\n停止")
+
+
+def pump(up="working", down="repair"):
+    wear, mend = fv.weibull(shape=2, scale=10), fv.gamma(shape=3, mean=1)
+    return fv.Model([fv.Transition(up, down, wear), fv.Transition(down, up, mend)], initial=up, down=[down])
+
+
+def saved(path, model=None, measures=None, **options):
+    measures = measures or [Measure("unavailability", t=[5, 30]), Measure("mttf")]
+    outcome = Case(model or pump(), measures, **options).run()
+    save_result(outcome, path)
+    return outcome
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "pump.h5"
+
+
+def test_xarray_opens_the_file_as_it_is(path):
+    outcome = saved(path, snapshots=[0, 8, 30], text="the case", time_unit="days")
+    with xarray.open_datatree(path) as tree:
+        assert (tree.attrs["format"], tree.attrs["format_version"]) == ("fvsmp", 1)
+        assert (tree.attrs["case"], tree.attrs["scheme"]) == ("the case", "moment")
+        assert tree["probability"].dims == ("time", "state")
+        assert tree["state"].values.tolist() == ["working", "repair"]
+        np.testing.assert_allclose(tree["probability"].sum("state"), 1, atol=1e-6)
+        assert tree["measures/unavailability/value"].sel(t=30) == outcome.results[0].estimate.value[1]
+        assert tree["measures/mttf/value"] == pytest.approx(10 * math.gamma(1.5))
+        working = tree["density/0"]
+        assert working["density"].dims == ("snapshot", "age")
+        assert working["atom_age"].dims == working["atom_mass"].dims == ("snapshot", "atom")
+        assert working["atom_age"].sel(snapshot=8).values == pytest.approx([8])
+        assert working["atom_mass"].sel(snapshot=8).values == pytest.approx([math.exp(-0.64)])
+        assert tree["flux"].load().data_vars
+
+
+def test_density_and_point_masses_add_up_to_the_probability(path):
+    saved(path)
+    with xarray.open_datatree(path) as tree:
+        for index in (0, 1):
+            group = tree[f"density/{index}"]
+            total = (group["density"] * group["age_width"]).sum("age") + group["atom_mass"].sum("atom")
+            probability = tree["probability"].sel(time=group["snapshot"], method="nearest")[:, index]
+            np.testing.assert_allclose(total, probability, rtol=1e-6, atol=1e-9)
+
+
+def test_a_file_reads_back_without_solving(path, monkeypatch):
+    measures = [
+        Measure("availability", t=[5, 30], down=[], expected=[1, 1], within=1e-3),
+        Measure("mttf", down=[]),
+        Measure("mdt", down=[]),
+        Measure("availability", t=3),
+        Measure("interval_reliability", t=2, s=[1, 3]),
+    ]
+    outcome = saved(path, measures=measures, title="Pump", parameters={"shape": 2}, tolerance=1e-7)
+    before = outcome.solution.density("repair", t=12.345)
+    monkeypatch.setattr("fvsmp.solution.Solution.__init__", None)
+    stored = load_result(path)
+    assert (stored.title, stored.parameters, stored.down) == ("Pump", {"shape": 2}, ("repair",))
+    assert stored.settings == outcome.case.settings
+    for read, written in zip(stored.results, outcome.results, strict=True):
+        assert read.measure == written.measure
+        np.testing.assert_equal(vars(read.estimate), vars(written.estimate))
+    assert stored.results[1].estimate.value == math.inf
+    assert stored.results[2].estimate.value is None
+    np.testing.assert_array_equal(stored.density("repair", 12.345).density, before.density)
+
+
+def test_any_name_stays_text(path):
+    saved(path, pump(*AWKWARD[:2]), title=AWKWARD[2] + "\0", text="#" * 200_000)
+    stored = load_result(path)
+    assert (stored.states, stored.title, len(stored.text)) == (AWKWARD[:2], AWKWARD[2] + "\ufffd", 200_000)
+    with xarray.open_datatree(path) as tree:
+        assert {key: group.attrs["state"] for key, group in tree["density"].children.items()} == {
+            "0": AWKWARD[0],
+            "1": AWKWARD[1],
+        }
+
+
+@pytest.mark.parametrize(
+    ("snapshots", "times"),
+    [([20, 1.5], [1.5, 20]), (3, [0, 15, 30]), (1, [30]), (0, []), ("all", [0, 6, 12, 18, 24, 30])],
+)
+def test_snapshots_are_a_list_a_count_or_all(path, snapshots, times):
+    saved(path, snapshots=snapshots, steps=5)
+    assert load_result(path).snapshots.tolist() == pytest.approx(times)
+
+
+def test_all_snapshots_are_streamed(path):
+    slow = fv.Model([fv.Transition("up", "up", fv.weibull(shape=2, scale=30))], initial="up", down=[])
+    outcome = Case(slow, [Measure("availability", t=30)], snapshots="all", scheme="upwind", steps=1500).run()
+    outcome.solution.history().density(0, 30)
+    tracemalloc.start()
+    save_result(outcome, path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    with h5py.File(path) as file:
+        assert len(file["density/0/density"]) == 1501
+        assert peak < max(file["density/0/density"].nbytes / 2, 6e6)
+
+
+def test_too_many_snapshots_are_refused_before_writing(path, monkeypatch):
+    monkeypatch.setattr(limits, "SNAPSHOT_VALUES", 10)
+    with pytest.raises(fv.InputError, match=r"snapshots: .* exceed the limit of 10; give a smaller count"):
+        saved(path, snapshots="all", steps=20)
+    assert not list(path.parent.iterdir())
+
+
+def test_a_large_model_has_densities_only_through_its_flux(path):
+    ring = fv.Model([fv.Transition(k, (k + 1) % 250, rate=1) for k in range(250)], initial=0, down=[7])
+    saved(path, ring, [Measure("availability", t=3)])
+    stored = load_result(path)
+    assert len(stored.snapshots) == 0
+    assert stored.density("2", 3).probability == pytest.approx(4.5 * math.exp(-3), rel=1e-6)
+
+
+def test_a_reader_keeps_its_file_while_it_is_replaced(path):
+    saved(path, title="old")
+    with h5py.File(path) as reader:
+        saved(path, title="new")
+        assert reader.attrs["title"] == "old"
+        assert reader["probability"][0].tolist() == [1, 0]
+        assert load_result(path).title == "new"
+
+
+def test_a_file_that_xarray_holds_open_can_be_read(path):
+    saved(path, title="shared")
+    with xarray.open_datatree(path):
+        assert load_result(path).title == "shared"
+
+
+FULL_DISK = """
+import resource, sys
+import fvsmp as fv
+outcome = fv.load_case("unit.toml").run()
+fv.save_result(outcome, "unit.h5")
+whole = open("unit.h5", "rb").read()
+for room in [*range(0, len(whole), len(whole) // 15), len(whole) - 1]:
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
+    try:
+        fv.save_result(outcome, "unit.h5")
+    except OSError as problem:
+        print(problem.strerror)
+    assert open("unit.h5", "rb").read() == whole
+"""
+
+
+def test_a_disk_that_fills_at_any_point_damages_nothing(unit_case, spawn, scratch):
+    unit_case(more="[solve]\nsnapshots = 300")
+    process = spawn("-c", FULL_DISK)
+    out, err = process.communicate()
+    assert (process.returncode, err) == (0, "")
+    assert set(out.splitlines()) == {"cannot write unit.h5: File too large"}
+    assert len(out.splitlines()) >= 16
+    assert sorted(path.name for path in scratch.iterdir()) == ["unit.h5", "unit.toml"]
+
+
+KILLED = """
+import os, signal
+import fvsmp as fv
+from fvsmp.files import results
+results.write_densities = lambda *args: os.kill(os.getpid(), signal.SIGKILL)
+fv.save_result(fv.load_case("unit.toml").run(), "unit.h5")
+"""
+
+
+def test_a_kill_in_mid_write_damages_nothing(unit_case, spawn):
+    unit_case()
+    shutil.copy(FORMAT_1, "unit.h5")
+    assert spawn("-c", KILLED).wait() == -signal.SIGKILL
+    assert Path("unit.h5").read_bytes() == FORMAT_1.read_bytes()
+
+
+@pytest.mark.parametrize("share", [0, 0.0001, 0.01, 0.5, 0.999])
+def test_a_truncated_file_is_called_so(path, share):
+    whole = FORMAT_1.read_bytes()
+    path.write_bytes(whole[: int(share * len(whole))])
+    with pytest.raises(fv.InputError, match=r"pump\.h5: the file is truncated"):
+        load_result(path)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda file: file.attrs.pop("format"), "not a result file of fvsmp"),
+        (lambda file: file.attrs.create("format_version", 2), "version 2 is newer .* upgrade"),
+        (lambda file: file.pop("probability"), "damaged"),
+        (lambda file: file["flux"].clear(), "damaged"),
+    ],
+)
+def test_foreign_newer_and_damaged_files_are_called_so(path, change, message):
+    shutil.copy(FORMAT_1, path)
+    with h5py.File(path, "r+") as file:
+        change(file)
+    with pytest.raises(fv.InputError, match=message):
+        load_result(path).density("working", 1)
+
+
+def test_other_things_than_hdf5_are_called_so(path):
+    with pytest.raises(fv.InputError, match="No such file"):
+        load_result(path)
+    path.write_text("[model]")
+    with pytest.raises(fv.InputError, match="not HDF5"):
+        load_result(path)
+
+
+def test_format_1_stays_readable():
+    """The file is never to be written again. Its case, which it holds, has these closed forms."""
+    stored = load_result(FORMAT_1)
+    assert (stored.states, stored.down, stored.horizon) == (("working", "repair"), ("repair",), 12)
+    reliability, mttf = (result.estimate.value for result in stored.results)
+    assert reliability == pytest.approx(np.exp(-np.array([0.25, 1.44])), rel=1e-6)
+    assert mttf == pytest.approx(10 * math.gamma(1.5), rel=1e-6)
+    # Before the first repair can end, the flux into it is the density of the first failure.
+    working, repair = stored.density("working", 1.7), stored.density("repair", 1.7)
+    assert working.atom_age == pytest.approx([1.7])
+    assert working.atom_mass == pytest.approx([math.exp(-0.0289)], rel=1e-6)
+    assert repair.probability == pytest.approx(-math.expm1(-0.0289), rel=1e-6)
+    late = stored.density("repair", stored.times[170])
+    assert late.density @ late.age_width == pytest.approx(stored.probability[170, 1], rel=1e-5)
