@@ -1,5 +1,8 @@
 """fvsmp: a finite-volume solver for semi-Markov reliability models."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from fvsmp.errors import AccuracyWarning, InputError
 from fvsmp.estimate import Estimate
 from fvsmp.laws.atomic import discrete_weibull, empirical, fixed, geometric, pmf
@@ -14,6 +17,21 @@ from fvsmp.model.model import Model
 from fvsmp.model.transition import Reward, Transition, given_previous
 from fvsmp.version import __version__
 
+if TYPE_CHECKING:
+    from fvsmp.files.results import load_result, save_result
+    from fvsmp.studies.batch import run_batch
+    from fvsmp.studies.convergence import converge
+    from fvsmp.studies.sweeps import sweep
+
+_LAZY = {
+    "converge": "studies.convergence",
+    "load_result": "files.results",
+    "run_batch": "studies.batch",
+    "save_result": "files.results",
+    "sweep": "studies.sweeps",
+}
+"""Names whose modules are imported at first use."""
+
 __all__ = [
     "AccuracyWarning",
     "Continuum",
@@ -24,6 +42,7 @@ __all__ = [
     "Reward",
     "Transition",
     "__version__",
+    "converge",
     "discrete_weibull",
     "empirical",
     "erlang",
@@ -33,14 +52,28 @@ __all__ = [
     "geometric",
     "geometric_process",
     "given_previous",
+    "load_result",
     "lognormal",
     "markov_chain",
     "mixture",
     "phase_type",
     "piecewise_hazard",
     "pmf",
+    "run_batch",
+    "save_result",
     "scaled",
     "shifted",
+    "sweep",
     "uniform",
     "weibull",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'fvsmp' has no attribute {name!r}")
+    return getattr(import_module(f"fvsmp.{_LAZY[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
