@@ -90,11 +90,10 @@ def _rows(study: Convergence) -> Iterator[tuple[Any, ...]]:
 def _as_text(study: Convergence) -> str:
     unit = f" [{study.time_unit}]" if study.time_unit else ""
     header = [f"step{unit}" if name == "step" else name for name in _COLUMNS]
-    rows = [
-        [scheme, degree, steps, f"{step:.4g}", f"{value:.12g}", f"{error:.2e}"]
-        + ["" if order is None else f"{order:.2f}", f"{seconds:.2g}"]
-        for scheme, degree, steps, step, value, error, order, seconds in _rows(study)
-    ]
+    rows = []
+    for scheme, degree, steps, step, value, error, order, seconds in _rows(study):
+        accuracy = (f"{value:.12g}", f"{error:.2e}", "" if order is None else f"{order:.2f}")
+        rows.append([scheme, degree, steps, f"{step:.4g}", *accuracy, f"{seconds:.2g}"])
     value, error = _last(study.reference.value), _last(study.reference.error)
     at = "".join(
         f" at {name} = {_last(given):g}" for name, given in tables.coordinates(study.measure).items()

@@ -9,7 +9,7 @@ import numpy as np
 from fvsmp.cli import options
 from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.measure_table import measure_table, remarks
-from fvsmp.cli.terminal import counted, printable, say, table
+from fvsmp.cli.terminal import printable, say, table
 from fvsmp.errors import InputError, located, number, unknown
 from fvsmp.files import tables
 from fvsmp.files.atomic import check_writable
@@ -113,8 +113,7 @@ def _summary(stored: StoredResult, states: Sequence[str]) -> str:
         "states": f"{len(stored.states)}, of which {len(down)} down",
         "horizon": f"{stored.horizon:.10g} {stored.time_unit}" + " (discrete time)" * stored.discrete,
         "scheme": f"{settings.scheme}{accuracy}; {stored.grid}",
-        "stored": f"probabilities at {counted(len(stored.times), 'time')}, densities at {len(stored.snapshots)}; "
-        "--time gives them at any time up to the horizon",
+        "snapshots": f"{len(stored.snapshots)}; --time gives the densities at any time up to the horizon",
         "written by": f"fvsmp {stored.version}",
     }
     ends = {state: stored.probability[[0, -1], stored.states.index(state)] for state in states}

@@ -43,7 +43,7 @@ def plain(value: Any) -> Any:
 def filled(values: Any) -> Array:
     """Values or errors as a plain array, with NaN for those that are undefined."""
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(float).filled(np.nan)
+        return np.ma.filled(values.astype(float), np.nan)
     return np.asarray(np.nan if values is None else values, dtype=float)
 
 

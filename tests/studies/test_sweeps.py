@@ -113,7 +113,8 @@ import fvsmp as fv
 
 def case(stages=1):
     model = fv.Model([fv.Transition(k, k + 1, rate=1) for k in range(stages)], initial=0, down=[stages])
-    return fv.Case(model, [fv.Measure("state_probability", state=0, t=list(range(1, stages + 1))), fv.Measure("mttf")])
+    curve = fv.Measure("state_probability", state=0, t=list(range(1, stages + 1)))
+    return fv.Case(model, [curve, fv.Measure("mttf")])
 """
 
 
