@@ -1,0 +1,141 @@
+"""The long-run measures, as rates per unit time over cycles."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from fvsmp.errors import Undefined
+from fvsmp.piecewise import Array, Mask
+from fvsmp.simulation.cycles import Cycles, in_cycle
+from fvsmp.simulation.intervals import Sample, Sums
+from fvsmp.simulation.paths import FEW, Paths
+from fvsmp.simulation.run import Run
+
+
+class _Column(NamedTuple):
+    """A quantity: its `rate` in each state, and what each sojourn `brings`, if that is not rate × time."""
+
+    rate: Array
+    brings: Callable[[Paths], Array] | None = None
+
+
+class _Rates(NamedTuple):
+    """Sums of (1, a cycle's length, its total of each column), and how often each total was not 0."""
+
+    sums: Sums
+    hits: Array
+    at_rest: bool
+    """Whether every path comes to rest, so that its own long-run rate is known."""
+
+    def sample(
+        self, statistic: Callable[[Array], Array], hits: Array, low: float, high: float, share: bool = False
+    ) -> Sample:
+        def of_sums(sums: Array) -> Array:
+            paths, length, totals = sums[..., :1], sums[..., 1:2], sums[..., 2:]
+            by_kind = np.where(length > 0, paths * totals / length, 0.0)
+            return statistic(by_kind.sum(axis=-2) / paths.sum(axis=-2))
+
+        return self.sums.sample(of_sums, hits, low, high, per_path=share and self.at_rest)
+
+
+def _rates(run: Run, columns: list[_Column], ahead: float = 0.0) -> _Rates:
+    cycles = Cycles(run.walker)
+    sums, hits = Sums(len(cycles.anchors) + 1), np.zeros(len(columns))
+
+    def add(length: Array, totals: list[Array], kind: np.ndarray) -> None:
+        sums.add(np.column_stack((np.ones(len(length)), length, *totals)), kind)
+        hits[:] += np.count_nonzero(totals, axis=1)
+
+    def total(paths: Paths, column: _Column) -> Array:
+        rate, brings = column
+        run.walker.work_left -= len(paths.state) // 4
+        return in_cycle(paths, brings(paths) if brings else rate[paths.state] * paths.duration)
+
+    for count in run.walker.chunks():
+        ends = cycles.endings(count)
+        resting = ends[cycles.kind[ends] == 0]
+        add(np.ones(len(resting)), [column.rate[resting] for column in columns], cycles.kind[resting])
+        for paths in cycles.follow(ends[cycles.kind[ends] > 0], ahead, len(columns)):
+            kind = cycles.kind[paths.state[paths.first]]
+            add(paths.stop_time, [total(paths, column) for column in columns], kind)
+    return _Rates(sums, hits, not len(cycles.anchors))
+
+
+def _share_of_time(run: Run, states: Mask) -> Sample:
+    """Of the shares inside and outside, the one that fewer cycles saw is averaged."""
+    rates = _rates(run, [_Column(states * 1.0), _Column(~states * 1.0)])
+    rarer = int(rates.hits.argmin())
+    sample = rates.sample(lambda shares: shares[..., [rarer]], rates.hits[[rarer]], 0, 1, share=True)
+    return sample.mapped(lambda share: 1 - share) if rarer else sample
+
+
+def steady_availability(run: Run) -> Sample:
+    return _share_of_time(run, ~run.down)
+
+
+def steady_unavailability(run: Run) -> Sample:
+    return _share_of_time(run, run.down)
+
+
+def steady_probability(run: Run, state: str) -> Sample:
+    return _share_of_time(run, run.only(state))
+
+
+def _failures(run: Run) -> _Column:
+    return _Column(np.zeros(run.process.size), lambda paths: paths.failures(run.down))
+
+
+def steady_rocof(run: Run) -> Sample:
+    rates = _rates(run, [_failures(run)])
+    return rates.sample(lambda rate: rate, rates.hits, 0, np.inf)
+
+
+def _per_failure(run: Run, states: Mask) -> Sample:
+    rates = _rates(run, [_Column(states * 1.0), _failures(run)])
+    if rates.hits[1] < FEW:
+        raise Undefined(f"{rates.hits[1]:.0f} of {rates.sums.paths:,} paths went on failing in the long run")
+    return rates.sample(lambda rate: rate[..., :1] / rate[..., 1:], rates.hits.min(keepdims=True), 0, np.inf)
+
+
+def mut(run: Run) -> Sample:
+    return _per_failure(run, ~run.down)
+
+
+def mdt(run: Run) -> Sample:
+    return _per_failure(run, run.down)
+
+
+def mtbf(run: Run) -> Sample:
+    return _per_failure(run, np.ones(run.process.size, bool))
+
+
+def steady_reward(run: Run, reward: str) -> Sample:
+    rate = run.rates(reward)
+
+    def brings(paths: Paths) -> Array:
+        return rate[paths.state] * paths.duration + run.lumps(reward, paths.state, paths.following)
+
+    rates = _rates(run, [_Column(rate, brings)])
+    return rates.sample(lambda earned: earned, rates.hits, *run.signs(reward))
+
+
+def limiting_interval_reliability(run: Run, s: Array) -> Sample:
+    def unbroken(length: float) -> Callable[[Paths], Array]:
+        """The part of each sojourn from which the system stays up for `length`."""
+
+        def brings(paths: Paths) -> Array:
+            size = len(paths.state)
+            outages = np.where(run.down[paths.state], np.arange(size), size)
+            outage = np.minimum.accumulate(outages[::-1])[::-1]
+            begins = np.where(outage <= paths.last[paths.owner], np.append(paths.time, 0)[outage], np.inf)
+            return np.clip(begins - length - paths.time, 0, paths.duration)
+
+        return brings
+
+    columns = [_Column(~run.down * 1.0, unbroken(length)) for length in s]
+    rates = _rates(run, [*columns, _failures(run)], ahead=s.max())
+    # Near 1, it is the failures that are rare. A path at rest has none, and needs none.
+    hits = rates.hits[:-1]
+    hits = np.minimum(hits, rates.sums.paths - hits if rates.at_rest else rates.hits[-1])
+    return rates.sample(lambda shares: shares[..., :-1], hits, 0, 1)

@@ -1,0 +1,166 @@
+"""The measures that paths from the start give, each written from its definition.
+
+Times arrive as flat arrays of one length. In discrete time a path is a step function with whole
+jump times, so a sum over the steps a..b−1 is an integral over [a, b].
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fvsmp.errors import Undefined
+from fvsmp.model.classes import closed_classes
+from fvsmp.piecewise import Array, Mask
+from fvsmp.simulation.intervals import Sample, mean, proportion
+from fvsmp.simulation.kernels import LATE
+from fvsmp.simulation.paths import Paths
+from fvsmp.simulation.run import Run
+
+_FORGOTTEN = 30.0
+"""Discounting by exp(−30) leaves nothing that a simulation can see."""
+
+
+def _occupancy(run: Run, states: Mask, t: Array) -> Sample:
+    return proportion((states[paths.state[paths.at(t)]], None) for paths in run.paths(t.max(), cost=len(t)))
+
+
+def availability(run: Run, t: Array) -> Sample:
+    return _occupancy(run, ~run.down, t)
+
+
+def unavailability(run: Run, t: Array) -> Sample:
+    return _occupancy(run, run.down, t)
+
+
+def state_probability(run: Run, state: str, t: Array) -> Sample:
+    return _occupancy(run, run.only(state), t)
+
+
+def _time_in(run: Run, states: Mask, t: Array) -> Sample:
+    """Of the time inside and the time outside, the smaller is averaged: it is the one that may be rare."""
+    trial = next(run.paths(t.max(), cost=len(t))).earned(t, states * 1.0)
+    outside = trial.mean(axis=0) > t / 2
+
+    def batches() -> Iterator[tuple[Array, None]]:
+        for paths in run.paths(t.max(), cost=2 * len(t)):
+            yield np.where(outside, paths.earned(t, ~states * 1.0), paths.earned(t, states * 1.0)), None
+
+    return mean(batches(), high=t, bounded=True).mapped(lambda time: np.where(outside, t - time, time))
+
+
+def time_in_state(run: Run, state: str, t: Array) -> Sample:
+    return _time_in(run, run.only(state), t)
+
+
+def average_availability(run: Run, t: Array) -> Sample:
+    # The average over no time is its limit, the availability at 0.
+    span = t + 1 if run.discrete else np.maximum(t, 1e-200)
+    return _time_in(run, ~run.down, span).mapped(lambda time: time / span)
+
+
+def expected_failures(run: Run, t: Array) -> Sample:
+    batches = run.paths(t.max(), cost=len(t))
+    return mean((paths.before(paths.failures(run.down))[paths.at(t)], None) for paths in batches)
+
+
+def _first_times(run: Run, goal: Mask, until: float, cost: int) -> Iterator[Array]:
+    """When each path is first in `goal`, as a column: infinite if that is after `until`, or never."""
+    if until == np.inf:
+        run.process.require_variance(run.process.reached(goal) & ~goal & run.process.leading_to(goal))
+    for paths in run.paths(until, goal | ~run.process.leading_to(goal), cost):
+        yield np.where(goal[paths.state[paths.last]], paths.stop_time, np.inf)[:, None]
+
+
+def _reached_by(run: Run, goal: Mask, t: Array) -> Sample:
+    return proportion((times <= t * LATE, None) for times in _first_times(run, goal, t.max(), len(t)))
+
+
+def unreliability(run: Run, t: Array) -> Sample:
+    return _reached_by(run, run.down, t)
+
+
+def reliability(run: Run, t: Array) -> Sample:
+    return unreliability(run, t).mapped(lambda share: 1 - share)
+
+
+def maintainability(run: Run, t: Array) -> Sample:
+    return _reached_by(run, ~run.down, t)
+
+
+def residual_reliability(run: Run, t: Array, s: Array) -> Sample:
+    lives = _first_times(run, run.down, (t + s).max(), len(t))
+    return proportion((life > (t + s) * LATE, life > t * LATE) for life in lives)
+
+
+def _time_left(run: Run, goal: Mask, t: Array | None) -> Sample:
+    """The mean time from t to `goal` on the paths that have not been there, or from the start on all."""
+
+    def batches() -> Iterator[tuple[Array, Mask | None]]:
+        for times in _first_times(run, goal, np.inf, 1 if t is None else len(t)):
+            yield (times, None) if t is None else (np.where(times > t * LATE, times - t, 0), times > t * LATE)
+
+    sample, process = mean(batches()), run.process
+    escapes = process.reached(goal) & ~goal & (process.may_stay | ~process.leading_to(goal))
+    if escapes.any() and np.isfinite(sample.value).all():
+        name = process.graph.names[escapes.argmax()]
+        raise Undefined(f'a path may never arrive, by way of "{name}", but none of {sample.paths:,} did so')
+    return sample
+
+
+def mttf(run: Run) -> Sample:
+    return _time_left(run, run.down, None)
+
+
+def mttr(run: Run) -> Sample:
+    return _time_left(run, ~run.down, None)
+
+
+def mean_residual_life(run: Run, t: Array) -> Sample:
+    return _time_left(run, run.down, t)
+
+
+def interval_reliability(run: Run, t: Array, s: Array) -> Sample:
+    def batches() -> Iterator[tuple[Mask, None]]:
+        for paths in run.paths((t + s).max(), cost=2 * len(t)):
+            failures, opening = paths.before(paths.failures(run.down)), paths.at(t)
+            yield ~run.down[paths.state[opening]] & (failures[paths.at(t + s)] == failures[opening]), None
+
+    return proportion(batches())
+
+
+def absorption_probability(run: Run, state: str) -> Sample:
+    goal = run.only(state)
+    batches = run.paths(stop=goal | ~run.process.leading_to(goal))
+    return proportion((goal[paths.state[paths.last], None], None) for paths in batches)
+
+
+def reward(run: Run, reward: str, t: Array, discount: float = 0.0) -> Sample:
+    process, rate = run.process, run.rates(reward)
+    sources, possible, _ = process.branches
+    paying = possible & (run.lumps(reward, sources, process.arrays.targets) != 0)
+    earning = process.leading_to((rate != 0) | process.mask(sources[paying].tolist()))
+    if discount:
+        t = np.minimum(t, np.ceil(_FORGOTTEN / discount) if run.discrete else _FORGOTTEN / discount)
+    elif t.max() == np.inf:
+        reached = process.reached()
+        closed = process.mask(state for members in closed_classes(process.successors()) for state in members)
+        if (reached & ((closed & earning) | (process.may_stay & (rate != 0)))).any():
+            raise Undefined("the reward can go on for ever, so its total has no finite mean")
+        process.require_variance(reached & (rate != 0))
+
+    def worth(start: Array, length: Array) -> Array:
+        """Of a unit rate that begins at `start`. In discrete time it is paid as each step begins."""
+        if not discount:
+            return np.minimum(length, 1e200)
+        per_unit = -np.expm1(-discount) if run.discrete else discount
+        return np.exp(-discount * start) * -np.expm1(-discount * length) / per_unit
+
+    def total(paths: Paths) -> Array:
+        rates, record = rate[paths.state], paths.at(t)
+        lumps = run.lumps(reward, paths.state, paths.following)
+        lumps *= np.exp(-discount * (paths.time + paths.duration))
+        earlier = paths.before(rates * worth(paths.time, paths.duration) + lumps)
+        entered = paths.time[record]
+        return earlier[record] + rates[record] * worth(entered, np.maximum(t - entered, 0))
+
+    return mean(((total(paths), None) for paths in run.paths(t.max(), ~earning, len(t))), *run.signs(reward))

@@ -1,0 +1,177 @@
+"""Drawing paths in batches, and reading them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from fvsmp import limits
+from fvsmp.errors import Undefined
+from fvsmp.model.graph import Ages
+from fvsmp.piecewise import Array, Indices, Mask
+from fvsmp.simulation import kernels
+from fvsmp.simulation.process import Process
+
+Starts = tuple[Indices, Array]
+"""The state and the age in which each of some paths starts."""
+
+FEW = 10
+"""An event seen less often than this tells nothing about its size."""
+_BATCH = 1 << 17
+"""Records, or values read from them, in one batch. It fits the cache, and Ctrl-C acts between batches."""
+_LEAST_WORK = 50_000_000
+_WORK_PER_PATH = 500
+
+
+class Paths:
+    """Paths end to end: each record is a sojourn in `state`, entered at `time` with `age`.
+
+    Path k has the records offsets[k]..offsets[k+1]−1, and stopped in `stopped[k]`, or −1. Its last
+    sojourn counts as endless. The arrays are valid until the next batch is drawn.
+    """
+
+    def __init__(self, records: tuple[Indices, Array, Array], marks: Indices) -> None:
+        self.offsets, self.stopped = marks[:, 0].copy(), marks[:-1, 1]
+        self.state, self.time, self.age = (column[: self.offsets[-1]] for column in records)
+        self.first, self.last = self.offsets[:-1], self.offsets[1:] - 1
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    @cached_property
+    def owner(self) -> Indices:
+        """The path of each record."""
+        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
+
+    @cached_property
+    def duration(self) -> Array:
+        """The length of each sojourn, with 0 for the last of a path."""
+        lengths = np.append(np.diff(self.time), 0.0)
+        lengths[self.last] = 0
+        return lengths
+
+    @cached_property
+    def following(self) -> Indices:
+        """The state that each sojourn leads to. It has no meaning for the last of a path."""
+        return np.append(self.state[1:], 0)
+
+    @property
+    def stop_time(self) -> Array:
+        return np.where(self.stopped >= 0, self.time[self.stopped], np.inf)
+
+    def failures(self, down: Mask) -> Array:
+        """1 for each sojourn that ends in a failure."""
+        return (~down[self.state] & down[self.following]).astype(float)
+
+    def at(self, t: Array) -> Indices:
+        """The record [path, time] that holds each time."""
+        return kernels.locate(self.offsets, self.time, t, np.argsort(t))
+
+    def before(self, values: Array) -> Array:
+        """For each record, the sum of the values of the earlier records on its path."""
+        return kernels.running_totals(self.offsets, values)
+
+    def earned(self, t: Array, rate: Array) -> Array:
+        """The total [path, time] of a rate in each state."""
+        rates, record = rate[self.state], self.at(t)
+        since = np.maximum(t - self.time[record], 0)
+        return self.before(rates * self.duration)[record] + rates[record] * since
+
+
+class Walker:
+    """One seeded stream of paths, with a limit on its work so that no measure takes for ever."""
+
+    def __init__(self, process: Process, paths: int, seed: int) -> None:
+        self.process, self.wanted = process, paths
+        self.rng = np.random.default_rng(seed)
+        self.work_left = max(_LEAST_WORK, _WORK_PER_PATH * paths)
+        self._fired = np.zeros(len(process.arrays.targets), np.int64)
+        self._stops = np.zeros(process.size, bool)
+
+    def chunks(self) -> Iterator[int]:
+        """Counts that add up to the paths wanted, or to fewer if the work runs out."""
+        done, size = 0, 16
+        while done < self.wanted and self.work_left > 0:
+            count, before = min(size, self.wanted - done), self.work_left
+            yield count
+            done += count
+            size = int(
+                np.clip(8 * _BATCH * count / max(before - self.work_left, 1), 1, min(8 * size, _BATCH))
+            )
+
+    def walk(
+        self,
+        starts: Starts,
+        until: float = np.inf,
+        stop: Mask | None = None,
+        *,
+        on: int = kernels.ON_ENTRY,
+        ahead: float = 0.0,
+        cost: int = 1,
+    ) -> Iterator[Paths]:
+        """One path from each start, to the time `until` or to `ahead` after it stops in a state.
+
+        `cost` is the number of values that will be read from each.
+        """
+        process, (states, ages) = self.process, starts
+        stops = np.zeros(process.size, np.int64) if stop is None else stop * np.int64(on)
+        self._stops |= stops == kernels.ON_ENTRY
+        size = limits.SIMULATED_JUMPS
+        records = np.empty(size, np.int64), np.empty(size), np.empty(size)
+        rule = float(until), stops, float(ahead), _BATCH
+        while len(states):
+            most = min(len(states), max(_BATCH // cost, 1))
+            marks = np.empty((most + 1, 2), np.int64)
+            rewind, entries = self.rng.bit_generator.state, process.covered.copy()
+            fired = np.zeros_like(self._fired)
+            batch = states[:most], ages[:most]
+            count = kernels.walk(process.arrays, self.rng, batch, rule, records, marks, entries, fired)
+            if (entries > process.covered).any():
+                process.cover(entries)
+                self.rng.bit_generator.state = rewind
+                continue
+            if count < 0:
+                raise Undefined(f"a path needs more than {size:,} jumps")
+            self._fired += fired
+            self.work_left -= int(marks[count, 0]) + count * cost // 2
+            states, ages = states[count:], ages[count:]
+            yield Paths(records, marks[: count + 1])
+
+    def seldom_taken(self) -> str:
+        """The transitions that could have fired but hardly did: a mean may miss what they bring."""
+        process, graph = self.process, self.process.graph
+        sources, possible, _ = process.branches
+        visited = process.mask(process.arrays.targets[self._fired > 0].tolist())
+        visited[sources[self._fired > 0]] = True
+        used = np.flatnonzero(possible & (visited & ~self._stops)[sources])
+        keys = graph.label[sources[used]] * process.size + graph.label[process.arrays.targets[used]]
+        _, samples, pair = np.unique(keys, return_index=True, return_inverse=True)
+        rare = used[samples[np.bincount(pair, self._fired[used], len(samples)) < FEW]]
+        named = [f"{graph.names[sources[k]]} -> {graph.names[process.arrays.targets[k]]}" for k in rare[:3]]
+        return ", ".join(named) + (f" and {len(rare) - 3:,} more" if len(rare) > 3 else "")
+
+
+def given_starts(parts: Sequence[Ages], rng: np.random.Generator) -> Callable[[int], Starts]:
+    """Draws from a law of (state, age). A density is cut into cells so narrow that it is flat on each."""
+    panels = sum(len(part.density.widths) for part in parts if part.density is not None)
+    cuts = int(np.clip(4_000_000 // max(panels, 1), 4, 256))
+    pieces = []
+    for part in parts:
+        ages = part.atom_age
+        pieces.append((np.full(len(ages), part.state), ages, np.zeros(len(ages)), part.atom_mass))
+        if part.density is not None:
+            edges = part.density.edges
+            lows = (edges[:-1, None] + part.density.widths[:, None] * (np.arange(cuts) / cuts)).ravel()
+            lows = lows[lows < edges[-1]]  # round-off can reach the end, where a table is 0
+            below = np.append(part.density.cumulative()(lows)[0], part.density.totals()[0])
+            pieces.append(
+                (np.full(len(lows), part.state), lows, np.diff(lows, append=edges[-1]), np.diff(below))
+            )
+    states, lows, widths, masses = map(np.concatenate, zip(*pieces, strict=True))
+    cumulative = np.maximum(masses, 0).cumsum()
+
+    def draw(count: int) -> Starts:
+        piece = cumulative.searchsorted(rng.random(count) * cumulative[-1], "right")
+        return states[piece].astype(np.int64), lows[piece] + widths[piece] * rng.random(count)
+
+    return draw

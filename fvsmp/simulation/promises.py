@@ -1,0 +1,39 @@
+"""Interval availability: whether a path is up for at least a share of each window."""
+
+import numpy as np
+
+from fvsmp.piecewise import Array, Mask
+from fvsmp.simulation.intervals import Sample, proportion, quantile
+from fvsmp.simulation.kernels import LATE
+from fvsmp.simulation.paths import Paths
+from fvsmp.simulation.run import Run
+
+_MOST_KEPT = 20_000_000
+"""A quantile needs every value, so this many limit its paths."""
+
+
+def _downtime(run: Run, paths: Paths, opens: Array, closes: Array) -> Array:
+    lost = paths.earned(np.concatenate((opens, closes)), run.down * 1.0)
+    return lost[:, len(opens) :] - lost[:, : len(opens)]
+
+
+def interval_breach(run: Run, windows: Array) -> Sample:
+    """`windows[point, window]` is (a, b, alpha)."""
+    opens, closes, alpha = windows.reshape(-1, 3).T
+    # A downtime that meets its allowance exactly, as fixed delays can, keeps the promise.
+    allowed = (1 - alpha) * (closes - opens) + np.where(alpha < 1, closes * (LATE - 1), 0)
+
+    def breached(paths: Paths) -> Mask:
+        return (_downtime(run, paths, opens, closes) > allowed).reshape(-1, *windows.shape[:2]).any(axis=2)
+
+    return proportion((breached(paths), None) for paths in run.paths(closes.max(), cost=2 * len(opens)))
+
+
+def interval_availability(run: Run, windows: Array) -> Sample:
+    return interval_breach(run, windows).mapped(lambda share: 1 - share)
+
+
+def promisable_share(run: Run, t: Array, confidence: Array, start: Array) -> Sample:
+    run.walker.wanted = min(run.walker.wanted, _MOST_KEPT // len(t))
+    lost = np.concatenate([_downtime(run, paths, start, t) for paths in run.paths(t.max(), cost=2 * len(t))])
+    return quantile(np.clip(1 - lost / np.maximum(t - start, 1e-300), 0, 1), confidence)

@@ -1,0 +1,138 @@
+"""Simulating a measure by its name."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fvsmp import limits
+from fvsmp.errors import InputError, Undefined, number, whole
+from fvsmp.model.model import Model
+from fvsmp.piecewise import Array
+from fvsmp.simulation import long_run, over_time, promises, rates
+from fvsmp.simulation.intervals import GROUPS, Sample
+from fvsmp.simulation.paths import FEW
+from fvsmp.simulation.process import Process
+from fvsmp.simulation.run import Run
+
+PATHS = 100_000
+BEYOND_CHANCE = 1e-6
+"""The risk of the outer interval: a true value is outside it by chance this seldom."""
+
+_ESTIMATORS: tuple[Callable[..., Sample], ...] = (
+    over_time.availability,
+    over_time.unavailability,
+    over_time.average_availability,
+    over_time.reliability,
+    over_time.unreliability,
+    over_time.expected_failures,
+    over_time.state_probability,
+    over_time.time_in_state,
+    over_time.maintainability,
+    over_time.mean_residual_life,
+    over_time.residual_reliability,
+    over_time.interval_reliability,
+    over_time.reward,
+    over_time.mttf,
+    over_time.mttr,
+    over_time.absorption_probability,
+    rates.rocof,
+    rates.failure_rate,
+    promises.interval_availability,
+    promises.interval_breach,
+    promises.promisable_share,
+    long_run.steady_availability,
+    long_run.steady_unavailability,
+    long_run.steady_probability,
+    long_run.steady_rocof,
+    long_run.steady_reward,
+    long_run.limiting_interval_reliability,
+    long_run.mut,
+    long_run.mdt,
+    long_run.mtbf,
+)
+ESTIMATORS = {estimator.__name__: estimator for estimator in _ESTIMATORS}
+_LISTS = ("t", "s", "alpha", "confidence", "start")
+_OVERRIDES = ("initial", "initial_age", "down")
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """`value` with its confidence interval [`low`, `high`], from `paths` paths.
+
+    The three are floats, or arrays shaped like the times asked. Where a measure cannot be simulated
+    they are None, or masked if that holds only for some times, and `note` says why.
+    """
+
+    value: Any
+    low: Any
+    high: Any
+    paths: int
+    note: str = ""
+    outer: tuple[Any, Any] = field(default=(None, None), repr=False)
+    """The interval at the risk `BEYOND_CHANCE`."""
+    doubt: str = ""
+    """Why the interval may be too narrow, if it may."""
+
+
+class Simulator:
+    """Every measure starts from the same seed, so its result does not depend on what else is asked."""
+
+    def __init__(self, paths: int = PATHS, seed: int = 0, confidence: float = 0.99) -> None:
+        self.paths = whole("paths", paths, low=GROUPS, high=limits.SIMULATED_PATHS)
+        self.seed = whole("seed", seed, high=2**53)
+        self.confidence = number("confidence", confidence)
+        if not 0.5 <= self.confidence <= 1 - BEYOND_CHANCE:
+            hint = f"; write {confidence / 100:g} for {confidence:g}%" if 50 <= confidence < 100 else ""
+            raise InputError(f"confidence must be between 0.5 and 0.999999, got {confidence:g}{hint}")
+        self._prepared: tuple[Model, Process] | None = None
+
+    def estimate(self, model: Model, name: str, args: Mapping[str, Any]) -> Simulated:
+        """A measure, with arguments as in a case file. They have been checked, and `model` has their overrides."""
+        try:
+            arguments, shape = _flattened(name, args)
+            if self._prepared is None or self._prepared[0] is not model:
+                self._prepared = model, Process(model.graph(cells=True))
+            self._prepared[1].rewind()
+            run = Run(model, self._prepared[1], self.paths, self.seed)
+            sample = ESTIMATORS[name](run, **arguments)
+        except Undefined as reason:
+            return Simulated(None, None, None, 0, str(reason))
+        known = ~np.isnan(sample.value)
+        columns = sample.value, *sample.interval(1 - self.confidence), *sample.interval(BEYOND_CHANCE)
+        value, low, high, *outer = (_shaped(column, known, shape) for column in columns)
+        seldom = "" if sample.exact else run.walker.seldom_taken()
+        doubt = (
+            f"{seldom} fired fewer than {FEW} times, so the interval may miss its effect" if seldom else ""
+        )
+        return Simulated(value, low, high, sample.paths, sample.note, (outer[0], outer[1]), doubt)
+
+
+def _flattened(name: str, args: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[int, ...]]:
+    """The arguments with their lists as flat arrays of one length, and the shape of the value."""
+    arguments = {key: value for key, value in args.items() if key not in _OVERRIDES}
+    if "alpha" in args or "confidence" in args:
+        arguments.setdefault("start", 0.0)
+    lists = {key: np.asarray(arguments[key], float) for key in _LISTS if key in arguments}
+    shape = np.broadcast_shapes(*(values.shape for values in lists.values()))
+    if not 0 < math.prod(shape) <= limits.SIMULATED_POINTS:
+        raise Undefined(f"from 1 to {limits.SIMULATED_POINTS:,} values of one measure can be simulated")
+    arguments.update({key: np.broadcast_to(values, shape).flatten() for key, values in lists.items()})
+    if "windows" in arguments:
+        return {"windows": np.asarray(arguments["windows"], float).reshape(1, -1, 3)}, ()
+    if "alpha" in arguments:
+        return {
+            "windows": np.column_stack([arguments[key] for key in ("start", "t", "alpha")])[:, None]
+        }, shape
+    return arguments, shape
+
+
+def _shaped(column: Array, known: np.ndarray, shape: tuple[int, ...]) -> Any:
+    values = np.where(known, column, 0.0).reshape(shape)
+    if not known.any():
+        return None
+    if not shape:
+        return float(values)
+    return values if known.all() else np.ma.masked_array(values, ~known.reshape(shape))
