@@ -101,7 +101,10 @@ class Law(ABC):
 
     def mean_beyond(self, age: float) -> float:
         """E[max(X − age, 0)]."""
-        oldest = min(self.end, 1e30 * self.typical)
+        oldest = min(self.end, 1e30 * max(self.typical, age))
+        # A tail that is still alive there may be slow without being a power law yet.
+        while oldest < min(self.end, 1e90 * self.typical, 1e200) and self.survival(oldest) > 1e-60:
+            oldest = min(self.end, 1e30 * oldest)
         if age >= oldest:
             return 0.0
         points = octaves(1e-9 * self.typical, oldest), self.breaks, self.atoms(oldest)[0]

@@ -30,7 +30,15 @@ class PiecewiseHazard(Law):
 
     @property
     def typical(self) -> float:
-        return self.changes[0] if self.changes else 1 / (self.rates[0] or 1)
+        """The age at which the cumulative hazard reaches 1, if it does."""
+        left = 1.0
+        for start, stop, rate in zip(
+            (0.0, *self.changes), (*self.changes, math.inf), self.rates, strict=True
+        ):
+            if rate and left / rate <= stop - start:
+                return start + left / rate
+            left -= rate and rate * (stop - start)
+        return self.changes[-1] if self.changes else 1.0
 
     @property
     def breaks(self) -> tuple[float, ...]:

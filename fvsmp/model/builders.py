@@ -58,7 +58,9 @@ def markov_chain(
 
 def _entries(generator: Any) -> tuple[Any, Any, Any, int]:
     try:
-        matrix = generator.tocoo() if hasattr(generator, "tocoo") else np.asarray(generator, dtype=float)
+        matrix = (
+            generator.tocoo(copy=True) if hasattr(generator, "tocoo") else np.asarray(generator, dtype=float)
+        )
     except (TypeError, ValueError):
         raise InputError("the generator must be a square matrix of numbers") from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
@@ -67,6 +69,7 @@ def _entries(generator: Any) -> tuple[Any, Any, Any, int]:
     if isinstance(matrix, np.ndarray):
         rows, columns = matrix.nonzero()
         return rows, columns, matrix[rows, columns], size
+    matrix.sum_duplicates()
     return matrix.row, matrix.col, matrix.data.astype(float), size
 
 

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Mapping
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
@@ -58,8 +59,7 @@ class Continuum(Model):
         super().__init__([], "up", ["down"], states=("up", "down"), time=time)
         vars(self).update(interval=_span("interval", interval), breaks=numbers("breaks", breaks))
         vars(self).update(jump=jump, sojourn=sojourn, exact=False, rewards=dict(rewards or {}))
-        for reward in self.rewards.values():
-            self._named([*reward.states, *(state for pair in reward.transitions for state in pair)])
+        self._check_rewards(set(product(self.states, repeat=2)))
         self._settle(self._parts("up", up), initial, initial_age)
 
     def _parts(self, name: str, parts: Any) -> list[tuple[float, ...]]:
@@ -82,12 +82,11 @@ class Continuum(Model):
         """The same process with another start, or with `down` as a list of parts (low, high)."""
         up = self.up
         if down is not None:
-            ends = [self.interval[0], *np.ravel(sorted(self._parts("down", down))), self.interval[1]]
-            up = [
-                (float(low), float(high))
-                for low, high in zip(ends[::2], ends[1::2], strict=True)
-                if low < high
-            ]
+            up, reached = [], self.interval[0]
+            for low, high in [*sorted(self._parts("down", down)), (self.interval[1],) * 2]:
+                if low > reached:
+                    up.append((reached, low))
+                reached = max(reached, high)
         if initial_age is None:
             initial_age = self.initial_age if initial is None else 0.0
         other = copy.copy(self)

@@ -59,7 +59,8 @@ class Model:
         exact = not any(isinstance(transition.law, GivenPrevious) for transition in listed)
         vars(self).update(transitions=listed, states=tuple(index), time=time, exact=exact, _index=index)
         vars(self).update(rewards=dict(rewards or {}))
-        self._check_rewards()
+        if self.rewards:
+            self._check_rewards({(t.source, target) for t in listed for target in t.targets})
         clocks = _clocks(listed, index, discrete=time == "discrete")
         graph = Graph(self.states, np.arange(len(index)), np.zeros(0, bool), clocks, None, time == "discrete")
         if (down is None) == (up is None):
@@ -84,10 +85,7 @@ class Model:
         listed = states if isinstance(states, Iterable) and not isinstance(states, str) else [states]
         return tuple(dict.fromkeys(self.states[self.index(state)] for state in listed))
 
-    def _check_rewards(self) -> None:
-        joined = (
-            {(t.source, target) for t in self.transitions for target in t.targets} if self.rewards else set()
-        )
+    def _check_rewards(self, joined: set[tuple[str, ...]]) -> None:
         for name, reward in self.rewards.items():
             with located(f'reward "{name}"'):
                 if not isinstance(reward, Reward):
