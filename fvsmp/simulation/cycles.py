@@ -92,8 +92,9 @@ class Cycles:
         if anchor not in self._longest:
             pilot = self.follow(np.full(_PILOT_CYCLES, anchor))
             self._longest[anchor] = max(paths.stop_time.max() for paths in pilot)
-        states, ages = [], []
-        while sum(map(len, states)) < count:
+        states: list[Indices] = []
+        ages = []
+        while sum(len(drawn) for drawn in states) < count:
             for paths in self.follow(np.full(2 * count, anchor)):
                 # Hardly any cycle is longer than the pilot's longest, so hardly any gives two draws.
                 picks = (paths.stop_time / self._longest[anchor] + rng.random(len(paths))).astype(int)

@@ -29,6 +29,7 @@ class Sample(NamedTuple):
     note: str = ""
     exact: bool = True
     """Whether the interval holds whatever the paths may have missed."""
+    doubt: str = ""
 
     def mapped(self, function: Callable[[Array], Array]) -> "Sample":
         """The sample of a monotone function of the measure."""

@@ -16,7 +16,7 @@ from fvsmp.simulation.run import Run
 class _Column(NamedTuple):
     """A quantity: its `rate` in each state, and what each sojourn `brings`, if that is not rate × time."""
 
-    rate: Array
+    rate: Array | Mask
     brings: Callable[[Paths], Array] | None = None
 
 
@@ -64,7 +64,7 @@ def _rates(run: Run, columns: list[_Column], ahead: float = 0.0) -> _Rates:
 
 def _share_of_time(run: Run, states: Mask) -> Sample:
     """Of the shares inside and outside, the one that fewer cycles saw is averaged."""
-    rates = _rates(run, [_Column(states * 1.0), _Column(~states * 1.0)])
+    rates = _rates(run, [_Column(states), _Column(~states)])
     rarer = int(rates.hits.argmin())
     sample = rates.sample(lambda shares: shares[..., [rarer]], rates.hits[[rarer]], 0, 1, share=True)
     return sample.mapped(lambda share: 1 - share) if rarer else sample
@@ -92,7 +92,7 @@ def steady_rocof(run: Run) -> Sample:
 
 
 def _per_failure(run: Run, states: Mask) -> Sample:
-    rates = _rates(run, [_Column(states * 1.0), _failures(run)])
+    rates = _rates(run, [_Column(states), _failures(run)])
     if rates.hits[1] < FEW:
         raise Undefined(f"{rates.hits[1]:.0f} of {rates.sums.paths:,} paths went on failing in the long run")
     return rates.sample(lambda rate: rate[..., :1] / rate[..., 1:], rates.hits.min(keepdims=True), 0, np.inf)
@@ -133,7 +133,7 @@ def limiting_interval_reliability(run: Run, s: Array) -> Sample:
 
         return brings
 
-    columns = [_Column(~run.down * 1.0, unbroken(length)) for length in s]
+    columns = [_Column(~run.down, unbroken(length)) for length in s]
     rates = _rates(run, [*columns, _failures(run)], ahead=s.max())
     # Near 1, it is the failures that are rare. A path at rest has none, and needs none.
     hits = rates.hits[:-1]

@@ -38,12 +38,12 @@ def state_probability(run: Run, state: str, t: Array) -> Sample:
 
 def _time_in(run: Run, states: Mask, t: Array) -> Sample:
     """Of the time inside and the time outside, the smaller is averaged: it is the one that may be rare."""
-    trial = next(run.paths(t.max(), cost=len(t))).earned(t, states * 1.0)
+    trial = next(run.paths(t.max(), cost=len(t))).earned(t, states)
     outside = trial.mean(axis=0) > t / 2
 
     def batches() -> Iterator[tuple[Array, None]]:
         for paths in run.paths(t.max(), cost=2 * len(t)):
-            yield np.where(outside, paths.earned(t, ~states * 1.0), paths.earned(t, states * 1.0)), None
+            yield np.where(outside, paths.earned(t, ~states), paths.earned(t, states)), None
 
     return mean(batches(), high=t, bounded=True).mapped(lambda time: np.where(outside, t - time, time))
 
@@ -102,7 +102,7 @@ def _time_left(run: Run, goal: Mask, t: Array | None) -> Sample:
     sample, process = mean(batches()), run.process
     escapes = process.reached(goal) & ~goal & (process.may_stay | ~process.leading_to(goal))
     if escapes.any() and np.isfinite(sample.value).all():
-        name = process.graph.names[escapes.argmax()]
+        name = process.graph.names[int(escapes.argmax())]
         raise Undefined(f'a path may never arrive, by way of "{name}", but none of {sample.paths:,} did so')
     return sample
 

@@ -32,7 +32,8 @@ class Paths:
 
     def __init__(self, records: tuple[Indices, Array, Array], marks: Indices) -> None:
         self.offsets, self.stopped = marks[:, 0].copy(), marks[:-1, 1]
-        self.state, self.time, self.age = (column[: self.offsets[-1]] for column in records)
+        size = self.offsets[-1]
+        self.state, self.time, self.age = records[0][:size], records[1][:size], records[2][:size]
         self.first, self.last = self.offsets[:-1], self.offsets[1:] - 1
 
     def __len__(self) -> int:
@@ -71,9 +72,9 @@ class Paths:
         """For each record, the sum of the values of the earlier records on its path."""
         return kernels.running_totals(self.offsets, values)
 
-    def earned(self, t: Array, rate: Array) -> Array:
-        """The total [path, time] of a rate in each state."""
-        rates, record = rate[self.state], self.at(t)
+    def earned(self, t: Array, rate: Array | Mask) -> Array:
+        """The total [path, time] of a rate in each state, or the time spent in marked states."""
+        rates, record = rate.astype(float)[self.state], self.at(t)
         since = np.maximum(t - self.time[record], 0)
         return self.before(rates * self.duration)[record] + rates[record] * since
 

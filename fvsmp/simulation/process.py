@@ -160,7 +160,7 @@ class Process:
 
     def require_variance(self, states: Mask) -> None:
         """Refuse to average the sojourns in `states` if no interval would hold for their mean."""
-        for state in np.flatnonzero(states & ~self.may_stay & (self._tails < 2.05)):
+        for state in np.flatnonzero(states & ~self.may_stay & (self._tails < 2.05)).tolist():
             raise Undefined(
                 f'the sojourn in "{self.graph.names[state]}" has no finite variance, so the mean of a '
                 "sample would have no confidence interval"
@@ -203,7 +203,8 @@ def _is_plain(clock: Clock) -> bool:
 
 def _pooled(clocks: Sequence[Clock]) -> list[Clock]:
     """The same exits, with racing constant rates as one clock that branches: two draws instead of many."""
-    kept, targets, rates = [], [], []
+    kept, rates = [], []
+    targets: list[int] = []
     for clock in clocks:
         rate = clock.law.constant_rate
         if not rate or clock.probability is not None or clock.keep_age or callable(clock.shares):

@@ -13,7 +13,7 @@ _MOST_KEPT = 20_000_000
 
 
 def _downtime(run: Run, paths: Paths, opens: Array, closes: Array) -> Array:
-    lost = paths.earned(np.concatenate((opens, closes)), run.down * 1.0)
+    lost = paths.earned(np.concatenate((opens, closes)), run.down)
     return lost[:, len(opens) :] - lost[:, : len(opens)]
 
 
@@ -24,7 +24,8 @@ def interval_breach(run: Run, windows: Array) -> Sample:
     allowed = (1 - alpha) * (closes - opens) + np.where(alpha < 1, closes * (LATE - 1), 0)
 
     def breached(paths: Paths) -> Mask:
-        return (_downtime(run, paths, opens, closes) > allowed).reshape(-1, *windows.shape[:2]).any(axis=2)
+        missed = _downtime(run, paths, opens, closes) > allowed
+        return np.logical_or.reduce(missed.reshape(-1, *windows.shape[:2]), axis=2)
 
     return proportion((breached(paths), None) for paths in run.paths(closes.max(), cost=2 * len(opens)))
 

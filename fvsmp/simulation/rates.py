@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fvsmp.errors import Undefined
 from fvsmp.model.graph import Clock, drawn_first, oldest
 from fvsmp.piecewise import Array, Mask
 from fvsmp.simulation.intervals import Sample, mean, proportion
@@ -13,35 +12,58 @@ from fvsmp.simulation.run import Run
 
 _COST = 4
 """Evaluating a hazard beside reading a path."""
+_WINDOW = 0.01
+"""Where there is no hazard, failures are counted over this share of t."""
 _AT_ONCE = 4096
 """Ages for which branch probabilities are evaluated together: there may be hundreds of targets."""
 
 
 def rocof(run: Run, t: Array) -> Sample:
-    if run.discrete:
-        return proportion((_fails_at(run, paths, t), None) for paths in run.paths(t.max(), cost=len(t)))
-    return mean((hazard, None) for hazard, _ in _hazards(run, t, None))
+    return _rate(run, t, None)
 
 
 def failure_rate(run: Run, t: Array) -> Sample:
+    return _rate(run, t, run.down)
+
+
+def _rate(run: Run, t: Array, stop: Mask | None) -> Sample:
+    """Of all failures, or with `stop` of the first one, on the paths that have had none."""
     if run.discrete:
-        lives = (paths.stop_time[:, None] for paths in run.paths(t.max(), run.down, len(t)))
-        return proportion((life == t, life >= t) for life in lives)
-    return mean(_hazards(run, t, run.down))
-
-
-def _fails_at(run: Run, paths: Paths, t: Array) -> Mask:
-    return ~run.down[paths.state[paths.at(t - 1)]] & run.down[paths.state[paths.at(t)]]
-
-
-def _hazards(run: Run, t: Array, stop: Mask | None) -> Iterator[tuple[Array, Mask]]:
-    """The hazard of a failure [path, time], and whether the path is up."""
-    process = run.process
+        return proportion(_at_step(run, paths, t, stop) for paths in run.paths(t.max(), stop, 2 * len(t)))
+    process, graph = run.process, run.process.graph
     sources, possible, _ = process.branches
     failing = possible & ~run.down[sources] & run.down[process.arrays.targets]
     at_risk = process.mask(sources[failing].tolist()) & process.reached(stop)
-    for state in np.flatnonzero(at_risk):
-        _require_hazard(run, state)
+    doubt = ""
+    for state in np.flatnonzero(at_risk).tolist():
+        clocks, name = graph.clocks[state], graph.names[state]
+        for law in (clock.law for clock in clocks if run.down[list(clock.targets)].any()):
+            if len(law.atoms(oldest(clocks))[0]):
+                doubt = f'"{name}" can fail after a fixed delay, so this is an average up to {1 + _WINDOW} t'
+                return mean(_in_window(run, t, stop))._replace(doubt=doubt)
+            young, older = law.cumulative_hazard(1e-12 * law.typical * np.array([1, 2]))
+            if older < young * 2**0.55:
+                doubt = f'the hazard of a young "{name}" is too large to have a variance'
+    hazards = _hazards(run, t, stop, at_risk)
+    return mean((hazard, None if stop is None else up) for hazard, up in hazards)._replace(doubt=doubt)
+
+
+def _at_step(run: Run, paths: Paths, t: Array, stop: Mask | None) -> tuple[Mask, Mask | None]:
+    was_up = ~run.down[paths.state[paths.at(t - 1)]]
+    return was_up & run.down[paths.state[paths.at(t)]], None if stop is None else was_up
+
+
+def _in_window(run: Run, t: Array, stop: Mask | None) -> Iterator[tuple[Array, Mask | None]]:
+    width = _WINDOW * np.where(t > 0, t, t.max() or 1.0)
+    for paths in run.paths((t + width).max(), stop, 2 * len(t)):
+        failures, opening = paths.before(paths.failures(run.down)), paths.at(t)
+        up = ~run.down[paths.state[opening]]
+        yield (failures[paths.at(t + width)] - failures[opening]) / width, None if stop is None else up
+
+
+def _hazards(run: Run, t: Array, stop: Mask | None, at_risk: Mask) -> Iterator[tuple[Array, Mask]]:
+    """The hazard of a failure [path, time], and whether the path is up."""
+    process = run.process
     for paths in run.paths(t.max(), stop, _COST * len(t)):
         record = paths.at(t)
         states = paths.state[record].ravel()
@@ -53,16 +75,6 @@ def _hazards(run: Run, t: Array, stop: Mask | None) -> Iterator[tuple[Array, Mas
                 for part in np.array_split(group, 1 + len(group) // _AT_ONCE):
                     hazards[part] = _failure_hazard(clocks, run.down, ages[part])
         yield hazards.reshape(record.shape), ~run.down[paths.state[record]]
-
-
-def _require_hazard(run: Run, state: int) -> None:
-    clocks, name = run.process.graph.clocks[state], run.process.graph.names[state]
-    for clock in clocks:
-        if run.down[list(clock.targets)].any() and len(clock.law.atoms(oldest(clocks))[0]):
-            raise Undefined(
-                f'"{name}" can fail after a fixed delay, which has no hazard to average; '
-                "check expected_failures or reliability instead"
-            )
 
 
 def _failure_hazard(clocks: Sequence[Clock], down: Mask, age: Array) -> Array:
@@ -77,7 +89,7 @@ def _failure_hazard(clocks: Sequence[Clock], down: Mask, age: Array) -> Array:
             continue
         hazard = np.where(weight > 0, clock.law.hazard(age), 0.0) * weight
         live = hazard > 0  # branch probabilities need not make sense where the clock cannot fire
-        share = 1.0
+        share = np.ones(1)
         if not fails.all():
             share = fails @ (clock.shares(age[live]) if callable(clock.shares) else np.array(clock.shares))
         total[live] += np.where(share > 0, hazard[live], 0.0) * share

@@ -90,7 +90,7 @@ class Simulator:
         self._prepared: tuple[Model, Process] | None = None
 
     def estimate(self, model: Model, name: str, args: Mapping[str, Any]) -> Simulated:
-        """A measure, with arguments as in a case file. They have been checked, and `model` has their overrides."""
+        """A measure with checked arguments, as in a case file. `model` already has their overrides."""
         try:
             arguments, shape = _flattened(name, args)
             if self._prepared is None or self._prepared[0] is not model:
@@ -103,10 +103,9 @@ class Simulator:
         known = ~np.isnan(sample.value)
         columns = sample.value, *sample.interval(1 - self.confidence), *sample.interval(BEYOND_CHANCE)
         value, low, high, *outer = (_shaped(column, known, shape) for column in columns)
-        seldom = "" if sample.exact else run.walker.seldom_taken()
-        doubt = (
-            f"{seldom} fired fewer than {FEW} times, so the interval may miss its effect" if seldom else ""
-        )
+        doubt = sample.doubt
+        if not (sample.exact or doubt) and (seldom := run.walker.seldom_taken()):
+            doubt = f"{seldom} fired fewer than {FEW} times, so the interval may miss its effect"
         return Simulated(value, low, high, sample.paths, sample.note, (outer[0], outer[1]), doubt)
 
 

@@ -100,6 +100,15 @@ def test_fixed_delays_are_exact_despite_round_off():
     assert simulated(model, "steady_availability", 100).value == pytest.approx(0.5)
 
 
+def test_failures_after_a_fixed_delay_are_counted_in_a_window():
+    model = Model(
+        [Transition("new", "worn", rate=1), Transition("worn", "down", fv.fixed(2))], "new", ["down"]
+    )
+    assert_holds((math.exp(-1) - math.exp(-1.03)) / 0.03, model, "rocof", paths=200_000, t=3)
+    assert_holds(-math.expm1(-0.03) / 0.03, model, "failure_rate", paths=200_000, t=3)
+    assert "an average" in simulated(model, "rocof", t=3).doubt
+
+
 def test_a_stay_of_no_time_is_a_failure():
     model = unit(fv.exponential(1), fv.fixed(0))
     assert simulated(model, "availability", t=2).value == 1
@@ -231,7 +240,6 @@ def test_a_mean_says_which_transition_it_may_have_missed():
     [
         (unit(stats.lomax(1.5), fv.fixed(1)), "mttf", {}, "no finite variance"),
         (unit(fv.fixed(1), stats.lomax(0.5)), "steady_availability", {}, "no finite variance"),
-        (unit(fv.fixed(1), fv.exponential(1)), "rocof", {"t": 3}, "fixed delay"),
         (MARKOV, "reward", {"reward": "cost", "t": math.inf}, "for ever"),
         (MARKOV, "failure_rate", {"t": 100}, "no path lasted"),
         (MARKOV, "availability", {"t": 1e9}, "jumps"),
