@@ -18,28 +18,39 @@ from fvsmp.model.transition import Reward, Transition, given_previous
 from fvsmp.version import __version__
 
 if TYPE_CHECKING:
+    from fvsmp.case import Case, Measure
+    from fvsmp.files.cases import load_case
     from fvsmp.files.results import load_result, save_result
+    from fvsmp.solution import Solution, solve
     from fvsmp.studies.batch import run_batch
     from fvsmp.studies.convergence import converge
     from fvsmp.studies.sweeps import sweep
 
 _LAZY = {
+    "Case": "case",
+    "Measure": "case",
+    "Solution": "solution",
     "converge": "studies.convergence",
+    "load_case": "files.cases",
     "load_result": "files.results",
     "run_batch": "studies.batch",
     "save_result": "files.results",
+    "solve": "solution",
     "sweep": "studies.sweeps",
 }
 """Names whose modules are imported at first use."""
 
 __all__ = [
     "AccuracyWarning",
+    "Case",
     "Continuum",
     "Estimate",
     "InputError",
     "Law",
+    "Measure",
     "Model",
     "Reward",
+    "Solution",
     "Transition",
     "__version__",
     "converge",
@@ -52,6 +63,7 @@ __all__ = [
     "geometric",
     "geometric_process",
     "given_previous",
+    "load_case",
     "load_result",
     "lognormal",
     "markov_chain",
@@ -63,6 +75,7 @@ __all__ = [
     "save_result",
     "scaled",
     "shifted",
+    "solve",
     "sweep",
     "uniform",
     "weibull",
