@@ -18,9 +18,11 @@ from fvsmp.model.transition import Reward, Transition, given_previous
 from fvsmp.version import __version__
 
 if TYPE_CHECKING:
+    from fvsmp.crosscheck import simulate
     from fvsmp.case import Case, Measure
     from fvsmp.files.cases import load_case
     from fvsmp.files.results import load_result, save_result
+    from fvsmp.files.writer import save_case
     from fvsmp.solution import Solution, solve
     from fvsmp.studies.batch import run_batch
     from fvsmp.studies.convergence import converge
@@ -34,8 +36,10 @@ _LAZY = {
     "load_case": "files.cases",
     "load_result": "files.results",
     "run_batch": "studies.batch",
+    "save_case": "files.writer",
     "save_result": "files.results",
     "solve": "solution",
+    "simulate": "crosscheck",
     "sweep": "studies.sweeps",
 }
 """Names whose modules are imported at first use."""
@@ -72,10 +76,12 @@ __all__ = [
     "piecewise_hazard",
     "pmf",
     "run_batch",
+    "save_case",
     "save_result",
     "scaled",
     "shifted",
     "solve",
+    "simulate",
     "sweep",
     "uniform",
     "weibull",

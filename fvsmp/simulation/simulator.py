@@ -111,8 +111,8 @@ class Simulator:
 
 def _flattened(name: str, args: Mapping[str, Any]) -> tuple[dict[str, Any], tuple[int, ...]]:
     """The arguments with their lists as flat arrays of one length, and the shape of the value."""
-    arguments = {key: value for key, value in args.items() if key not in _OVERRIDES}
-    if "alpha" in args or "confidence" in args:
+    arguments = {key: value for key, value in args.items() if key not in _OVERRIDES and value is not None}
+    if "alpha" in arguments or "confidence" in arguments:
         arguments.setdefault("start", 0.0)
     lists = {key: np.asarray(arguments[key], float) for key in _LISTS if key in arguments}
     shape = np.broadcast_shapes(*(values.shape for values in lists.values()))

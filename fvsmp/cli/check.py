@@ -1,0 +1,83 @@
+"""`fvsmp check`: validate a case and describe its model, without solving."""
+
+import argparse
+import json
+from typing import Any
+
+from fvsmp.case import Case
+from fvsmp.cli import options
+from fvsmp.cli.terminal import printable, say, table
+from fvsmp.description import STATE_HEADER, Description
+from fvsmp.errors import located
+from fvsmp.files.tables import plain
+
+_SHOWN = 40
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    options.add_case(parser)
+    parser.add_argument("--all", action="store_true", help=f"list every state, not only the first {_SHOWN}")
+    parser.add_argument("--json", action="store_true", help="print one line of JSON, with every state")
+    parser.add_argument("--diagram", metavar="FILE", help="draw the state diagram: .png, .svg or .pdf")
+
+
+def main(args: argparse.Namespace) -> int:
+    case = options.chosen_case(args)
+    with located(args.case):
+        description = Description(case.model)
+        description.validate()
+        text = (
+            json.dumps(plain(_as_json(case, description)))
+            if args.json
+            else _as_text(case, description, args.all)
+        )
+    if args.diagram:
+        _draw(case, args.diagram)
+    print(text)
+    for warning in description.warnings():
+        say(f"warning: {warning}")
+    return 0
+
+
+def _as_text(case: Case, description: Description, everything: bool) -> str:
+    count = len(case.model.states)
+    facts = [*description.summary(), ("Measures", str(len(case.measures) or "the standard set"))]
+    if case.parameters:
+        facts.append(
+            ("Parameters", ", ".join(f"{name} = {_shown(x)}" for name, x in case.parameters.items()))
+        )
+    header = [
+        f"{name} [{case.time_unit}]" if "sojourn" in name and case.time_unit else name
+        for name in STATE_HEADER
+    ]
+    states = table(header, description.state_rows(count if everything else _SHOWN))
+    if count > _SHOWN and not everything:
+        states += f"\nand {count - _SHOWN:,} more; --all lists them"
+    heading = printable(f"{case.name}: {case.title}" if case.title else case.name)
+    listing = "\n".join(printable(f"{name:<12} {fact}") for name, fact in facts)
+    return "\n\n".join((heading, listing, states, "The case is valid."))
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else f"{value!s:.60}"
+
+
+def _as_json(case: Case, description: Description) -> dict[str, Any]:
+    model, pairs = case.model, zip(description.classes, description.kinds, strict=True)
+    return {
+        "case": case.name,
+        "states": model.states,
+        "down": model.down,
+        "mean_sojourn": [description.mean_sojourn(state) for state in model.states],
+        "classes": [{"states": states, "kind": kind} for states, kind in pairs],
+        "unreachable": description.unreachable,
+        "warnings": list(description.warnings()),
+    }
+
+
+def _draw(case: Case, path: str) -> None:
+    from fvsmp.cli.figures import panels
+    from fvsmp.plots import plot_diagram
+
+    with panels(path, 1) as (ax,):
+        plot_diagram(case.model, ax, resize=True)

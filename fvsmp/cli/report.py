@@ -1,0 +1,52 @@
+"""`fvsmp report`: write a self-contained HTML page on a case or a result file."""
+
+import argparse
+from pathlib import Path
+
+from fvsmp.case import Outcome
+from fvsmp.cli import options
+from fvsmp.cli.measure_table import remarks
+from fvsmp.cli.terminal import printable, say
+from fvsmp.errors import InputError, located
+from fvsmp.files.atomic import check_writable
+from fvsmp.files.results import StoredResult, load_result
+
+_RESULT_SUFFIXES = (".h5", ".hdf5")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", metavar="FILE", help="a case file, or a result file (.h5)")
+    parser.add_argument(
+        "--out",
+        metavar="PATH",
+        help="the page (.html), or a folder for it; by default results/, or beside a result file",
+    )
+    options.add_set(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    source = Path(args.case)
+    stored = source.suffix.lower() in _RESULT_SUFFIXES
+    target = Path(args.out or (source.parent if stored else "results"))
+    if target.suffix.lower() not in (".html", ".htm"):
+        if target.is_file():
+            raise InputError(f"--out {target}: give a name that ends in .html, or a folder")
+        target /= f"{source.stem}.html"
+    solved: Outcome | StoredResult
+    if stored:
+        if args.set:
+            raise InputError("--set cannot change a result file; give the case file instead")
+        solved = load_result(source)
+    else:
+        case = options.chosen_case(args)
+        check_writable(target)
+        with located(args.case):
+            solved = case.run()
+
+    from fvsmp.plots.report import write_report
+
+    write_report(solved, target)
+    print(printable(f"Report: {target}"))
+    for remark in remarks(solved.results):
+        say(remark)
+    return 0

@@ -1,0 +1,82 @@
+"""A case's measures by simulation, beside the solver's values."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fvsmp.case import Case, Measure
+from fvsmp.errors import InputError, located
+from fvsmp.estimate import Estimate
+from fvsmp.measures import catalogue
+from fvsmp.simulation.simulator import PATHS, Simulated, Simulator
+
+INSIDE, NEAR, UNCLEAR, DIFFERS = "inside", "near", "unclear", "differs"
+_ROUND_OFF = 1e-9
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A measure as `simulated`, and as `solved` unless that was left out."""
+
+    measure: Measure
+    simulated: Simulated
+    solved: Estimate | None
+
+    @property
+    def verdict(self) -> Any:
+        """For each value, where the solver's lies, given its error.
+
+        "inside" the interval; "near", which chance explains; "differs", which it does not; "unclear"
+        if the interval is in doubt; and "" if either side has no value.
+        """
+        simulated, solved = self.simulated, self.solved
+        value, error = (_filled(solved and solved.value), _filled(solved and solved.error))
+        slack = np.where(np.isfinite(value), error + _ROUND_OFF * np.abs(value), 0)
+
+        def within(low: Any, high: Any) -> Any:
+            return (value + slack >= _filled(low)) & (value - slack <= _filled(high))
+
+        unknown = np.isnan(value) | np.isnan(_filled(simulated.value))
+        tests = [unknown, within(simulated.low, simulated.high), within(*simulated.outer)]
+        return np.select(tests, ["", INSIDE, NEAR], UNCLEAR if simulated.doubt else DIFFERS)[()]
+
+    @property
+    def differs(self) -> bool:
+        """Whether some value of the solver is further from the simulation than chance explains."""
+        return bool(np.any(self.verdict == DIFFERS))
+
+
+def _filled(values: Any) -> Any:
+    return np.ma.filled(np.nan if values is None else values, np.nan)
+
+
+def simulate(
+    case: Case, paths: int = PATHS, *, seed: int = 0, confidence: float = 0.99, solve: bool = True
+) -> tuple[Comparison, ...]:
+    """Estimate each measure of a case from `paths` random paths, with an interval of this `confidence`.
+
+    The same seed gives the same result. With `solve=False` the solver is not run.
+
+    >>> from fvsmp import Model, Transition
+    >>> unit = Model([Transition("up", "down", rate=0.5)], initial="up", down=["down"])
+    >>> (life,) = simulate(Case(unit, [Measure("mttf")]))
+    >>> life.simulated.low < 2 < life.simulated.high, life.differs
+    (True, False)
+    """
+    return tuple(comparisons(case, Simulator(paths, seed, confidence), solve))
+
+
+def comparisons(case: Case, simulator: Simulator, solve: bool) -> Iterator[Comparison]:
+    """The same, one measure at a time."""
+    if not isinstance(case, Case):
+        raise InputError(f"simulate takes a Case, such as Case(model, [Measure('mttf')]); got {case!r:.60}")
+    asked: list[tuple[Measure, Estimate | None]] = [(measure, None) for measure in case.measures]
+    if solve or not asked:
+        asked = [(result.measure, result.estimate if solve else None) for result in case.run().results]
+    for number, (measure, solved) in enumerate(asked, 1):
+        with located(f"measure {number} ({measure.name})"):
+            model = catalogue.question(case.model, measure.name, measure.args).model
+            simulated = simulator.estimate(model, measure.name, measure.args)
+        yield Comparison(measure, simulated, solved)

@@ -1,0 +1,181 @@
+"""A state's density over age: at some times, and as a map over all times."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import ScalarFormatter
+from numpy.typing import ArrayLike
+
+from fvsmp.errors import InputError, numbers
+from fvsmp.model.start import index_of
+from fvsmp.piecewise import Array
+from fvsmp.plots.style import FAINT, axes, finish, legend_below, literal, tidy_ticks, with_unit
+from fvsmp.solver.history import Density, History
+
+_MOST_TIMES, _MOST_MARKS = 12, 12
+_MAP_TIMES, _MAP_AGES = 120, 160
+_SHOWN = 0.999
+"""The share of the probability whose ages are on the axis."""
+_ATOM = "#d62728"
+
+
+def plot_density(
+    history: History, state: str, times: ArrayLike, ax: Axes | None = None, time_unit: str = ""
+) -> Axes:
+    """The density of `state` over age at each of `times`.
+
+    A point mass has no height on that scale: it is a dotted line, with its mass in the legend. If
+    there is nothing but point masses, as in discrete time, their heights are their probabilities.
+    """
+    index = _index(history, state)
+    times = numbers("times", np.ravel(times).tolist(), low=0)
+    if not times:
+        raise InputError("times is empty")
+    picked = np.unique(np.linspace(0, len(times) - 1, _MOST_TIMES).round().astype(int))
+    snapshots = [history.density(index, times[k]) for k in picked]
+    ax, spread = axes(ax), any((snapshot.density > 0).any() for snapshot in snapshots)
+    for snapshot in snapshots:
+        label = f"t = {snapshot.t:.6g} {literal(time_unit, 16)}".strip()
+        (_draw_density if spread else _draw_masses)(ax, snapshot, label)
+    oldest = _oldest(snapshots)
+    ax.set_xlim(-0.02 * oldest, 1.04 * oldest)
+    ax.set_ylim(0, 1.08 * max(map(_height, snapshots)) if spread else None)
+    if not any(snapshot.probability > 0 for snapshot in snapshots):
+        _say_empty(ax)
+    ax.set_title(literal(state), fontsize="medium")
+    finish(
+        ax, with_unit("age", time_unit), with_unit("density", time_unit, "1/{}") if spread else "probability"
+    )
+    legend_below(ax, max(1, min(4, 64 // (6 + max(map(len, ax.get_legend_handles_labels()[1]))))))
+    return ax
+
+
+def _draw_density(ax: Axes, snapshot: Density, label: str) -> None:
+    ages, masses = _atoms(snapshot)
+    if len(ages):
+        label += f", point mass{'es' * (len(ages) > 1)} {masses.sum():.2g}"
+    (line,) = ax.plot(snapshot.age, snapshot.density, label=label, linewidth=1.3)
+    for age in ages[np.argsort(-masses)[:_MOST_MARKS]]:
+        ax.axvline(
+            age, ymax=0.96, color=line.get_color(), linestyle=":", marker="^", markevery=[1], linewidth=1
+        )
+
+
+def _draw_masses(ax: Axes, snapshot: Density, label: str) -> None:
+    ages, masses = _atoms(snapshot)
+    (line,) = ax.plot(ages, masses, "o", markersize=3.5, label=label)
+    if len(ages) <= 200:
+        ax.vlines(ages, 0, masses, color=line.get_color(), linewidth=0.8, alpha=0.6)
+
+
+def plot_age_map(history: History, state: str, ax: Axes | None = None, time_unit: str = "") -> Axes:
+    """The density of `state` as a colour over time and age. Red dots are point masses.
+
+    A cohort that entered together moves along a diagonal. In discrete time the colour is the
+    probability of each age.
+    """
+    index, horizon = _index(history, state), history.horizon
+    lattice = bool(history.discrete)
+    times = np.linspace(0, horizon, _MAP_TIMES + 1)
+    times = (
+        np.arange(0, horizon + 0.5, np.ceil(horizon / _MAP_TIMES))
+        if lattice
+        else (times[1:] + times[:-1]) / 2
+    )
+    snapshots = [history.density(index, t) for t in times]
+    oldest = _oldest(snapshots, weighted=True)
+    edges = np.linspace(0, oldest, _MAP_AGES + 1)
+    if lattice:
+        width = np.ceil(oldest / _MAP_AGES)
+        edges = np.arange(0, oldest + width + 0.5, width) - 0.5
+    image = np.array([_binned(snapshot, edges, lattice) for snapshot in snapshots]).T
+
+    ax, half = axes(ax), (times[1] - times[0]) / 2
+    # One singular corner would leave the rest of the map in a single colour.
+    top = float(np.quantile(image[image > 1e-6 * image.max()], 0.995)) if image.any() else 1.0
+    extent = (times[0] - half, times[-1] + half, edges[0], edges[-1])
+    picture = ax.imshow(image, "Blues", origin="lower", aspect="auto", extent=extent, vmin=0, vmax=top)
+    if image.any():
+        label = "probability of an age" if lattice else with_unit("density", time_unit, "1/{}")
+        ticks = ScalarFormatter(useOffset=False, useMathText=True)
+        ticks.set_powerlimits((-4, 5))
+        ax.figure.colorbar(
+            picture, ax=ax, label=label, format=ticks, extend="max" if top < image.max() else "neither"
+        )
+    marked = not lattice and _mark_atoms(ax, snapshots)
+    if not (marked or image.any()):
+        _say_empty(ax)
+    ax.set(
+        xlim=extent[:2],
+        ylim=extent[2:],
+        xlabel=with_unit("time", time_unit),
+        ylabel=with_unit("age", time_unit),
+    )
+    ax.set_title(literal(state), fontsize="medium")
+    tidy_ticks(ax)
+    if marked:
+        legend_below(ax, 1)
+    return ax
+
+
+def _mark_atoms(ax: Axes, snapshots: Sequence[Density]) -> bool:
+    dots = []
+    for snapshot in snapshots:
+        ages, masses = _atoms(snapshot)
+        dots += [(snapshot.t, ages[k], masses[k]) for k in np.argsort(-masses)[:_MOST_MARKS]]
+    if dots:
+        t, age, mass = np.array(dots).T
+        seen = mass > 1e-4 * mass.max()
+        sizes = 0.4 + 12 * np.sqrt(mass[seen] / mass.max())
+        ax.scatter(t[seen], age[seen], sizes, _ATOM, linewidths=0, label="point mass: larger dots hold more")
+    return bool(dots)
+
+
+def _index(history: History, state: str) -> int:
+    return index_of(state, {name: index for index, name in enumerate(history.states)})
+
+
+def _say_empty(ax: Axes) -> None:
+    ax.text(0.5, 0.5, "no probability here", transform=ax.transAxes, ha="center", color=FAINT)
+
+
+def _atoms(snapshot: Density) -> tuple[Array, Array]:
+    held = snapshot.atom_mass > 0
+    return snapshot.atom_age[held], snapshot.atom_mass[held]
+
+
+def _binned(snapshot: Density, edges: Array, lattice: bool) -> Array:
+    if lattice:
+        return np.histogram(snapshot.atom_age, edges, weights=snapshot.atom_mass)[0] / np.diff(edges)
+    if not len(snapshot.age):
+        return np.zeros(len(edges) - 1)
+    own = np.append(snapshot.age[0] - snapshot.age_width[0] / 2, snapshot.age + snapshot.age_width / 2)
+    below = np.append(0, np.cumsum(snapshot.density * snapshot.age_width))
+    return np.maximum(np.diff(np.interp(edges, own, below)), 0) / np.diff(edges)
+
+
+def _oldest(snapshots: Sequence[Density], weighted: bool = False) -> float:
+    """The end of the age axis. Unless `weighted`, a point mass is shown however small it is."""
+    oldest = 0.0
+    largest = max(snapshot.probability for snapshot in snapshots)
+    for snapshot in snapshots:
+        ages = np.concatenate((snapshot.age + snapshot.age_width / 2, snapshot.atom_age))
+        masses = np.concatenate((snapshot.density * snapshot.age_width, snapshot.atom_mass))
+        order = np.argsort(-ages)
+        beyond = masses[order].cumsum() > (1 - _SHOWN) * (largest if weighted else snapshot.probability)
+        oldest = max(oldest, ages[order][beyond].max(initial=0))
+        if not weighted and len(snapshot.atom_age) <= _MOST_MARKS:
+            oldest = max(oldest, snapshot.atom_age[snapshot.atom_mass > 1e-5 * largest].max(initial=0))
+    return float(oldest) or 1.0
+
+
+def _height(snapshot: Density) -> float:
+    """The top of a curve, apart from a narrow peak such as an infinite density at age 0."""
+    seen = snapshot.density > 0
+    if not seen.any():
+        return 0.0
+    density, width = snapshot.density[seen], snapshot.age_width[seen]
+    order = np.argsort(-density)
+    bulk = (density * width)[order].cumsum() > 0.2 * (density @ width)
+    return float(min(density.max(), 4 * density[order][bulk.argmax()]))

@@ -1,0 +1,72 @@
+"""What all plots share: their axes, and labels in which users' names stay text."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.transforms import offset_copy
+
+UP, DOWN, INK, FAINT = "#dcebf7", "#fbd9c9", "#22303c", "#66727d"
+"""Up and down differ in hue and in outline, so that they survive colour blindness and a grey print."""
+
+
+def axes(ax: Axes | None, size: tuple[float, float] | None = None, resize: bool = False) -> Axes:
+    """`ax`, or the axes of a new figure of this size. With `resize`, the figure of `ax` gets it too."""
+    if ax is not None:
+        if resize and size and isinstance(ax.figure, Figure):
+            ax.figure.set_size_inches(size)
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def shortened(text: object, most: int) -> str:
+    """One printable line. Long names lose their middle, since they tend to differ at an end."""
+    shown = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(text))
+    return shown if len(shown) <= most else f"{shown[: most // 2]}…{shown[-((most - 1) // 2) :]}"
+
+
+def literal(text: object, most: int = 40) -> str:
+    """`text` as matplotlib must be given it: $ would start a formula, and a leading _ hide a legend entry."""
+    shown = shortened(text, most).replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{shown}" if shown.startswith("_") else shown
+
+
+def with_unit(quantity: str, unit: str, template: str = "{}") -> str:
+    """An axis label.
+
+    >>> with_unit("density", "h", "1/{}"), with_unit("time", "")
+    ('density [1/h]', 'time')
+    """
+    return f"{quantity} [{template.format(literal(unit, 16))}]" if unit else quantity
+
+
+def finish(ax: Axes, x: str, y: str) -> Axes:
+    ax.set_xlabel(x)
+    ax.set_ylabel(y)
+    ax.grid(True, color="0.9", linewidth=0.6)
+    ax.set_axisbelow(True)
+    tidy_ticks(ax)
+    return ax
+
+
+def tidy_ticks(ax: Axes) -> None:
+    """Whole values on the ticks: an offset such as "+9.99e-1" is easily misread."""
+    if ax.get_xscale() == "linear":
+        ax.ticklabel_format(axis="x", useOffset=False, scilimits=(-3, 5), useMathText=True)
+        ax.locator_params(axis="x", nbins=6)
+    if ax.get_yscale() == "linear":
+        ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 6), useMathText=True)
+
+
+def legend_below(ax: Axes, columns: int) -> None:
+    """A legend under the x label, where it can hide no curve."""
+    anchor = offset_copy(ax.transAxes, ax.figure, y=-34, units="points")  # type: ignore[arg-type]
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=anchor,
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        columnspacing=1.2,
+    )
