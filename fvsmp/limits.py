@@ -29,6 +29,8 @@ FORMULA_LENGTH = 1_000_000
 FORMULA_NESTING = 50
 FORMULA_NUMBERS = 2_000_000
 """Numbers in one formula's lists, with its parameters written out."""
+CASE_NUMBERS = 20_000_000
+"""Numbers in all the lists that the formulas of one case take and give."""
 FORMULA_LAWS = 1_000
 AGE_TERMS = 5_000
 """Numbers and operations in one formula of the age."""

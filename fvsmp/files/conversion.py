@@ -57,8 +57,8 @@ def converted(file: str, options: Options, placing: Document, folder: Path = Pat
         notes["[parameters]"] = ["Give each a value."]
         missing.append(f"the parameters {', '.join(unknowns)}")
     else:
-        with located(file):
-            assemble_case(document, Scope({}, Folder(folder).column), None)
+        checked = {key: value for key, value in model.items() if key not in ("transitions", "labels")}
+        assemble_case({"model": {**checked, "source": file}}, Scope({}, Folder(folder).column), chain)
     text = document_text(document, notes)
     with located(f"{file} as a case file"):
         check_size(len(text.encode()))

@@ -150,6 +150,7 @@ class Scope:
         whole = _list(arguments)
         if step.kind == "list":
             return whole
+        self._spend(sum(argument.numbers for argument in arguments if isinstance(argument.value, list)))
         try:
             if _is_elementwise(step):
                 result = _arithmetic(name, values, text)
@@ -162,13 +163,17 @@ class Scope:
             return _Known(problem)
         if isinstance(result, float):
             return _Known(result)
-        size = int(np.size(result))
-        self._listed += size
-        if self._listed > 5 * limits.FORMULA_NUMBERS:
-            raise InputError(
-                f"the formulas make over {5 * limits.FORMULA_NUMBERS} numbers; use shorter lists"
-            )
+        size = len(result) if step.item in self._lists else int(np.size(result))
+        self._spend(size)
         return _Known(result, size, depth=whole.depth)
+
+    def _spend(self, numbers: int) -> None:
+        """Short formulas can ask for long lists again and again."""
+        self._listed += numbers
+        if self._listed > limits.CASE_NUMBERS:
+            raise InputError(
+                f"the formulas' lists exceed the limit of {limits.CASE_NUMBERS} numbers; shorten them"
+            )
 
 
 def _is_elementwise(step: Step) -> bool:
@@ -199,8 +204,11 @@ def _list(items: Sequence[_Known]) -> _Known:
 
 
 def _arithmetic(name: str, values: list[Any], text: str) -> Any:
-    if name in ("min", "max") and len(values) == 1 and isinstance(values[0], list) and values[0]:
-        values = values[0]
+    if name in ("min", "max") and len(values) == 1:
+        (array,) = _arrays(name, values)
+        if not array.size:
+            raise InputError(f"in {excerpt(text)}, {name} of an empty list is not defined")
+        return float(array.min() if name == "min" else array.max())
     plain = all(isinstance(value, float) for value in values)
     with np.errstate(all="ignore"):
         result = ELEMENTWISE[name][0](*(values if plain else _arrays(name, values)))

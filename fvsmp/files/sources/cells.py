@@ -96,15 +96,16 @@ def _delimited(text: str, columns: int) -> tuple[list[Row], str]:
 def _delimiter(text: str, columns: int) -> str:
     """The first delimiter that splits nearly as many of the opening lines as any other."""
     lines = islice((line for line in io.StringIO(text) if re.search(r"\w", line)), 200)
-    unquoted = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines if not line.startswith("# ")]
-    counts = {
-        mark: sum((line.strip("\t") if columns < 3 else line).count(mark) >= columns - 1 for line in unquoted)
-        for mark in _DELIMITERS
-    }
-    most = max(counts.values())
-    if columns > 2 and 2 * most < sum(len(line.split()) >= columns for line in unquoted):
-        return " "
-    return next(mark for mark in _DELIMITERS if counts[mark] >= 0.6 * most)
+    unquoted = [re.sub(r'"[^"]*"', "x", line) for line in lines if not line.startswith("# ")]
+    for least in range(columns, 1, -1):  # a bare matrix of two states has only two columns
+        counts = {mark: sum(line.count(mark) >= least - 1 for line in unquoted) for mark in _DELIMITERS}
+        spaced = sum(len(line.split()) >= least for line in unquoted) if columns > 2 else 0
+        most = max(counts.values())
+        if spaced > 2 * most:
+            return " "
+        if most:
+            return next(mark for mark in _DELIMITERS if counts[mark] >= 0.6 * most)
+    return ","
 
 
 def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

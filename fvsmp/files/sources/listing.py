@@ -159,6 +159,10 @@ def _extras(own: dict[str, str], timings: list[str], numerals: Numerals, row: Ro
 def _check_meaning(entries: list[Entry], header: Row | None, roles: dict[str, int], options: Options) -> None:
     """Bare numbers are taken as rates, unless something says that they are not."""
     if not roles.keys() & {"rate", "law", "value"}:
+        if header and {"action", "choice", "decision"} & set(map(folded, header.cells)):
+            raise InputError(
+                "probabilities by action make a decision process; list the chain of one strategy"
+            )
         raise InputError(f"the list holds probabilities, where rates are expected. {AS_PROBABILITIES}")
     if "rate" in roles:
         return

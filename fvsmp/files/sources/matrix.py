@@ -72,14 +72,18 @@ def _are_names(cells: list[str], corner: str, skip: int) -> bool:
         return True
     if not skip or is_numeral(corner):
         return False
-    first = int(cells[0] == "1")
-    if corner not in NOTHING or cells == [str(first + k) for k in range(len(cells))]:
+    if corner not in NOTHING or _count_up(cells):
         return True
     if all(cell.isdigit() for cell in cells) and len(set(cells)) == len(cells):
         raise InputError(
             "the first row and column may be states or rates; if they are states, write a word in the corner"
         )
     return False
+
+
+def _count_up(cells: list[str]) -> bool:
+    first = int(cells[0] == "1")
+    return cells == [str(first + k) for k in range(len(cells))]
 
 
 def partly_labelled(rows: list[Row]) -> Layout | None:
@@ -93,6 +97,10 @@ def partly_labelled(rows: list[Row]) -> Layout | None:
     width = max((len(row.cells) for row in body), default=0)
     if len(body) < 2 or not all(figures(row.cells[1:]) for row in body):
         return None
+    # A header of numbers could be the first row of a from/to list, unless a diagonal follows it.
+    counted = len(body) == width + 1 and len(body[0].cells) == width and _count_up(body[0].cells)
+    if counted and (width != 3 or body[1].cells[0].startswith("-")):
+        start, body = start + 1, body[1:]
     names = [row.cells[0] for row in body]
     above = rows[start - 1].cells if start else []
     if figures(names):

@@ -51,14 +51,19 @@ def _unsplit(table: Sheet, decimal: str | None) -> Sheet:
     return Sheet([Row(line, [",".join(cells)]) for line, cells in table.rows], "")
 
 
+def _is_figure(cell: str) -> bool:
+    """A censored value, as in >100 or 100+, is no heading either."""
+    return is_numeral(cell.strip("<>=≤≥~+* "))
+
+
 def _find(rows: list[Row], name: Any) -> tuple[int, Row | None, list[Row]]:
     """The column's position, the header if there is one, and the rows below it."""
-    first = next((k for k, row in enumerate(rows) if any(map(is_numeral, row.cells))), len(rows))
+    first = next((k for k, row in enumerate(rows) if any(map(_is_figure, row.cells))), len(rows))
     header = rows[first - 1] if first else None
     if isinstance(name, str):
-        for start in reversed(range(min(first + 1, len(rows)))):
-            cells = rows[start].cells
-            found = [k for k, cell in enumerate(cells) if folded(cell) == folded(name)]
+        # A title may repeat the heading, but the header is wider.
+        for start in sorted(range(min(len(rows), 30)), key=lambda k: -rows[k].filled):
+            found = [k for k, cell in enumerate(rows[start].cells) if folded(cell) == folded(name)]
             if len(found) > 1:
                 raise InputError(f"line {rows[start].line}: {len(found)} columns are headed {excerpt(name)}")
             if found:

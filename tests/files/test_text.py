@@ -1,0 +1,49 @@
+import pytest
+
+import fvsmp as fv
+from fvsmp import limits
+from fvsmp.files.text import decode, read_bytes
+
+TEXT = "état = 1\nSchäden €\n"
+
+
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "\r\r\n"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_any_encoding_and_line_end(encoding, ending):
+    assert decode(TEXT.replace("\n", ending).encode(encoding)) == TEXT
+
+
+@pytest.mark.parametrize(
+    ("word", "page"), [("údržba", "cp1250"), ("отказ", "cp1251"), ("故障", "cp932"), ("arrêt", "mac_roman")]
+)
+def test_a_code_page_is_given_or_found_from_the_names_expected(word, page):
+    data = f"ok;{word}".encode(page)
+    assert decode(data, page) == decode(data, words=["ok", word]) == f"ok;{word}"
+
+
+@pytest.mark.parametrize(
+    ("data", "encoding", "cause"),
+    [
+        (b"\x89HDF\r\n\x1a\n\0\0\0\0\0\x08", None, "not a text file"),
+        ("cut".encode("utf-16")[:-1], None, "not valid utf-16"),
+        (b"a", "klingon", "unknown encoding"),
+        (b"a", "zip", "unknown encoding"),
+    ],
+)
+def test_what_is_not_text(data, encoding, cause):
+    with pytest.raises(fv.InputError, match=cause):
+        decode(data, encoding)
+
+
+def test_files_that_cannot_be_read(tmp_path, monkeypatch):
+    (tmp_path / "pump.toml").write_text("x" * 11)
+    monkeypatch.setattr(limits, "FILE_BYTES", 10)
+    for name, cause in [
+        ("pump.toml", "exceeds the limit"),
+        ("pumpe.toml", 'mean "pump.toml"'),
+        ("", "folder"),
+    ]:
+        with pytest.raises(fv.InputError, match=cause):
+            read_bytes(tmp_path / name)
