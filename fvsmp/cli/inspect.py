@@ -3,6 +3,7 @@
 import argparse
 import os
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -197,13 +198,11 @@ def _draw_maps(stored: StoredResult, states: Sequence[str], path: str) -> None:
 
 
 def _draw_measures(stored: StoredResult, path: str) -> None:
-    from fvsmp.plots import plot_measure
+    from fvsmp.plots import plot_measure, plot_probabilities
 
     curves = [result for result in stored.results if np.size(result.estimate.value) > 1]
-    if not curves:
-        raise InputError(
-            f"{stored.path}: no measure here is a curve; give --time or --state to draw densities"
-        )
-    with panels(path, len(curves)) as axes:
+    style: dict[str, Any] = {"time_unit": stored.time_unit, "discrete": stored.discrete}
+    with panels(path, len(curves) + 1) as (*axes, last):
         for result, ax in zip(curves, axes, strict=True):
-            plot_measure(result, ax=ax, time_unit=stored.time_unit, discrete=stored.discrete)
+            plot_measure(result, ax=ax, **style)
+        plot_probabilities(stored.times, stored.probability, stored.states, ax=last, **style)

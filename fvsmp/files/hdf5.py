@@ -6,9 +6,8 @@ and no filter but gzip.
 
 import math
 import os
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import h5py
@@ -16,7 +15,11 @@ import numpy as np
 
 from fvsmp.errors import InputError
 from fvsmp.files.atomic import PathLike, replacing
+from fvsmp.files.shield import shielded
 from fvsmp.version import __version__
+
+Check = Callable[[], None]
+"""Raises a full disk or a Ctrl-C, which otherwise wait until the file is closed."""
 
 _COMPRESS_FROM = 4096
 """Values in a dataset. Below this, the index of its chunks takes more room than gzip saves."""
@@ -25,24 +28,18 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 @contextmanager
-def writing(path: PathLike, kind: str, version: int) -> Iterator[h5py.File]:
-    """A new file of the format `kind`, which replaces `path` once it is whole."""
-    with replacing(path) as temporary:
-        try:
-            # Without a chunk cache, a full disk shows at the write, and not later in a destructor.
-            file = h5py.File(temporary, "w", locking=False, rdcc_nbytes=0)
-            try:
-                describe(file, format=kind, format_version=version, program_version=__version__)
-                yield file
-            except BaseException:
-                with suppress(OSError, RuntimeError):
-                    file.close()
-                raise
-            file.close()
-        except (OSError, RuntimeError) as problem:
-            if code := re.search(r"errno = (\d+)", str(problem)):
-                raise OSError(int(code[1]), str(problem)) from None
-            raise
+def writing(path: PathLike, kind: str, version: int) -> Iterator[tuple[h5py.File, Check]]:
+    """A new file of the format `kind`, which replaces `path` once it is whole, and its `Check`."""
+    with replacing(path) as temporary, shielded(temporary) as shield, h5py.File(shield, "w") as file:
+        describe(file, format=kind, format_version=version, program_version=__version__)
+        yield file, shield.check
+
+
+@contextmanager
+def opened(path: PathLike) -> Iterator[h5py.File]:
+    """Any HDF5 file, to read. Opened by its name, it would clash with another handle on it in this process."""
+    with open(path, "rb") as raw, h5py.File(raw, "r") as file:
+        yield file
 
 
 @contextmanager
@@ -56,7 +53,7 @@ def reading(path: PathLike, kind: str, version: int) -> Iterator[h5py.File]:
     if not _SIGNATURE.startswith(start):
         raise InputError(f"{path}: not a result file, since it is not HDF5. `fvsmp run CASE` writes one")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with opened(path) as file:
             _check_format(file, path, kind, version)
             yield file
     except InputError:
@@ -105,7 +102,7 @@ def dimension(group: h5py.Group, name: str, size: int) -> h5py.Dataset:
 
 def variable(group: h5py.Group, name: str, values: Any, axes: Sequence[h5py.Dataset] = ()) -> h5py.Dataset:
     """A dataset along the scales `axes`."""
-    return _attach(_create(group, name, values), axes)
+    return attach(_create(group, name, values), axes)
 
 
 def streamed(
@@ -118,10 +115,16 @@ def streamed(
     """An empty dataset along the scales `axes`. It is compressed if it will be filled in whole `chunks`."""
     shape = tuple(len(axis) for axis in axes)
     options = {"chunks": chunks, **_GZIP} if chunks and math.prod(shape) >= _COMPRESS_FROM else {}
-    return _attach(group.create_dataset(name, shape, dtype, **options), axes)
+    return attach(group.create_dataset(name, shape, dtype, **options), axes)
 
 
-def _attach(dataset: h5py.Dataset, axes: Sequence[h5py.Dataset]) -> h5py.Dataset:
+def widening(group: h5py.Group, name: str, height: int, chunks: tuple[int, int]) -> h5py.Dataset:
+    """A table of zeros, one column wide, that can be given more columns."""
+    return group.create_dataset(name, (height, 1), float, maxshape=(height, None), chunks=chunks, **_GZIP)
+
+
+def attach(dataset: h5py.Dataset, axes: Sequence[h5py.Dataset]) -> h5py.Dataset:
+    """Put `dataset` along the scales `axes`."""
     for number, axis in enumerate(axes):
         h5py.h5ds.attach_scale(dataset.id, axis.id, number)
     return dataset

@@ -15,7 +15,7 @@ from fvsmp.case import STANDARD_TIMES, Measure, Outcome, Result
 from fvsmp.errors import InputError
 from fvsmp.files import hdf5, tables
 from fvsmp.files.atomic import PathLike
-from fvsmp.files.results_density import snapshot_times, write_densities
+from fvsmp.files.results_density import snapshot_times, time_edges, write_densities
 from fvsmp.model.start import index_of
 from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
@@ -99,9 +99,11 @@ def save_result(outcome: Outcome, path: PathLike, *, origin: str | None = None) 
     snapshots = snapshot_times(case.snapshots, solution, history)
     times = solution.times(min(STANDARD_TIMES, _MOST_PROBABILITIES // len(states) + 1))
     probability = solution.probabilities(times)
-    grid = f"{len(history.grid) - 1} time cells, " + ("fixed" if settings.steps else "chosen by the solver")
+    grid = f"{len(time_edges(history)) - 1} time cells, " + (
+        "fixed" if settings.steps else "chosen by the solver"
+    )
 
-    with hdf5.writing(path, FORMAT, FORMAT_VERSION) as file:
+    with hdf5.writing(path, FORMAT, FORMAT_VERSION) as (file, check):
         hdf5.describe(file, name=case.name, title=case.title, time_unit=case.time_unit, origin=origin)
         hdf5.describe(file, case=case.text, parameters=json.dumps(tables.plain(case.parameters)))
         hdf5.describe(file, scheme=settings.scheme, steps=settings.steps, degree=settings.degree, grid=grid)
@@ -115,7 +117,7 @@ def save_result(outcome: Outcome, path: PathLike, *, origin: str | None = None) 
         keys = measure_keys(result.measure.name for result in outcome.results)
         for number, (key, result) in enumerate(zip(keys, outcome.results, strict=True), 1):
             _write_measure(measures.create_group(key), number, result)
-        write_densities(file.create_group("density"), history, snapshots)
+        write_densities(file.create_group("density"), history, snapshots, check)
         _write_flux(file.create_group("flux"), history.to_arrays())
 
 

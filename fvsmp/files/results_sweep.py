@@ -79,7 +79,7 @@ def write_sweep(
 
     `points` come in the grid's order, with None for one that failed.
     """
-    with hdf5.writing(path, FORMAT, FORMAT_VERSION) as file:
+    with hdf5.writing(path, FORMAT, FORMAT_VERSION) as (file, check):
         hdf5.describe(file, **about)
         table = _Table(file, axes)
         failed = table.variable("failed", [], np.int8)
@@ -87,6 +87,7 @@ def write_sweep(
         width = sum(column.size for column in layout.columns.values())
         remaining = iter(points)
         for where, shape in _blocks(failed.shape, max(1, _BLOCK // (width + 64))):
+            check()
             block = [_by_key(point) for point in islice(remaining, math.prod(shape))]
             failed[where] = np.reshape([point is None for point in block], shape)
             for key, column in layout.columns.items():

@@ -16,7 +16,7 @@ from fvsmp import limits
 from fvsmp.case import STANDARD_TIMES, Case, Measure
 from fvsmp.errors import InputError, positive, whole
 from fvsmp.estimate import Estimate
-from fvsmp.files.tables import filled
+from fvsmp.files.tables import coordinates, filled
 from fvsmp.measures import catalogue
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array
@@ -25,7 +25,10 @@ from fvsmp.solution import Solution
 
 _REFERENCE_TOLERANCE = 1e-11
 _ROUND_OFF = 1e-14
-_COARSEST = {"moment": 10, "upwind": 100}
+_COARSEST = {"moment": 5, "upwind": 100}
+_MOST_ALIGNED = 64
+_QUICK = 0.02
+"""A solve of fewer seconds is timed three times, and the best counts."""
 _MOST_LEVELS = 8
 
 
@@ -109,7 +112,8 @@ def converge(
     pairs = dict.fromkeys(
         (scheme, 0 if scheme == "upwind" else degree) for scheme in schemes for degree in degrees
     )
-    plans = [list(_grids(horizon, scheme, degree, steps)) for scheme, degree in pairs]
+    unit = _aligned(measure, horizon)
+    plans = [list(_grids(horizon, scheme, degree, steps, unit)) for scheme, degree in pairs]
     if not plans or not all(plans):
         raise InputError("a convergence study needs at least one scheme, one degree and one number of steps")
 
@@ -130,10 +134,22 @@ def _default_measure(case: Case) -> Measure:
     return Measure("unavailability", t=Solution(case.model, case.settings).times(STANDARD_TIMES).tolist())
 
 
-def _grids(horizon: float, scheme: str, degree: int, steps: Sequence[int] | None) -> Iterator[Settings]:
+def _aligned(measure: Measure, horizon: float) -> int:
+    """The fewest steps that put all times asked on cell edges, where the order is regular; or else 1."""
+    shares = np.ravel(coordinates(measure).get("t", 0.0)) / horizon
+    shares = shares[np.isfinite(shares)]
+    fitting = (
+        n for n in range(1, _MOST_ALIGNED + 1) if np.allclose(n * shares, np.rint(n * shares), 0, 1e-9)
+    )
+    return next(fitting, 1)
+
+
+def _grids(
+    horizon: float, scheme: str, degree: int, steps: Sequence[int] | None, unit: int
+) -> Iterator[Settings]:
     Settings(scheme=scheme)
     if steps is None:
-        steps = [_COARSEST[scheme] * 2**level for level in range(_MOST_LEVELS)]
+        steps = [unit * math.ceil(_COARSEST[scheme] / unit) * 2**level for level in range(_MOST_LEVELS)]
     for count in sorted({whole("steps", count, low=1, high=limits.LONGEST_TIME) for count in steps}):
         yield Settings(horizon, scheme=scheme, steps=count, degree=degree)
 
@@ -179,6 +195,8 @@ def _refine(
     for settings in grids:
         assert settings.horizon and settings.steps
         value, seconds = _timed(model, measure, settings)
+        if seconds < _QUICK:
+            seconds = min(seconds, *(_timed(model, measure, settings)[1] for _ in range(2)))
         error, order = judge.error(value), None
         if levels and judge.resolves(error) and judge.resolves(levels[-1].error):
             order = math.log(levels[-1].error / error) / math.log(settings.steps / levels[-1].steps)

@@ -8,9 +8,8 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-import h5py
-
 from fvsmp.errors import InputError
+from fvsmp.files import hdf5
 from fvsmp.files.atomic import PathLike
 
 _DEFINES_CASE = re.compile(rb"^(\xef\xbb\xbf)?(def\s+case\b|case\s*[:=])", re.MULTILINE)
@@ -91,7 +90,7 @@ def origin(case: Path, out: Path) -> str:
 def _is_anothers(result: Path, case: Path) -> bool:
     """Whether `result` was made from another case file, which still exists."""
     try:
-        with h5py.File(result, "r", locking=False) as file:
+        with hdf5.opened(result) as file:
             return not os.path.samefile(result.parent / file.attrs["origin"], case)
     except (OSError, KeyError, TypeError, ValueError, RuntimeError):
         return False

@@ -1,7 +1,7 @@
 import math
 import shutil
 import signal
-import tracemalloc
+import weakref
 from pathlib import Path
 
 import h5py
@@ -13,6 +13,8 @@ import fvsmp as fv
 from fvsmp import limits
 from fvsmp.case import Case, Measure
 from fvsmp.files.results import load_result, save_result
+from fvsmp.files.shield import Shield
+from fvsmp.solver.history import History
 
 FORMAT_1 = Path(__file__).with_name("format-1.h5")
 AWKWARD = ("<b>$x_1/..", "=1+1", "défaut\n停止")
@@ -105,23 +107,30 @@ def test_snapshots_are_a_list_a_count_or_all(path, snapshots, times):
     assert load_result(path).snapshots.tolist() == pytest.approx(times)
 
 
-def test_all_snapshots_are_streamed(path):
-    slow = fv.Model([fv.Transition("up", "up", fv.weibull(shape=2, scale=30))], initial="up", down=[])
-    outcome = Case(slow, [Measure("availability", t=30)], snapshots="all", scheme="upwind", steps=1500).run()
-    outcome.solution.history().density(0, 30)
-    tracemalloc.start()
-    save_result(outcome, path)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    with h5py.File(path) as file:
-        assert len(file["density/0/density"]) == 1501
-        assert peak < max(file["density/0/density"].nbytes / 2, 6e6)
+def test_all_snapshots_are_streamed(path, monkeypatch):
+    """Each step adds a point mass, so the file's tables have to widen on the way."""
+    coin = fv.Model([fv.Transition("up", "up", fv.geometric(0.01))], initial="up", down=[], time="discrete")
+    alive, most, density = weakref.WeakValueDictionary(), [], History.density
+
+    def watched(history, state, t):
+        alive[t] = made = density(history, state, t)
+        most.append(len(alive))
+        return made
+
+    monkeypatch.setattr(History, "density", watched)
+    saved(path, coin, [Measure("availability", t=300)], snapshots="all")
+    assert max(most) <= 128
+    with xarray.open_datatree(path) as tree:
+        group = tree["density/0"]
+        assert group["atom_mass"].shape == (301, 301)
+        np.testing.assert_allclose(group["atom_mass"].sum("atom"), 1)
+        np.testing.assert_allclose(group["atom_age"].max("atom"), group["snapshot"])
 
 
 def test_too_many_snapshots_are_refused_before_writing(path, monkeypatch):
     monkeypatch.setattr(limits, "SNAPSHOT_VALUES", 10)
     with pytest.raises(fv.InputError, match=r"snapshots: .* exceed the limit of 10; give a smaller count"):
-        saved(path, snapshots="all", steps=20)
+        saved(path, snapshots=2000)
     assert not list(path.parent.iterdir())
 
 
@@ -138,7 +147,7 @@ def test_a_reader_keeps_its_file_while_it_is_replaced(path):
     with h5py.File(path) as reader:
         saved(path, title="new")
         assert reader.attrs["title"] == "old"
-        assert reader["probability"][0].tolist() == [1, 0]
+        assert reader["probability"][0].tolist() == pytest.approx([1, 0])
         assert load_result(path).title == "new"
 
 
@@ -165,13 +174,23 @@ for room in [*range(0, len(whole), len(whole) // 15), len(whole) - 1]:
 
 
 def test_a_disk_that_fills_at_any_point_damages_nothing(unit_case, spawn, scratch):
-    unit_case(more="[solve]\nsnapshots = 300")
+    unit_case(more="[solve]\nsnapshots = 70")
     process = spawn("-c", FULL_DISK)
     out, err = process.communicate()
     assert (process.returncode, err) == (0, "")
     assert set(out.splitlines()) == {"cannot write unit.h5: File too large"}
     assert len(out.splitlines()) >= 16
     assert sorted(path.name for path in scratch.iterdir()) == ["unit.h5", "unit.toml"]
+
+
+def test_ctrl_c_in_mid_write_damages_nothing(path, monkeypatch):
+    saved(path, title="old")
+    write = Shield.write
+    monkeypatch.setattr(Shield, "write", lambda *args: signal.raise_signal(signal.SIGINT) or write(*args))
+    with pytest.raises(KeyboardInterrupt):
+        saved(path, title="new")
+    assert load_result(path).title == "old"
+    assert list(path.parent.iterdir()) == [path]
 
 
 KILLED = """

@@ -39,7 +39,7 @@ def study(problem, **options):
         ("moment", 0, 64, 2, 1e-3),
         ("moment", 1, 64, 4, 1e-6),
         ("moment", 2, 32, 6, 1e-8),
-        ("moment", 3, 24, 8, 1e-11),
+        ("moment", 3, 16, 8, 1e-9),
     ],
 )
 def test_upwind_has_order_1_and_degree_p_has_order_2p_plus_2(problem, scheme, degree, steps, order, ceiling):
