@@ -1,11 +1,14 @@
 """The `fvsmp` command. Each module named in `COMMANDS` has `configure(parser)` and `main(args)`."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -30,11 +33,8 @@ _FAILED, _BAD_INPUT, _BROKEN_PIPE = 1, 2, 141
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code. Without `argv` it takes over the process's signals."""
-    if argv is None:
-        argv = sys.argv[1:]
-        _own_the_process()
     try:
-        code = _dispatch(argv)
+        code = _as_program() if argv is None else _parse(argv)()
         sys.stdout.flush()
         return code
     except InputError as problem:
@@ -53,7 +53,22 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _FAILED
 
 
-def _dispatch(argv: Sequence[str]) -> int:
+def _as_program() -> int:
+    interrupt.guard()
+    warnings.showwarning = _show_warning
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # Numba's modules hold no garbage. Searching them for it, as they are imported and again at the
+    # exit, took a quarter of a small run.
+    atexit.register(gc.freeze)
+    gc.disable()
+    command = _parse(sys.argv[1:])
+    gc.freeze()
+    gc.enable()
+    return command()
+
+
+def _parse(argv: Sequence[str]) -> Callable[[], int]:
     parser = argparse.ArgumentParser(
         prog="fvsmp",
         description="A finite-volume solver for semi-Markov reliability models.",
@@ -73,19 +88,13 @@ def _dispatch(argv: Sequence[str]) -> int:
     try:
         args = parser.parse_args(argv or ["--help"])
     except SystemExit as stop:
-        return int(stop.code or 0) if argv else _BAD_INPUT
+        code = int(stop.code or 0) if argv else _BAD_INPUT
+        return lambda: code
 
     from fvsmp.jit import announce_compilation
 
     announce_compilation()
-    return int(args.main(args))
-
-
-def _own_the_process() -> None:
-    interrupt.guard()
-    warnings.showwarning = _show_warning
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    return partial(args.main, args)
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

@@ -37,7 +37,7 @@ def writing(path: PathLike, kind: str, version: int) -> Iterator[tuple[h5py.File
 
 @contextmanager
 def opened(path: PathLike) -> Iterator[h5py.File]:
-    """Any HDF5 file, to read. Opened by its name, it would clash with another handle on it in this process."""
+    """Any HDF5 file, to read. Opened by name, it would clash with this process's other handles on it."""
     with open(path, "rb") as raw, h5py.File(raw, "r") as file:
         yield file
 
