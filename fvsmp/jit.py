@@ -1,7 +1,11 @@
 """How kernels are compiled: one set of options, a cache that may be read-only, and a notice."""
 
 import sys
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,20 +14,39 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # fastmath=True would let the compiler assume that there are no infinities.
-_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy", "nogil": True}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
+
+
+def _options(function: Callable[..., Any]) -> dict[str, Any]:
+    """The solver's kernels allocate nothing, and compile and run faster without reference counting."""
+    return {**_OPTIONS, "_nrt": not function.__module__.startswith("fvsmp.solver.kernels")}
+
+
+@cache
+def _stamp(folder: Path) -> tuple[int, ...]:
+    return tuple(zlib.crc32(path.read_bytes()) for path in sorted(folder.glob("*.py")))
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. Kernels that call each other must share a file."""
+    """Compile a function that Python calls. Kernels that call each other must share a folder."""
     try:
-        return cast(Function, numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_options(function))(function)
     except RuntimeError:  # no folder can hold the cache, so each process compiles for itself
-        return cast(Function, numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(**_options(function))(function))
+    # Numba would notice a change only in the function's own file.
+    with suppress(AttributeError, OSError):
+        compiled._cache._cache_file._source_stamp = _stamp(Path(function.__code__.co_filename).parent)
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. Without a Python wrapper it compiles much faster."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_options(function))(function))
 
 
 class _Notice(event.Listener):

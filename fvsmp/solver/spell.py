@@ -25,6 +25,8 @@ from fvsmp.solver.exits import Outlet
 DEEPEST = 1e-290
 ENDLESS = 1e60
 """A table ends at this multiple of the typical sojourn, however heavy its tail."""
+FOREVER = Table.steps(np.array([0, FAR]), np.ones((1, 1)))
+"""The table of an absorbing state."""
 
 
 class Precision(NamedTuple):
@@ -70,12 +72,18 @@ class Spell:
         first = 1 + len(self.outlets)
         return slice(first, None) if len(self.table.coef) > first else slice(0, 1)
 
+    @property
+    def endless(self) -> bool:
+        """Whether the table goes on so far that its tail is a power law."""
+        return not self.rate and self.table.edges[-2] >= 1e-15 * ENDLESS * self.typical
+
     @cached_property
     def limits(self) -> tuple[Array, Array]:
         """Each row's integral over all time, and its limit. Either may be infinite."""
         table = self.table
-        masses, final = table.masses(), table.coef[:, -1, 0].copy()
-        if table.edges[-2] < 1e-15 * ENDLESS * self.typical:
+        with np.errstate(over="ignore"):
+            masses, final = table.masses(), table.coef[:, -1, 0].copy()
+        if not self.endless:
             totals = masses[:, :-1].sum(axis=1) + table.atoms.sum(axis=1)
             return np.where(final != 0, np.copysign(np.inf, final), totals), final
         # The tail is a power law, read well before the end so that truncation has not bent it.
@@ -100,9 +108,9 @@ class Memoryless(Spell):
     @cached_property
     def table(self) -> Table:  # type: ignore[override]
         if not self.rate:
-            return Table.steps(np.array([0, FAR]), np.ones((1, 1)))
-        edges, coef, atoms = _unit_exponential(self.defect)
-        return Table(np.append(edges[:-1] / self.rate, FAR), np.concatenate((coef, self.rate * coef)), atoms)
+            return FOREVER
+        edges, coef, atoms = unit_exponential(self.defect)
+        return Table(np.append(edges[:-1] / self.rate, FAR), coef * [[[1]], [[self.rate]]], atoms)
 
     @property
     def occupancy(self) -> slice:
@@ -114,10 +122,12 @@ class Memoryless(Spell):
 
 
 @cache
-def _unit_exponential(floor: float) -> Table:
+def unit_exponential(floor: float) -> Table:
+    """S and the exit density at the rate 1, which all memoryless spells share."""
     edges = np.append(np.arange(0, 3 - math.log(floor), 3.0), FAR)
     coef = Table.through(edges, np.exp(-nodes(edges))[None]).coef
-    return Table(edges, coef, np.zeros((2, len(edges) - 1)))
+    coef[:, -1] = 0
+    return Table(edges, np.concatenate((coef, coef)), np.zeros((2, len(edges) - 1)))
 
 
 def with_survival(flows: Table, exits: int, remainder: float, lasting: bool) -> Table:

@@ -1,0 +1,1 @@
+"""The dependability measures. Each is one function of a `Process`, entered in the catalogue."""

@@ -1,0 +1,1 @@
+"""The compiled kernels. They take flat arrays, check nothing and allocate nothing."""

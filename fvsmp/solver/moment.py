@@ -1,0 +1,117 @@
+"""The moment scheme on a given mesh: the inflows, and the values that follow from them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fvsmp.errors import InputError
+from fvsmp.piecewise import Array
+from fvsmp.solver import points
+from fvsmp.solver.elimination import SMALL, analyse
+from fvsmp.solver.kernels import convolution, stepping
+from fvsmp.solver.kernels.blocks import MODES, scratch
+from fvsmp.solver.network import Mode, Network, Terms
+from fvsmp.solver.streams import Inflow, projected
+
+_STORE = 2**23
+"""Doubles kept for blocks: 64 MB, of which only what is used is ever touched."""
+_MOST_PRODUCTS = 3e7
+"""The most block products that one factorisation may take."""
+_NO_SYSTEM = (np.zeros((1, 2), np.int64), *(np.zeros(1, np.int64),) * 4, np.zeros((2, 0)))
+
+
+class Flow(NamedTuple):
+    """A solution: `inflow` [node, cell, (fine, rough), mode], and what the memoryless nodes hold."""
+
+    mesh: Array
+    inflow: Array
+    held: Array
+    work: int
+
+
+class Stepper:
+    """Steps a network up to `horizon` on one mesh after another, and keeps what they share."""
+
+    def __init__(self, network: Network, horizon: float) -> None:
+        self.network, self.horizon = network, horizon
+        self.delays = points.delays(network)
+        self.points = points.follow(network, self.delays, horizon)
+        self._work = scratch()
+        self._cache: stepping.Store = np.zeros((0, 3)), np.zeros(1, np.int64), np.empty(0)
+        self._system: stepping.System = _NO_SYSTEM
+        self._direct, self._sweeps = math.inf, 60
+        if len(network) <= SMALL:
+            self._plan_elimination(0.0)
+
+    def _plan_elimination(self, width: float) -> None:
+        """Cells of this width or more hold too many jumps for sweeps."""
+        network = self.network
+        if self._system is _NO_SYSTEM:
+            sources, targets = network.channel_nodes[network.branch_channels], network.links[1]
+            pattern = analyse(len(network), sources, targets, _MOST_PRODUCTS)
+            if pattern is None or len(pattern.rows) > 500_000:
+                if self._sweeps > 60:
+                    raise InputError(f"{len(network)} densely linked states are too stiff to solve over this horizon")
+                self._sweeps = 3000
+                return
+            where = np.full(len(network) + 2, pattern.products)
+            values = np.empty((2, 64 * len(pattern.rows)))
+            self._system = (*pattern[:3], pattern.slots(sources, targets), where, values)
+        self._direct = width
+
+    def _make_room(self, cells: int) -> None:
+        channels = int(self.network.channels[-1])
+        slots = min(max(cells * cells, 512), 2**16, max(2**22 // (channels + 1), 1))
+        slots = 1 << slots.bit_length() - 1
+        if slots > 2 * len(self._cache[0]):
+            room = min(64 * (slots * channels + 2), _STORE)
+            self._cache = np.zeros((slots, 3)), np.zeros(slots * channels + 1, np.int64), np.empty(room)
+
+    def solve(self, mesh: Array, sizes: tuple[int, int] = (MODES, convolution.ROUGH)) -> Flow:
+        network, cells, count = self.network, len(mesh) - 1, len(self.network)
+        self._make_room(cells)
+        inflow, held = np.zeros((count, cells, 2, MODES)), np.zeros(count * (cells + 1) * 4)
+        loose = self.points.loose
+        for node in np.unique(loose[:, 0]) if len(loose) else ():
+            inflow[int(node)] = projected(mesh, *loose[loose[:, 0] == node, 1:].T, MODES)[:, None]
+        tables, layout = network.packed("now")
+        layout[:, 4] = self.points.starts
+        own, x = np.empty(64 * network.channels[-1] + 8 * count), np.zeros(32 * count + 16)
+        cell, work, slots = 0, 0, np.empty(cells, np.int64)
+        while cell < cells:
+            cell, done, stuck = stepping.march(
+                tables, layout, network.rates, network.links, self.points[1:3], mesh, sizes, self._cache,
+                self._system, self._direct, self._sweeps, cell, inflow.reshape(-1), held, own, x, slots, self._work,
+            )  # fmt: skip
+            work += done
+            if stuck:
+                self._plan_elimination(mesh[cell + 1] - mesh[cell])
+        return Flow(mesh, inflow, held, work)
+
+    def evaluate(self, flow: Flow, terms: Terms, mode: Mode, width: int, times: Array, kind: int) -> tuple[Array, Array]:
+        """[output, time, (value, error, size)], and the error that is due to each cell [time, cell]."""
+        network, cells = self.network, len(flow.mesh) - 1
+        tables, layout = network.packed(mode)
+        layout[:, 4] = self.points.starts
+        weights = terms.weights
+        if network.rates.any():
+            rates = network.rates[terms.index[:, 0]]
+            weights = weights * np.where(rates > 0, rates, 1.0) ** (terms.flow - (mode != "now"))
+        out, blame = np.zeros((width, len(times), 3)), np.zeros((len(times), cells))
+        batch = max(1, int(1e6 / (len(times) * (cells + len(self.points.times) / 5))))
+        for first in range(0, len(weights), batch):
+            convolution.convolve(
+                tables, layout, network.rates, self.points[1:3], flow.mesh, flow.inflow.reshape(-1), flow.held,
+                kind, terms.index[first : first + batch], weights[first : first + batch], times, out, blame, self._work,
+            )  # fmt: skip
+        return out, blame
+
+    def entries(self, flow: Flow) -> Array:
+        """The mean number of entries into each node, up to the horizon."""
+        sums = np.append(0, np.abs(self.points.masses).cumsum())[self.points.starts]
+        return np.abs(flow.inflow[:, :, 0, 0]).sum(axis=1) + (sums[1:] - sums[:-1])
+
+    def inflow(self, flow: Flow, node: int, rough: bool) -> Inflow:
+        own = slice(*self.points.starts[node : node + 2])
+        return Inflow(flow.mesh, flow.inflow[node, :, int(rough)], self.points.times[own], self.points.masses[own])

@@ -1,0 +1,132 @@
+"""Point masses in time, and the times at which an inflow is not smooth.
+
+The start is a point mass, and fixed delays pass it on. These are followed exactly, apart from the
+cells. Times are added as whole numbers of a small unit, so that long sums gather no round-off.
+"""
+
+import heapq
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fvsmp.piecewise import Array, Indices
+from fvsmp.solver.elimination import Chain
+from fvsmp.solver.kernels.blocks import FUZZ
+from fvsmp.solver.network import Network
+
+_MOST_JUMPS = 2_000_000
+MOST_MARKS = 600
+
+Delays = list[list[tuple[float, int, float]]]
+"""For each node, its fixed delays in order: the age, the target node, and the probability."""
+
+
+class Points(NamedTuple):
+    """The point masses that enter the nodes, by node and then by time. `starts` is each node's first.
+
+    If there are too many, the later ones are `loose` [point, (node, time, mass)], and go into the cells.
+    `dropped` is the probability of those that were too light to matter.
+    """
+
+    starts: Indices
+    times: Array
+    masses: Array
+    loose: Array
+    dropped: float
+
+
+def delays(network: Network) -> Delays:
+    found: Delays = [[] for _ in network.spells]
+    for own, spell in zip(found, network.spells, strict=True):
+        if spell.outlets and not spell.rate and spell.table.atoms.any():
+            for outlet, atoms in zip(spell.exits, spell.table.atoms[1:], strict=False):
+                where = np.flatnonzero(atoms)
+                for age, mass in zip(spell.table.edges[where].tolist(), atoms[where].tolist(), strict=True):
+                    branches = zip(outlet.targets, outlet.shares, strict=True)
+                    own += [(age, network.node_of[target], mass * share) for target, share in branches]
+            own.sort()
+    return found
+
+
+def follow(network: Network, fixed: Delays, horizon: float) -> Points:
+    """All the point masses up to `horizon`."""
+    unit = 2.0 ** (math.frexp(min([horizon] + [a for own in fixed for a, _, _ in own if a > 0]))[1] - 54)
+    last = int(horizon * (1 + FUZZ) / unit)
+    later = [[(int(a / unit), to, p) for a, to, p in own if 0 < a <= 2 * horizon] for own in fixed]
+    instant = _instant_chain(network, fixed)
+    pending, heap = {0: dict(network.initial)}, [0]
+    entered: list[list[float]] = [[] for _ in fixed]
+    jumps, dropped, floor = 0, 0.0, network.precision.floor
+    while heap and jumps < _MOST_JUMPS:
+        now = heapq.heappop(heap)
+        arrivals = pending.pop(now)
+        while heap and (heap[0] - now) << 51 <= now:  # 0.1 + 0.2 is 0.3
+            for node, mass in pending.pop(heapq.heappop(heap)).items():
+                arrivals[node] = arrivals.get(node, 0.0) + mass
+        if instant:
+            jumps += 10 + len(fixed) // 20
+            visits = instant.visits(np.bincount(list(arrivals), list(arrivals.values()), len(fixed)))
+            arrivals = dict(zip(np.flatnonzero(visits).tolist(), visits[visits != 0].tolist(), strict=True))
+        for node, mass in arrivals.items():
+            if abs(mass) < floor:
+                dropped += abs(mass)
+                continue
+            entered[node] += (now * unit, mass)
+            jumps += 2 + len(later[node])
+            for age, target, chance in later[node]:
+                if (then := now + age) > last:
+                    break
+                if then not in pending:
+                    pending[then] = {}
+                    heapq.heappush(heap, then)
+                pending[then][target] = pending[then].get(target, 0.0) + mass * chance
+    loose = [(node, time * unit, mass) for time, own in pending.items() for node, mass in own.items()]
+    times, masses = np.array([value for own in entered for value in own]).reshape(-1, 2).T.copy()
+    starts = np.cumsum([0] + [len(own) // 2 for own in entered])
+    return Points(starts, times, masses, np.array(loose).reshape(-1, 3), dropped)
+
+
+def _instant_chain(network: Network, fixed: Delays) -> Chain | None:
+    """The jumps that take no time."""
+    jumps = [(node, target, chance) for node, own in enumerate(fixed) for age, target, chance in own if age == 0]
+    if not jumps:
+        return None
+    sources, targets, chances = map(np.array, zip(*jumps, strict=True))
+    leak = np.ones(len(fixed))
+    for node in set(sources.tolist()):
+        leak[node] = max(network.spells[node].table(np.zeros(1))[0, 0], 0.0)
+    return Chain(sources, targets, chances, leak)
+
+
+def marks(network: Network, fixed: Delays, points: Points, horizon: float) -> Array:
+    """The times at which an inflow jumps or has a kink, the weightiest first.
+
+    A point mass meets the marks of a spell's density. A fixed delay moves such a time unchanged, and a
+    further density smooths it by one order, which counts as a factor of 1000 in its weight.
+    """
+    spells, successors = network.spells, network.successors
+    if len(points.times) == len(network.initial) and not any(fixed) and all(len(s.marks) < 2 for s in spells):
+        return np.empty(0)
+    owners = np.repeat(np.arange(len(spells)), np.diff(points.starts))
+    heaviest = np.argsort(-np.abs(points.masses), kind="stable")[: 4 * MOST_MARKS]
+    heap = [(-abs(points.masses[k]), points.times[k], int(owners[k]), True) for k in heaviest]
+    heapq.heapify(heap)
+    seen: set[tuple[float, int]] = set()
+    found: dict[float, float] = {}
+    for _ in range(40 * MOST_MARKS):
+        if not heap or len(found) >= MOST_MARKS or len(heap) > 200 * MOST_MARKS:
+            break
+        weight, time, node, point = heapq.heappop(heap)
+        if not point:
+            key = float(f"{time:.12e}")
+            if (key, node) in seen:
+                continue
+            seen.add((key, node))
+            found.setdefault(key, time)
+        own = (0.0,) if spells[node].rate else spells[node].marks
+        later = [(age, target, 1.0 if point else 1e-3) for age in set(own) for target in set(successors[node])]
+        for age, target, share in later if point else later + fixed[node]:
+            if time + age < horizon and -weight * abs(share) > 1e-11:
+                heapq.heappush(heap, (weight * abs(share), time + age, target, False))
+    return np.array([time for time in found.values() if time > 0])

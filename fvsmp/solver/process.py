@@ -1,0 +1,201 @@
+"""A graph being solved: it picks the scheme, and tabulates more deeply until the tables do not matter."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from fvsmp import limits
+from fvsmp.errors import InputError
+from fvsmp.model.graph import Ages, Graph, fresh
+from fvsmp.piecewise import Array, Mask
+from fvsmp.settings import Settings
+from fvsmp.solver.approximation import INVISIBLE, Approximation, Goal, relative
+from fvsmp.solver.lattice import Lattice
+from fvsmp.solver.longrun import LongRun
+from fvsmp.solver.mesh import rounded_up
+from fvsmp.solver.network import Network, Query, Terms
+from fvsmp.solver.reduction import Reduction
+from fvsmp.solver.refinement import Adaptive, Uniform
+from fvsmp.solver.spell import DEEPEST, Precision
+from fvsmp.solver.streams import Stream, pooled
+from fvsmp.solver.uniformisation import MarkovChain
+
+UPWIND_STEPS = 20_000
+DEGREE = 3
+Scheme = Adaptive | Lattice
+
+
+def table_precision(tolerance: float) -> float:
+    return min(max(tolerance / 300, 1e-14), 1e-6)
+
+
+def steady_start(graph: Graph, settings: Settings, floor: float) -> tuple[Ages, ...]:
+    """The start in the long-run regime."""
+    process = Process(graph._replace(start=(fresh(0),)), settings)
+    chain = process.long_run()
+    if chain.endings > 1:
+        raise InputError('initial: the model can end in several ways, so "steady" is ambiguous; name a start')
+    if any(np.isinf(chain.totals[row]) and spell.outlets for row, spell in zip(chain.network.row_starts, chain.network.spells, strict=False) if chain.usage[row]):
+        raise InputError('initial: the ages grow without bound in the long run, so no "steady" start exists')
+    return process.long_run_start(floor)
+
+
+class Process:
+    """Answers queries about a graph that has a start. What it has solved serves later queries too."""
+
+    def __init__(self, graph: Graph, settings: Settings) -> None:
+        self.graph, self.settings, self.tolerance = graph, settings, settings.tolerance
+        self.start = graph.start or ()
+        self.fixed_grid = not graph.discrete and (settings.steps is not None or settings.scheme == "upwind")
+        self.reduction = Reduction(graph)
+        self.floor = min(1e-18, 1e-10 * self.tolerance)
+        self._networks: dict[tuple[Precision, float], Network] = {}
+        self._long_runs: dict[int, LongRun] = {}
+        self._schemes: dict[tuple[float, bool], Scheme] = {}
+        self._stopped: dict[bytes, Process] = {}
+
+    def stopped(self, absorbing: Mask) -> "Process":
+        """The same process, held for ever in the first of these states that it reaches."""
+        if absorbing.tobytes() not in self._stopped:
+            clocks = [
+                () if ends else [clock._replace(keep_age=False) if clock.keep_age and absorbing[list(clock.targets)].all() else clock for clock in own]
+                for own, ends in zip(self.graph.clocks, absorbing.tolist(), strict=True)
+            ]
+            start = tuple(fresh(part.state, part.mass) if absorbing[part.state] else part for part in self.start)
+            self._stopped[absorbing.tobytes()] = Process(self.graph._replace(clocks=clocks, start=start), self.settings)
+        return self._stopped[absorbing.tobytes()]
+
+    def network(self, reach: float = math.inf, discount: float = 0.0) -> Network:
+        if not (self.reduction.keeps_ages or self.graph.discrete):
+            reach = math.inf
+        key = Precision(table_precision(self.tolerance), self.floor, reach), discount
+        if key not in self._networks:
+            self._networks[key] = Network(self.reduction, self.start, *key)
+        return self._networks[key]
+
+    def _deepen(self, factor: float) -> bool:
+        """Lower the floor of the tables, if it can be. The factor says by how much it is too high."""
+        if self.floor <= DEEPEST:
+            return False
+        self.floor = max(self.floor * max(min(1e-3 / factor, 1e-6), self.floor**1.5), DEEPEST)
+        self._networks.clear()
+        self._long_runs.clear()
+        self._schemes.clear()
+        return True
+
+    def long_run(self, discount: float = 0.0) -> LongRun:
+        network = self.network(discount=discount)
+        if id(network) not in self._long_runs:
+            self._long_runs[id(network)] = LongRun(network)
+        return self._long_runs[id(network)]
+
+    def long_run_start(self, floor: float) -> tuple[Ages, ...]:
+        """The long-run law of (state, age), for the ages that have a survival above `floor`."""
+        precision = Precision(table_precision(self.tolerance / 10), floor)
+        return LongRun(Network(self.reduction, self.start, precision)).regime()
+
+    def limit(self, read: Callable[[LongRun], tuple[float, float]], discount: float = 0.0) -> Approximation:
+        """What `read` finds in the long run. It returns a value, and the size of its terms."""
+        previous = math.inf
+        while True:
+            chain = self.long_run(discount)
+            value, size = read(chain)
+            precision = chain.network.precision.relative
+            exact = self.graph.discrete or all(spell.rate or not spell.outlets for spell in chain.network.spells)
+            noise = 1e-15 * math.sqrt(len(chain.network) + 16) + chain.spread + (0 if exact else 3 * precision)
+            result = Approximation(np.array(value), np.array(noise * size if math.isfinite(size) else 0.0))
+            doubt = float(chain.doubts.max())
+            # A flow that is still 0 at the lowest floor, or whose doubt does not fall with it, is taken as 0.
+            final = self.floor <= DEEPEST or doubt > 0.01 * previous
+            shaken = (chain.doubts > 0.01 * precision * np.abs(chain.totals)) & ((chain.totals != 0) | (not final))
+            if shaken.any():
+                result = result.beside(Approximation(np.array(read(LongRun(chain.network, shaken))[0]), result.error), 2)
+            allowed = 0.3 * self.tolerance * (size if math.isfinite(size) else 0.0) + INVISIBLE
+            if result.error <= allowed or final or not self._deepen(float(result.error) / allowed):
+                return result
+            previous = doubt
+
+    @cached_property
+    def _markov_chain(self) -> MarkovChain | None:
+        return None if self.fixed_grid else MarkovChain.of(self.graph)
+
+    def curve(self, query: Query, times: Array, goal: Goal, discount: float = 0.0) -> Approximation:
+        """A query's values [output, time]."""
+        chain = self._markov_chain
+        if chain and query.mode != "remaining" and chain.suits(float(times.max()), self.tolerance):
+            return chain.values(query, times, discount)
+        return self._solved(query, times, goal, discount, pointwise=False)[0]
+
+    def _solved(
+        self, query: Query, times: Array, goal: Goal, discount: float, pointwise: bool
+    ) -> tuple[Approximation, Scheme]:
+        previous = math.inf
+        while True:
+            scheme = self._scheme(float(times.max()), discount, query.mode == "remaining" and self.reduction.keeps_ages)
+            terms = scheme.network.terms(query)
+            result = scheme.evaluate(terms, query.mode, query.width, times, goal, pointwise)
+            if self.fixed_grid or not len(terms.weights):
+                return result, scheme
+            lost = _table_error(scheme, terms, query, times)
+            factor = float((lost / np.maximum(0.2 * goal(result.value), result.error)).max())
+            if factor <= 1 or lost.max() > 0.01 * previous or not self._deepen(factor):
+                noise = 0 if self.graph.discrete else scheme.network.precision.relative * np.abs(result.value)
+                return Approximation(result.value, result.error + lost + noise), scheme
+            previous = float(lost.max())
+
+    def _scheme(self, horizon: float, discount: float, unlimited: bool) -> Scheme:
+        known = self._schemes.get((discount, unlimited))
+        if known is not None and horizon <= known.horizon * (1 - 1e-14 * (not self.fixed_grid and not self.graph.discrete)):
+            return known
+        horizon = horizon or min(self.settings.horizon or 1.0, 1.0)
+        scheme: Scheme
+        if self.fixed_grid:
+            scheme = self._on_fixed_grid(horizon, discount)
+        elif self.graph.discrete:
+            scheme = Lattice(self.network(math.inf if unlimited else horizon, discount), horizon)
+        else:
+            network = self.network(math.inf if unlimited else rounded_up(horizon, 6), discount)
+            scheme = Adaptive(network, horizon, self.tolerance)
+        self._schemes[discount, unlimited] = scheme
+        return scheme
+
+    def _on_fixed_grid(self, horizon: float, discount: float) -> Scheme:
+        """`steps` cells make up the horizon of the settings. Later times get more of the same."""
+        settings = self.settings
+        span = settings.horizon or horizon
+        step = span / (settings.steps or UPWIND_STEPS)
+        steps = math.ceil(max(span, horizon) / step - 1e-9)
+        most = limits.LATTICE_STEPS if settings.scheme == "upwind" else limits.MOMENT_STEPS
+        if steps > most:
+            raise InputError(f"the time {horizon:g} is {steps:g} steps away, over the limit of {most}; raise horizon")
+        if settings.scheme == "upwind":
+            precision = Precision(table_precision(self.tolerance), 1e-40, step * steps)
+            return Lattice(Network(Reduction(self.graph, step), self.start, precision, discount), max(span, horizon))
+        degree = DEGREE if settings.degree is None else settings.degree
+        return Uniform(self.network(step * steps, discount), step, steps, degree)
+
+    def streams(self, times: Array, goal: Goal | None = None) -> tuple[Callable[[bool], list[Stream]], Approximation, Array]:
+        """The streams, fine or rough, once the densities at `times` meet the goal; the probabilities; the grid."""
+        query = Query(np.ones(len(self.graph.clocks)), outputs=self.graph.label)
+        result, scheme = self._solved(query, times, goal or relative(self.tolerance, share=1e-2), 0.0, pointwise=True)
+        return lambda rough: scheme.network.streams(lambda node: scheme.inflow(node, rough)), result, scheme.grid
+
+    def ages(self, t: float, goal: Goal | None = None) -> tuple[tuple[Ages, ...], tuple[Ages, ...]]:
+        """The law of (state, age) at the time t, and a less accurate twin."""
+        streams = self.streams(np.array([t]), goal or relative(self.tolerance))[0]
+        return pooled(stream.ages(t) for stream in streams(False)), pooled(stream.ages(t) for stream in streams(True))
+
+
+def _table_error(scheme: Scheme, terms: Terms, query: Query, times: Array) -> Array:
+    """What the probability that the tables have lost or blurred can do to a query."""
+    entries, dropped = scheme.entries()
+    defect, blur, typical = scheme.network.facts
+    later = np.where(times > 0, times, np.inf)
+    lost = (entries @ defect + dropped + entries @ blur / later) * (times > 0)
+    durations, weights = np.minimum(typical[terms.index[:, 0]], 1e100), np.abs(terms.weights)
+    rates = weights / durations**terms.flow
+    if query.mode == "remaining":
+        return lost * min(float((rates * durations).max()), 1e100)
+    return lost * (rates.max() if query.mode == "now" else rates.max() * times + (weights * terms.flow).max())
