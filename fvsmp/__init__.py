@@ -18,8 +18,8 @@ from fvsmp.model.transition import Reward, Transition, given_previous
 from fvsmp.version import __version__
 
 if TYPE_CHECKING:
-    from fvsmp.crosscheck import simulate
     from fvsmp.case import Case, Measure
+    from fvsmp.crosscheck import simulate
     from fvsmp.files.cases import load_case
     from fvsmp.files.results import load_result, save_result
     from fvsmp.files.writer import save_case
@@ -80,8 +80,8 @@ __all__ = [
     "save_result",
     "scaled",
     "shifted",
-    "solve",
     "simulate",
+    "solve",
     "sweep",
     "uniform",
     "weibull",

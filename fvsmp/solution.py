@@ -134,10 +134,14 @@ class Solution(Shortcuts):
             self.probabilities(times[-1])
         process = analysis.processes(analysis.level, True)[0]
         streams, result, grid = process.streams(times)
-        labelled = [stream._replace(state=int(process.graph.label[stream.state])) for stream in streams(False)]
+        labelled = [
+            stream._replace(state=int(process.graph.label[stream.state])) for stream in streams(False)
+        ]
         error = float(result.error.max())
         if error > 10 * self.settings.tolerance:
-            warnings.warn(f"densities: a probability of {error:.1e} may be misplaced", AccuracyWarning, stacklevel=3)
+            warnings.warn(
+                f"densities: a probability of {error:.1e} may be misplaced", AccuracyWarning, stacklevel=3
+            )
         return History(self.model.states, float(times[-1]), grid, labelled, error, process.graph.discrete)
 
     def history(self) -> History:
@@ -164,14 +168,20 @@ class Solution(Shortcuts):
     def embedded_chain(self) -> EmbeddedChain:
         """The chain of the states at the jumps that restart the age, with the mean time between them."""
         if not self.model.exact:
-            raise InputError("embedded_chain needs finitely many states, so no Continuum and no given_previous")
+            raise InputError(
+                "embedded_chain needs finitely many states, so no Continuum and no given_previous"
+            )
         return embedded_chain(self._analyses[0].processes(0, False)[0])
 
     def _summary(self) -> list[tuple[str, str]]:
         settings = self.settings
         grid = f"{settings.steps} steps" if settings.steps else f"tolerance {settings.tolerance:g}"
         horizon = "as asked" if settings.horizon is None else f"{settings.horizon:g}"
-        return [("states", str(len(self.model.states))), ("horizon", horizon), ("scheme", f"{settings.scheme}, {grid}")]
+        return [
+            ("states", str(len(self.model.states))),
+            ("horizon", horizon),
+            ("scheme", f"{settings.scheme}, {grid}"),
+        ]
 
     def __repr__(self) -> str:
         return f"Solution({'; '.join(f'{name}: {text}' for name, text in self._summary())})"

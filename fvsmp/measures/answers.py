@@ -28,7 +28,9 @@ class Analysis:
 
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
-        self.fixed_grid = model.time != "discrete" and (settings.steps is not None or settings.scheme == "upwind")
+        self.fixed_grid = model.time != "discrete" and (
+            settings.steps is not None or settings.scheme == "upwind"
+        )
         self.level = 0
         """The finest splitting of continuous states that a question has needed."""
         self._processes: dict[tuple[int, bool], list[Process]] = {}
@@ -46,7 +48,9 @@ class Analysis:
                 settings = replace(settings, tolerance=max(settings.tolerance / 2, 1e-13))
             graphs = [graph, model.replace(initial=twin).graph(level)] if twin else [graph]
             if graph.start is None:
-                graphs = [graph._replace(start=steady_start(graph, settings, floor)) for floor in (1e-30, 1e-20)]
+                graphs = [
+                    graph._replace(start=steady_start(graph, settings, floor)) for floor in (1e-30, 1e-20)
+                ]
             self._processes[key] = [Process(own, settings) for own in graphs]
         return self._processes[key]
 
@@ -83,7 +87,9 @@ class Analysis:
         return _estimate(result, question.shape, low, high, goal, warn)
 
 
-def _estimate(result: Approximation, shape: tuple[int, ...], low: float, high: float, goal: Goal, warn: bool) -> Estimate:
+def _estimate(
+    result: Approximation, shape: tuple[int, ...], low: float, high: float, goal: Goal, warn: bool
+) -> Estimate:
     value = np.clip(result.value, low, high).reshape(shape) + 0.0
     undefined = np.isnan(value)
     why = result.why or "the value could not be computed" * bool(undefined.any())
@@ -94,8 +100,16 @@ def _estimate(result: Approximation, shape: tuple[int, ...], low: float, high: f
     converged = not (error > allowed).any()
     notes = [why] * bool(why)
     if warn and not converged:
-        worst = np.argmax(np.where(error > allowed, error / np.maximum(allowed, 1e-280 + 1e-290 * error.clip(0, 1e300)), 0))
-        notes.append(f"the tolerance was not met: the value {value.flat[worst]:.6g} may be off by {error.flat[worst]:.1e}")
+        worst = np.argmax(
+            np.where(error > allowed, error / np.maximum(allowed, 1e-280 + 1e-290 * error.clip(0, 1e300)), 0)
+        )
+        notes.append(
+            f"the tolerance was not met: the value {value.flat[worst]:.6g} may be off by {error.flat[worst]:.1e}"
+        )
     if undefined.any():
-        value, error = (np.ma.masked_array(np.where(undefined, 0.0, own), undefined) for own in (value, error))
-    return Estimate(value if shape else float(value), error if shape else float(error), converged, "; ".join(notes))
+        value, error = (
+            np.ma.masked_array(np.where(undefined, 0.0, own), undefined) for own in (value, error)
+        )
+    return Estimate(
+        value if shape else float(value), error if shape else float(error), converged, "; ".join(notes)
+    )

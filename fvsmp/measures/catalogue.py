@@ -57,7 +57,11 @@ def question(model: Model, name: str, args: Mapping[str, Any]) -> Question:
             raise InputError(f'{name} needs the argument "{key}"')
     if len(own) < len(args):
         model = model.replace(**{key: args[key] for key in OVERRIDES if key in args})
-    own = {key: _checked(model, name, key, value) for key, value in own.items() if value is not None or key in spec.required}
+    own = {
+        key: _checked(model, name, key, value)
+        for key, value in own.items()
+        if value is not None or key in spec.required
+    }
     try:
         shape = np.broadcast_shapes(*(own[key].shape for key in _AXES if key in own))
     except ValueError:
@@ -65,10 +69,16 @@ def question(model: Model, name: str, args: Mapping[str, Any]) -> Question:
         raise InputError(f"{listed} must be lists of the same length, or one of them a number") from None
     if "windows" in spec.optional:
         contracts.check_form(own)
-    ends = own["windows"][:, 1] if "windows" in own else own.get("t", 0.0) + own.get("s", 0.0) + own.get("start", 0.0)
+    ends = (
+        own["windows"][:, 1]
+        if "windows" in own
+        else own.get("t", 0.0) + own.get("s", 0.0) + own.get("start", 0.0)
+    )
     latest = float(np.max(ends, initial=0, where=np.isfinite(ends)))
     if model.time == "discrete" and latest > limits.LATTICE_STEPS:
-        raise InputError(f"the time {latest:g} exceeds the limit of {limits.LATTICE_STEPS} steps in discrete time")
+        raise InputError(
+            f"the time {latest:g} exceeds the limit of {limits.LATTICE_STEPS} steps in discrete time"
+        )
     return Question(name, model, own, shape, latest)
 
 
@@ -117,9 +127,13 @@ def times(name: str, value: Any, discrete: bool, endless: bool = False) -> Array
         raise InputError(f"{name} must be zero or positive, got the negative time {array.min():g}")
     finite = array[np.isfinite(array)] if endless else array
     if finite.max(initial=0) > limits.LONGEST_TIME:
-        raise InputError(f"{name} must be at most {limits.LONGEST_TIME:g}; the long-run measures give the limits")
+        raise InputError(
+            f"{name} must be at most {limits.LONGEST_TIME:g}; the long-run measures give the limits"
+        )
     if finite.min(initial=1, where=finite > 0) < limits.SHORTEST_TIME:
         raise InputError(f"{name} must be 0 or at least {limits.SHORTEST_TIME:g}")
     if discrete and (finite % 1).any():
-        raise InputError(f"in discrete time, {name} must be a whole number, got {finite[finite % 1 > 0][0]:g}")
+        raise InputError(
+            f"in discrete time, {name} must be a whole number, got {finite[finite % 1 > 0][0]:g}"
+        )
     return array

@@ -42,7 +42,9 @@ def embedded_chain(process: Process) -> EmbeddedChain:
     shares = own.entry_shares
     stationary = np.zeros(count)
     stationary[list(own.network.node_of)] = shares[list(own.network.node_of.values())]
-    return EmbeddedChain(tuple(graph.names), np.clip(matrix, 0, 1), stationary, chain.totals[chain.network.row_starts[:-1]])
+    return EmbeddedChain(
+        tuple(graph.names), np.clip(matrix, 0, 1), stationary, chain.totals[chain.network.row_starts[:-1]]
+    )
 
 
 def natural_horizon(process: Process) -> float:

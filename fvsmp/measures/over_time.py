@@ -14,10 +14,14 @@ from fvsmp.solver.process import Process
 _NO_SURVIVOR = "the reliability is 0 there, or too small to tell from 0, so nothing can be conditioned on it"
 
 
-def curve(process: Process, query: Query, t: Array, goal: Goal | None = None, discount: float = 0.0) -> Approximation:
+def curve(
+    process: Process, query: Query, t: Array, goal: Goal | None = None, discount: float = 0.0
+) -> Approximation:
     value, error, _ = process.curve(query, t, goal or relative(process.tolerance), discount)
     endless = np.abs(value[0]) >= 1e149
-    return Approximation(np.where(endless, np.copysign(np.inf, value[0]), value[0]), np.where(endless, 0.0, error[0]))
+    return Approximation(
+        np.where(endless, np.copysign(np.inf, value[0]), value[0]), np.where(endless, 0.0, error[0])
+    )
 
 
 def _until_failure(process: Process) -> Process:
@@ -49,7 +53,9 @@ def average_availability(process: Process, t: Array) -> Approximation:
     """The mean share of [0, t] that is spent up. In discrete time, of the steps 0 to t."""
     span = t + process.graph.discrete
     divisor = np.where(span > 0, span, 1.0)
-    value, error, _ = curve(process, Query(~process.graph.down, mode="total"), span, relative(process.tolerance, divisor))
+    value, error, _ = curve(
+        process, Query(~process.graph.down, mode="total"), span, relative(process.tolerance, divisor)
+    )
     if not span.all():
         value[span == 0], error[span == 0], _ = availability(process, np.zeros(1))
     return Approximation(value / divisor, error / divisor)
@@ -99,7 +105,9 @@ def time_in_state(process: Process, state: int, t: Array) -> Approximation:
 
 def until_repair(process: Process) -> Process:
     if not any(process.graph.down[part.state] for part in process.start):
-        raise Undefined('the system starts up, so there is nothing to repair; give this measure a down "initial"')
+        raise Undefined(
+            'the system starts up, so there is nothing to repair; give this measure a down "initial"'
+        )
     return process.stopped(~process.graph.down)
 
 
@@ -135,8 +143,12 @@ def interval_reliability(process: Process, t: Array, s: Array) -> Approximation:
     for time in np.unique(t)[::-1].tolist():
         spans = s[t == time]
         for tightening in (1, 1e-2, 1e-4):
-            starts = process.ages(time, relative(max(process.tolerance * tightening, 1e-13), share=1e-6 * tightening))
-            fine, rough = (_restarted(Process(process.graph._replace(start=start), settings), spans) for start in starts)
+            starts = process.ages(
+                time, relative(max(process.tolerance * tightening, 1e-13), share=1e-6 * tightening)
+            )
+            fine, rough = (
+                _restarted(Process(process.graph._replace(start=start), settings), spans) for start in starts
+            )
             result = fine.beside(rough, 2)
             if result.meets(relative(process.tolerance)) or not fine.meets(relative(process.tolerance)):
                 break

@@ -29,7 +29,9 @@ class Spec(NamedTuple):
 MEASURES: dict[str, Spec] = {}
 
 
-def measure(*, probability: bool = False, signed: bool = False, on_grid: bool = False) -> Callable[[Function], Function]:
+def measure(
+    *, probability: bool = False, signed: bool = False, on_grid: bool = False
+) -> Callable[[Function], Function]:
     """Enter a function under its name. Its parameters after the process are the measure's arguments."""
 
     def enter(function: Function) -> Function:

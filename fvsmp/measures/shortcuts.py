@@ -72,15 +72,35 @@ class Shortcuts(ABC):
         """The expected total reward in [0, t], discounted at this rate. t may be infinite."""
         return self._measure("reward", dict(overrides, reward=reward, t=t, discount=discount))
 
-    def interval_availability(self, windows: ArrayLike | None = None, t: ArrayLike | None = None, alpha: ArrayLike | None = None, start: float | None = None, **overrides: Any) -> Any:
+    def interval_availability(
+        self,
+        windows: ArrayLike | None = None,
+        t: ArrayLike | None = None,
+        alpha: ArrayLike | None = None,
+        start: float | None = None,
+        **overrides: Any,
+    ) -> Any:
         """P(up for at least the share alpha of every window [a, b, alpha]), or of [start, start + t]."""
-        return self._measure("interval_availability", dict(overrides, windows=windows, t=t, alpha=alpha, start=start))
+        return self._measure(
+            "interval_availability", dict(overrides, windows=windows, t=t, alpha=alpha, start=start)
+        )
 
-    def interval_breach(self, windows: ArrayLike | None = None, t: ArrayLike | None = None, alpha: ArrayLike | None = None, start: float | None = None, **overrides: Any) -> Any:
+    def interval_breach(
+        self,
+        windows: ArrayLike | None = None,
+        t: ArrayLike | None = None,
+        alpha: ArrayLike | None = None,
+        start: float | None = None,
+        **overrides: Any,
+    ) -> Any:
         """1 − `interval_availability`, computed directly."""
-        return self._measure("interval_breach", dict(overrides, windows=windows, t=t, alpha=alpha, start=start))
+        return self._measure(
+            "interval_breach", dict(overrides, windows=windows, t=t, alpha=alpha, start=start)
+        )
 
-    def promisable_share(self, t: ArrayLike, confidence: ArrayLike, start: float = 0.0, **overrides: Any) -> Any:
+    def promisable_share(
+        self, t: ArrayLike, confidence: ArrayLike, start: float = 0.0, **overrides: Any
+    ) -> Any:
         """The largest share of [start, start + t] that is up with at least this probability."""
         return self._measure("promisable_share", dict(overrides, t=t, confidence=confidence, start=start))
 

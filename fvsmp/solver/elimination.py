@@ -73,7 +73,11 @@ def analyse(count: int, sources: Indices, targets: Indices, budget: float = _MOS
         for other in after[node] | before[node]:
             heapq.heappush(heap, (len(after[other]) * len(before[other]), other))
     products += (count - done) ** 3 // 3
-    return _pattern(np.array(position), np.array(flows, dtype=np.int64), done, products) if products <= budget else None
+    return (
+        _pattern(np.array(position), np.array(flows, dtype=np.int64), done, products)
+        if products <= budget
+        else None
+    )
 
 
 def _pattern(position: Indices, flows: Indices, done: int, products: int) -> Pattern:
@@ -84,7 +88,9 @@ def _pattern(position: Indices, flows: Indices, done: int, products: int) -> Pat
     dense = np.add.outer(rest * (count + 1), rest).ravel()
     keys = np.sort(np.concatenate((keys, dense, nodes[:done] * (count + 2), nodes * (count + 1) + count)))
     every = np.arange(count + 1)
-    columns = np.column_stack((keys.searchsorted(every * (count + 1)), keys.searchsorted(every * (count + 2))))
+    columns = np.column_stack(
+        (keys.searchsorted(every * (count + 1)), keys.searchsorted(every * (count + 2)))
+    )
     return Pattern(columns, keys % (count + 1), position, products)
 
 
@@ -104,7 +110,16 @@ class Chain:
         self.work, where = np.empty(128), np.empty(count + 1, dtype=np.int64)
         stride = max(1, min(count, int(3e7 * count / (1 + products)))) if products > 1e8 else count
         for start in range(0, count, stride):
-            factor(self.columns, self.rows, SCALAR, self.values, where, self.work, start, min(start + stride, count))
+            factor(
+                self.columns,
+                self.rows,
+                SCALAR,
+                self.values,
+                where,
+                self.work,
+                start,
+                min(start + stride, count),
+            )
 
     def visits(self, entries: Array) -> Array:
         """The mean number of visits to each node, given the `entries` from outside."""

@@ -46,9 +46,21 @@ class History:
     """
 
     def __init__(
-        self, states: Sequence[str], horizon: float, grid: Array, streams: Sequence[Stream], error: float, discrete: bool
+        self,
+        states: Sequence[str],
+        horizon: float,
+        grid: Array,
+        streams: Sequence[Stream],
+        error: float,
+        discrete: bool,
     ) -> None:
-        self.states, self.horizon, self.grid, self.error, self.discrete = tuple(states), horizon, grid, error, discrete
+        self.states, self.horizon, self.grid, self.error, self.discrete = (
+            tuple(states),
+            horizon,
+            grid,
+            error,
+            discrete,
+        )
         self._streams: list[list[Stream]] = [[] for _ in states]
         for stream in streams:
             self._streams[stream.state].append(stream)
@@ -75,7 +87,9 @@ class History:
             return stream.anchor, stream.anchor
         within = table.on(merged(table.edges, oldest * 0.9 ** np.arange(1, 60), low=0, high=oldest))
         beyond = np.abs(within.masses()[0])[::-1].cumsum()[::-1]
-        return stream.anchor + within.edges[np.count_nonzero(beyond > _UNSEEN * beyond[0])], stream.anchor + oldest
+        return stream.anchor + within.edges[
+            np.count_nonzero(beyond > _UNSEEN * beyond[0])
+        ], stream.anchor + oldest
 
     def density(self, state: int, t: float) -> Density:
         t = number("t", t, low=0)
@@ -101,7 +115,17 @@ class History:
         probability = min(spread + float(atoms.sum()), 1.0)
         mean = max(moment + float(ages @ atoms), 0.0) / probability if probability > 0 else None
         widths = np.diff(edges)
-        return Density(self.states[state], t, edges[:-1] + widths / 2, widths, masses / widths, ages, atoms, probability, mean)
+        return Density(
+            self.states[state],
+            t,
+            edges[:-1] + widths / 2,
+            widths,
+            masses / widths,
+            ages,
+            atoms,
+            probability,
+            mean,
+        )
 
     def to_arrays(self) -> dict[str, Array]:
         """Everything as flat arrays. Those that are not named stream_* hold the streams' pieces end to end."""
@@ -133,7 +157,9 @@ class History:
         fields = [arrays[f"stream_{field}"].tolist() for field in ("state", "anchor", "rate")]
         names = ("time_edge", "moment", "point_time", "point_mass", "age_edge", "occupancy")
         streams = []
-        for state, anchor, rate, edges, moments, times, masses, ages, coef in zip(*fields, *map(pieces, names), strict=True):
+        for state, anchor, rate, edges, moments, times, masses, ages, coef in zip(
+            *fields, *map(pieces, names), strict=True
+        ):
             table = Table(ages, coef.reshape(1, len(ages) - 1, -1), np.zeros((1, len(ages) - 1)))
             moments = moments.reshape(len(edges) - 1, -1 if moments.size else 1)
             streams.append(Stream(state, anchor, rate, table, Inflow(edges, moments, times, masses)))
@@ -141,7 +167,9 @@ class History:
         return cls(states, float(horizon), np.asarray(arrays["grid"]), streams, float(error), bool(discrete))
 
     def __repr__(self) -> str:
-        return f"History({len(self.states)} states, horizon={self.horizon:g}, {len(self.grid) - 1} time cells)"
+        return (
+            f"History({len(self.states)} states, horizon={self.horizon:g}, {len(self.grid) - 1} time cells)"
+        )
 
 
 def _trimmed(inflow: Inflow) -> Inflow:
@@ -149,4 +177,6 @@ def _trimmed(inflow: Inflow) -> Inflow:
     used = np.flatnonzero(np.abs(inflow.moments).max(axis=1, initial=0) > 1e-100)
     if not len(used):
         return Inflow.of_points(inflow.times, inflow.masses)
-    return inflow._replace(edges=inflow.edges[used[0] : used[-1] + 2], moments=inflow.moments[used[0] : used[-1] + 1])
+    return inflow._replace(
+        edges=inflow.edges[used[0] : used[-1] + 2], moments=inflow.moments[used[0] : used[-1] + 1]
+    )

@@ -50,7 +50,9 @@ class Lattice:
     def _chances(self, node: int) -> Array:
         """The point masses [row, step] of a node's table."""
         table = self.network.spells[node].table
-        where = np.round(table.edges[:-1][table.edges[:-1] < self.horizon + self.step / 2] / self.step).astype(int)
+        where = np.round(
+            table.edges[:-1][table.edges[:-1] < self.horizon + self.step / 2] / self.step
+        ).astype(int)
         chances = np.zeros((len(table.atoms), where[-1] + 1))
         chances[:, where] = table.atoms[:, : len(where)]
         return chances
@@ -88,7 +90,9 @@ class Lattice:
             if len(steps) * 20 > self.steps:
                 part = np.convolve(inflow, response)[steps]
             else:
-                part = np.array([inflow[max(n + 1 - len(backward), 0) : n + 1] @ backward[-n - 1 :] for n in steps])
+                part = np.array(
+                    [inflow[max(n + 1 - len(backward), 0) : n + 1] @ backward[-n - 1 :] for n in steps]
+                )
             value[output] += part
             size[output] += np.abs(part)
         value, size = (np.array([np.interp(position, steps, row) for row in rows]) for rows in (value, size))

@@ -52,7 +52,9 @@ class LongRun:
         """How much of each row's integral its table may have missed."""
         defect, blur, typical = self.network.facts[:, self.owner]
         row = np.arange(len(self.owner)) - self.network.row_starts[self.owner]
-        flow = (row > 0) & (row <= np.array([len(spell.outlets) for spell in self.network.spells])[self.owner])
+        flow = (row > 0) & (
+            row <= np.array([len(spell.outlets) for spell in self.network.spells])[self.owner]
+        )
         exact = self.network.rates[self.owner] > 0
         return np.where(exact, 0.0, np.where(flow, defect, defect * np.minimum(typical, 1e100) + blur))
 
@@ -60,7 +62,9 @@ class LongRun:
         number = inside.cumsum() - 1
         starting, staying = inside[self.sources], inside[self.sources] & inside[self.targets]
         leak = self.stuck + np.bincount(self.sources, self.chances * (starting & ~staying), len(inside))
-        return Chain(number[self.sources[staying]], number[self.targets[staying]], self.chances[staying], leak[inside])
+        return Chain(
+            number[self.sources[staying]], number[self.targets[staying]], self.chances[staying], leak[inside]
+        )
 
     @cached_property
     def _passage(self) -> Chain:
@@ -124,7 +128,9 @@ class LongRun:
             if len(endless):
                 usage += chance * self._shares_of_endless(endless)
             else:
-                rates[members] = chance * self.stationary[members] / (self.stationary[members] @ means[members])
+                rates[members] = (
+                    chance * self.stationary[members] / (self.stationary[members] @ means[members])
+                )
         return usage + rates[self.owner] * np.where(rates[self.owner] != 0, self.totals, 0)
 
     def _shares_of_endless(self, nodes: Indices) -> Array:
@@ -167,7 +173,9 @@ class LongRun:
     def remaining(self, states: Array) -> Array:
         """The mean total of these weights after a fresh entry into each state. `HUGE` is infinite."""
         rows, weights = self._rows(Query(states))
-        gains = np.bincount(self.owner[rows], weights * np.minimum(self.totals[rows], HUGE), len(self.network))
+        gains = np.bincount(
+            self.owner[rows], weights * np.minimum(self.totals[rows], HUGE), len(self.network)
+        )
         for members in self.classes:
             gains[members] = HUGE * gains[members].any()
         later = self.chances * np.where(self.passing[self.targets], 0, gains[self.targets])
@@ -192,15 +200,25 @@ class LongRun:
                 continue
             table = spell.table.rows(spell.occupancy)
             usage = self.usage[first : network.row_starts[node + 1]][spell.occupancy]
-            if np.isinf(self.totals[first]):  # the age grows without bound, so the oldest tabulated one serves
+            if np.isinf(
+                self.totals[first]
+            ):  # the age grows without bound, so the oldest tabulated one serves
                 age = np.array([table.edges[-2] * (1e-20 if spell.endless else 1.0)])
-                parts += [Ages(state, age, np.array([share])) for state, share in zip(spell.states, usage, strict=True) if share]
+                parts += [
+                    Ages(state, age, np.array([share]))
+                    for state, share in zip(spell.states, usage, strict=True)
+                    if share
+                ]
                 continue
             edges, onset = table.edges[:-1], int(table.edges[1] < 1e-200)
-            for state, own in zip(spell.states, self.usage[first] / self.totals[first] * table.coef[:, :-1], strict=True):
+            for state, own in zip(
+                spell.states, self.usage[first] / self.totals[first] * table.coef[:, :-1], strict=True
+            ):
                 if network.reduction.graph.discrete:
                     parts.append(Ages(state, edges[:-1], own[:, 0] * np.diff(edges)))
                 elif own[onset:].any():
-                    density = Table(np.append(0, edges[onset + 1 :]), own[None, onset:], np.zeros((1, len(own) - onset)))
+                    density = Table(
+                        np.append(0, edges[onset + 1 :]), own[None, onset:], np.zeros((1, len(own) - onset))
+                    )
                     parts.append(Ages(state, np.empty(0), np.empty(0), density))
         return pooled(parts)

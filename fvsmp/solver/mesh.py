@@ -21,10 +21,15 @@ def rounded_up(time: float, bits: int) -> float:
 
 def shortest_cycle(network: Network) -> float:
     """A lower bound on the time that a loop takes: the least that its slowest spell can take."""
-    durations = [s.typical if s.rate or s.typical < math.inf or not s.outlets else 0.0 for s in network.spells]
+    durations = [
+        s.typical if s.rate or s.typical < math.inf or not s.outlets else 0.0 for s in network.spells
+    ]
 
     def has_loop(longest: float) -> bool:
-        inside = [own if duration <= longest else [] for own, duration in zip(network.successors, durations, strict=True)]
+        inside = [
+            own if duration <= longest else []
+            for own, duration in zip(network.successors, durations, strict=True)
+        ]
         return any(len(members) > 1 or members[0] in inside[members[0]] for members in components(inside))
 
     candidates = sorted({duration for duration in durations if 0 < duration < math.inf})
@@ -35,7 +40,11 @@ def first_mesh(end: float, cells: int, finest: float, marks: Array) -> Array:
     """Equal `cells`, halved towards 0 down to the width `finest`, and cut at the `marks`."""
     width = end / cells
     halvings = min(max(math.ceil(math.log2(width / finest)), 0), 120)
-    edges = [0.0, *(width * 0.5**k for k in range(halvings, 0, -1)), *(width * k for k in range(1, cells + 1))]
+    edges = [
+        0.0,
+        *(width * 0.5**k for k in range(halvings, 0, -1)),
+        *(width * k for k in range(1, cells + 1)),
+    ]
     return with_marks(np.array(edges), marks)
 
 

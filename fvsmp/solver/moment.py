@@ -52,7 +52,9 @@ class Stepper:
             pattern = analyse(len(network), sources, targets, _MOST_PRODUCTS)
             if pattern is None or len(pattern.rows) > 500_000:
                 if self._sweeps > 60:
-                    raise InputError(f"{len(network)} densely linked states are too stiff to solve over this horizon")
+                    raise InputError(
+                        f"{len(network)} densely linked states are too stiff to solve over this horizon"
+                    )
                 self._sweeps = 3000
                 return
             where = np.full(len(network) + 2, pattern.products)
@@ -89,7 +91,9 @@ class Stepper:
                 self._plan_elimination(mesh[cell + 1] - mesh[cell])
         return Flow(mesh, inflow, held, work)
 
-    def evaluate(self, flow: Flow, terms: Terms, mode: Mode, width: int, times: Array, kind: int) -> tuple[Array, Array]:
+    def evaluate(
+        self, flow: Flow, terms: Terms, mode: Mode, width: int, times: Array, kind: int
+    ) -> tuple[Array, Array]:
         """[output, time, (value, error, size)], and the error that is due to each cell [time, cell]."""
         network, cells = self.network, len(flow.mesh) - 1
         tables, layout = network.packed(mode)
@@ -114,4 +118,6 @@ class Stepper:
 
     def inflow(self, flow: Flow, node: int, rough: bool) -> Inflow:
         own = slice(*self.points.starts[node : node + 2])
-        return Inflow(flow.mesh, flow.inflow[node, :, int(rough)], self.points.times[own], self.points.masses[own])
+        return Inflow(
+            flow.mesh, flow.inflow[node, :, int(rough)], self.points.times[own], self.points.masses[own]
+        )

@@ -109,7 +109,9 @@ class Network:
         channels, branches, targets, shares, known = [0], [0], [], [], self.node_of
         for spell in self.spells:
             for outlet in spell.exits:
-                targets += [known[target] if target in known else self._node(target) for target in outlet.targets]
+                targets += [
+                    known[target] if target in known else self._node(target) for target in outlet.targets
+                ]
                 shares += outlet.shares
                 branches.append(len(targets))
             channels.append(len(branches) - 1)
@@ -167,8 +169,14 @@ class Network:
     @cached_property
     def _outlets(self) -> tuple[Indices, Indices, Indices, Array]:
         """[outlet, (node, row, source, keeps the age)], and each branch's outlet, target and share."""
-        listed = [(node, row, outlet) for node, s in enumerate(self.spells) for row, outlet in enumerate(s.outlets, 1)]
-        index = np.array([(n, row, o.source, o.keep_age) for n, row, o in listed], dtype=np.int64).reshape(-1, 4)
+        listed = [
+            (node, row, outlet)
+            for node, s in enumerate(self.spells)
+            for row, outlet in enumerate(s.outlets, 1)
+        ]
+        index = np.array([(n, row, o.source, o.keep_age) for n, row, o in listed], dtype=np.int64).reshape(
+            -1, 4
+        )
         owner = np.repeat(np.arange(len(listed)), [len(outlet.targets) for _, _, outlet in listed])
         targets = np.array([target for _, _, outlet in listed for target in outlet.targets], dtype=np.int64)
         return index, owner, targets, np.array([share for _, _, outlet in listed for share in outlet.shares])
@@ -186,7 +194,9 @@ class Network:
         sums = np.bincount(owner, values, len(outlets))
         used = (sums != 0) & ((outlets[:, 3] == 0) | (query.mode != "remaining"))
         flow = np.append(np.zeros(len(index)), np.ones(used.sum()))
-        return Terms(np.concatenate((index, outlets[used, :3] * (1, 1, 0))), np.append(weights, sums[used]), flow)
+        return Terms(
+            np.concatenate((index, outlets[used, :3] * (1, 1, 0))), np.append(weights, sums[used]), flow
+        )
 
     def packed(self, mode: Mode) -> Packed:
         """The tables of all nodes for this mode. Those of memoryless nodes are for the rate 1."""
@@ -194,7 +204,9 @@ class Network:
             unit = unit_exponential(self.precision.floor) if self.rates.any() else None
             tables = [unit if spell.rate and unit else spell.table for spell in self.spells]
             if mode != "now":
-                distinct = {id(table): (table, spell) for table, spell in zip(tables, self.spells, strict=True)}
+                distinct = {
+                    id(table): (table, spell) for table, spell in zip(tables, self.spells, strict=True)
+                }
                 made = {key: integrated(*pair, mode) for key, pair in distinct.items()}
                 tables = [made[id(table)] for table in tables]
             self._packed[mode] = pack(tables)
@@ -209,7 +221,9 @@ class Network:
 
     def streams(self, inflow: Callable[[int], Inflow]) -> list[Stream]:
         """Everything that makes up the densities, given the inflow of each node."""
-        entered = (streams_of(self.spells[node], anchor, inflow(node)) for node, anchor in self._anchors.items())
+        entered = (
+            streams_of(self.spells[node], anchor, inflow(node)) for node, anchor in self._anchors.items()
+        )
         return [*self._streams, *(stream for own in entered for stream in own)]
 
 

@@ -89,7 +89,9 @@ def follow(network: Network, fixed: Delays, horizon: float) -> Points:
 
 def _instant_chain(network: Network, fixed: Delays) -> Chain | None:
     """The jumps that take no time."""
-    jumps = [(node, target, chance) for node, own in enumerate(fixed) for age, target, chance in own if age == 0]
+    jumps = [
+        (node, target, chance) for node, own in enumerate(fixed) for age, target, chance in own if age == 0
+    ]
     if not jumps:
         return None
     sources, targets, chances = map(np.array, zip(*jumps, strict=True))
@@ -125,7 +127,9 @@ def marks(network: Network, fixed: Delays, points: Points, horizon: float) -> Ar
             seen.add((key, node))
             found.setdefault(key, time)
         own = (0.0,) if spells[node].rate else spells[node].marks
-        later = [(age, target, 1.0 if point else 1e-3) for age in set(own) for target in set(successors[node])]
+        later = [
+            (age, target, 1.0 if point else 1e-3) for age in set(own) for target in set(successors[node])
+        ]
         for age, target, share in later if point else later + fixed[node]:
             if time + age < horizon and -weight * abs(share) > 1e-11:
                 heapq.heappush(heap, (weight * abs(share), time + age, target, False))

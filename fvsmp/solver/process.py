@@ -37,7 +37,11 @@ def steady_start(graph: Graph, settings: Settings, floor: float) -> tuple[Ages, 
     chain = process.long_run()
     if chain.endings > 1:
         raise InputError('initial: the model can end in several ways, so "steady" is ambiguous; name a start')
-    if any(np.isinf(chain.totals[row]) and spell.outlets for row, spell in zip(chain.network.row_starts, chain.network.spells, strict=False) if chain.usage[row]):
+    if any(
+        np.isinf(chain.totals[row]) and spell.outlets
+        for row, spell in zip(chain.network.row_starts, chain.network.spells, strict=False)
+        if chain.usage[row]
+    ):
         raise InputError('initial: the ages grow without bound in the long run, so no "steady" start exists')
     return process.long_run_start(floor)
 
@@ -60,11 +64,22 @@ class Process:
         """The same process, held for ever in the first of these states that it reaches."""
         if absorbing.tobytes() not in self._stopped:
             clocks = [
-                () if ends else [clock._replace(keep_age=False) if clock.keep_age and absorbing[list(clock.targets)].all() else clock for clock in own]
+                ()
+                if ends
+                else [
+                    clock._replace(keep_age=False)
+                    if clock.keep_age and absorbing[list(clock.targets)].all()
+                    else clock
+                    for clock in own
+                ]
                 for own, ends in zip(self.graph.clocks, absorbing.tolist(), strict=True)
             ]
-            start = tuple(fresh(part.state, part.mass) if absorbing[part.state] else part for part in self.start)
-            self._stopped[absorbing.tobytes()] = Process(self.graph._replace(clocks=clocks, start=start), self.settings)
+            start = tuple(
+                fresh(part.state, part.mass) if absorbing[part.state] else part for part in self.start
+            )
+            self._stopped[absorbing.tobytes()] = Process(
+                self.graph._replace(clocks=clocks, start=start), self.settings
+            )
         return self._stopped[absorbing.tobytes()]
 
     def network(self, reach: float = math.inf, discount: float = 0.0) -> Network:
@@ -103,15 +118,23 @@ class Process:
             chain = self.long_run(discount)
             value, size = read(chain)
             precision = chain.network.precision.relative
-            exact = self.graph.discrete or all(spell.rate or not spell.outlets for spell in chain.network.spells)
-            noise = 1e-15 * math.sqrt(len(chain.network) + 16) + chain.spread + (0 if exact else 3 * precision)
+            exact = self.graph.discrete or all(
+                spell.rate or not spell.outlets for spell in chain.network.spells
+            )
+            noise = (
+                1e-15 * math.sqrt(len(chain.network) + 16) + chain.spread + (0 if exact else 3 * precision)
+            )
             result = Approximation(np.array(value), np.array(noise * size if math.isfinite(size) else 0.0))
             doubt = float(chain.doubts.max())
             # A flow that is still 0 at the lowest floor, or whose doubt does not fall with it, is taken as 0.
             final = self.floor <= DEEPEST or doubt > 0.01 * previous
-            shaken = (chain.doubts > 0.01 * precision * np.abs(chain.totals)) & ((chain.totals != 0) | (not final))
+            shaken = (chain.doubts > 0.01 * precision * np.abs(chain.totals)) & (
+                (chain.totals != 0) | (not final)
+            )
             if shaken.any():
-                result = result.beside(Approximation(np.array(read(LongRun(chain.network, shaken))[0]), result.error), 2)
+                result = result.beside(
+                    Approximation(np.array(read(LongRun(chain.network, shaken))[0]), result.error), 2
+                )
             allowed = 0.3 * self.tolerance * (size if math.isfinite(size) else 0.0) + INVISIBLE
             if result.error <= allowed or final or not self._deepen(float(result.error) / allowed):
                 return result
@@ -133,7 +156,9 @@ class Process:
     ) -> tuple[Approximation, Scheme]:
         previous = math.inf
         while True:
-            scheme = self._scheme(float(times.max()), discount, query.mode == "remaining" and self.reduction.keeps_ages)
+            scheme = self._scheme(
+                float(times.max()), discount, query.mode == "remaining" and self.reduction.keeps_ages
+            )
             terms = scheme.network.terms(query)
             result = scheme.evaluate(terms, query.mode, query.width, times, goal, pointwise)
             if self.fixed_grid or not len(terms.weights):
@@ -147,7 +172,9 @@ class Process:
 
     def _scheme(self, horizon: float, discount: float, unlimited: bool) -> Scheme:
         known = self._schemes.get((discount, unlimited))
-        if known is not None and horizon <= known.horizon * (1 - 1e-14 * (not self.fixed_grid and not self.graph.discrete)):
+        if known is not None and horizon <= known.horizon * (
+            1 - 1e-14 * (not self.fixed_grid and not self.graph.discrete)
+        ):
             return known
         horizon = horizon or min(self.settings.horizon or 1.0, 1.0)
         scheme: Scheme
@@ -169,23 +196,37 @@ class Process:
         steps = math.ceil(max(span, horizon) / step - 1e-9)
         most = limits.LATTICE_STEPS if settings.scheme == "upwind" else limits.MOMENT_STEPS
         if steps > most:
-            raise InputError(f"the time {horizon:g} is {steps:g} steps away, over the limit of {most}; raise horizon")
+            raise InputError(
+                f"the time {horizon:g} is {steps:g} steps away, over the limit of {most}; raise horizon"
+            )
         if settings.scheme == "upwind":
             precision = Precision(table_precision(self.tolerance), 1e-40, step * steps)
-            return Lattice(Network(Reduction(self.graph, step), self.start, precision, discount), max(span, horizon))
+            return Lattice(
+                Network(Reduction(self.graph, step), self.start, precision, discount), max(span, horizon)
+            )
         degree = DEGREE if settings.degree is None else settings.degree
         return Uniform(self.network(step * steps, discount), step, steps, degree)
 
-    def streams(self, times: Array, goal: Goal | None = None) -> tuple[Callable[[bool], list[Stream]], Approximation, Array]:
+    def streams(
+        self, times: Array, goal: Goal | None = None
+    ) -> tuple[Callable[[bool], list[Stream]], Approximation, Array]:
         """The streams, fine or rough, once the densities at `times` meet the goal; the probabilities; the grid."""
         query = Query(np.ones(len(self.graph.clocks)), outputs=self.graph.label)
-        result, scheme = self._solved(query, times, goal or relative(self.tolerance, share=1e-2), 0.0, pointwise=True)
-        return lambda rough: scheme.network.streams(lambda node: scheme.inflow(node, rough)), result, scheme.grid
+        result, scheme = self._solved(
+            query, times, goal or relative(self.tolerance, share=1e-2), 0.0, pointwise=True
+        )
+        return (
+            lambda rough: scheme.network.streams(lambda node: scheme.inflow(node, rough)),
+            result,
+            scheme.grid,
+        )
 
     def ages(self, t: float, goal: Goal | None = None) -> tuple[tuple[Ages, ...], tuple[Ages, ...]]:
         """The law of (state, age) at the time t, and a less accurate twin."""
         streams = self.streams(np.array([t]), goal or relative(self.tolerance))[0]
-        return pooled(stream.ages(t) for stream in streams(False)), pooled(stream.ages(t) for stream in streams(True))
+        return pooled(stream.ages(t) for stream in streams(False)), pooled(
+            stream.ages(t) for stream in streams(True)
+        )
 
 
 def _table_error(scheme: Scheme, terms: Terms, query: Query, times: Array) -> Array:

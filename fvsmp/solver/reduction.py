@@ -62,4 +62,6 @@ class Reduction:
         group = self.group(states[0])
         if self.lattice:
             return tabulate_stepped(group or Group([exits]), states, anchor, precision, self.step)
-        return tabulate_kept(group, states, anchor, precision) if group else [tabulate(exits, anchor, precision)]
+        return (
+            tabulate_kept(group, states, anchor, precision) if group else [tabulate(exits, anchor, precision)]
+        )

@@ -71,12 +71,16 @@ class Adaptive:
             marked &= meshes.splittable(flow.mesh)
             mesh = meshes.refined(flow.mesh, marked, urgent & marked, self.marks)
             growth = len(mesh) / len(flow.mesh)
-            spent += flow.work + 10 * len(times) * len(terms.weights) * len(mesh) * (1 - self.network.rates.all())
+            spent += flow.work + 10 * len(times) * len(terms.weights) * len(mesh) * (
+                1 - self.network.rates.all()
+            )
             too_large = len(mesh) > min(limits.MOMENT_STEPS, _MOST_CELLS / len(self.network))
             if growth == 1 or too_large or spent + flow.work * growth**2 > _MOST_WORK:
                 # An estimate from a mesh that has not resolved the solution is itself in doubt.
                 unseen = 10 * ripple.max() * np.abs(value).max(initial=0, where=np.abs(value) < 1e149)
-                return Approximation(value, error * (3 if worst > 1 else 1) + noise + unseen * (ripple.max() > self.tolerance))
+                return Approximation(
+                    value, error * (3 if worst > 1 else 1) + noise + unseen * (ripple.max() > self.tolerance)
+                )
             self._flow = self.stepper.solve(mesh)
 
     def _measure(
@@ -89,20 +93,34 @@ class Adaptive:
         for first in range(0, len(times), batch):
             out, blame = self.stepper.evaluate(flow, terms, mode, width, times[first : first + batch], kind)
             outs.append(out)
-            allowed = 0.7 * goal(np.concatenate(outs, axis=1)[:, :, 0]) if len(times) <= batch else self.tolerance * out[:, :, 2] + 1e-280
+            allowed = (
+                0.7 * goal(np.concatenate(outs, axis=1)[:, :, 0])
+                if len(times) <= batch
+                else self.tolerance * out[:, :, 2] + 1e-280
+            )
             urgency = (_SAFETY * out[:, :, 1] / np.maximum(allowed, 1e-14 * out[:, :, 2])).max(axis=0)
             whole = np.maximum(out[:, :, 1].sum(axis=0), 1e-300)
             # The share of each cell in the error at a time, in units of what may be left there.
             cells = np.maximum((blame > 1e-3 * whole[:, None]).sum(axis=1), 1)
-            blames.append((blame * (np.minimum(urgency, 1e30) * (urgency > 1) * np.sqrt(cells))[:, None] / whole[:, None]).max(axis=0))
+            blames.append(
+                (
+                    blame
+                    * (np.minimum(urgency, 1e30) * (urgency > 1) * np.sqrt(cells))[:, None]
+                    / whole[:, None]
+                ).max(axis=0)
+            )
         value, error, size = np.concatenate(outs, axis=1).transpose(2, 0, 1)
         noise = 1e-15 * math.sqrt(len(flow.mesh) + 16) * size
         loose = self.stepper.points.loose
         if len(loose):  # these are blurred at random, so their errors add in squares
-            noise = noise + 2 * np.linalg.norm(loose[:, 2]) * np.abs(terms.weights).max() * (times >= loose[:, 1].min())
+            noise = noise + 2 * np.linalg.norm(loose[:, 2]) * np.abs(terms.weights).max() * (
+                times >= loose[:, 1].min()
+            )
         return value, _SAFETY * error * (times > 0), noise, np.max(blames, axis=0)
 
-    def _culprits(self, flow: Flow, blame: Array, ratios: Array, times: Array, stalled: int) -> tuple[Mask, Mask]:
+    def _culprits(
+        self, flow: Flow, blame: Array, ratios: Array, times: Array, stalled: int
+    ) -> tuple[Mask, Mask]:
         """The cells to halve, and those among them that are far from good enough."""
         marked, urgent = blame > 0.25, blame > 300
         if stalled or blame.max() < 0.05 * ratios.max():
@@ -126,7 +144,10 @@ class Adaptive:
         wide = (widths > self.cycle) & (flow.mesh[:-1] < latest)
         ripple = np.zeros(len(widths))
         if wide.any():
-            stay = np.minimum(self.network.facts[2, :, None], widths[wide]) * (np.diff(self.network.channels) > 0)[:, None]
+            stay = (
+                np.minimum(self.network.facts[2, :, None], widths[wide])
+                * (np.diff(self.network.channels) > 0)[:, None]
+            )
             moments = np.abs(flow.inflow[:, wide, 0])
             level = (stay * moments[:, :, 0]).sum(axis=0)
             least = 1e-6 * widths[wide] * (level / widths[wide]).max() + 1e-250
@@ -154,6 +175,8 @@ class Uniform(Adaptive):
         self, terms: Terms, mode: Mode, width: int, times: Array, goal: Goal, pointwise: bool = False
     ) -> Approximation:
         pieces = np.array_split(times, 1 + int(len(times) * len(self.grid) / _MOST_BLAME))
-        parts = [self.stepper.evaluate(self.flow, terms, mode, width, own, PAIRED)[0] for own in pieces if len(own)]
+        parts = [
+            self.stepper.evaluate(self.flow, terms, mode, width, own, PAIRED)[0] for own in pieces if len(own)
+        ]
         value = np.concatenate(parts, axis=1)[:, :, 0]
         return Approximation(value, np.zeros(value.shape))

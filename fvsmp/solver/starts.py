@@ -45,7 +45,9 @@ def streams_of(spell: Spell, anchor: float, inflow: Inflow) -> list[Stream]:
     if spell.rate:
         return [Stream(spell.states[0], anchor, spell.rate, FOREVER, inflow)]
     held = spell.table.rows(spell.occupancy)
-    return [Stream(state, anchor, 0.0, held.rows(slice(k, k + 1)), inflow) for k, state in enumerate(spell.states)]
+    return [
+        Stream(state, anchor, 0.0, held.rows(slice(k, k + 1)), inflow) for k, state in enumerate(spell.states)
+    ]
 
 
 def sources(reduction: Reduction, parts: Sequence[Ages], precision: Precision) -> Iterator[Source]:
@@ -74,7 +76,9 @@ def _ageless(reduction: Reduction, part: Ages, precision: Precision) -> Source:
     inflows = [Inflow.of_points(-part.atom_age, part.atom_mass)]
     if part.density is not None:
         inflows.append(Inflow.before_start(part.density.edges, part.density(nodes(part.density.edges))[0]))
-    return Source(spell, part.mass, [Stream(part.state, 0.0, spell.rate, FOREVER, inflow) for inflow in inflows])
+    return Source(
+        spell, part.mass, [Stream(part.state, 0.0, spell.rate, FOREVER, inflow) for inflow in inflows]
+    )
 
 
 def _single(reduction: Reduction, state: int, age: float, mass: float, precision: Precision) -> Source:
@@ -107,7 +111,9 @@ def _cohorts(reduction: Reduction, parts: list[Ages], precision: Precision) -> t
         entries = [state for state in members if reduction.exits(state).oldest > anchor]
         if not entries:
             break
-        deeper = Precision(precision.relative, max(precision.floor / _GROWTH, DEEPEST), precision.reach + ages[-1] - anchor)
+        deeper = Precision(
+            precision.relative, max(precision.floor / _GROWTH, DEEPEST), precision.reach + ages[-1] - anchor
+        )
         spells = reduction.spells(entries, anchor, deeper)
         if reduction.lattice:
             edges = points = ages[ages >= anchor]
@@ -121,29 +127,44 @@ def _cohorts(reduction: Reduction, parts: list[Ages], precision: Precision) -> t
         lost += float(missed[:count] @ sizes[:count])
         for spell, own in zip(spells, weights[:, :count], strict=True):
             if own.any() and reduction.lattice:
-                cohorts.append(_Cohort(spell, anchor, Inflow.of_points((anchor - edges[:count])[::-1], own[::-1, 0])))
+                cohorts.append(
+                    _Cohort(spell, anchor, Inflow.of_points((anchor - edges[:count])[::-1], own[::-1, 0]))
+                )
             elif own.any():
                 cohorts.append(_Cohort(spell, anchor, Inflow.before_start(edges[: count + 1] - anchor, own)))
         if count == len(usable):
             return cohorts, lost
         anchor = float(edges[count])
     for part in parts:
-        beyond = part.atom_mass[part.atom_age >= anchor].sum() if reduction.lattice else part.density.tail()(np.array(anchor))[0]  # type: ignore[union-attr]
+        beyond = (
+            part.atom_mass[part.atom_age >= anchor].sum()
+            if reduction.lattice
+            else part.density.tail()(np.array(anchor))[0]
+        )  # type: ignore[union-attr]
         lost += abs(float(beyond))
     if lost > 1e-3:
-        raise InputError(f"initial_age: the start reaches ages beyond {anchor:g}, far older than its laws allow")
+        raise InputError(
+            f"initial_age: the start reaches ages beyond {anchor:g}, far older than its laws allow"
+        )
     return cohorts, lost
 
 
 def _weights(
-    members: list[int], parts: list[Ages], spells: list[Spell], anchor: float, points: Array, lattice: float | None
+    members: list[int],
+    parts: list[Ages],
+    spells: list[Spell],
+    anchor: float,
+    points: Array,
+    lattice: float | None,
 ) -> tuple[Array, Array, Array]:
     """w [entry, panel, node], how far it misses ρ on each panel, and the panels on which it is sound."""
     wanted = np.zeros((*points.shape, len(members), 1))
     for part in parts:
         if lattice:
             later = part.atom_age >= anchor
-            wanted[points[:, 0].searchsorted(part.atom_age[later]), 0, members.index(part.state), 0] += part.atom_mass[later]
+            wanted[points[:, 0].searchsorted(part.atom_age[later]), 0, members.index(part.state), 0] += (
+                part.atom_mass[later]
+            )
         elif part.density is not None:
             wanted[:, :, members.index(part.state), 0] += part.density(points)[0]
     held = np.zeros((*points.shape, len(members), len(spells)))
@@ -158,7 +179,11 @@ def _weights(
     missed = np.abs(held @ weights - wanted).sum(axis=(2, 3)).max(axis=1)
     usable = np.abs(weights).sum(axis=(2, 3)).max(axis=1) <= _GROWTH * size
     usable &= (np.abs(held) @ np.abs(weights)).sum(axis=(2, 3)).max(axis=1) <= 30 * size
-    return np.moveaxis(weights[..., 0], -1, 0), missed * (missed > 1e-11 * size), usable & (missed <= 1e-11 * size)
+    return (
+        np.moveaxis(weights[..., 0], -1, 0),
+        missed * (missed > 1e-11 * size),
+        usable & (missed <= 1e-11 * size),
+    )
 
 
 def _carried(cohorts: list[_Cohort], lost: float, precision: Precision, lattice: float | None) -> Source:
@@ -168,7 +193,11 @@ def _carried(cohorts: list[_Cohort], lost: float, precision: Precision, lattice:
     states = tuple(sorted({state for spell in spells for state in spell.states}))
     place = {id(outlet): k for k, outlet in enumerate(outlets, 1)}
     rows = [
-        [0, *(place[id(o)] for o in spell.outlets), *(1 + len(outlets) + states.index(s) for s in spell.states)]
+        [
+            0,
+            *(place[id(o)] for o in spell.outlets),
+            *(1 + len(outlets) + states.index(s) for s in spell.states),
+        ]
         for spell in spells
     ]
     rows = [own[: len(spell.table.coef)] for own, spell in zip(rows, spells, strict=True)]
@@ -179,7 +208,12 @@ def _carried(cohorts: list[_Cohort], lost: float, precision: Precision, lattice:
         table, defect, marks = _convolved(cohorts, rows, count, precision)
     exits = sum(not outlet.keep_age for outlet in outlets)
     remainder = float(table.coef[0, -1, 0])
-    mass = remainder + float(table.rows(slice(1, 1 + exits))._replace(edges=np.append(table.edges[:-1], table.edges[-2])).totals().sum())
+    mass = remainder + float(
+        table.rows(slice(1, 1 + exits))
+        ._replace(edges=np.append(table.edges[:-1], table.edges[-2]))
+        .totals()
+        .sum()
+    )
     flows = Table(table.edges, table.coef[1:] / mass, table.atoms[1:] / mass)
     table = with_survival(flows, exits, remainder / mass, lasting=True)
     for cohort in cohorts:
@@ -216,10 +250,16 @@ def _convolved(
     coef = np.zeros((count, len(times) - 1, inside.coef.shape[2]))
     coef[1:, 1:-1] = inside.coef
     coef[:, [0, -1], 0] = values(np.array([0, end]))
-    return Table(times, coef, np.zeros(coef.shape[:2])), defect, (0.0, *marks[:: 1 + len(marks) // 100].tolist())
+    return (
+        Table(times, coef, np.zeros(coef.shape[:2])),
+        defect,
+        (0.0, *marks[:: 1 + len(marks) // 100].tolist()),
+    )
 
 
-def _correlated(cohorts: list[_Cohort], rows: list[list[int]], count: int, step: float) -> tuple[Table, float]:
+def _correlated(
+    cohorts: list[_Cohort], rows: list[list[int]], count: int, step: float
+) -> tuple[Table, float]:
     """The same on a lattice, where every panel is one step, but for a last long one that holds a mean."""
     length = max(len(cohort.spell.table.edges) for cohort in cohorts)
     values, atoms, defect = np.zeros((count, length)), np.zeros((count, length)), 0.0
@@ -231,7 +271,9 @@ def _correlated(cohorts: list[_Cohort], rows: list[list[int]], count: int, step:
         for row, kept, jumps in zip(own, held, table.atoms, strict=True):
             values[row] += _correlation(kept, weights)
             atoms[row] += _correlation(np.bincount(where, jumps, span + 1)[:span], weights)
-        defect += float(np.abs(weights).sum()) * (spell.unfollowed * (table.edges[-2] < step * span) + 1e-13 * (length * len(weights) > _DIRECT))
+        defect += float(np.abs(weights).sum()) * (
+            spell.unfollowed * (table.edges[-2] < step * span) + 1e-13 * (length * len(weights) > _DIRECT)
+        )
     atoms[:, 0] = 0
     return Table(np.append(step * np.arange(length), FAR), values[:, :, None], atoms), defect
 

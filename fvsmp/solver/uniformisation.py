@@ -29,7 +29,11 @@ class MarkovChain:
         leaving = np.bincount(sources[moves], self.rates[moves], count)
         self.rate = float(leaving.max()) or 1.0
         self.stay = (self.rate - leaving) / self.rate
-        self.links = targets[moves].searchsorted(np.arange(count + 1)), sources[moves], self.rates[moves] / self.rate
+        self.links = (
+            targets[moves].searchsorted(np.arange(count + 1)),
+            sources[moves],
+            self.rates[moves] / self.rate,
+        )
         self.band = int(np.abs(sources - targets).max())
         start = graph.start or ()
         self.initial = np.bincount([part.state for part in start], [part.mass for part in start], count)
@@ -48,7 +52,9 @@ class MarkovChain:
                 if len(targets) == 1:
                     jumps.append((state, targets[0], rate))
                 else:
-                    jumps += [(state, target, rate * share) for target, share in zip(targets, shares, strict=True)]
+                    jumps += [
+                        (state, target, rate * share) for target, share in zip(targets, shares, strict=True)
+                    ]
         return cls(graph, jumps) if jumps and min(rate for _, _, rate in jumps) >= 0 else None
 
     def _steps(self, horizon: float) -> int:
@@ -64,7 +70,9 @@ class MarkovChain:
         count, steps = len(self.stay), self._steps(float(times.max()))
         gains = np.zeros(count) if query.states is None else query.states.astype(float)
         if query.jumps is not None:
-            gains = gains + np.bincount(self.sources, self.rates * query.jumps(self.sources, self.targets), count)
+            gains = gains + np.bincount(
+                self.sources, self.rates * query.jumps(self.sources, self.targets), count
+            )
         sums = np.zeros((len(times), count if query.outputs is not None else 2))
         both = np.column_stack((gains, np.abs(gains)))
         vectors = np.zeros((_CHUNK + 1, count))
@@ -94,7 +102,11 @@ class MarkovChain:
     def _weights(self, query: Query, steps: Array, time: Array | float, discount: float) -> Array:
         if query.mode == "total":
             rate = self.rate + discount
-            return np.exp(-steps * math.log1p(discount / self.rate)) / rate * special.gammainc(steps + 1, rate * time)
+            return (
+                np.exp(-steps * math.log1p(discount / self.rate))
+                / rate
+                * special.gammainc(steps + 1, rate * time)
+            )
         # Stirling's form: the plain logarithm is a difference of terms as large as Λt log Λt.
         mean, k = self.rate * np.asarray(time), np.maximum(steps, 1)
         with np.errstate(divide="ignore"):

@@ -191,7 +191,9 @@ def many_blocks(tables: Tables, row: Row, pairs: Array, work: Array, blocks: Arr
 
 
 @kernel
-def many_moments(tables: Tables, row: Row, lows: Array, highs: Array, points: float, work: Array, out: Array) -> None:
+def many_moments(
+    tables: Tables, row: Row, lows: Array, highs: Array, points: float, work: Array, out: Array
+) -> None:
     """The moments [window, mode] of a row on each window (low, high]."""
     for k in range(len(lows)):
         moments(tables, row, lows[k], highs[k], 0.0, np.int64(MODES), points, work)

@@ -66,7 +66,9 @@ def convolve(
                 seen, per = load(work, MOMENTS), 1.0 / (high - low)
                 part = total(seen * load(MIRRORED_NORM, 0) * load(inflow, at)) * per
                 if kind == SERIES:
-                    part += total(load(work, MOMENTS + 8) * load(MIRRORED_NORM, 8) * load(inflow, at + 8)) * per
+                    part += (
+                        total(load(work, MOMENTS + 8) * load(MIRRORED_NORM, 8) * load(inflow, at + 8)) * per
+                    )
                 else:
                     sixth, seventh = abs(work[MOMENTS + 6]), abs(work[MOMENTS + 7])
                     if kind == POINTWISE:

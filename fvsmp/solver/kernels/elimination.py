@@ -59,7 +59,14 @@ def _invert(values: Array, at: int, size: int, work: Array) -> None:
 
 @kernel
 def factor(
-    columns: Indices, rows: Indices, size: int, values: Array, where: Indices, work: Array, start: int, stop: int
+    columns: Indices,
+    rows: Indices,
+    size: int,
+    values: Array,
+    where: Indices,
+    work: Array,
+    start: int,
+    stop: int,
 ) -> None:
     """Factor the columns from `start` to `stop`. A pivot's slot gets its inverse M, an earlier one M K."""
     area = 1 if size == SCALAR else 64
@@ -73,7 +80,9 @@ def factor(
                 work[entry], values[area * slot + entry] = values[area * slot + entry], 0.0
             multiply(values, area * columns[k, 1], work, np.int64(0), values, area * slot, size, area)
             for other in range(columns[k, 1] + 1, columns[k + 1, 0]):
-                multiply(values, area * other, values, area * slot, values, area * where[rows[other]], size, area)
+                multiply(
+                    values, area * other, values, area * slot, values, area * where[rows[other]], size, area
+                )
         for entry in range(area):
             leaving = 0.0
             for slot in range(pivot + 1, end):

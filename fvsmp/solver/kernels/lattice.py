@@ -21,7 +21,12 @@ def _history(chances: Array, at: int, inflow: Array, newest: int, lags: int, out
     for chunk in range(0, lags, 1024):
         for phase in range(chunk, min(chunk + 8, lags)):
             q = at + 1 + phase
-            q0, q1, q2, q3 = load(chances, q), load(chances, q + 8), load(chances, q + 16), load(chances, q + 24)
+            q0, q1, q2, q3 = (
+                load(chances, q),
+                load(chances, q + 8),
+                load(chances, q + 16),
+                load(chances, q + 24),
+            )
             q4, q5, q6 = load(chances, q + 32), load(chances, q + 40), load(chances, q + 48)
             for k in range(phase, min(chunk + 1024, lags), 8):
                 q7, b = load(chances, at + 57 + k), inflow[newest - k]
@@ -58,7 +63,9 @@ def step(
 
 
 @kernel
-def powers(links: tuple[Indices, Indices, Array], stay: Array, band: int, vectors: Array, low: int, high: int) -> tuple[int, int]:
+def powers(
+    links: tuple[Indices, Indices, Array], stay: Array, band: int, vectors: Array, low: int, high: int
+) -> tuple[int, int]:
     """Fill each row of `vectors` from the one before, by one step of a Markov chain.
 
     `links` lists the jumps into each state, none from further than `band` states away. Only the states

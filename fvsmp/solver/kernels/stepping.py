@@ -18,7 +18,16 @@ import numpy as np
 
 from fvsmp.jit import inner, kernel
 from fvsmp.piecewise import Array, Indices
-from fvsmp.solver.kernels.blocks import LEAK, MIRRORED_NORM, MOMENTS, Tables, contract, locate, make_block, moments
+from fvsmp.solver.kernels.blocks import (
+    LEAK,
+    MIRRORED_NORM,
+    MOMENTS,
+    Tables,
+    contract,
+    locate,
+    make_block,
+    moments,
+)
 from fvsmp.solver.kernels.elimination import factor, substitute
 from fvsmp.solver.kernels.lanes import load, splat, store, total
 
@@ -161,7 +170,9 @@ def march(
             for channel in range(layout[node, 3], layout[node + 1, 3]):
                 row = (first, panels, layout[node, 2] + (1 + channel - layout[node, 3]) * panels)
                 if width != prepared:
-                    make_block(tables, row, -width * scale, width * scale, width * scale, work, own, 64 * channel)
+                    make_block(
+                        tables, row, -width * scale, width * scale, width * scale, work, own, 64 * channel
+                    )
                     done += 2 * MAKING
                 fine, rough = splat(0.0), splat(0.0)
                 if rate:
@@ -185,7 +196,10 @@ def march(
                         make_block(tables, row, gap, width, earlier, work, blocks, block)
                         done += MAKING
                     at = 16 * (node * cells + k)
-                    fine, rough = fine + _apply(blocks, block, inflow, at), rough + _apply(blocks, block, inflow, at + 8)
+                    fine, rough = (
+                        fine + _apply(blocks, block, inflow, at),
+                        rough + _apply(blocks, block, inflow, at + 8),
+                    )
                     k -= 1
                 done += n - k
                 entered, last = layout[node, 4], layout[node + 1, 4]
