@@ -129,6 +129,7 @@ class _Characteristic:
                 break
         times = np.concatenate(((0.0, ONSET), self.edges[1:] - self.anchor, (FAR,)))
         marks = (0.0, *(age - self.anchor for age in self.breaks if age <= self.edges[-1]))
+        exits = [k for k, outlet in enumerate(self.group.outlets) if not outlet.keep_age]
         spells = []
         for k, entry in enumerate(self.entries):
             table = Table.through(times, values[k])._replace(atoms=atoms[k])
@@ -136,6 +137,7 @@ class _Characteristic:
             lasting = remainder > floor
             table.coef[:, [0, -1], 1:] = 0
             table.coef[:, -1, 0] *= lasting
+            table.coef[exits, -1] = 0
             flows = np.abs(table.masses()[: len(self.group.outlets), 1:-1]).sum(axis=0)
             blur = float(flows[self.lumped] @ np.diff(self.edges)[self.lumped])
             defect = float(error.sum() + flows[self.unknown].sum()) + (0.0 if lasting else abs(remainder))

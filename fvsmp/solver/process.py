@@ -24,6 +24,8 @@ from fvsmp.solver.uniformisation import MarkovChain
 
 UPWIND_STEPS = 20_000
 DEGREE = 3
+_STEEPEST = 1e3
+"""A bound on d log v / d log t. Blur is a small delay, so it changes a value in proportion."""
 Scheme = Adaptive | Lattice
 
 
@@ -163,7 +165,7 @@ class Process:
             result = scheme.evaluate(terms, query.mode, query.width, times, goal, pointwise)
             if self.fixed_grid or not len(terms.weights):
                 return result, scheme
-            lost = _table_error(scheme, terms, query, times)
+            lost = _table_error(scheme, terms, query, times, result.value)
             factor = float((lost / np.maximum(0.2 * goal(result.value), result.error)).max())
             if factor <= 1 or lost.max() > 0.01 * previous or not self._deepen(factor):
                 noise = 0 if self.graph.discrete else scheme.network.precision.relative * np.abs(result.value)
@@ -229,14 +231,15 @@ class Process:
         )
 
 
-def _table_error(scheme: Scheme, terms: Terms, query: Query, times: Array) -> Array:
+def _table_error(scheme: Scheme, terms: Terms, query: Query, times: Array, values: Array) -> Array:
     """What the probability that the tables have lost or blurred can do to a query."""
     entries, dropped = scheme.entries()
     defect, blur, typical = scheme.network.facts
-    later = np.where(times > 0, times, np.inf)
-    lost = (entries @ defect + dropped + entries @ blur / later) * (times > 0)
     durations, weights = np.minimum(typical[terms.index[:, 0]], 1e100), np.abs(terms.weights)
     rates = weights / durations**terms.flow
     if query.mode == "remaining":
-        return lost * min(float((rates * durations).max()), 1e100)
-    return lost * (rates.max() if query.mode == "now" else rates.max() * times + (weights * terms.flow).max())
+        worth = min(float((rates * durations).max()), 1e100)
+    else:
+        worth = rates.max() if query.mode == "now" else rates.max() * times + (weights * terms.flow).max()
+    delay = entries @ blur / np.where(times > 0, times, np.inf)
+    return (entries @ defect + dropped) * (times > 0) * worth + _STEEPEST * delay * np.abs(values)

@@ -123,7 +123,7 @@ class Adaptive:
     ) -> tuple[Mask, Mask]:
         """The cells to halve, and those among them that are far from good enough."""
         marked, urgent = blame > 0.25, blame > 300
-        if stalled or blame.max() < 0.05 * ratios.max():
+        if stalled or not marked.any() or blame.max() < 0.05 * ratios.max():
             # The error was made earlier and carried here, so the roughest inflows are suspected.
             moments = np.abs(flow.inflow[:, :, 0])
             scale = moments[:, :, 0] if stalled % 2 == 0 and stalled else moments[:, :, 0].cumsum(axis=1)

@@ -66,6 +66,8 @@ def plan(exits: Exits, anchor: float, precision: Precision) -> Plan:
         if (young[0] or anchor > 0 or exits.steady_hazards) and (last < len(x) - 1 or x[-1] == room):
             break
     last = min(last, int(x.searchsorted(ENDLESS * typical)))
+    if anchor > 0:  # a hazard that is singular at age 0 is smooth on the scale of the anchor
+        first = max(first, int(x.searchsorted(0.2 * min(anchor, typical))))
     first = min(first, max(last - 1, 0))
     end = exits.oldest if x[last] == room else anchor + x[last]
     # One panel for each unit of progress, which grows with log x, with log H and with H.
