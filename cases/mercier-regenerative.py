@@ -36,17 +36,21 @@ model = fv.Model(
     up=["up"],
 )
 
-case = fv.Case(
-    model,
-    [
-        fv.Measure("availability", t=[0.1, 0.5], expected=[0.9264967072, 0.7744466082]),
-        fv.Measure("rocof", t=[0.1, 0.5], expected=[1.362381282, 1.915731379]),
-        fv.Measure("reliability", t=[0.1, 0.5], expected=[0.9220035486, 0.2987224102]),
-        fv.Measure("interval_reliability", t=0.1, s=0.2, expected=0.5851449957),
-        fv.Measure("interval_reliability", t=1, s=0.5, expected=0.1387075852),
-        fv.Measure("mttf", expected=0.4074074074),
-        fv.Measure("mdt", expected=0.1177112484),
-        fv.Measure("steady_availability", expected=0.7758387613),
-    ],
-    title="Series system with age-dependent repairs",
-)
+measures = [
+    fv.Measure("availability", t=[0.1, 0.5], expected=[0.9264967072, 0.7744466082]),
+    fv.Measure("unavailability", t=[0.1, 0.5], expected=[0.07350329281, 0.2255533918]),
+    fv.Measure("rocof", t=[0.1, 0.5], expected=[1.362381282, 1.915731379]),
+    fv.Measure("average_availability", t=[0.1, 0.5], expected=[0.9730026127, 0.8411354829]),
+    fv.Measure("reliability", t=[0.1, 0.5], expected=[0.9220035486, 0.2987224102]),
+    fv.Measure("failure_rate", t=[0.1, 0.5], expected=[1.476190476, 3.666666667]),
+    fv.Measure("mean_residual_life", t=[0.1, 0.5], expected=[0.3364197531, 0.2438271605]),
+    fv.Measure("interval_reliability", t=0.1, s=0.2, expected=0.5851449957),
+    fv.Measure("interval_reliability", t=1, s=0.5, expected=0.1387075852),
+    fv.Measure("limiting_interval_reliability", s=0.1, expected=0.5906859388),
+    fv.Measure("mttf", expected=0.4074074074),
+    fv.Measure("mut", expected=0.4074074074),
+    fv.Measure("mdt", expected=0.1177112484),
+    fv.Measure("steady_availability", expected=0.7758387613),
+    fv.Measure("steady_rocof", expected=1.904331505),
+]
+case = fv.Case(model, measures, title="Series system with age-dependent repairs")

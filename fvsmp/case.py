@@ -133,6 +133,8 @@ def _check(model: Model, measure: Measure) -> float:
     if measure.expected is not None:
         try:
             expected = np.asarray(measure.expected, dtype=float)
+            if np.isnan(expected).any():
+                raise ValueError
         except (TypeError, ValueError, OverflowError):
             raise InputError(
                 f"expected must be a number or a list of numbers, got {measure.expected!r:.60}"

@@ -82,7 +82,7 @@ def _transition(row: Any, scope: Scope, place: str, count: int, imported: bool =
         if isinstance(timing.get("after"), (int, float, AgeFormula)):
             raise InputError(
                 f'"after" takes a law, got {timing["after"]!r:.60}; write a delay as "fixed(...)", '
-                'a mean time as "exponential(mean=...)", or a hazard as "rate"'
+                'an exponential law as "exponential(mean=...)", or a hazard as "rate"'
             )
     except InputError as problem:
         raise InputError(f"{place} {count}{_arrow(row)}: {problem}") from None

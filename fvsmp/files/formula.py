@@ -21,6 +21,7 @@ from fvsmp.files.text import excerpt
 from fvsmp.laws.foreign import as_law
 
 _AGE = Step("name", "age")
+_OTHER_NAMES = dict.fromkeys(("deterministic", "det", "constant", "dirac", "delay"), "fixed")
 _CHOICES = {"where": (0, 1, 2), "if": (1, 0, 2)}
 """The positions of the condition, and of the values if it holds and if not."""
 
@@ -133,6 +134,8 @@ class Scope:
                     f"{name} takes {count or 'some'} argument{'s' * (count != 1)}, without names"
                 )
         elif step.kind == "call" and name not in laws.BY_NAME and name not in self._lists:
+            if name.lower() in _OTHER_NAMES:
+                raise InputError(f'unknown law "{name}". Did you mean "{_OTHER_NAMES[name.lower()]}"?')
             functions = [word for word in ELEMENTWISE if word.isalnum() and word not in KEYWORDS]
             raise unknown("law or function", name, dict.fromkeys([*laws.BY_NAME, *self._lists, *functions]))
         elif of_age:

@@ -2,7 +2,8 @@
 
 import codecs
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from fvsmp import limits
@@ -100,17 +101,28 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _from_code_page(data: bytes, words: list[str]) -> str:
     best, most = "", -1
-    for page in _CODE_PAGES:
-        try:
-            text = data.decode(page)
-        except UnicodeDecodeError:
-            continue
+    for text in _readings(data):
         found = sum(word in text for word in words)
         if found > most:
             best, most = text, found
         if most == len(words):
             break
     return best
+
+
+def _readings(data: bytes) -> Iterator[str]:
+    """The texts that the bytes may be, the likeliest first: UTF-8 with a few Western bytes pasted in."""
+    sound = data.decode(errors="ignore")
+    encoded = len(sound) - len(sound.encode("ascii", "ignore"))
+    if encoded >= len(data) - len(sound.encode()):
+        yield re.sub(
+            "[\udc80-\udcff]",
+            lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
+            data.decode(errors="surrogateescape"),
+        )
+    for page in _CODE_PAGES:
+        with suppress(UnicodeDecodeError):
+            yield data.decode(page)
 
 
 def excerpt(text: object, length: int = 60) -> str:

@@ -24,27 +24,32 @@ _HAZARDS = np.array([1e-13, 1e-8, 1e-5, 1e-3, 0.03, 0.3, 1.5, 5, 12, 32])
 _MOST_EXACT = 2000
 
 
-class _Family(NamedTuple):
-    """The previous ages that get a copy: first the point masses, then the nodes."""
+class Family(NamedTuple):
+    """The ages that get a copy of a state: first the point masses, then nodes in the age or its logarithm."""
 
     exact: Array
     nodes: Nodes | None
+    logarithmic: bool = True
+
+    def _age(self, index: Array) -> Array:
+        return np.exp(index) if self.logarithmic else index
 
     @property
     def ages(self) -> Array:
-        return np.concatenate((self.exact, np.exp(self.nodes.points) if self.nodes else ()))
+        return np.concatenate((self.exact, self._age(self.nodes.points) if self.nodes else ()))
+
+    @property
+    def breaks(self) -> list[float]:
+        return self._age(self.nodes.edges).tolist() if self.nodes else []
 
     def weights(self, age: Array) -> Array:
-        hits = np.equal.outer(self.exact, age)
+        """The share [copy, *age.shape] of each copy in a jump at this age."""
         if self.nodes is None:
-            return (
-                np.equal.outer(
-                    np.arange(len(self.exact)), np.abs(np.subtract.outer(self.exact, age)).argmin(0)
-                )
-                * 1.0
-            )
-        spread = self.nodes.weights(np.log(np.maximum(age, 1e-300))) * ~hits.any(axis=0)
-        return np.concatenate((hits, spread))
+            nearest = np.abs(np.subtract.outer(self.exact, age)).argmin(axis=0)
+            return np.equal.outer(np.arange(len(self.exact)), nearest) * 1.0
+        hits = np.equal.outer(self.exact, age)
+        spread = self.nodes.weights(np.log(np.maximum(age, 1e-300)) if self.logarithmic else age)
+        return np.concatenate((hits, spread * ~hits.any(axis=0)))
 
 
 def expand(graph: Graph, level: int, cells: bool) -> Graph:
@@ -62,9 +67,9 @@ def expand(graph: Graph, level: int, cells: bool) -> Graph:
         origin += [state] * len(others)
         clocks[state] = first
         clocks += others
-    rerouted = [[_rerouted(clock, families, copies) for clock in own] for own in clocks]
+    clocks = [[rerouted(clock, families, copies) for clock in own] for own in clocks]
     names = [graph.names[state] for state in origin]
-    return graph._replace(names=names, label=graph.label[origin], down=graph.down[origin], clocks=rerouted)
+    return graph._replace(names=names, label=graph.label[origin], down=graph.down[origin], clocks=clocks)
 
 
 def _depends(clocks: Sequence[Clock]) -> bool:
@@ -82,7 +87,7 @@ def _given(graph: Graph, state: int, age: float) -> list[Clock]:
     return [clock._replace(law=settled(clock.law)) for clock in graph.clocks[state]]
 
 
-def _family(graph: Graph, state: int, level: int, cells: bool, chain: tuple[int, ...] = ()) -> _Family:
+def _family(graph: Graph, state: int, level: int, cells: bool, chain: tuple[int, ...] = ()) -> Family:
     exact, quantiles, breaks = [np.empty(0)], [np.empty(0)], [np.empty(0)]
     for source, clocks in enumerate(graph.clocks):
         leading = [k for k, clock in enumerate(clocks) if state in clock.targets]
@@ -109,14 +114,14 @@ def _family(graph: Graph, state: int, level: int, cells: bool, chain: tuple[int,
             f'state "{graph.names[state]}" follows over {_MOST_EXACT} distinct ages; use a coarser law'
         )
     if len(spread) < 2:
-        return _Family(points if len(points) else np.ones(1), None)
+        return Family(points if len(points) else np.ones(1), None)
     spread = spread[np.linspace(0, len(spread) - 1, min(len(spread), 16)).round().astype(int)]
     edges = merged(spread, np.log(np.concatenate(breaks)), low=spread[0], high=spread[-1])
     if cells:
-        return _Family(
+        return Family(
             points, Nodes(np.interp(np.arange(0, len(edges) - 0.99, 1 / 48), range(len(edges)), edges), 1)
         )
-    return _Family(points, Nodes(edges, ORDERS[level]))
+    return Family(points, Nodes(edges, ORDERS[level]))
 
 
 def _quantiles(clocks: Sequence[Clock]) -> Array:
@@ -132,18 +137,19 @@ def _quantiles(clocks: Sequence[Clock]) -> Array:
     return high
 
 
-def _rerouted(clock: Clock, families: dict[int, _Family], copies: dict[int, tuple[int, ...]]) -> Clock:
+def rerouted(clock: Clock, families: dict[int, Family], copies: dict[int, tuple[int, ...]]) -> Clock:
+    """The clock, branching by age among the `copies` of those of its targets that have a family."""
     entered = [families.get(target) for target in clock.targets]
     if not any(entered):
         return clock
     targets = tuple(copy for target in clock.targets for copy in copies.get(target, (target,)))
-    breaks = tuple(age for family in entered if family and family.nodes for age in np.exp(family.nodes.edges))
+    breaks = tuple(age for family in entered if family for age in family.breaks)
     return clock._replace(
         targets=targets, shares=partial(_shares, clock, entered), breaks=clock.breaks + breaks
     )
 
 
-def _shares(clock: Clock, entered: Sequence[_Family | None], age: Array) -> Array:
+def _shares(clock: Clock, entered: Sequence[Family | None], age: Array) -> Array:
     shares = clock.shares(age) if callable(clock.shares) else [np.full(age.shape, s) for s in clock.shares]
     pairs = zip(shares, entered, strict=True)
     return np.concatenate([share * family.weights(age) if family else share[None] for share, family in pairs])

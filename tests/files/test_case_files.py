@@ -108,6 +108,8 @@ def test_parameters_are_replaced_by_numbers_or_formulas():
         ('tolerance = "10^-4"', "scheme = []", "unknown scheme"),
         ('down = "out"', "horizon = 5", 'the key "horizon" belongs under [solve]'),
         ('"out"', '"owt"', 'down: unknown label or state "owt". Did you mean "out"?'),
+        ("weibull(shape=2, mean=mean)", "deterministic(5)", 'Did you mean "fixed"?'),
+        ('t = "inf"', 't = "inf"\nexpected = nan', "expected must be a number"),
         ("after =", "law =", 'Did you mean "after"?'),
         ("after =", "rate =", 'give a law as "after"'),
         ("rate =", "after =", '"after" takes a law, got 0.25'),

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from itertools import islice
@@ -15,7 +16,7 @@ from fvsmp.files.text import check_size, decode
 
 _DELIMITERS = "\t;|,"
 """The comma is last, since it also stands in numbers and in laws."""
-_BLANKS = " \t\n\r\f\v\u00a0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufeff"
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\ufeff"))
 
 
 class Row(NamedTuple):
@@ -73,12 +74,19 @@ def _trimmed(lines: Iterable[tuple[int, list[str]]]) -> list[Row]:
         count += len(cells) or 1
         if count > limits.CELLS:
             raise InputError(f"the table exceeds the limit of {limits.CELLS} cells; use a from/to list")
-        cells = [cell if isinstance(cell, Exact) else cell.strip(_BLANKS) for cell in cells]
+        cells = [cell if isinstance(cell, Exact) else _as_seen(cell) for cell in cells]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
             rows.append(Row(line, cells))
     return rows
+
+
+def _as_seen(cell: str) -> str:
+    """Cells that look alike are alike, whatever their spaces, and however an accent is encoded."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+    return " ".join(cell.split())
 
 
 def _delimited(text: str, columns: int) -> tuple[list[Row], str]:

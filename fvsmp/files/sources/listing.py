@@ -25,8 +25,13 @@ _HEADINGS = {
     "law": r"(after|law|distribution)$",
     "probability": r"(transition)?(p|prob|probability)$",
     "keep_age": r"keepage$",
+    "unit": r"(time)?units?$",
 }
 _DURATION = re.compile(r"\b(mean|mt[a-z]{2,3}|time|duration|delay|after|hours|days|years|sojourn)\b")
+_TIME_UNIT = re.compile(
+    r"(?i)(?:\w* ?/ ?|per )?(?:(?P<s>s|sec|seconds?)|(?P<min>min|minutes?)|(?P<h>h|hrs?|hours?)"
+    r"|(?P<d>d|days?)|(?P<w>weeks?)|(?P<mo>months?)|(?P<y>y|yrs?|years?)|(?P<fit>fits?))(?:\^?-1|⁻¹)?"
+)
 _TRUTH = {"true": True, "yes": True, "1": True, "x": True, "false": False, "no": False, "0": False, "": False}
 
 
@@ -36,7 +41,7 @@ def _roles(row: Row) -> dict[str, int]:
     for position, cell in enumerate(row.cells):
         word = re.sub(r"[\W_]", "", re.split(r"[(\[]", cell.casefold())[0])
         role = next((role for role, pattern in _HEADINGS.items() if re.match(pattern, word[:60])), None)
-        if role in roles:
+        if role in roles and role != "unit":
             role = f"second {role}"
         if role:
             roles[role] = position
@@ -99,10 +104,12 @@ def _no_layout(rows: list[Row]) -> str:
 
 def read_listing(sheet: Sheet, options: Options) -> Chain:
     header, roles, rows = _columns(sheet.rows)
-    rows = [row for row in rows if not header or row.cells != header.cells]
+    rows = _without_footnotes([row for row in rows if not header or row.cells != header.cells])
     check_count("transitions", len(rows))
     if not rows:
         raise InputError("the list has no transitions")
+    if "unit" in roles:
+        _check_units(rows, roles.pop("unit"))
     width = len(header.cells) if header else 3
     figures = [k for role, k in roles.items() if role not in ("from", "to", "keep_age")]
     cells = ((row.line, row.cells[k]) for row in rows for k in figures if k < len(row.cells))
@@ -116,9 +123,11 @@ def read_listing(sheet: Sheet, options: Options) -> Chain:
         own = {role: row.cells[k] if k < len(row.cells) else "" for role, k in roles.items()}
         given = [own[role] for role in timings if own[role]]
         if not own["from"] or not own["to"] or len(given) != 1:
-            problem = _no_layout(sheet.rows) if len(roles) == 3 and not own["from"] and row is rows[0] else ""
+            if len(roles) == 3 and not own["from"] and row is rows[0] and row.filled > 1:
+                raise InputError(_no_layout(sheet.rows))
             raise InputError(
-                problem or f"line {row.line}: a transition needs a source, a target and one rate or law"
+                f"line {row.line}: a transition needs a source, a target and one rate or law; "
+                f"got {excerpt(' | '.join(row.cells))}"
             )
         entries.append(Entry(own["from"], own["to"], quantity(given[0], numerals, row), row.line))
         if extra := _extras(own, timings, numerals, row):
@@ -140,6 +149,29 @@ def read_listing(sheet: Sheet, options: Options) -> Chain:
     for source, target, value, line in sorted(loops + without_diagonal(rest, slack), key=lambda e: e.line):
         chain.add({"from": source, "to": target, timing_key(value): value, **extras.get(line, {})}, line)
     return chain
+
+
+def _without_footnotes(rows: list[Row]) -> list[Row]:
+    """Lone cells at the end are notes if an empty row comes first, and otherwise a row that is cut short."""
+    end = max((k + 1 for k, row in enumerate(rows) if row.filled > 1), default=0)
+    if not 0 < end < len(rows) or rows[end].line == rows[end - 1].line + 1:
+        return rows
+    notes = {row.cells[-1] for row in rows[end:]}
+    return rows[:end] if all(notes.isdisjoint(row.cells) for row in rows[:end]) else rows
+
+
+def _check_units(rows: list[Row], column: int) -> None:
+    """Nothing is converted, so a column of units must not mix hours and years."""
+    first: dict[str, Row] = {}
+    for row in rows:
+        if unit := _TIME_UNIT.fullmatch("".join(row.cells[column : column + 1])):
+            first.setdefault(unit.lastgroup or "", row)
+    if len(first) > 1:
+        one, other, *_ = first.values()
+        raise InputError(
+            f"line {other.line}: the unit {excerpt(other.cells[column])} differs from "
+            f"{excerpt(one.cells[column])} on line {one.line}; bring all rates and laws to one unit of time"
+        )
 
 
 def _is_negative(entry: Entry) -> bool:
@@ -185,12 +217,12 @@ def _states(entries: list[Entry]) -> list[str]:
         lines.setdefault(entry.target, entry.line)
     spellings: dict[str, list[str]] = {}
     for name in lines:
-        spellings.setdefault(folded(name), []).append(name)
+        spellings.setdefault(re.sub(r"^(\d+)[.,]0+$", r"\1", folded(name)), []).append(name)
     passed = {entry.source for entry in entries} & {entry.target for entry in entries}
     for names in spellings.values():
         if len(names) in (2, 3) and not passed.issuperset(names):
             raise InputError(
                 f"line {lines[names[1]]}: the states {excerpt(names[0])} and {excerpt(names[1])} differ only "
-                "in letter case or spaces; spell them alike, or give one another name"
+                "in letter case, spaces or a point; spell them alike, or give one another name"
             )
     return [str(name) for name in lines]

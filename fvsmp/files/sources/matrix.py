@@ -1,5 +1,6 @@
 """A square table of rates: rows are sources and columns are targets."""
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -20,6 +21,8 @@ from fvsmp.files.sources.numerals import Numerals, is_numeral
 from fvsmp.files.sources.quantities import NOTHING, quantity, timing_key
 from fvsmp.files.text import excerpt
 
+TOTALS = ("total", "totals", "sum", "σ")
+_REMARKS = ("remark", "remarks", "comment", "comments", "note", "notes", "description")
 _TITLES = 30
 """How far down the header is looked for."""
 _FLOAT_NOISE = 1e-6
@@ -31,19 +34,20 @@ class Layout(NamedTuple):
     sources: list[str]
     targets: list[str]
     rows: list[Row]
-    corner: str = ""
 
 
 def folded(name: str) -> str:
     """A name without what people vary when they type it again."""
-    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".:")
 
 
 def labelled(rows: list[Row]) -> Layout | None:
     """The layout, if some row names the same states as the first column below it."""
+    rows, caption = _without_caption(rows)
     for start, header in enumerate(rows[:_TITLES]):
         for skip in (1, 0):  # R leaves the corner cell out
-            targets = header.cells[skip:]
+            remarks = folded(header.cells[-1]) in _REMARKS
+            targets = header.cells[skip : len(header.cells) - remarks]
             body = rows[start + 1 : start + 1 + len(targets)]
             sources = [row.cells[0] for row in body]
             if len(targets) < 2 or Counter(map(folded, sources)) != Counter(map(folded, targets)):
@@ -62,8 +66,26 @@ def labelled(rows: list[Row]) -> Layout | None:
             for extra in rows[start + 1 + len(targets) :]:
                 if extra.filled > 1:
                     raise InputError(f"line {extra.line}: the row {excerpt(extra.cells[0])} has no column")
-            return Layout(sources, targets, [Row(line, cells[1:]) for line, cells in body], corner)
+            above = "".join(rows[start - 1].cells[1:]) if start else ""
+            if caption == "to" or folded(above) == "from" or re.match(r"(?i)to\W+from\b", corner):
+                raise InputError(
+                    f'line {header.line}: "from" heads the columns and "to" the rows, '
+                    "so the matrix is written by columns; transpose it"
+                )
+            # A number among the remarks is a row that slipped, and is left there to be refused.
+            width = 1 + len(targets)
+            noted = remarks and not any(is_numeral(cell) for row in body for cell in row.cells[width:])
+            end = width if noted else None
+            return Layout(sources, targets, [Row(line, cells[1:end]) for line, cells in body])
     return None
+
+
+def _without_caption(rows: list[Row]) -> tuple[list[Row], str]:
+    """A first column may hold just "from" or "to", in a cell that is merged down the side."""
+    margin = [folded(row.cells[0]) for row in rows if row.cells[0] and row.filled > 1]
+    if margin in (["from"], ["to"]):
+        return [Row(line, cells[1:] or cells) for line, cells in rows], margin[0]
+    return rows, ""
 
 
 def _are_names(cells: list[str], corner: str, skip: int) -> bool:
@@ -104,7 +126,7 @@ def partly_labelled(rows: list[Row]) -> Layout | None:
     names = [row.cells[0] for row in body]
     above = rows[start - 1].cells if start else []
     if figures(names):
-        if width != len(body):
+        if width != len(body) or _is_numbered_list(body):
             return None
         named = len(above) == width and "" not in above
         names = [re.sub(r"^#\s+", "", name) for name in above] if named else [str(k) for k in range(width)]
@@ -115,11 +137,17 @@ def partly_labelled(rows: list[Row]) -> Layout | None:
     return Layout(names, names, body) if len(set(names)) == len(names) else None
 
 
+def _is_numbered_list(rows: list[Row]) -> bool:
+    """Three transitions between numbered states make a square too, but not one with their diagonal."""
+    if len(rows) != 3 or any(len(row.cells) != 3 for row in rows):
+        return False
+    pairs = [row.cells[:2] for row in rows]
+    numbered = all(source.isdigit() and target.isdigit() and source != target for source, target in pairs)
+    rates = [row.cells[2] for row in rows]
+    return numbered and all(re.search("[1-9]", rate) and not rate.startswith("-") for rate in rates)
+
+
 def read_matrix(layout: Layout, sheet: Sheet, options: Options) -> Chain:
-    if re.match(r"to\W+from\b", layout.corner, re.IGNORECASE):
-        raise InputError(
-            f"the corner {excerpt(layout.corner)} says that it is written by columns; transpose it"
-        )
     filled = ((row.line, cell) for row in layout.rows for cell in row.cells if cell)
     numerals = Numerals(filled, sheet.delimiter, options.decimal)
     entries: list[Entry] = []
@@ -138,6 +166,7 @@ def read_matrix(layout: Layout, sheet: Sheet, options: Options) -> Chain:
         check_count("transitions", len(entries))
     if not entries:
         raise InputError("the matrix holds no rate")
+    _refuse_sums(layout, entries)
     chain = Chain(layout.sources)
     if options.time == "discrete":
         chain.add_steps(with_stays(entries))
@@ -152,6 +181,19 @@ def read_matrix(layout: Layout, sheet: Sheet, options: Options) -> Chain:
     for source, target, value, line in without_diagonal(entries, slack):
         chain.add({"from": source, "to": target, timing_key(value): value}, line)
     return chain
+
+
+def _refuse_sums(layout: Layout, entries: list[Entry]) -> None:
+    """A last row and column of sums leave the table square. But a failure may be called "total" too."""
+    last = layout.sources[-1]
+    if folded(last) not in TOTALS:
+        return
+    sums, stated = dict.fromkeys(layout.sources, 0.0), dict.fromkeys(layout.sources, 0.0)
+    for source, target, value, _ in entries:
+        if source != last and isinstance(value, float):
+            (stated if target == last else sums)[source] += value
+    if any(sums.values()) and all(math.isclose(sums[name], stated[name], rel_tol=1e-2) for name in sums):
+        raise InputError(f"line {layout.rows[-1].line}: {excerpt(last)} is no state; remove the sums")
 
 
 def with_stays(entries: list[Entry]) -> list[Entry]:

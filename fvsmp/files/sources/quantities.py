@@ -6,11 +6,13 @@ from fvsmp import laws
 from fvsmp.errors import InputError
 from fvsmp.files.sources.cells import Row
 from fvsmp.files.sources.numerals import Numerals
-from fvsmp.files.syntax import parse
+from fvsmp.files.syntax import names_in, parse
 from fvsmp.files.text import excerpt
 
 NOTHING = ("", "-", "–", "—", "−", "--", ".", "*")
 _CALL = re.compile(r"\w+(?=\s*\()")
+_SHORTHAND = re.compile(r"(exp|gamma) ?\( ?[\w./]+(?:(?<=e)-\d+)? ?\)", re.IGNORECASE)
+"""Exp(0.01) is a textbook's name for a law, and would pass for the rate 1.01."""
 
 
 def quantity(cell: str, numerals: Numerals, row: Row) -> float | str:
@@ -24,8 +26,12 @@ def quantity(cell: str, numerals: Numerals, row: Row) -> float | str:
         if cell.startswith("#") or cell.lower() in ("nan", "na", "n/a", "null", "none", "true", "false"):
             raise InputError(f"{excerpt(cell)} is no rate; leave the cell empty if there is no transition")
         formula = _CALL.sub(_law_name, cell.removeprefix("="))
-        if numerals.mark == ",":
-            formula = _with_points(formula)
+        formula = _with_points(formula) if numerals.mark == "," else formula.replace(";", ",")
+        if _SHORTHAND.fullmatch(formula) and "age" not in names_in(formula):
+            raise InputError(
+                f"{excerpt(cell)} may be a law or a number; write the number, "
+                "or a whole law such as exponential(rate=...) or gamma(shape=..., mean=...)"
+            )
         parse(formula)
     except InputError as problem:
         raise InputError(f"line {row.line}: {problem}") from None

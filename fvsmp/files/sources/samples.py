@@ -6,7 +6,7 @@ from fvsmp import limits
 from fvsmp.errors import InputError, unknown, whole
 from fvsmp.files.sources.cells import Row, Sheet, read_sheet
 from fvsmp.files.sources.chain import Options
-from fvsmp.files.sources.matrix import folded
+from fvsmp.files.sources.matrix import TOTALS, folded
 from fvsmp.files.sources.numerals import Numerals, is_numeral
 from fvsmp.files.text import excerpt
 
@@ -25,7 +25,7 @@ def read_column(data: bytes, name: Any, sheet: Any, decimal: Any) -> list[float]
     if not 0 < len(cells) <= limits.FORMULA_NUMBERS:
         raise InputError(f"the column has {len(cells)} numbers; it needs 1 to {limits.FORMULA_NUMBERS}")
     for row in rows[-1:]:
-        if folded(row.cells[0]).rstrip(":") in ("total", "sum", "mean", "average"):
+        if folded(row.cells[0]) in (*TOTALS, "mean", "average"):
             raise InputError(f"line {row.line}: {excerpt(row.cells[0])} is no observation; remove that row")
     numerals = Numerals(cells, table.delimiter, decimal)
     values = []

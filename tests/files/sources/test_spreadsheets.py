@@ -53,12 +53,19 @@ def test_a_table_as_people_save_it(read, rates, text, saving):
         "state,ok,B down,arrêt\nok,x,.25,1.5\nB down,1500,-,-\narrêt,10,0.0,*\n",
         ",arrêt,B down,ok\nok,1.5,0.25,−1.75\narrêt,0,0,10\nB down,0,0,1500\nAll per hour\n",
         ",To\nFrom,ok,B down,arrêt\nok,,0.25,1.5\nB down,1500\narrêt,10\n",
+        ",,To\n,,ok,B down,arrêt\nFrom,ok,,0.25,1.5\n,B down,1500\n,arrêt,10\n",
+        ",ok,B down,arrêt,Remarks\nok,,0.25,1.5,as new\nB down,1500\narrêt,10,,,by night\n",
         "ok,B down,arrêt\nok,0,0.25,1.5\nB down,1500,0,0\narrêt,10,0,0\n",
         "ok,B down,arrêt\n0,0.25,1.5\n1500,0,0\n10,0,0\n",
         "ok,0,0.25,1.5\nB down,1500,0,0\narrêt,10,0,0\n",
         LIST.split("\n", 1)[1],
         LIST.replace("from,to,rate", "De,Vers,Taux"),
         LIST.replace("from,to,rate", "Source state,Target_State,Failure rate (1/h)"),
+        LIST + "\nSource: the plant's records\n",
+        LIST.replace("ok,B down", "ok,B  down").replace("ok,arrêt", "o\u200bk,arre\u0302t"),
+        LIST.replace("ok,B down", 'ok,"B\u00a0\ndown"'),
+        LIST.encode().replace("ok,arrêt".encode(), "ok,arrêt".encode("cp1252")),
+        "from,to,rate,unit\nok,B down,0.25,1/h\nok,arrêt,1.5,per hour\nB down,ok,1500,\narrêt,ok,10,h-1\n",
         LIST + "from,to,rate\nok,ok,-1.75\nB down,arrêt,0\n",
         "note,rate,to,from\nwear,0.25,B down,ok\n,1.5,arrêt,ok\n,1500,ok,B down\n,10,ok,arrêt\n",
     ],
@@ -73,6 +80,16 @@ def test_other_layouts(read, rates, text):
 )
 def test_numbered_states(read, rates, text):
     assert rates(read({".csv": text})) == {("0", "1"): 2, ("1", "0"): 5}
+
+
+def test_three_numbered_transitions_are_no_matrix(read, rates):
+    chain = read({".csv": "1,2,0.5\n2,1,3\n2,3,1"})
+    assert rates(chain) == {("1", "2"): 0.5, ("2", "1"): 3, ("2", "3"): 1}
+
+
+def test_a_state_may_be_called_total(read):
+    chain = read({".csv": ",ok,partial,total\nok,,2,1\npartial,5,,3\ntotal,4"})
+    assert chain.states == ["ok", "partial", "total"]
 
 
 def test_a_symmetric_matrix_is_not_its_own_header(read):
@@ -133,6 +150,15 @@ def test_an_option_settles_what_is_ambiguous(read, rates):
         (",a,b\na,-1,5\nb,1,-5", "written by columns"),
         ("-1,5\n1,-5", "written by columns"),
         ("to\\from,a,b\na,,5\nb,1,", "written by columns"),
+        (",From\nTo,a,b\na,,5\nb,1,", "written by columns"),
+        (",,a,b\nTo,a,,5\n,b,1,", "written by columns"),
+        (",a,b,Total\na,,2,2\nb,5,,5\nTotal,5,2,", 'line 4: "Total" is no state'),
+        ("from,to,rate,unit\na,b,2,1/year\nb,a,5,1/h", 'line 3: the unit "1/h" differs'),
+        ("from,to,law\na,b,exp(1e-3)", "may be a law or a number"),
+        ("from,to,law\na,b,Gamma(3)", "may be a law or a number"),
+        ("1.0,2.0,0.5\n2,1,3", "differ only"),
+        ("from,to,rate\na,b,1\nb,a,2\n\nb", "line 5: a transition needs"),
+        ("from,to,rate\n,,1/h\na,b,1", "line 2: a transition needs"),
         ("from,to,rate\na,a,-1\na,b,5\nb,a,1\nb,b,-5", "written by columns"),
         (",a,b\na,0.9,0.1\nb,0.5,0.5", "probabilities, where rates"),
         (",a,b\na,0.9,0.5\nb,0.1,0.5", "probabilities written by columns"),
@@ -146,6 +172,7 @@ def test_an_option_settles_what_is_ambiguous(read, rates):
         (",a,b,c\na,-10.001,10,\nb,1,-1\nc,1,,-1", 'line 2: the row "a" adds up to -0.001'),
         (",a,b\na,,-1\nb,1,", "line 2: the rate of a -> b is negative"),
         (",a,b\na,fixed(1),1\nb,1,", "diagonal"),
+        (",a,b,Notes\na,,0,5\nb,1,", "decimal comma needs quotes"),
         (",a,b\na,,0,5\nb,1,", "decimal comma needs quotes"),
         ("from,to,rate\na,b,0,5", "decimal comma needs quotes"),
         ("a;b;1.500", "decimals or thousands"),
