@@ -75,9 +75,10 @@ class Table(NamedTuple):
         """The right-continuous values [row, *x.shape], without the point masses."""
         panel = np.clip(self.edges.searchsorted(x, "right") - 1, 0, len(self.edges) - 2)
         inside = (x >= self.edges[0]) & (x < self.edges[-1])
-        return self._on(panel, np.where(inside, x, self.edges[panel])) * inside
+        return self.at(panel, np.where(inside, x, self.edges[panel])) * inside
 
-    def _on(self, panel: Indices, x: Array) -> Array:
+    def at(self, panel: Indices, x: Array) -> Array:
+        """The values of these panels' polynomials."""
         left = self.edges[panel]
         z = 2 * (x - left) / (self.edges[panel + 1] - left) - 1
         values = np.zeros((len(self.coef), *z.shape))
@@ -127,7 +128,7 @@ class Table(NamedTuple):
         if self.coef.shape[2] == 1:
             return Table(edges, self.coef[:, panel] * inside[:, None], atoms)
         points = np.where(inside[:, None], nodes(edges), self.edges[panel, None])
-        values = self._on(panel[:, None], points) * inside[:, None]
+        values = self.at(panel[:, None], points) * inside[:, None]
         return Table(edges, Table.through(edges, values).coef, atoms)
 
 
@@ -147,6 +148,11 @@ def merged(*points: Array | tuple[float, ...] | list[float], low: float, high: f
     edges = np.concatenate(((low, high), edges[(edges > low) & (edges < high)]))
     edges.sort()
     return edges[np.concatenate(((True,), edges[1:] > edges[:-1]))]
+
+
+def sums_by(index: Indices | list[int], values: Array | list[float], length: int = 0) -> Array:
+    """The sum of the `values` that share each `index`."""
+    return np.bincount(index, values, length).astype(float, copy=False)
 
 
 def excess(values: Array, edges: Array, precision: float) -> Array:

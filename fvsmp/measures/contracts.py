@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 
 from fvsmp.errors import InputError
+from fvsmp.measures.over_time import curve, from_time
+from fvsmp.measures.registry import measure
 from fvsmp.piecewise import Array
+from fvsmp.solver.approximation import Approximation, relative
+from fvsmp.solver.network import Query
+from fvsmp.solver.process import Process
 
 
 def shares(name: str, values: Array) -> Array:
@@ -17,6 +22,8 @@ def shares(name: str, values: Array) -> Array:
             f" It is a share, not a percentage: did you mean {value / 100:.12g}?" if 1 < value <= 100 else ""
         )
         raise InputError(f"{name} must be between 0 and 1, got {value:.12g}.{hint}")
+    if name == "confidence" and values.max() > 1 - 1e-15:
+        raise InputError("confidence must be below 1; try 0.999999")
     return values
 
 
@@ -44,3 +51,65 @@ def windows(rows: Array) -> Array:
 def check_form(args: Mapping[str, Any]) -> None:
     if set(args) not in ({"windows"}, {"t", "alpha"}, {"t", "alpha", "start"}):
         raise InputError('give either "windows", or "t" and "alpha" (with "start" for a later window)')
+
+
+def _promise(
+    process: Process, kept: bool, windows: Array | None, t: Array | None, alpha: Array | None, start: float
+) -> Approximation:
+    from fvsmp.solver.interval import windows as solver  # most runs never need its kernels
+
+    side = solver.UP if kept else solver.DOWN
+    if windows is not None:
+        binding = windows[(windows[:, 1] > windows[:, 0]) & (windows[:, 2] > 0)]
+        if len(binding) > 1:
+            return solver.several_windows(process, side, binding)
+        begin, end, alpha = (binding if len(binding) else np.zeros((1, 3))).T
+        t, start = end - begin, float(begin[0])
+    assert t is not None and alpha is not None
+    limits = solver.thresholds(t, alpha)
+    return from_time(
+        process, start, lambda own: solver.one_window(own, side, *limits, relative(own.tolerance))
+    )
+
+
+@measure(probability=True)
+def interval_availability(
+    process: Process,
+    windows: Array | None = None,
+    t: Array | None = None,
+    alpha: Array | None = None,
+    start: float = 0.0,
+) -> Approximation:
+    """P(up for at least the share alpha of every window [a, b, alpha]), or of [start, start + t]."""
+    return _promise(process, True, windows, t, alpha, start)
+
+
+@measure(probability=True)
+def interval_breach(
+    process: Process,
+    windows: Array | None = None,
+    t: Array | None = None,
+    alpha: Array | None = None,
+    start: float = 0.0,
+) -> Approximation:
+    """1 − `interval_availability`, computed directly."""
+    return _promise(process, False, windows, t, alpha, start)
+
+
+@measure(probability=True)
+def promisable_share(process: Process, t: Array, confidence: Array, start: float = 0.0) -> Approximation:
+    """The largest share of [start, start + t] that is up with at least this probability."""
+    from fvsmp.solver.interval.windows import downtime_quantile
+
+    binding = (t > 0) & (confidence > 0)
+
+    def share(own: Process) -> Approximation:
+        value, error = np.ones(len(t)), np.zeros(len(t))
+        if binding.any():
+            lengths = t[binding]
+            mean = curve(own, Query(own.graph.down, mode="total"), lengths, relative(1e-2)).value
+            downtime = downtime_quantile(own, lengths, confidence[binding], mean)
+            value[binding], error[binding] = 1 - downtime.value / lengths, downtime.error / lengths + 1e-16
+        return Approximation(value, error)
+
+    return from_time(process, start, share)

@@ -1,6 +1,8 @@
 """The measures at given times. Each small probability is summed directly, never taken as 1 − x."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -139,24 +141,22 @@ def residual_reliability(process: Process, t: Array, s: Array) -> Approximation:
 def interval_reliability(process: Process, t: Array, s: Array) -> Approximation:
     """P(up throughout [t, t + s]): the reliability of the process that starts anew from its law at t."""
     value, error = np.zeros((2, len(t)))
-    settings = replace(process.settings, tolerance=max(process.tolerance / 2, 1e-13))
     for time in np.unique(t)[::-1].tolist():
-        spans = s[t == time]
-        for tightening in (1, 1e-2, 1e-4):
-            starts = process.ages(
-                time, relative(max(process.tolerance * tightening, 1e-13), share=1e-6 * tightening)
-            )
-            fine, rough = (
-                _restarted(Process(process.graph._replace(start=start), settings), spans) for start in starts
-            )
-            result = fine.beside(rough, 2)
-            if result.meets(relative(process.tolerance)) or not fine.meets(relative(process.tolerance)):
-                break
-        value[t == time], error[t == time], _ = result
-    return Approximation(value, error + process.tolerance / 300 * value)
+        value[t == time], error[t == time], _ = from_time(process, time, partial(reliability, t=s[t == time]))
+    return Approximation(value, error)
 
 
-def _restarted(process: Process, spans: Array) -> Approximation:
-    if all(process.graph.down[part.state] for part in process.start):
-        return Approximation(0 * spans, 0 * spans)
-    return reliability(process, spans)
+def from_time(process: Process, time: float, solve: Callable[[Process], Approximation]) -> Approximation:
+    """What `solve` gives for the process that starts from its own law of (state, age) at this time."""
+    if time == 0:
+        return solve(process)
+    goal = relative(process.tolerance)
+    settings = replace(process.settings, tolerance=max(process.tolerance / 2, 1e-13))
+    for tightening in (1, 1e-2, 1e-4):
+        tighter = relative(max(process.tolerance * tightening, 1e-13), share=1e-6 * tightening)
+        starts = process.ages(time, tighter)
+        fine, rough = (solve(Process(process.graph._replace(start=start), settings)) for start in starts)
+        result = fine.beside(rough, 2)
+        if result.meets(goal) or not fine.meets(goal):
+            break
+    return result._replace(error=result.error + process.tolerance / 300 * np.abs(result.value))

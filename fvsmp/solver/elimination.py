@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.errors import InputError
-from fvsmp.piecewise import Array, Indices
+from fvsmp.piecewise import Array, Indices, sums_by
 from fvsmp.solver.kernels.elimination import SCALAR, factor, substitute
 
 SMALL = 6
@@ -105,7 +105,7 @@ class Chain:
                 f"the {count} states are too densely linked for a long-run solve; lump states that act alike"
             )
         self.columns, self.rows, self.position, products = pattern
-        self.values = np.bincount(pattern.slots(sources, targets), chances, len(self.rows)).astype(float)
+        self.values = sums_by(pattern.slots(sources, targets), chances, len(self.rows)).astype(float)
         self.values[self.columns[self.position + 1, 0] - 1] = leak
         self.work, where = np.empty(128), np.empty(count + 1, dtype=np.int64)
         stride = max(1, min(count, int(3e7 * count / (1 + products)))) if products > 1e8 else count
@@ -125,7 +125,7 @@ class Chain:
         """The mean number of visits to each node, given the `entries` from outside."""
         x = np.zeros(len(entries) + 1)
         x[self.position] = entries
-        substitute(self.columns, self.rows, SCALAR, self.values, x, self.work)
+        substitute(self.columns, self.rows, SCALAR, self.values, x, self.work, 1)
         return np.nan_to_num(x[self.position], nan=np.inf, posinf=np.inf)
 
     def gathered(self, gains: Array) -> Array:

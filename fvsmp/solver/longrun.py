@@ -11,7 +11,7 @@ import numpy as np
 from fvsmp.errors import Undefined
 from fvsmp.model.classes import closed_classes, reachable
 from fvsmp.model.graph import Ages
-from fvsmp.piecewise import Array, Indices, Mask, Table
+from fvsmp.piecewise import Array, Indices, Mask, Table, sums_by
 from fvsmp.solver.elimination import Chain
 from fvsmp.solver.network import HUGE, Network, Query
 from fvsmp.solver.streams import pooled
@@ -61,7 +61,7 @@ class LongRun:
     def _chain(self, inside: Mask) -> Chain:
         number = inside.cumsum() - 1
         starting, staying = inside[self.sources], inside[self.sources] & inside[self.targets]
-        leak = self.stuck + np.bincount(self.sources, self.chances * (starting & ~staying), len(inside))
+        leak = self.stuck + sums_by(self.sources, self.chances * (starting & ~staying), len(inside))
         return Chain(
             number[self.sources[staying]], number[self.targets[staying]], self.chances[staying], leak[inside]
         )
@@ -79,7 +79,7 @@ class LongRun:
             visits[self.passing] = self._passage.visits(visits[self.passing])
             ending = self.passing[self.sources] & ~self.passing[self.targets]
             arrivals = np.minimum(visits[self.sources[ending]], 1e308) * self.chances[ending]
-            visits += np.bincount(self.targets[ending], arrivals, len(visits))
+            visits += sums_by(self.targets[ending], arrivals, len(visits))
         return visits
 
     @cached_property
@@ -173,14 +173,12 @@ class LongRun:
     def remaining(self, states: Array) -> Array:
         """The mean total of these weights after a fresh entry into each state. `HUGE` is infinite."""
         rows, weights = self._rows(Query(states))
-        gains = np.bincount(
-            self.owner[rows], weights * np.minimum(self.totals[rows], HUGE), len(self.network)
-        )
+        gains = sums_by(self.owner[rows], weights * np.minimum(self.totals[rows], HUGE), len(self.network))
         for members in self.classes:
             gains[members] = HUGE * gains[members].any()
         later = self.chances * np.where(self.passing[self.targets], 0, gains[self.targets])
         if self.passing.any():
-            direct = gains + np.bincount(self.sources, later, len(gains))
+            direct = gains + sums_by(self.sources, later, len(gains))
             gains[self.passing] = np.minimum(self._passage.gathered(direct[self.passing]), HUGE)
         by_state = np.zeros(len(states))
         by_state[list(self.network.node_of)] = gains[list(self.network.node_of.values())]

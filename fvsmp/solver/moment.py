@@ -36,7 +36,7 @@ class Stepper:
     def __init__(self, network: Network, horizon: float) -> None:
         self.network, self.horizon = network, horizon
         self.delays = points.delays(network)
-        self.points = points.follow(network, self.delays, horizon)
+        self.points = points.follow(network, self.delays, points.staying(network, self.delays), horizon)
         self._work = scratch()
         self._cache: stepping.Store = np.zeros((0, 3)), np.zeros(1, np.int64), np.empty(0)
         self._system: stepping.System = _NO_SYSTEM
@@ -92,7 +92,7 @@ class Stepper:
         return Flow(mesh, inflow, held, work)
 
     def evaluate(
-        self, flow: Flow, terms: Terms, mode: Mode, width: int, times: Array, kind: int
+        self, flow: Flow, terms: Terms, mode: Mode, width: int, times: Array, pointwise: bool
     ) -> tuple[Array, Array]:
         """[output, time, (value, error, size)], and the error that is due to each cell [time, cell]."""
         network, cells = self.network, len(flow.mesh) - 1
@@ -107,7 +107,7 @@ class Stepper:
         for first in range(0, len(weights), batch):
             convolution.convolve(
                 tables, layout, network.rates, self.points[1:3], flow.mesh, flow.inflow.reshape(-1), flow.held,
-                kind, terms.index[first : first + batch], weights[first : first + batch], times, out, blame, self._work,
+                pointwise, terms.index[first : first + batch], weights[first : first + batch], times, out, blame, self._work,
             )  # fmt: skip
         return out, blame
 

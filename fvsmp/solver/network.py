@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fvsmp.model.graph import Ages
-from fvsmp.piecewise import FAR, Array, Indices, Table, merged
+from fvsmp.piecewise import FAR, Array, Indices, Table, merged, sums_by
 from fvsmp.solver.exits import Outlet
 from fvsmp.solver.packing import Packed, pack
 from fvsmp.solver.reduction import Reduction
@@ -71,7 +71,8 @@ class Network:
         self.node_of: dict[int, int] = {}
         self._anchors: dict[int, float] = {}
         self._made: dict[int, Spell] = {}
-        self._streams: list[Stream] = []
+        self.start_streams: list[Stream] = []
+        """Those of the parts of the start that are not at age 0."""
         aged = [part for part in start if part.density is not None or part.atom_age.any()]
         for part in start:
             if part.density is None and not part.atom_age.any():
@@ -80,7 +81,7 @@ class Network:
         for source in sources(reduction, aged, precision) if aged else ():
             self.initial[len(self.spells)] = source.mass
             self.spells.append(source.spell)
-            self._streams += source.streams
+            self.start_streams += source.streams
         self._link()
         if discount:
             self._discount(discount)
@@ -191,7 +192,7 @@ class Network:
             return Terms(index, weights, np.zeros(len(index)))
         outlets, owner, targets, shares = self._outlets
         values = query.jumps(outlets[owner, 2], targets) * shares * (targets >= 0)
-        sums = np.bincount(owner, values, len(outlets))
+        sums = sums_by(owner, values, len(outlets))
         used = (sums != 0) & ((outlets[:, 3] == 0) | (query.mode != "remaining"))
         flow = np.append(np.zeros(len(index)), np.ones(used.sum()))
         return Terms(
@@ -220,11 +221,9 @@ class Network:
         return np.array([0, *accumulate(counts)])
 
     def streams(self, inflow: Callable[[int], Inflow]) -> list[Stream]:
-        """Everything that makes up the densities, given the inflow of each node."""
-        entered = (
-            streams_of(self.spells[node], anchor, inflow(node)) for node, anchor in self._anchors.items()
-        )
-        return [*self._streams, *(stream for own in entered for stream in own)]
+        """With `start_streams`, all that makes up the densities, given the inflow of each node."""
+        anchors = self._anchors.items()
+        return [own for node, age in anchors for own in streams_of(self.spells[node], age, inflow(node))]
 
 
 def integrated(table: Table, spell: Spell, mode: Mode) -> Table:

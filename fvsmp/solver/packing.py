@@ -5,10 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.piecewise import ORDER, Array, Indices, Table
-from fvsmp.solver.kernels import convolution
-from fvsmp.solver.kernels.blocks import Row, Tables, scratch
-from fvsmp.solver.streams import Inflow
+from fvsmp.piecewise import ORDER, Indices, Table
+from fvsmp.solver.kernels.blocks import Row, Tables
 
 
 class Packed(NamedTuple):
@@ -39,26 +37,3 @@ def pack(tables: Sequence[Table]) -> Packed:
                 coef[-1][:, :, : table.coef.shape[2]] = table.coef
     layout = np.array([*(places[id(table)] for table in tables), (0,) * 5], dtype=np.int64)
     return Packed((np.concatenate(edges), np.concatenate(coef, None), np.concatenate(atoms, None)), layout)
-
-
-class Convolver:
-    """∫ β(s) row(t − s) ds at any t, for one inflow and some rows of one table."""
-
-    def __init__(self, table: Table, inflow: Inflow) -> None:
-        self.tables, self.layout = pack([table])
-        self.layout[1, 4] = len(inflow.times)
-        self.points = np.array(inflow.times), np.array(inflow.masses)
-        self.mesh = np.array(inflow.edges)
-        self.moments = np.pad(inflow.moments, ((0, 0), (0, ORDER - inflow.moments.shape[1]))).ravel()
-        rows = np.arange(len(table.coef))
-        self.terms = np.column_stack((0 * rows, rows, rows))
-        self.work = scratch()
-
-    def __call__(self, times: Array) -> Array:
-        """The values [row, *times.shape]."""
-        out = np.zeros((len(self.terms), times.size, 3))
-        convolution.convolve(
-            self.tables, self.layout, np.zeros(1), self.points, self.mesh, self.moments, np.zeros(1),
-            convolution.SERIES, self.terms, np.ones(len(self.terms)), times.flatten(), out, np.zeros((1, 1)), self.work,
-        )  # fmt: skip
-        return out[:, :, 0].reshape(-1, *times.shape)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.piecewise import Array, Indices
+from fvsmp.piecewise import Array, Indices, sums_by
 from fvsmp.solver.elimination import Chain
 from fvsmp.solver.kernels.blocks import FUZZ
 from fvsmp.solver.network import Network
@@ -49,16 +49,25 @@ def delays(network: Network) -> Delays:
     return found
 
 
-def follow(network: Network, fixed: Delays, horizon: float) -> Points:
-    """All the point masses up to `horizon`."""
+def staying(network: Network, fixed: Delays) -> Array:
+    """For each node, the probability that its spell takes any time."""
+    chances = np.ones(len(fixed))
+    for node, own in enumerate(fixed):
+        if own and own[0][0] == 0:
+            chances[node] = max(network.spells[node].table(np.zeros(1))[0, 0], 0.0)
+    return chances
+
+
+def follow(network: Network, fixed: Delays, stay: Array, horizon: float, most: int = _MOST_JUMPS) -> Points:
+    """The point masses up to `horizon`, as far as `most` jumps lead."""
     unit = 2.0 ** (math.frexp(min([horizon] + [a for own in fixed for a, _, _ in own if a > 0]))[1] - 54)
     last = int(horizon * (1 + FUZZ) / unit)
     later = [[(int(a / unit), to, p) for a, to, p in own if 0 < a <= 2 * horizon] for own in fixed]
-    instant = _instant_chain(network, fixed)
+    instant = _instant_chain(fixed, stay)
     pending, heap = {0: dict(network.initial)}, [0]
     entered: list[list[float]] = [[] for _ in fixed]
     jumps, dropped, floor = 0, 0.0, network.precision.floor
-    while heap and jumps < _MOST_JUMPS:
+    while heap and jumps < most:
         now = heapq.heappop(heap)
         arrivals = pending.pop(now)
         while heap and (heap[0] - now) << 51 <= now:  # 0.1 + 0.2 is 0.3
@@ -66,7 +75,7 @@ def follow(network: Network, fixed: Delays, horizon: float) -> Points:
                 arrivals[node] = arrivals.get(node, 0.0) + mass
         if instant:
             jumps += 10 + len(fixed) // 20
-            visits = instant.visits(np.bincount(list(arrivals), list(arrivals.values()), len(fixed)))
+            visits = instant.visits(sums_by(list(arrivals), list(arrivals.values()), len(fixed)))
             arrivals = dict(zip(np.flatnonzero(visits).tolist(), visits[visits != 0].tolist(), strict=True))
         for node, mass in arrivals.items():
             if abs(mass) < floor:
@@ -87,7 +96,7 @@ def follow(network: Network, fixed: Delays, horizon: float) -> Points:
     return Points(starts, times, masses, np.array(loose).reshape(-1, 3), dropped)
 
 
-def _instant_chain(network: Network, fixed: Delays) -> Chain | None:
+def _instant_chain(fixed: Delays, stay: Array) -> Chain | None:
     """The jumps that take no time."""
     jumps = [
         (node, target, chance) for node, own in enumerate(fixed) for age, target, chance in own if age == 0
@@ -95,22 +104,25 @@ def _instant_chain(network: Network, fixed: Delays) -> Chain | None:
     if not jumps:
         return None
     sources, targets, chances = map(np.array, zip(*jumps, strict=True))
-    leak = np.ones(len(fixed))
-    for node in set(sources.tolist()):
-        leak[node] = max(network.spells[node].table(np.zeros(1))[0, 0], 0.0)
-    return Chain(sources, targets, chances, leak)
+    return Chain(sources, targets, chances, stay)
 
 
-def marks(network: Network, fixed: Delays, points: Points, horizon: float) -> Array:
+def kinks(network: Network) -> list[tuple[float, ...]]:
+    """For each node, the ages at which its exit density is not smooth."""
+    return [(0.0,) if spell.rate else spell.marks for spell in network.spells]
+
+
+def marks(
+    network: Network, fixed: Delays, ages: list[tuple[float, ...]], points: Points, horizon: float
+) -> Array:
     """The times at which an inflow jumps or has a kink, the weightiest first.
 
-    A point mass meets the marks of a spell's density. A fixed delay moves such a time unchanged, and a
-    further density smooths it by one order, which counts as a factor of 1000 in its weight.
+    A point mass meets the `ages` at which a density has a kink. A fixed delay moves such a time unchanged,
+    and a further density smooths it by one order, which counts as a factor of 1000 in its weight.
     """
-    spells, successors = network.spells, network.successors
-    if len(points.times) == len(network.initial) and not any(fixed) and all(len(s.marks) < 2 for s in spells):
+    if len(points.times) == len(network.initial) and not any(fixed) and all(len(own) < 2 for own in ages):
         return np.empty(0)
-    owners = np.repeat(np.arange(len(spells)), np.diff(points.starts))
+    owners = np.repeat(np.arange(len(network)), np.diff(points.starts))
     heaviest = np.argsort(-np.abs(points.masses), kind="stable")[: 4 * MOST_MARKS]
     heap = [(-abs(points.masses[k]), points.times[k], int(owners[k]), True) for k in heaviest]
     heapq.heapify(heap)
@@ -126,10 +138,8 @@ def marks(network: Network, fixed: Delays, points: Points, horizon: float) -> Ar
                 continue
             seen.add((key, node))
             found.setdefault(key, time)
-        own = (0.0,) if spells[node].rate else spells[node].marks
-        later = [
-            (age, target, 1.0 if point else 1e-3) for age in set(own) for target in set(successors[node])
-        ]
+        targets = set(network.successors[node])
+        later = [(age, target, 1.0 if point else 1e-3) for age in set(ages[node]) for target in targets]
         for age, target, share in later if point else later + fixed[node]:
             if time + age < horizon and -weight * abs(share) > 1e-11:
                 heapq.heappush(heap, (weight * abs(share), time + age, target, False))

@@ -217,11 +217,12 @@ class Process:
         result, scheme = self._solved(
             query, times, goal or relative(self.tolerance, share=1e-2), 0.0, pointwise=True
         )
-        return (
-            lambda rough: scheme.network.streams(lambda node: scheme.inflow(node, rough)),
-            result,
-            scheme.grid,
-        )
+        network = scheme.network
+
+        def streams(rough: bool) -> list[Stream]:
+            return network.start_streams + network.streams(lambda node: scheme.inflow(node, rough))
+
+        return streams, result, scheme.grid
 
     def ages(self, t: float, goal: Goal | None = None) -> tuple[tuple[Ages, ...], tuple[Ages, ...]]:
         """The law of (state, age) at the time t, and a less accurate twin."""

@@ -9,7 +9,6 @@ from fvsmp.piecewise import Array, Mask
 from fvsmp.solver import mesh as meshes
 from fvsmp.solver import points
 from fvsmp.solver.approximation import Approximation, Goal
-from fvsmp.solver.kernels.convolution import PAIRED, POINTWISE
 from fvsmp.solver.moment import Flow, Stepper
 from fvsmp.solver.network import Mode, Network, Terms
 from fvsmp.solver.streams import Inflow
@@ -30,7 +29,9 @@ class Adaptive:
         self.network, self.tolerance = network, tolerance
         self.horizon = meshes.rounded_up(horizon, 6)
         self.stepper = Stepper(network, self.horizon)
-        self.marks = points.marks(network, self.stepper.delays, self.stepper.points, self.horizon)
+        self.marks = points.marks(
+            network, self.stepper.delays, points.kinks(network), self.stepper.points, self.horizon
+        )
         self.cycle = meshes.shortest_cycle(network)
         self._flow: Flow | None = None
 
@@ -87,11 +88,13 @@ class Adaptive:
         self, terms: Terms, mode: Mode, width: int, times: Array, goal: Goal, pointwise: bool
     ) -> tuple[Array, Array, Array, Array]:
         """The values, the error that refining can cure, that which it cannot, and each cell's blame."""
-        flow, kind = self.flow, POINTWISE if pointwise else PAIRED
+        flow = self.flow
         batch = max(1, int(_MOST_BLAME / len(flow.mesh)))
         outs, blames = [], []
         for first in range(0, len(times), batch):
-            out, blame = self.stepper.evaluate(flow, terms, mode, width, times[first : first + batch], kind)
+            out, blame = self.stepper.evaluate(
+                flow, terms, mode, width, times[first : first + batch], pointwise
+            )
             outs.append(out)
             allowed = (
                 0.7 * goal(np.concatenate(outs, axis=1)[:, :, 0])
@@ -176,7 +179,7 @@ class Uniform(Adaptive):
     ) -> Approximation:
         pieces = np.array_split(times, 1 + int(len(times) * len(self.grid) / _MOST_BLAME))
         parts = [
-            self.stepper.evaluate(self.flow, terms, mode, width, own, PAIRED)[0] for own in pieces if len(own)
+            self.stepper.evaluate(self.flow, terms, mode, width, own, False)[0] for own in pieces if len(own)
         ]
         value = np.concatenate(parts, axis=1)[:, :, 0]
         return Approximation(value, np.zeros(value.shape))

@@ -13,10 +13,10 @@ import numpy as np
 
 from fvsmp.errors import InputError
 from fvsmp.model.graph import Ages
-from fvsmp.piecewise import FAR, ONSET, Array, Table, fit, merged, nodes
-from fvsmp.solver.packing import Convolver
+from fvsmp.piecewise import Array, merged, nodes, sums_by
+from fvsmp.solver.carrying import Cohort, carried
 from fvsmp.solver.reduction import Reduction
-from fvsmp.solver.spell import DEEPEST, FOREVER, Precision, Spell, median, with_survival
+from fvsmp.solver.spell import DEEPEST, FOREVER, Precision, Spell
 from fvsmp.solver.streams import Inflow, Stream
 
 _GROWTH = 1e7
@@ -32,12 +32,6 @@ class Source(NamedTuple):
     spell: Spell
     mass: float
     streams: list[Stream]
-
-
-class _Cohort(NamedTuple):
-    spell: Spell
-    anchor: float
-    inflow: Inflow
 
 
 def streams_of(spell: Spell, anchor: float, inflow: Inflow) -> list[Stream]:
@@ -68,7 +62,8 @@ def sources(reduction: Reduction, parts: Sequence[Ages], precision: Precision) -
     for own in spreads.values():
         cohorts, lost = _cohorts(reduction, own, precision)
         if cohorts:
-            yield _carried(cohorts, lost, precision, reduction.lattice)
+            spell, mass = carried(cohorts, lost, precision, reduction.lattice)
+            yield Source(spell, mass, [stream for cohort in cohorts for stream in streams_of(*cohort)])
 
 
 def _ageless(reduction: Reduction, part: Ages, precision: Precision) -> Source:
@@ -98,14 +93,14 @@ def _on_lattice(part: Ages, step: float) -> Ages:
         beyond = tail(np.maximum(points, tail.edges[0]))[0]
         ages, masses = np.append(ages, points), np.append(masses, beyond - np.append(beyond[1:], 0))
     steps, which = np.unique(np.floor(ages / step + 1e-9), return_inverse=True)
-    return Ages(part.state, step * steps, np.bincount(which, masses))
+    return Ages(part.state, step * steps, sums_by(which, masses))
 
 
-def _cohorts(reduction: Reduction, parts: list[Ages], precision: Precision) -> tuple[list[_Cohort], float]:
+def _cohorts(reduction: Reduction, parts: list[Ages], precision: Precision) -> tuple[list[Cohort], float]:
     """The inflows before the start, and the probability that they leave unexplained."""
     members = reduction.members(parts[0].state)
     ages = np.unique(np.concatenate([p.atom_age if reduction.lattice else p.density.edges for p in parts]))  # type: ignore[union-attr]
-    cohorts: list[_Cohort] = []
+    cohorts: list[Cohort] = []
     anchor, lost = float(ages[0]), 0.0
     for _ in range(_MOST_ANCHORS):
         entries = [state for state in members if reduction.exits(state).oldest > anchor]
@@ -128,10 +123,10 @@ def _cohorts(reduction: Reduction, parts: list[Ages], precision: Precision) -> t
         for spell, own in zip(spells, weights[:, :count], strict=True):
             if own.any() and reduction.lattice:
                 cohorts.append(
-                    _Cohort(spell, anchor, Inflow.of_points((anchor - edges[:count])[::-1], own[::-1, 0]))
+                    Cohort(spell, anchor, Inflow.of_points((anchor - edges[:count])[::-1], own[::-1, 0]))
                 )
             elif own.any():
-                cohorts.append(_Cohort(spell, anchor, Inflow.before_start(edges[: count + 1] - anchor, own)))
+                cohorts.append(Cohort(spell, anchor, Inflow.before_start(edges[: count + 1] - anchor, own)))
         if count == len(usable):
             return cohorts, lost
         anchor = float(edges[count])
@@ -184,107 +179,3 @@ def _weights(
         missed * (missed > 1e-11 * size),
         usable & (missed <= 1e-11 * size),
     )
-
-
-def _carried(cohorts: list[_Cohort], lost: float, precision: Precision, lattice: float | None) -> Source:
-    """The one spell that all these cohorts live through from the time 0 on."""
-    spells = [cohort.spell for cohort in cohorts]
-    outlets = sorted({id(o): o for spell in spells for o in spell.outlets}.values(), key=lambda o: o.keep_age)
-    states = tuple(sorted({state for spell in spells for state in spell.states}))
-    place = {id(outlet): k for k, outlet in enumerate(outlets, 1)}
-    rows = [
-        [
-            0,
-            *(place[id(o)] for o in spell.outlets),
-            *(1 + len(outlets) + states.index(s) for s in spell.states),
-        ]
-        for spell in spells
-    ]
-    rows = [own[: len(spell.table.coef)] for own, spell in zip(rows, spells, strict=True)]
-    count = 1 + max(map(max, rows))
-    if lattice:
-        table, defect, marks = *_correlated(cohorts, rows, count, lattice), ()
-    else:
-        table, defect, marks = _convolved(cohorts, rows, count, precision)
-    exits = sum(not outlet.keep_age for outlet in outlets)
-    remainder = float(table.coef[0, -1, 0])
-    mass = remainder + float(
-        table.rows(slice(1, 1 + exits))
-        ._replace(edges=np.append(table.edges[:-1], table.edges[-2]))
-        .totals()
-        .sum()
-    )
-    flows = Table(table.edges, table.coef[1:] / mass, table.atoms[1:] / mass)
-    table = with_survival(flows, exits, remainder / mass, lasting=True)
-    for cohort in cohorts:
-        weight = np.abs(cohort.inflow.moments[:, 0]).sum() + np.abs(cohort.inflow.masses).sum()
-        defect += float(weight) * cohort.spell.defect
-    spell = Spell(table, states, outlets, median(table), marks, (defect + lost) / abs(mass))
-    return Source(spell, mass, [stream for cohort in cohorts for stream in streams_of(*cohort)])
-
-
-def _convolved(
-    cohorts: list[_Cohort], rows: list[list[int]], count: int, precision: Precision
-) -> tuple[Table, float, tuple[float, ...]]:
-    convolvers = [Convolver(cohort.spell.table, cohort.inflow) for cohort in cohorts]
-
-    def values(t: Array) -> Array:
-        out = np.zeros((count, *t.shape))
-        for own, convolver in zip(rows, convolvers, strict=True):
-            out[own] += convolver(t)
-        return out
-
-    kinks, ends = [], []
-    for spell, _, inflow in cohorts:
-        table = spell.table
-        rough = np.union1d(table.edges[:-1][table.atoms.any(axis=0)], spell.marks)
-        kinks.append(np.add.outer(rough[rough > 0], inflow.edges).ravel())
-        ends.append(table.edges[2:-1])
-    marks, own = np.unique(np.concatenate(kinks)), np.unique(np.concatenate(ends))
-    marks = marks[marks > 1e-14 * marks.max(initial=0)]
-    own = own[:: 1 + len(own) // 80]
-    end = max(cohort.spell.table.edges[-2] for cohort in cohorts)
-    edges = merged(own, marks[:: 1 + len(marks) // 3000], low=0, high=end)
-    inside, defect = fit(lambda t: values(t)[1:], edges, 10 * precision.relative, precision.floor)
-    times = np.concatenate(((0, ONSET), inside.edges[1:], (FAR,)))
-    coef = np.zeros((count, len(times) - 1, inside.coef.shape[2]))
-    coef[1:, 1:-1] = inside.coef
-    coef[:, [0, -1], 0] = values(np.array([0, end]))
-    return (
-        Table(times, coef, np.zeros(coef.shape[:2])),
-        defect,
-        (0.0, *marks[:: 1 + len(marks) // 100].tolist()),
-    )
-
-
-def _correlated(
-    cohorts: list[_Cohort], rows: list[list[int]], count: int, step: float
-) -> tuple[Table, float]:
-    """The same on a lattice, where every panel is one step, but for a last long one that holds a mean."""
-    length = max(len(cohort.spell.table.edges) for cohort in cohorts)
-    values, atoms, defect = np.zeros((count, length)), np.zeros((count, length)), 0.0
-    for own, (spell, _, inflow) in zip(rows, cohorts, strict=True):
-        weights = np.bincount(np.round(-inflow.times / step).astype(int), inflow.masses)
-        table, span = spell.table, length + len(weights) - 1
-        held = table(step * (np.arange(span) + 0.5))
-        where = np.minimum(np.round(table.edges[:-1] / step), span).astype(int)
-        for row, kept, jumps in zip(own, held, table.atoms, strict=True):
-            values[row] += _correlation(kept, weights)
-            atoms[row] += _correlation(np.bincount(where, jumps, span + 1)[:span], weights)
-        defect += float(np.abs(weights).sum()) * (
-            spell.unfollowed * (table.edges[-2] < step * span) + 1e-13 * (length * len(weights) > _DIRECT)
-        )
-    atoms[:, 0] = 0
-    return Table(np.append(step * np.arange(length), FAR), values[:, :, None], atoms), defect
-
-
-_DIRECT = 2e9
-"""The most products that a correlation sums directly, which keeps small values to their digits."""
-
-
-def _correlation(values: Array, weights: Array) -> Array:
-    if not values.any() or (len(values) - len(weights)) * len(weights) <= _DIRECT:
-        return np.correlate(values, weights) if values.any() else values[len(weights) - 1 :]
-    size = 1 << len(values).bit_length()
-    spectrum = np.fft.rfft(values, size) * np.fft.rfft(weights, size).conj()
-    return np.fft.irfft(spectrum, size)[: len(values) - len(weights) + 1]

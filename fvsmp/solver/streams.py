@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fvsmp.model.graph import Ages
-from fvsmp.piecewise import MONOMIALS, ORDER, TO_LEGENDRE, Array, Table, merged, nodes
+from fvsmp.piecewise import MONOMIALS, ORDER, TO_LEGENDRE, Array, Table, merged, nodes, sums_by
 from fvsmp.solver.kernels.blocks import FUZZ
 
 _NORM = 2.0 * np.arange(ORDER) + 1
@@ -39,6 +39,12 @@ class Inflow(NamedTuple):
         """The inflow that has the density `values` at the `nodes(edges)` of the time before 0."""
         moments = values @ TO_LEGENDRE * (_SIGNS / _NORM) * np.diff(edges)[:, None]
         return cls(-edges[::-1], moments[::-1], np.empty(0), np.empty(0))
+
+    def by_lag(self, t: float) -> Table:
+        """The density at the time t − x, as a function of x."""
+        edges, modes = t - self.edges[::-1], self.moments.shape[1]
+        series = self.moments[::-1] * (_SIGNS * _NORM)[:modes] / np.diff(edges)[:, None]
+        return Table(edges, (series @ MONOMIALS[:modes, :modes])[None], np.zeros((1, len(series))))
 
 
 class Stream(NamedTuple):
@@ -67,10 +73,8 @@ class Stream(NamedTuple):
         if not moments.any() or t <= edges[0]:
             return None
         edges, moments = _coarsened(edges, moments, 1e-10 * (t + self.anchor))
-        cells = self.anchor + (t - edges[::-1])
-        modes = moments.shape[1]
-        series = moments[::-1] * (_SIGNS * _NORM)[:modes] / np.diff(cells)[:, None]
-        inflow = Table(cells, (series @ MONOMIALS[:modes, :modes])[None], np.zeros((1, len(series))))
+        inflow = self.inflow._replace(edges=edges, moments=moments).by_lag(t + self.anchor)
+        cells = inflow.edges
         own = self.occupancy.edges
         if self.rate:
             own = np.append(np.arange(0, min(t, 690 / self.rate), 3 / self.rate), (t, own[-1]))
@@ -107,7 +111,7 @@ def pooled(parts: Iterable[Ages]) -> tuple[Ages, ...]:
 
 def _sum(parts: list[Ages]) -> Ages:
     ages, which = np.unique(np.concatenate([part.atom_age for part in parts]), return_inverse=True)
-    masses = np.bincount(which, np.concatenate([part.atom_mass for part in parts]), len(ages))
+    masses = sums_by(which, np.concatenate([part.atom_mass for part in parts]), len(ages))
     tables = [part.density for part in parts if part.density is not None]
     if len(tables) < 2:
         return Ages(parts[0].state, ages, masses, tables[0] if tables else None)
@@ -124,4 +128,4 @@ def projected(mesh: Array, times: Array, masses: Array, modes: int) -> Array:
     cell = np.minimum(mesh.searchsorted(times, "right") - 1, len(mesh) - 2)
     local = 2 * (times - mesh[cell]) / (mesh[cell + 1] - mesh[cell]) - 1
     values = legendre.legvander(local, modes - 1) * masses[:, None]
-    return np.column_stack([np.bincount(cell, column, len(mesh) - 1) for column in values.T])
+    return np.column_stack([sums_by(cell, column, len(mesh) - 1) for column in values.T])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from fvsmp.model.graph import Graph
-from fvsmp.piecewise import Array
+from fvsmp.piecewise import Array, sums_by
 from fvsmp.solver.approximation import Approximation
 from fvsmp.solver.kernels.lattice import powers
 from fvsmp.solver.network import Query
@@ -26,7 +26,7 @@ class MarkovChain:
         self.sources, self.targets = sources, targets
         moves = np.flatnonzero(sources != targets)
         moves = moves[np.argsort(targets[moves], kind="stable")]
-        leaving = np.bincount(sources[moves], self.rates[moves], count)
+        leaving = sums_by(sources[moves], self.rates[moves], count)
         self.rate = float(leaving.max()) or 1.0
         self.stay = (self.rate - leaving) / self.rate
         self.links = (
@@ -36,7 +36,7 @@ class MarkovChain:
         )
         self.band = int(np.abs(sources - targets).max())
         start = graph.start or ()
-        self.initial = np.bincount([part.state for part in start], [part.mass for part in start], count)
+        self.initial = sums_by([part.state for part in start], [part.mass for part in start], count)
 
     @classmethod
     def of(cls, graph: Graph) -> "MarkovChain | None":
@@ -70,9 +70,7 @@ class MarkovChain:
         count, steps = len(self.stay), self._steps(float(times.max()))
         gains = np.zeros(count) if query.states is None else query.states.astype(float)
         if query.jumps is not None:
-            gains = gains + np.bincount(
-                self.sources, self.rates * query.jumps(self.sources, self.targets), count
-            )
+            gains = gains + sums_by(self.sources, self.rates * query.jumps(self.sources, self.targets), count)
         sums = np.zeros((len(times), count if query.outputs is not None else 2))
         both = np.column_stack((gains, np.abs(gains)))
         vectors = np.zeros((_CHUNK + 1, count))

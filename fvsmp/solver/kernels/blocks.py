@@ -77,6 +77,15 @@ def locate(edges: Array, first: int, count: int, x: float) -> int:
 
 
 @inner
+def horner(coef: Array, panel: int, z: Array) -> Array:
+    """A panel's polynomial at eight points, by two independent chains of multiplications."""
+    square, even, odd = z * z, splat(0.0), splat(0.0)
+    for power in range(16 * panel + 14, 16 * panel - 1, -2):
+        even, odd = even * square + coef[power], odd * square + coef[power + 1]
+    return even + odd * z
+
+
+@inner
 def moments(
     tables: Tables, row: Row, low: float, high: float, ramp: float, count: int, points: float, work: Array
 ) -> bool:
@@ -100,10 +109,7 @@ def moments(
             if part < 2:
                 offset = load(NODES, 8 * part) * (stop - start)
                 z = (offset + (start - left)) * (2.0 / (right - left)) - 1.0
-                square, even, odd = z * z, splat(0.0), splat(0.0)
-                for power in range(16 * panel + 14, 16 * panel - 1, -2):
-                    even, odd = even * square + coef[power], odd * square + coef[power + 1]
-                mass = (even + odd * z) * (load(WEIGHTS, 8 * part) * (stop - start))
+                mass = horner(coef, panel, z) * (load(WEIGHTS, 8 * part) * (stop - start))
             else:
                 offset, mass = splat(0.0), splat(point / 8)
             done, remaining = (offset + (start - low)) * scale, ((high - start) - offset) * scale

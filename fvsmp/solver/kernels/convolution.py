@@ -9,9 +9,6 @@ from fvsmp.solver.kernels.lanes import load, total
 
 ROUGH = 6
 """The modes of the rougher solution. The finer has all 8."""
-PAIRED, POINTWISE, SERIES = 0, 1, 2
-"""What the 16 numbers of a cell are, and what error is wanted: two solutions and that of the value,
-two solutions and that of the integrand, or one series and none."""
 _SHARED = MIRRORED_NORM[:8] * (np.arange(8) < ROUGH)
 
 
@@ -30,15 +27,16 @@ def _value(tables: Tables, row: Row, x: float, fuzz: float) -> float:
 @kernel
 def convolve(
     tables: Tables, layout: Indices, rates: Array, points: tuple[Array, Array], mesh: Array, inflow: Array,
-    held: Array, kind: int, terms: Indices, weights: Array, times: Array, out: Array, blame: Array, work: Array,
+    held: Array, pointwise: bool, terms: Indices, weights: Array, times: Array, out: Array, blame: Array, work: Array,
 ) -> None:  # fmt: skip
     """Add each of `terms` [term, (node, row, output)] to out[output, time, (value, error, size)].
 
     The size is the sum of the absolute contributions, which bounds the round-off. blame[time, cell]
-    gets the part of the error that is due to the top modes of that cell.
+    gets the part of the error that is due to the top modes of that cell. With `pointwise`, the error is
+    that of the integrand, which is the density over the age.
     """
     entries, masses = points
-    cells, count = len(mesh) - 1, 16 if kind == SERIES else 8
+    cells = len(mesh) - 1
     for term in range(len(terms)):
         node, weight, rate = terms[term, 0], weights[term], rates[terms[term, 0]]
         first, panels, scale = layout[node, 0], layout[node, 1], rate or 1.0
@@ -62,21 +60,16 @@ def convolve(
                 if inflow[at] == 0.0 and inflow[at + 1] == 0.0:
                     continue
                 high = max(high, low + 4e-16 * abs(low))
-                moments(tables, row, low, high, 0.0, count, 1.0, work)
+                moments(tables, row, low, high, 0.0, np.int64(8), 1.0, work)
                 seen, per = load(work, MOMENTS), 1.0 / (high - low)
                 part = total(seen * load(MIRRORED_NORM, 0) * load(inflow, at)) * per
-                if kind == SERIES:
-                    part += (
-                        total(load(work, MOMENTS + 8) * load(MIRRORED_NORM, 8) * load(inflow, at + 8)) * per
-                    )
-                else:
-                    sixth, seventh = abs(work[MOMENTS + 6]), abs(work[MOMENTS + 7])
-                    if kind == POINTWISE:
-                        sixth = seventh = max(0.05 * abs(work[MOMENTS]), sixth, seventh)
-                    top = (13 * abs(inflow[at + 6]) * sixth + 15 * abs(inflow[at + 7]) * seventh) * per
-                    apart = total(seen * load(_SHARED, 0) * (load(inflow, at) - load(inflow, at + 8)))
-                    error += top + abs(apart) * per
-                    blame[i, k] += top * abs(weight)
+                sixth, seventh = abs(work[MOMENTS + 6]), abs(work[MOMENTS + 7])
+                if pointwise:
+                    sixth = seventh = max(0.05 * abs(work[MOMENTS]), sixth, seventh)
+                top = (13 * abs(inflow[at + 6]) * sixth + 15 * abs(inflow[at + 7]) * seventh) * per
+                apart = total(seen * load(_SHARED, 0) * (load(inflow, at) - load(inflow, at + 8)))
+                error += top + abs(apart) * per
+                blame[i, k] += top * abs(weight)
                 value, size = value + part, size + abs(part)
             entered, last = layout[node, 4], layout[node + 1, 4]
             since = mesh[n] if rate else t - reach * (1 + FUZZ)

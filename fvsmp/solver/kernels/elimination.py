@@ -92,9 +92,11 @@ def factor(
 
 
 @kernel
-def substitute(columns: Indices, rows: Indices, size: int, values: Array, x: Array, work: Array) -> None:
-    """Overwrite `x` with (I − K)⁻¹ x. It is in the order of the columns, with one more entry for the leak."""
-    area, length = (1, 1) if size == SCALAR else (64, 8)
+def substitute(
+    columns: Indices, rows: Indices, size: int, values: Array, x: Array, work: Array, length: int
+) -> None:
+    """Overwrite `x` with (I − K)⁻¹ x. It has `length` doubles for each column, and as many for the leak."""
+    area = 1 if size == SCALAR else 64
     for i in range(len(columns) - 1):
         for b in range(length):
             work[b], x[length * i + b] = x[length * i + b], 0.0

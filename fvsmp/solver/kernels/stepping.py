@@ -135,7 +135,7 @@ def _eliminate(
             factor(columns, rows, sizes[side], values[side], where, work, np.int64(0), count)
         for node in range(count):
             store(ordered, 8 * position[node], load(x, 16 * node + 8 * side))
-        substitute(columns, rows, sizes[side], values[side], ordered, work)
+        substitute(columns, rows, sizes[side], values[side], ordered, work, np.int64(8))
         for node in range(count):
             store(x, 16 * node + 8 * side, load(ordered, 8 * position[node]))
 

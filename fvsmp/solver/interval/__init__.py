@@ -1,0 +1,1 @@
+"""Interval availability: the process on the plane of (uptime, downtime)."""
