@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from itertools import combinations
 
 import numpy as np
 
@@ -37,17 +36,17 @@ def _check_ties(graph: Graph, state: int) -> None:
     clocks = graph.clocks[state]
     if len(clocks) < 2 or clocks[0].probability is not None:
         return
-    last = oldest(clocks)
-    for one, other in combinations([clock for clock in clocks if _has_marks(clock)], 2):
-        ages = np.sort(
-            np.concatenate((one.law.atoms(last * (1 + 1e-14))[0], other.law.atoms(last * (1 + 1e-14))[0]))
+    last = oldest(clocks) * (1 + 1e-14)
+    atoms = [clock.law.atoms(last)[0] for clock in clocks]
+    ages, owners = np.concatenate(atoms), np.repeat(np.arange(len(clocks)), [len(own) for own in atoms])
+    order = ages.argsort(kind="stable")
+    ages, owners = ages[order], owners[order]
+    for k in np.flatnonzero((np.diff(ages) <= 1e-14 * ages[1:]) & (np.diff(owners) != 0)):
+        one, other = (_arrow(graph, state, clocks[owner]) for owner in sorted(owners[k : k + 2]))
+        raise InputError(
+            f"({one}) and ({other}): two fixed delays tie at age {ages[k]:g}, so neither wins. "
+            "Change one, or use one transition that branches"
         )
-        tied = ages[1:][np.diff(ages) <= 1e-14 * ages[1:]]
-        if len(tied):
-            raise InputError(
-                f"({_arrow(graph, state, one)}) and ({_arrow(graph, state, other)}): two fixed delays tie at "
-                f"age {tied[0]:g}, so neither wins. Change one, or use one transition that branches"
-            )
 
 
 def _check_instant_loops(graph: Graph, timed: Sequence[int]) -> None:
@@ -85,16 +84,17 @@ def _check_start(graph: Graph, part: Ages) -> None:
 
 
 def _check_kept_ages(graph: Graph) -> None:
+    ends = [oldest(clocks) for clocks in graph.clocks]
     for state, clocks in enumerate(graph.clocks):
         for clock in clocks:
             if not clock.keep_age:
                 continue
-            last = clock.law.end if clock.probability is not None else oldest(clocks)
+            last = clock.law.end if clock.probability is not None else ends[state]
             ages = clock.law.atoms(min(last, 1e4) if clock.law.endless_atoms else last)[0]
             latest_atom = ages.max(initial=-1)
             latest = last if clock.law.has_density or clock.law.endless_atoms else latest_atom
             for target in clock.targets:
-                limit = oldest(graph.clocks[target])
+                limit = ends[target]
                 if latest > limit or latest_atom >= limit:
                     law = next(other.law for other in graph.clocks[target] if other.law.end == limit)
                     raise InputError(

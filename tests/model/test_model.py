@@ -152,3 +152,9 @@ def test_too_many_states_are_refused(monkeypatch):
     monkeypatch.setattr(limits, "STATES", 1)
     with pytest.raises(fv.InputError, match="2 states exceed the limit of 1"):
         unit()
+
+
+def test_two_samples_of_one_law_are_no_tie():
+    sample = fv.Transition("a", "b", fv.empirical([0.3, 0.1 + 0.2]))
+    model = fv.Model([sample, fv.Transition("a", "c", fv.fixed(1))], "a", ["b"])
+    assert fv.solve(model).mttf() == pytest.approx(0.3)

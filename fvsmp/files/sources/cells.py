@@ -123,7 +123,7 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         for cells in reader:
             if reader.line_num > line and any(delimiter in cell and "\n" in cell for cell in cells):
                 raise csv.Error("a quotation mark is not closed")
-            yield line, _rejoined(cells, delimiter) if delimiter in ", " else cells
+            yield line, _rejoined(cells, delimiter) if delimiter in ",; " else cells
             line = reader.line_num + 1
     except csv.Error as problem:
         raise InputError(f"line {line}: {problem}") from None
