@@ -53,6 +53,8 @@ def _advice(text: str, complaint: str) -> str:
     advice = f", in {excerpt(line[start:].strip(' '), 120)}"
     if re.search("[“”‘’„]", line):
         return f"{advice}. Use straight quotes"
+    if "\u00a0" in line:
+        return f"{advice}. Replace the no-break spaces by plain ones"
     if "\\" in line:
         return f"{advice}. Write a path with / in place of the backslash"
     if re.search(r"= *\d+,\d", line):

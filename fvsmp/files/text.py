@@ -71,7 +71,7 @@ def decode(data: bytes, encoding: str | None = None, words: Collection[str] = ()
     """The text, with plain line ends and no byte-order mark.
 
     A file that is not Unicode does not name its code page. The one that reveals most of `words`,
-    the names that a case expects in it, is taken; with nothing to go by, the Western one.
+    the names that a case expects in it, is taken; with none to go by, the one that it looks like.
 
     >>> decode("отказ\\r\\n".encode("cp1251"), words=["отказ"])
     'отказ\\n'
@@ -120,9 +120,20 @@ def _readings(data: bytes) -> Iterator[str]:
             lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", "replace"),
             data.decode(errors="surrogateescape"),
         )
-    for page in _CODE_PAGES:
+    for page in dict.fromkeys((_likely_page(data), *_CODE_PAGES)):
         with suppress(UnicodeDecodeError):
             yield data.decode(page)
+
+
+def _likely_page(data: bytes) -> str:
+    """Western text has no long runs of bytes beyond ASCII. Cyrillic ones spell words, in a regular case."""
+    if re.search(rb"(?:[\x81-\x90][\x40-\xfc]){3}", data):
+        return "cp932"
+    words = [run.decode("cp1251") for run in re.findall(rb"[\xa1-\xff]{4,}", data)]
+    if not words:
+        return "cp1252"
+    regular = sum(word.isalpha() and (word[1:].islower() or word.isupper()) for word in words)
+    return "cp1251" if 2 * regular >= len(words) else "cp936"
 
 
 def excerpt(text: object, length: int = 60) -> str:

@@ -120,6 +120,7 @@ def test_parameters_are_replaced_by_numbers_or_formulas():
         ("half = 4", "half = 4,5", "Write decimals with a point"),
         ("half = 4", "half = 8/2", "stand in quotes"),
         ("half = 4", "half = 2024-01-01", "expected a number"),
+        ("half = 4", "half =\u00a04", "no-break spaces"),
         ('"out"', "“out”", "straight quotes"),
         ("linspace(0,", "linspace(-1,", "measure 1 (availability)"),
         ('"availability"', '"availibility"', 'Did you mean "availability"?'),

@@ -24,6 +24,19 @@ def test_a_code_page_is_given_or_found_from_the_names_expected(word, page):
 
 
 @pytest.mark.parametrize(
+    ("text", "page"),
+    [
+        ("«Насос» в ремонте", "cp1251"),
+        ("ポンプの表示", "cp932"),
+        ("水泵故障", "cp936"),
+        ("“a”“b”“c” à 25°C, 3 €", "cp1252"),
+    ],
+)
+def test_a_code_page_is_guessed_from_its_look(text, page):
+    assert decode(text.encode(page)) == text
+
+
+@pytest.mark.parametrize(
     ("data", "encoding", "cause"),
     [
         (b"\x89HDF\r\n\x1a\n\0\0\0\0\0\x08", None, "not a text file"),
