@@ -109,10 +109,7 @@ def limiting_interval_reliability(process: Process, s: Array) -> Approximation:
     fine, rough = (process.long_run_start(floor) for floor in (1e-30, 1e-16))
     if not fine:
         return Approximation(0 * s, 0 * s)
-    result, twin = (
-        reliability(Process(process.graph._replace(start=start), process.settings), s)
-        for start in (fine, rough)
-    )
+    result, twin = (reliability(process.restarted(start), s) for start in (fine, rough))
     return result.beside(twin)
 
 

@@ -1,7 +1,6 @@
 """The measures at given times. Each small probability is summed directly, never taken as 1 − x."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -151,11 +150,10 @@ def from_time(process: Process, time: float, solve: Callable[[Process], Approxim
     if time == 0:
         return solve(process)
     goal = relative(process.tolerance)
-    settings = replace(process.settings, tolerance=max(process.tolerance / 2, 1e-13))
     for tightening in (1, 1e-2, 1e-4):
         tighter = relative(max(process.tolerance * tightening, 1e-13), share=1e-6 * tightening)
         starts = process.ages(time, tighter)
-        fine, rough = (solve(Process(process.graph._replace(start=start), settings)) for start in starts)
+        fine, rough = (solve(process.restarted(start, process.tolerance / 2)) for start in starts)
         result = fine.beside(rough, 2)
         if result.meets(goal) or not fine.meets(goal):
             break

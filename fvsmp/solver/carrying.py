@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.piecewise import FAR, ONSET, ORDER, Array, Table, fit, merged, sums_by
-from fvsmp.solver.kernels.correlation import overlaps
+from fvsmp.solver.kernels.correlation import correlate
+from fvsmp.solver.packing import pack
 from fvsmp.solver.spell import Precision, Spell, median, with_survival
 from fvsmp.solver.streams import Inflow
 
-_BATCH = 250_000
-"""Times × panels that are held at once."""
+_SLICE = 2000
+"""The times after which Python gets a chance to see Ctrl-C."""
 _DIRECT = 2e9
 """The most products that a correlation sums directly, which keeps small values to their digits."""
 
@@ -93,13 +94,13 @@ def _in_time(cohorts: Sequence[Cohort], places: list[Array], precision: Precisio
 
 def _correlated(table: Table, weight: Table, times: Array) -> Array:
     """∫ w(a) row(t + a) da, as [row, time]."""
-    rows = np.concatenate((table.coef, table.atoms[:, :, None]), axis=2).reshape(len(table.coef), -1)
-    parts = []
-    for own in np.array_split(times, 1 + len(times) * len(table.edges) // _BATCH):
-        shared = np.zeros((len(own), rows.shape[1]))
-        overlaps(table.edges, weight.edges, weight.coef.ravel(), own, shared, np.empty(8 * ORDER))
-        parts.append(rows @ shared.T)
-    return np.concatenate(parts, axis=1)
+    out, work = np.zeros((len(times), len(table.coef))), np.empty(9 * ORDER)
+    (edges, coef, atoms), _ = pack([table])
+    atoms = atoms.reshape(table.atoms.shape)
+    for first in range(0, len(times), _SLICE):
+        own = slice(first, first + _SLICE)
+        correlate(edges, coef, atoms, weight.edges, weight.coef.ravel(), times[own], out[own], work)
+    return out.T
 
 
 def _on_lattice(cohorts: Sequence[Cohort], places: list[Array], step: float) -> _Sum:

@@ -1,14 +1,15 @@
 """A graph being solved: it picks the scheme, and tabulates more deeply until the tables do not matter."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from fvsmp import limits
 from fvsmp.errors import InputError
-from fvsmp.model.graph import Ages, Graph, fresh
+from fvsmp.model.graph import Ages, Clock, Graph, fresh
 from fvsmp.piecewise import Array, Mask
 from fvsmp.settings import Settings
 from fvsmp.solver.approximation import INVISIBLE, Approximation, Goal, relative
@@ -39,11 +40,9 @@ def steady_start(graph: Graph, settings: Settings, floor: float) -> tuple[Ages, 
     chain = process.long_run()
     if chain.endings > 1:
         raise InputError('initial: the model can end in several ways, so "steady" is ambiguous; name a start')
-    if any(
-        np.isinf(chain.totals[row]) and spell.outlets
-        for row, spell in zip(chain.network.row_starts, chain.network.spells, strict=False)
-        if chain.usage[row]
-    ):
+    survivals = chain.network.row_starts[:-1]
+    moves = np.array([bool(spell.outlets) for spell in chain.network.spells])
+    if (np.isinf(chain.totals[survivals]) & (chain.usage[survivals] != 0) & moves).any():
         raise InputError('initial: the ages grow without bound in the long run, so no "steady" start exists')
     return process.long_run_start(floor)
 
@@ -51,38 +50,46 @@ def steady_start(graph: Graph, settings: Settings, floor: float) -> tuple[Ages, 
 class Process:
     """Answers queries about a graph that has a start. What it has solved serves later queries too."""
 
-    def __init__(self, graph: Graph, settings: Settings) -> None:
+    def __init__(self, graph: Graph, settings: Settings, related: "Process | None" = None) -> None:
         self.graph, self.settings, self.tolerance = graph, settings, settings.tolerance
         self.start = graph.start or ()
         self.fixed_grid = not graph.discrete and (settings.steps is not None or settings.scheme == "upwind")
-        self.reduction = Reduction(graph)
+        self.reduction: Reduction = Reduction(graph, related=related.reduction if related else None)
         self.floor = min(1e-18, 1e-10 * self.tolerance)
         self._networks: dict[tuple[Precision, float], Network] = {}
         self._long_runs: dict[int, LongRun] = {}
         self._schemes: dict[tuple[float, bool], Scheme] = {}
         self._stopped: dict[bytes, Process] = {}
 
+    def restarted(self, start: tuple[Ages, ...], tolerance: float | None = None) -> "Process":
+        """The same process from another start, and perhaps to another tolerance."""
+        settings = (
+            replace(self.settings, tolerance=max(tolerance, limits.FINEST_TOLERANCE))
+            if tolerance
+            else self.settings
+        )
+        return Process(self.graph._replace(start=start), settings, self)
+
     def stopped(self, absorbing: Mask) -> "Process":
         """The same process, held for ever in the first of these states that it reaches."""
-        if absorbing.tobytes() not in self._stopped:
-            clocks = [
-                ()
-                if ends
-                else [
-                    clock._replace(keep_age=False)
-                    if clock.keep_age and absorbing[list(clock.targets)].all()
-                    else clock
-                    for clock in own
-                ]
-                for own, ends in zip(self.graph.clocks, absorbing.tolist(), strict=True)
+
+        def exits(state: int, clocks: Sequence[Clock]) -> Sequence[Clock]:
+            if absorbing[state]:
+                return ()
+            ending = [clock.keep_age and absorbing[list(clock.targets)].all() for clock in clocks]
+            if not any(ending):
+                return clocks
+            return [
+                clock._replace(keep_age=False) if ends else clock
+                for clock, ends in zip(clocks, ending, strict=True)
             ]
-            start = tuple(
-                fresh(part.state, part.mass) if absorbing[part.state] else part for part in self.start
-            )
-            self._stopped[absorbing.tobytes()] = Process(
-                self.graph._replace(clocks=clocks, start=start), self.settings
-            )
-        return self._stopped[absorbing.tobytes()]
+
+        key = absorbing.tobytes()
+        if key not in self._stopped:
+            clocks = [exits(state, own) for state, own in enumerate(self.graph.clocks)]
+            start = tuple(fresh(p.state, p.mass) if absorbing[p.state] else p for p in self.start)
+            self._stopped[key] = Process(self.graph._replace(clocks=clocks, start=start), self.settings, self)
+        return self._stopped[key]
 
     def network(self, reach: float = math.inf, discount: float = 0.0) -> Network:
         if not (self.reduction.keeps_ages or self.graph.discrete):

@@ -13,10 +13,14 @@ from fvsmp.solver.tabulation import tabulate
 
 
 class Reduction:
-    """Makes the spells of a graph. With a `step`, they are those of the upwind scheme."""
+    """Makes the spells of a graph. With a `step`, they are those of the upwind scheme.
 
-    def __init__(self, graph: Graph, step: float | None = None) -> None:
-        self.graph, self.step = graph, step
+    It shares its work with the reduction of a `related` graph, wherever a state has the same clocks in both.
+    """
+
+    def __init__(self, graph: Graph, step: float | None = None, related: "Reduction | None" = None) -> None:
+        self.graph, self.step, self._related = graph, step, related
+        self._fresh: dict[tuple[Exits, float, float], Spell] = related._fresh if related else {}
         self.lattice = 1.0 if graph.discrete else step
         self._exits: dict[int, Exits] = {}
         self._groups: dict[int, Group] = {}
@@ -29,7 +33,9 @@ class Reduction:
 
     def exits(self, state: int) -> Exits:
         if state not in self._exits:
-            self._exits[state] = Exits(state, self.graph.clocks[state])
+            clocks, related = self.graph.clocks[state], self._related
+            shared = related is not None and related.graph.clocks[state] is clocks
+            self._exits[state] = related.exits(state) if related and shared else Exits(state, clocks)
         return self._exits[state]
 
     def group(self, state: int) -> Group | None:
@@ -62,6 +68,11 @@ class Reduction:
         group = self.group(states[0])
         if self.lattice:
             return tabulate_stepped(group or Group([exits]), states, anchor, precision, self.step)
-        return (
-            tabulate_kept(group, states, anchor, precision) if group else [tabulate(exits, anchor, precision)]
-        )
+        if group:
+            return tabulate_kept(group, states, anchor, precision)
+        if anchor > 0:
+            return [tabulate(exits, anchor, precision)]
+        key = exits, precision.relative, precision.floor
+        if key not in self._fresh:
+            self._fresh[key] = tabulate(exits, anchor, precision)
+        return [self._fresh[key]]

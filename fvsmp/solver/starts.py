@@ -20,7 +20,7 @@ from fvsmp.solver.spell import DEEPEST, FOREVER, Precision, Spell
 from fvsmp.solver.streams import Inflow, Stream
 
 _GROWTH = 1e7
-"""How far w may exceed ρ before a new anchor is set."""
+"""How far the mass of w may exceed that of ρ before a new anchor is set."""
 _MOST_ANCHORS = 400
 _FEW = 8
 """On a lattice, more ages than this are treated as a spread."""
@@ -98,45 +98,43 @@ def _on_lattice(part: Ages, step: float) -> Ages:
 
 def _cohorts(reduction: Reduction, parts: list[Ages], precision: Precision) -> tuple[list[Cohort], float]:
     """The inflows before the start, and the probability that they leave unexplained."""
-    members = reduction.members(parts[0].state)
-    ages = np.unique(np.concatenate([p.atom_age if reduction.lattice else p.density.edges for p in parts]))  # type: ignore[union-attr]
+    members, step = reduction.members(parts[0].state), reduction.lattice
+    ages = np.unique(np.concatenate([p.atom_age if p.density is None else p.density.edges for p in parts]))
+    mass = sum(abs(part.mass) for part in parts) + 1e-300
     cohorts: list[Cohort] = []
     anchor, lost = float(ages[0]), 0.0
     for _ in range(_MOST_ANCHORS):
         entries = [state for state in members if reduction.exits(state).oldest > anchor]
         if not entries:
             break
-        deeper = Precision(
-            precision.relative, max(precision.floor / _GROWTH, DEEPEST), precision.reach + ages[-1] - anchor
-        )
-        spells = reduction.spells(entries, anchor, deeper)
-        if reduction.lattice:
-            edges = points = ages[ages >= anchor]
-            points, sizes = points[:, None], np.ones(len(points))
+        floor, reach = max(precision.floor / _GROWTH, DEEPEST), precision.reach + ages[-1] - anchor
+        spells = reduction.spells(entries, anchor, Precision(precision.relative, floor, reach))
+        if step:
+            edges = ages[ages >= anchor]
+            points, widths = edges[:, None], np.ones(len(edges))
         else:
             own = [anchor + spell.table.edges[2:-1] for spell in spells]
             edges = merged(ages, *own, low=anchor, high=ages[-1])
-            points, sizes = nodes(edges), np.diff(edges)
-        weights, missed, usable = _weights(members, parts, spells, anchor, points, reduction.lattice)
+            points, widths = nodes(edges), np.diff(edges)
+        wanted = _wanted(members, parts, points)
+        held = _held(members, spells, points - anchor + (step or 0) / 2)
+        weights, missed, usable = _weights(wanted, held, widths / mass, precision.floor)
         count = len(usable) if usable.all() else max(int(usable.argmin()), 1)
-        lost += float(missed[:count] @ sizes[:count])
+        lost += float(missed[:count] @ widths[:count])
         for spell, own in zip(spells, weights[:, :count], strict=True):
-            if own.any() and reduction.lattice:
+            used = int(np.flatnonzero(own.any(axis=1)).max(initial=-1)) + 1
+            if used and step:
                 cohorts.append(
-                    Cohort(spell, anchor, Inflow.of_points((anchor - edges[:count])[::-1], own[::-1, 0]))
+                    Cohort(spell, anchor, Inflow.of_points(anchor - edges[:used][::-1], own[:used, 0][::-1]))
                 )
-            elif own.any():
-                cohorts.append(Cohort(spell, anchor, Inflow.before_start(edges[: count + 1] - anchor, own)))
+            elif used:
+                cohorts.append(
+                    Cohort(spell, anchor, Inflow.before_start(edges[: used + 1] - anchor, own[:used]))
+                )
         if count == len(usable):
             return cohorts, lost
         anchor = float(edges[count])
-    for part in parts:
-        beyond = (
-            part.atom_mass[part.atom_age >= anchor].sum()
-            if reduction.lattice
-            else part.density.tail()(np.array(anchor))[0]
-        )  # type: ignore[union-attr]
-        lost += abs(float(beyond))
+    lost += sum(abs(_beyond(part, anchor)) for part in parts)
     if lost > 1e-3:
         raise InputError(
             f"initial_age: the start reaches ages beyond {anchor:g}, far older than its laws allow"
@@ -144,38 +142,54 @@ def _cohorts(reduction: Reduction, parts: list[Ages], precision: Precision) -> t
     return cohorts, lost
 
 
-def _weights(
-    members: list[int],
-    parts: list[Ages],
-    spells: list[Spell],
-    anchor: float,
-    points: Array,
-    lattice: float | None,
-) -> tuple[Array, Array, Array]:
-    """w [entry, panel, node], how far it misses ρ on each panel, and the panels on which it is sound."""
-    wanted = np.zeros((*points.shape, len(members), 1))
-    for part in parts:
-        if lattice:
-            later = part.atom_age >= anchor
-            wanted[points[:, 0].searchsorted(part.atom_age[later]), 0, members.index(part.state), 0] += (
-                part.atom_mass[later]
-            )
-        elif part.density is not None:
-            wanted[:, :, members.index(part.state), 0] += part.density(points)[0]
-    held = np.zeros((*points.shape, len(members), len(spells)))
+def _beyond(part: Ages, age: float) -> float:
+    if part.density is None:
+        return float(part.atom_mass[part.atom_age >= age].sum())
+    return float(part.density.tail()(np.array(max(age, part.density.edges[0])))[0])
+
+
+def _wanted(members: list[int], parts: list[Ages], points: Array) -> Array:
+    """ρ [panel, node, state]. On a lattice, each panel is one age."""
+    wanted = np.zeros((*points.shape, len(members)))
+    for state, ages, masses, density in parts:
+        own = wanted[:, :, members.index(state)]
+        if density is None:
+            later = ages >= points[0, 0]
+            own[points[:, 0].searchsorted(ages[later]), 0] += masses[later]
+        else:
+            own += density(points)[0]
+    return wanted
+
+
+def _held(members: list[int], spells: list[Spell], x: Array) -> Array:
+    """O [panel, node, state, entry]"""
+    held = np.zeros((*x.shape, len(members), len(spells)))
     for entry, spell in enumerate(spells):
-        values = spell.table.rows(spell.occupancy)(points - anchor + (lattice or 0) / 2)
+        values = spell.table.rows(spell.occupancy)(x)
         held[:, :, [members.index(state) for state in spell.states], entry] = np.moveaxis(values, 0, -1)
-    if len(members) == 1:
-        weights = np.divide(wanted, held, out=np.zeros(held.shape), where=held > 1e-4 / _GROWTH)
+    return held
+
+
+def _weights(wanted: Array, held: Array, widths: Array, floor: float) -> tuple[Array, Array, Array]:
+    """w [entry, panel, node], how far it misses ρ on each panel, and the panels on which it is sound.
+
+    `widths` turn a density into a share of the whole mass.
+    """
+
+    def size(values: Array) -> Array:
+        return np.abs(values).sum(axis=(2, 3)).max(axis=1)
+
+    wanted = wanted[..., None]
+    whole = size(wanted)
+    negligible = whole * widths <= 0.01 * floor
+    if held.shape[2] == 1:
+        weights = np.divide(
+            wanted, held, out=np.zeros(held.shape), where=held > max(100 * floor / _GROWTH, DEEPEST)
+        )
     else:
         weights = np.linalg.pinv(held, rcond=1e-12) @ wanted
-    size = np.abs(wanted).sum(axis=(2, 3)).max(axis=1)
-    missed = np.abs(held @ weights - wanted).sum(axis=(2, 3)).max(axis=1)
-    usable = np.abs(weights).sum(axis=(2, 3)).max(axis=1) <= _GROWTH * size
-    usable &= (np.abs(held) @ np.abs(weights)).sum(axis=(2, 3)).max(axis=1) <= 30 * size
-    return (
-        np.moveaxis(weights[..., 0], -1, 0),
-        missed * (missed > 1e-11 * size),
-        usable & (missed <= 1e-11 * size),
-    )
+    weights[negligible] = 0
+    missed = size(held @ weights - wanted)
+    exact = missed <= 1e-11 * whole
+    tame = (size(weights) * widths <= _GROWTH / 100) & (size(np.abs(held) @ np.abs(weights)) <= 30 * whole)
+    return np.moveaxis(weights[..., 0], -1, 0), missed * ~exact, negligible | (tame & exact)

@@ -1,7 +1,6 @@
 """Promises over windows: one with many thresholds, several in a row, and the share that can be promised."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -47,8 +46,7 @@ def several_windows(process: Process, side: int, windows: Array) -> Approximatio
     """
     goal, result = relative(process.tolerance), None
     for tightening in (0.3, 1e-2, 3e-4):
-        tolerance = max(process.tolerance * tightening, 1e-13)
-        own = Process(process.graph, replace(process.settings, tolerance=tolerance))
+        own = process.restarted(process.start, process.tolerance * tightening)
         fine, rough = (_chain(own, side, windows, rough) for rough in (False, True))
         previous, result = result, fine.beside(rough, 2)
         if result.meets(goal) or not fine.meets(goal) or (previous and result.error > 0.3 * previous.error):
@@ -87,7 +85,7 @@ def _restarted(process: Process, ages: tuple[Ages, ...]) -> tuple[Process, float
     """The process from this law, scaled to the mass 1, and the mass that it had."""
     mass = sum(part.mass for part in ages)
     start = tuple(part.moved(part.state, 1 / mass) for part in ages)
-    return Process(process.graph._replace(start=start), process.settings), mass
+    return process.restarted(start), mass
 
 
 def downtime_quantile(process: Process, lengths: Array, confidence: Array, mean: Array) -> Approximation:

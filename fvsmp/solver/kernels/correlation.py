@@ -1,4 +1,4 @@
-"""The part of ∫ w(a) row(t + a) da that all rows of a table share."""
+"""∫ w(a) row(t + a) da for all rows of a table. They share the integrals of w against the monomials."""
 
 import numpy as np
 
@@ -9,11 +9,10 @@ from fvsmp.solver.kernels.lanes import load, splat, store, total
 
 
 @kernel
-def overlaps(edges: Array, lags: Array, weight: Array, times: Array, out: Array, work: Array) -> None:
-    """For the panels between `edges`, put ∫ w z^c at out[time, 17 · panel + c], and then w at the left edge.
-
-    w has the coefficients `weight` on the panels between `lags`.
-    """
+def correlate(
+    edges: Array, coef: Array, atoms: Array, lags: Array, weight: Array, times: Array, out: Array, work: Array
+) -> None:
+    """Add to out[time, row]. w has the coefficients `weight` on the panels between `lags`."""
     for i in range(len(times)):
         t, cell = times[i], 0
         for panel in range(locate(edges, np.int64(0), len(edges) - 1, t), len(edges) - 1):
@@ -24,7 +23,9 @@ def overlaps(edges: Array, lags: Array, weight: Array, times: Array, out: Array,
                 cell += 1
             if left > lags[0]:
                 z = splat(2 * (left - lags[cell]) / (lags[cell + 1] - lags[cell]) - 1)
-                out[i, 17 * panel + 16] = total(horner(weight, cell, z)) / 8
+                at_edge = total(horner(weight, cell, z)) / 8
+                for row in range(len(atoms)):
+                    out[i, row] += at_edge * atoms[row, panel]
             for c in range(16):
                 store(work, 8 * c, splat(0.0))
             for k in range(cell, len(lags) - 1):
@@ -42,4 +43,7 @@ def overlaps(edges: Array, lags: Array, weight: Array, times: Array, out: Array,
                         store(work, 8 * c, load(work, 8 * c) + value)
                         value = value * z
             for c in range(16):
-                out[i, 17 * panel + c] = total(load(work, 8 * c))
+                work[128 + c] = total(load(work, 8 * c))
+            for row in range(len(atoms)):
+                at = 16 * (row * (len(edges) - 1) + panel)
+                out[i, row] += total(load(coef, at) * load(work, 128) + load(coef, at + 8) * load(work, 136))
