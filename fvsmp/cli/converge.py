@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fvsmp.case import STANDARD_TIMES, Case, Measure
+from fvsmp.case import Case, Measure
 from fvsmp.cli import options
 from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.terminal import printable, table
@@ -16,8 +16,7 @@ from fvsmp.files import tables
 from fvsmp.files.atomic import check_writable
 from fvsmp.measures import catalogue
 from fvsmp.settings import SCHEMES
-from fvsmp.solution import Solution
-from fvsmp.studies.convergence import Convergence, converge
+from fvsmp.studies.convergence import Convergence, converge, curve_of
 
 _COLUMNS = ("scheme", "degree", "steps", "step", "value", "error", "order", "seconds")
 
@@ -27,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--measure",
         metavar="NAME|NUMBER",
-        help="one of the case's measures, or any curve over t (default: the first that depends on time)",
+        help="one of the case's measures, or any curve over t (default: the first that depends on the grid)",
     )
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     parser.add_argument("--scheme", metavar="NAME", help="moment, upwind (default: both)", **several)
@@ -73,7 +72,7 @@ def _chosen(case: Case, word: str | None) -> Measure | None:
         if measure.name == word:
             return measure
     if word in catalogue.MEASURES and "t" in catalogue.MEASURES[word].required:
-        return Measure(word, t=Solution(case.model, case.settings).times(STANDARD_TIMES).tolist())
+        return curve_of(case, word)
     return Measure(word)
 
 

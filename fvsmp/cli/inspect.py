@@ -107,7 +107,7 @@ def _unit(stored: StoredResult) -> str:
 
 def _summary(stored: StoredResult, states: Sequence[str]) -> str:
     settings, down = stored.settings, set(stored.down)
-    accuracy = "" if settings.steps else f", tolerance {settings.tolerance:g}"
+    accuracy = "" if settings.steps or settings.scheme == "upwind" else f", tolerance {settings.tolerance:g}"
     facts = {
         "case": f"{stored.name}: {stored.title}" if stored.title else stored.name,
         "parameters": ", ".join(f"{name} = {value}" for name, value in stored.parameters.items()),
@@ -115,6 +115,7 @@ def _summary(stored: StoredResult, states: Sequence[str]) -> str:
         "horizon": f"{stored.horizon:.10g} {stored.time_unit}" + " (discrete time)" * stored.discrete,
         "scheme": f"{settings.scheme}{accuracy}; {stored.grid}",
         "snapshots": f"{len(stored.snapshots)}; --time gives the densities at any time up to the horizon",
+        "warning": stored.note,
         "written by": f"fvsmp {stored.version}",
     }
     ends = {state: stored.probability[[0, -1], stored.states.index(state)] for state in states}
@@ -172,7 +173,7 @@ def _export(stored: StoredResult, states: Sequence[str], times: Sequence[float],
 
 
 def _density_rows(density: Density) -> Iterator[tuple[object, ...]]:
-    for age, width, value in zip(density.age, density.age_width, density.density, strict=True):
+    for age, width, value in np.column_stack([density.age, density.age_width, density.density]).tolist():
         yield density.state, density.t, "cell", age, width, value, value * width
     for age, mass in zip(density.atom_age, density.atom_mass, strict=True):
         yield density.state, density.t, "point", age, None, None, mass

@@ -49,6 +49,8 @@ def _show(display: parallel.Display, as_json: bool, run: Run) -> None:
             print(_as_text(run) + "\n" * (display.total > 1), file=output, flush=True)
         for remark in remarks(run.results):
             say(f"{run.name}: {remark}")
+        if run.note:
+            say(f"{run.name}: warning: in {run.file}, {run.note}")
         if run.failure:
             say(f"error: {run.failure.message}")
 

@@ -1,6 +1,8 @@
 """Result files: a solved case in HDF5, and the same read back. docs/result-files.md has the layout."""
 
 import json
+import threading
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -12,18 +14,21 @@ import h5py
 import numpy as np
 
 from fvsmp.case import STANDARD_TIMES, Measure, Outcome, Result
-from fvsmp.errors import InputError
+from fvsmp.errors import AccuracyWarning, InputError
 from fvsmp.files import hdf5, tables
 from fvsmp.files.atomic import PathLike
 from fvsmp.files.results_density import snapshot_times, time_edges, write_densities
 from fvsmp.model.start import index_of
 from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
+from fvsmp.solution import Solution
 from fvsmp.solver.history import Density, History
 
 FORMAT, FORMAT_VERSION = "fvsmp", 1
 _MOST_PROBABILITIES = 2_000_000
 """Values in probability[time, state]. A very large model gets fewer times."""
+_LISTENING = threading.Lock()
+"""Warning filters belong to the whole process, so one thread at a time may change them."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,7 +36,8 @@ class StoredResult:
     """What a result file holds. `probability[time, state]` runs along `times` and `states`.
 
     `results` are the measures with their estimates, `snapshots` the times of the stored densities,
-    and `text` the case file. `version` is the release that wrote the file.
+    and `text` the case file. `version` is the release that wrote the file. `note` is empty, unless the
+    probabilities or the densities fall short of the tolerance.
     """
 
     path: Path
@@ -51,11 +57,14 @@ class StoredResult:
     probability: Array
     results: tuple[Result, ...]
     snapshots: Array
+    note: str
     _flux: Mapping[str, Any] = field(repr=False)
 
     @cached_property
     def history(self) -> History:
         """The boundary fluxes, from which every density follows."""
+        if self.note:
+            warnings.warn(f"{self.path}: {self.note}", AccuracyWarning, stacklevel=3)
         try:
             return History.from_arrays(self.states, self._flux)
         except (LookupError, TypeError, ValueError) as problem:
@@ -88,26 +97,25 @@ def measure_keys(names: Iterable[str]) -> list[str]:
     return keys
 
 
-def save_result(outcome: Outcome, path: PathLike, *, origin: str | None = None) -> None:
-    """Write a solved case. An earlier file stays as it was until the new one is whole.
+def save_result(outcome: Outcome, path: PathLike, *, origin: str | None = None) -> str:
+    """Write a solved case, and return the file's `note`. An earlier file stays until the new one is whole.
 
     `origin` is the case file's path as seen from the result's folder. It is how `fvsmp run` tells a
     repeated run from another case of the same name.
     """
     case, solution = outcome.case, outcome.solution
-    states, settings, history = case.model.states, case.settings, solution.history()
-    snapshots = snapshot_times(case.snapshots, solution, history)
+    states, settings = case.model.states, case.settings
     times = solution.times(min(STANDARD_TIMES, _MOST_PROBABILITIES // len(states) + 1))
-    probability = solution.probabilities(times)
-    grid = f"{len(time_edges(history)) - 1} time cells, " + (
-        "fixed" if settings.steps else "chosen by the solver"
-    )
+    history, probability, note = _whole_law(solution, times)
+    snapshots = snapshot_times(case.snapshots, solution, history)
+    grid = _grid_text(settings, history)
 
     with hdf5.writing(path, FORMAT, FORMAT_VERSION) as (file, check):
         hdf5.describe(file, name=case.name, title=case.title, time_unit=case.time_unit, origin=origin)
         hdf5.describe(file, case=case.text, parameters=json.dumps(tables.plain(case.parameters)))
         hdf5.describe(file, scheme=settings.scheme, steps=settings.steps, degree=settings.degree, grid=grid)
         hdf5.describe(file, tolerance=settings.tolerance, horizon=solution.horizon, timing=case.model.time)
+        hdf5.describe(file, note=note)
         time, state = hdf5.scale(file, "time", times), hdf5.scale(file, "state", states)
         hdf5.variable(file, "probability", probability, [time, state])
         down = set(case.model.down)
@@ -119,6 +127,23 @@ def save_result(outcome: Outcome, path: PathLike, *, origin: str | None = None) 
             _write_measure(measures.create_group(key), number, result)
         write_densities(file.create_group("density"), history, snapshots, check)
         _write_flux(file.create_group("flux"), history.to_arrays())
+    return note
+
+
+def _whole_law(solution: Solution, times: Array) -> tuple[History, Array, str]:
+    """The densities and the probabilities, with their warnings as text that can stay with the file."""
+    with _LISTENING, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        history, probability = solution.history(), solution.probabilities(times)
+    return history, probability, "; ".join(dict.fromkeys(str(each.message) for each in caught))
+
+
+def _grid_text(settings: Settings, history: History) -> str:
+    cells = len(time_edges(history)) - 1
+    if history.discrete:
+        return f"the lattice of {history.horizon:.0f} steps"
+    fixed = settings.steps or settings.scheme == "upwind"
+    return f"{cells} time cells, {'fixed' if fixed else 'chosen by the solver'}"
 
 
 def _write_measure(group: h5py.Group, number: int, result: Result) -> None:
@@ -176,6 +201,7 @@ def load_result(path: PathLike) -> StoredResult:
             probability=probability,
             results=tuple(map(_read_measure, measures)),
             snapshots=file["density/0/snapshot"][()] if "density/0" in file else np.zeros(0),
+            note=about["note"],
             _flux={name: data[()] for name, data in file["flux"].items() if not data.is_scale},
         )
 

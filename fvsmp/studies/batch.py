@@ -25,7 +25,8 @@ TABLE = "batch.csv"
 class Run:
     """How one case of a batch went. `file` is its result file, or None if there is a `failure`.
 
-    `results` may be there in spite of a failure, if only the file could not be written.
+    `results` may be there in spite of a failure, if only the file could not be written. `note` is the
+    file's warning on its probabilities and densities.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Run:
     results: tuple[Result, ...] = ()
     failure: Failure | None = None
     resumed: bool = False
+    note: str = ""
 
     @property
     def passed(self) -> bool:
@@ -113,11 +115,11 @@ class _Job:
                 results = tuple(map(_portable, outcome.results))
                 run = replace(run, title=case.title, time_unit=case.time_unit, results=results)
                 if not self.remote:
-                    save_result(outcome, self.target, origin=self.origin)
-                    return replace(run, file=self.target), None
+                    note = save_result(outcome, self.target, origin=self.origin)
+                    return replace(run, file=self.target, note=note), None
                 with tempfile.TemporaryDirectory() as folder:
-                    save_result(outcome, Path(folder, "result.h5"), origin=self.origin)
-                    return run, Path(folder, "result.h5").read_bytes()
+                    note = save_result(outcome, Path(folder, "result.h5"), origin=self.origin)
+                    return replace(run, note=note), Path(folder, "result.h5").read_bytes()
         except (Exception, SystemExit) as problem:
             return replace(run, failure=Failure.of(problem, run.path)), None
 
@@ -211,7 +213,7 @@ def _resuming(
             if may_reuse(job.source, resume) and journal.get(key(job)) == _stamp(job.target):
                 stored = load_result(job.target)
                 run = replace(job.run, title=stored.title, time_unit=stored.time_unit, results=stored.results)
-                tally.add(job.index, replace(run, file=job.target, resumed=True))
+                tally.add(job.index, replace(run, file=job.target, note=stored.note, resumed=True))
             else:
                 pending.append(job)
         solve(pending, finished)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.case import STANDARD_TIMES, Case, Measure
+from fvsmp.case import Case, Measure
 from fvsmp.errors import InputError, positive, whole
 from fvsmp.estimate import Estimate
 from fvsmp.files.tables import coordinates, filled
@@ -27,6 +27,8 @@ _REFERENCE_TOLERANCE = 1e-11
 _ROUND_OFF = 1e-14
 _COARSEST = {"moment": 5, "upwind": 100}
 _MOST_ALIGNED = 64
+_CURVE_TIMES = 11
+"""Times of a curve that the case does not ask for: few, so that all lie on the edges of coarse cells."""
 _QUICK = 0.02
 """A solve of fewer seconds is timed three times, and the best counts."""
 _MOST_LEVELS = 8
@@ -89,7 +91,7 @@ def converge(
 ) -> Convergence:
     """Solve for one measure on finer and finer grids, with each scheme and, for "moment", each degree.
 
-    The measure is by default the case's first that depends on time, or else the unavailability.
+    The measure is by default the case's first that depends on the time grid, or else the unavailability.
     Errors are taken against `exact`, or against a solve to a tolerance of 1e-11. Without `steps`, the
     grid is halved until the error reaches the reference's or a solve would take over `budget` seconds.
 
@@ -105,7 +107,8 @@ def converge(
     measure = measure or _default_measure(case)
     if not (latest := _latest(case.model, measure)):
         raise InputError(
-            f"{measure.name} does not depend on the time grid here; choose a measure at a time t > 0"
+            f"{measure.name} does not depend on the time grid here; "
+            "choose a measure such as availability, at a time t > 0"
         )
     horizon, budget = max(case.settings.horizon or 0.0, latest), positive("budget", budget)
     schemes = [schemes] if isinstance(schemes, str) else schemes
@@ -124,14 +127,21 @@ def converge(
 
 
 def _latest(model: Model, measure: Measure) -> float:
-    return catalogue.question(model, measure.name, measure.args).latest
+    """The last time at which the measure reads the time grid, or 0 if it has no use for one."""
+    latest = catalogue.question(model, measure.name, measure.args).latest
+    return latest if catalogue.MEASURES[measure.name].on_grid else 0.0
 
 
 def _default_measure(case: Case) -> Measure:
     for measure in case.measures:
         if _latest(case.model, measure) > 0:
             return measure
-    return Measure("unavailability", t=Solution(case.model, case.settings).times(STANDARD_TIMES).tolist())
+    return curve_of(case, "unavailability")
+
+
+def curve_of(case: Case, name: str) -> Measure:
+    """The measure `name` at evenly spread times up to the case's horizon."""
+    return Measure(name, t=Solution(case.model, case.settings).times(_CURVE_TIMES).tolist())
 
 
 def _aligned(measure: Measure, horizon: float) -> int:

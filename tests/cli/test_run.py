@@ -3,8 +3,10 @@ import math
 import os
 import shutil
 import signal
+import warnings
 from pathlib import Path
 
+import psutil
 import pytest
 
 import fvsmp as fv
@@ -38,6 +40,21 @@ def test_the_table_shows_no_digit_that_its_error_can_change(command, unit_case):
     _, _, value, error = row.split()
     assert len(value) < 8
     assert abs(float(value) - unavailability(1)) <= 2 * float(error)
+
+
+def test_a_warning_on_the_densities_stays_with_the_file(command, unit_case, monkeypatch):
+    history = fv.Solution.history
+
+    def rough(solution):
+        warnings.warn("densities: too rough", fv.AccuracyWarning, stacklevel=1)
+        return history(solution)
+
+    monkeypatch.setattr(fv.Solution, "history", rough)
+    done = command("run", unit_case())
+    assert (done.code, done.err) == (0, "fvsmp: unit: warning: in results/unit.h5, densities: too rough\n")
+    assert "densities: too rough" in command("inspect", "results/unit.h5").out
+    with pytest.warns(fv.AccuracyWarning, match="too rough"):
+        fv.load_result("results/unit.h5").density("up", 1)
 
 
 def test_set_takes_numbers_and_formulas(command, unit_case):
@@ -145,6 +162,30 @@ def test_an_interrupt_ends_any_work_cleanly(spawn, wait_until, deaf, sign):
     process.send_signal(sign)
     assert process.communicate(timeout=60) == ("", "fvsmp: interrupted\n")
     assert process.returncode == 130
+    assert os.listdir("results") == []
+
+
+LONG = """
+import fvsmp as fv
+
+wear = fv.weibull(shape=2, mean=1)
+model = fv.Model([fv.Transition("up", "down", wear), fv.Transition("down", "up", wear)], "up", ["down"])
+fv.solve(model, horizon=3, scheme="upwind", steps=5000).availability(3)
+open("started", "w").close()
+case = fv.Case(model, [fv.Measure("availability", t=3)], scheme="upwind", steps=2_000_000)
+"""
+
+
+def test_an_interrupt_ends_a_solve_inside_a_kernel(spawn, wait_until):
+    Path("long.py").write_text(LONG)
+    process = spawn("-m", "fvsmp", "run", "long.py")
+    wait_until(Path("started").exists)
+    watched = psutil.Process(process.pid)
+    begun = watched.cpu_times().user
+    wait_until(lambda: watched.cpu_times().user > begun + 1)
+    process.send_signal(signal.SIGINT)
+    out, err = process.communicate(timeout=60)
+    assert (process.returncode, out, err.splitlines()[-1]) == (130, "", "fvsmp: interrupted")
     assert os.listdir("results") == []
 
 

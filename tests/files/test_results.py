@@ -55,14 +55,49 @@ def test_xarray_opens_the_file_as_it_is(path):
         assert tree["flux"].load().data_vars
 
 
-def test_density_and_point_masses_add_up_to_the_probability(path):
-    saved(path)
+def cycle(up, down, keep_age=False, **options):
+    transitions = [fv.Transition("up", "down", up, keep_age=keep_age), fv.Transition("down", "up", down)]
+    return fv.Model(transitions, **{"initial": "up", "down": ["down"]} | options)
+
+
+WEAR, MEND = fv.weibull(shape=2, scale=10), fv.gamma(shape=3, mean=1)
+KINDS = {
+    "smooth": (cycle(WEAR, MEND), {}),
+    "aged start": (cycle(WEAR, MEND, initial_age=15), {}),
+    "steady start": (cycle(WEAR, MEND, initial="steady"), {}),
+    "fixed delays": (cycle(fv.fixed(3), fv.fixed(1.5)), {}),
+    "kept age": (cycle(WEAR, fv.gamma(shape=2, mean=4), keep_age=True), {}),
+    "constant rates": (cycle(fv.exponential(0.1), fv.exponential(2)), {}),
+    "discrete": (cycle(fv.discrete_weibull(0.99, 1.5), fv.geometric(0.3), time="discrete"), {}),
+    "upwind": (cycle(WEAR, MEND), {"scheme": "upwind", "steps": 400}),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_density_and_point_masses_add_up_to_the_probability(path, kind):
+    model, options = KINDS[kind]
+    saved(path, model, **options)
+    stored = load_result(path)
+    assert stored.note == ""
     with xarray.open_datatree(path) as tree:
-        for index in (0, 1):
+        for index, state in enumerate(stored.states):
             group = tree[f"density/{index}"]
             total = (group["density"] * group["age_width"]).sum("age") + group["atom_mass"].sum("atom")
             probability = tree["probability"].sel(time=group["snapshot"], method="nearest")[:, index]
             np.testing.assert_allclose(total, probability, rtol=1e-6, atol=1e-9)
+            np.testing.assert_array_equal(stored.density(state, 21).density, group["density"][7])
+
+
+@pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")
+def test_both_netcdf_readers_load_every_variable(path, engine):
+    measures = [Measure("interval_reliability", t=[1, 2], s=[3, 4]), Measure("mttr")]
+    saved(path, pump(*AWKWARD[:2]), measures, snapshots=3)
+    with xarray.open_datatree(path, engine=engine) as tree:
+        assert tuple(tree.load()["state"].values) == AWKWARD[:2]
+        assert tree["measures/interval_reliability/s"].sel(t=2) == 4
+        assert tree["measures/mttr/value"].isnull()
+        assert not [dim for node in tree.subtree for dim in node.dims if dim.startswith("phony")]
 
 
 def test_a_file_reads_back_without_solving(path, monkeypatch):
@@ -243,16 +278,41 @@ def test_other_things_than_hdf5_are_called_so(path):
 
 
 def test_format_1_stays_readable():
-    """The file is never to be written again. Its case, which it holds, has these closed forms."""
+    """The file is never to be written again. It holds its case: a pump of age 3, a fixed repair, a test."""
+
+    def survival(t):
+        return np.exp(0.09 - ((3 + np.asarray(t)) / 10) ** 2)
+
     stored = load_result(FORMAT_1)
-    assert (stored.states, stored.down, stored.horizon) == (("working", "repair"), ("repair",), 12)
-    reliability, mttf = (result.estimate.value for result in stored.results)
-    assert reliability == pytest.approx(np.exp(-np.array([0.25, 1.44])), rel=1e-6)
-    assert mttf == pytest.approx(10 * math.gamma(1.5), rel=1e-6)
-    # Before the first repair can end, the flux into it is the density of the first failure.
+    assert (stored.states, stored.down) == (("working", "repair", "test"), ("repair", "test"))
+    assert (stored.name, stored.time_unit, stored.parameters) == ("format-1", "h", {"scale": 10})
+    assert (stored.horizon, stored.snapshots.tolist(), stored.note) == (12, [1.5, 12], "")
+    assert 'after = "fixed(2)"' in stored.text
+    pinned = [
+        (Measure("reliability", t=[5, 12]), survival([5, 12])),
+        (Measure("mdt", expected=2.25), 2.25),
+        (Measure("mttf", down=[]), math.inf),
+        (Measure("mttr"), None),
+        (Measure("residual_reliability", t=2, s=[1, 3]), survival([3, 5]) / survival(2)),
+        (Measure("reward", reward="clock", t=math.inf, discount=0.5), 2),
+        (Measure("interval_availability", windows=[[0, 2, 0.5]]), survival(1)),
+        (Measure("reliability", t=1, initial_age=0), math.exp(-0.01)),
+    ]
+    for result, (measure, value) in zip(stored.results, pinned, strict=True):
+        assert result.measure == measure
+        assert result.estimate.value == (None if value is None else pytest.approx(value, rel=1e-6))
+
+    # Until the first repair can end, all that has failed is in repair.
     working, repair = stored.density("working", 1.7), stored.density("repair", 1.7)
-    assert working.atom_age == pytest.approx([1.7])
-    assert working.atom_mass == pytest.approx([math.exp(-0.0289)], rel=1e-6)
-    assert repair.probability == pytest.approx(-math.expm1(-0.0289), rel=1e-6)
-    late = stored.density("repair", stored.times[170])
-    assert late.density @ late.age_width == pytest.approx(stored.probability[170, 1], rel=1e-5)
+    assert (*working.atom_age, *working.atom_mass) == pytest.approx((4.7, survival(1.7)), rel=1e-6)
+    ends = np.minimum(repair.age + repair.age_width / 2, 1.7)
+    np.testing.assert_allclose(
+        np.cumsum(repair.density * repair.age_width), survival(1.7 - ends) - survival(1.7), rtol=1e-5
+    )
+    late = [stored.density(state, stored.times[170]).probability for state in stored.states]
+    assert late == pytest.approx(stored.probability[170], rel=1e-6)
+    with xarray.open_datatree(FORMAT_1) as tree:
+        for index, state in enumerate(stored.states):
+            np.testing.assert_allclose(
+                stored.density(state, 12).density, tree[f"density/{index}/density"][1], 1e-9, 1e-12
+            )

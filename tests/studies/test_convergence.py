@@ -65,6 +65,16 @@ def test_no_order_is_claimed_from_round_off():
     assert len(series.levels) == 2
 
 
+def test_only_a_measure_that_reads_the_grid_is_studied():
+    promise = fv.Measure("interval_availability", t=8, alpha=0.5)
+    case = fv.Case(erlang()[0], [promise])
+    found = fv.converge(case, schemes=["moment"], degrees=[1], steps=[40, 80])
+    assert found.measure.name == "unavailability"
+    assert found.series[0].order == pytest.approx(4, abs=0.1)
+    with pytest.raises(fv.InputError, match="interval_availability does not depend on the time grid"):
+        fv.converge(case, promise)
+
+
 def test_discrete_time_has_no_grid():
     chain = fv.Model([fv.Transition("up", "down", fv.geometric(0.1))], "up", ["down"], time="discrete")
     with pytest.raises(fv.InputError, match="no grid to refine"):
