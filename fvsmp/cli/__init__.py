@@ -8,7 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
@@ -90,11 +90,15 @@ def _parse(argv: Sequence[str]) -> Callable[[], int]:
     except SystemExit as stop:
         code = int(stop.code or 0) if argv else _BAD_INPUT
         return lambda: code
+    _announce_compilation()
+    return partial(args.main, args)
 
+
+@cache
+def _announce_compilation() -> None:
     from fvsmp.jit import announce_compilation
 
     announce_compilation()
-    return partial(args.main, args)
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

@@ -54,7 +54,8 @@ def journal_at(path: Path) -> Iterator[Journal]:
             ) from None
         if not isinstance(problem, sqlite3.OperationalError):
             _remove(path)
-        raise OSError(f"cannot keep the finished work in {path}: {problem}; run it again") from None
+        cure = "make room, and run it again" if "full" in str(problem) else "run it again"
+        raise OSError(f"cannot keep the finished work in {path}: {problem}; {cure}") from None
     if not journal.keep:
         _remove(path)
 

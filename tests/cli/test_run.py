@@ -136,6 +136,12 @@ def test_a_closed_pipe_ends_quietly_and_a_small_run_imports_little(unit_case, sp
     assert not imported & {"matplotlib", "rich", "scipy.stats", "openpyxl", "distributed", "sqlite3"}
 
 
+def test_the_command_takes_over_ctrl_c_before_any_slow_import(spawn):
+    program = "import sys, fvsmp.cli; print({'numpy', 'scipy', 'numba', 'h5py'} & set(sys.modules))"
+    assert spawn("-c", program).communicate() == ("set()\n", "")
+    assert all(getattr(fv, name) for name in fv.__all__)
+
+
 ENDLESS = """
 import os, signal
 from fvsmp.files.atomic import replacing
