@@ -13,7 +13,7 @@ from fvsmp.measures import catalogue
 from fvsmp.simulation.simulator import PATHS, Simulated, Simulator
 
 INSIDE, NEAR, UNCLEAR, DIFFERS = "inside", "near", "unclear", "differs"
-_ROUND_OFF = 1e-9
+_ROUND_OFF, _EPSILON = 1e-9, 1e-16
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,8 @@ class Comparison:
         """
         simulated, solved = self.simulated, self.solved
         value, error = (_filled(solved and solved.value), _filled(solved and solved.error))
-        slack = np.where(np.isfinite(value), error + _ROUND_OFF * np.abs(value), 0)
+        size = np.where(np.isfinite(value), np.abs(value), 0)
+        slack = np.where(np.isfinite(value), error + _ROUND_OFF * size + _EPSILON * size.max(), 0)
 
         def within(low: Any, high: Any) -> Any:
             return (value + slack >= _filled(low)) & (value - slack <= _filled(high))

@@ -16,6 +16,7 @@ from fvsmp.simulation.kernels import LATE
 from fvsmp.simulation.paths import Paths
 from fvsmp.simulation.run import Run
 
+_INSTANT = 1e-200
 _FORGOTTEN = 30.0
 """Discounting by exp(−30) leaves nothing that a simulation can see."""
 
@@ -36,26 +37,28 @@ def state_probability(run: Run, state: str, t: Array) -> Sample:
     return _occupancy(run, run.only(state), t)
 
 
-def _time_in(run: Run, states: Mask, t: Array) -> Sample:
-    """Of the time inside and the time outside, the smaller is averaged: it is the one that may be rare."""
+def _share_until(run: Run, states: Mask, t: Array) -> Sample:
+    """The share of [0, t] spent in `states`. Over no time it is its limit, the occupancy at 0.
+
+    Of the shares inside and outside, the smaller is averaged: it is the one that may be rare.
+    """
+    t = np.maximum(t, _INSTANT)
     trial = next(run.paths(t.max(), cost=len(t))).earned(t, states)
     outside = trial.mean(axis=0) > t / 2
 
     def batches() -> Iterator[tuple[Array, None]]:
         for paths in run.paths(t.max(), cost=2 * len(t)):
-            yield np.where(outside, paths.earned(t, ~states), paths.earned(t, states)), None
+            yield np.where(outside, paths.earned(t, ~states), paths.earned(t, states)) / t, None
 
-    return mean(batches(), high=t, bounded=True).mapped(lambda time: np.where(outside, t - time, time))
+    return mean(batches(), high=1.0, bounded=True).mapped(lambda share: np.where(outside, 1 - share, share))
 
 
 def time_in_state(run: Run, state: str, t: Array) -> Sample:
-    return _time_in(run, run.only(state), t)
+    return _share_until(run, run.only(state), t).mapped(lambda share: share * t)
 
 
 def average_availability(run: Run, t: Array) -> Sample:
-    # The average over no time is its limit, the availability at 0.
-    span = t + 1 if run.discrete else np.maximum(t, 1e-200)
-    return _time_in(run, ~run.down, span).mapped(lambda time: time / span)
+    return _share_until(run, ~run.down, t + 1 if run.discrete else t)
 
 
 def expected_failures(run: Run, t: Array) -> Sample:

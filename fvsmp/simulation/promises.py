@@ -36,5 +36,6 @@ def interval_availability(run: Run, windows: Array) -> Sample:
 
 def promisable_share(run: Run, t: Array, confidence: Array, start: Array) -> Sample:
     run.walker.wanted = min(run.walker.wanted, _MOST_KEPT // len(t))
-    lost = np.concatenate([_downtime(run, paths, start, t) for paths in run.paths(t.max(), cost=2 * len(t))])
-    return quantile(np.clip(1 - lost / np.maximum(t - start, 1e-300), 0, 1), confidence)
+    batches = run.paths((start + t).max(), cost=2 * len(t))
+    lost = np.concatenate([_downtime(run, paths, start, start + t) for paths in batches])
+    return quantile(np.clip(1 - lost / np.maximum(t, 1e-300), 0, 1), confidence)

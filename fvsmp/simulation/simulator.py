@@ -122,9 +122,8 @@ def _flattened(name: str, args: Mapping[str, Any]) -> tuple[dict[str, Any], tupl
     if "windows" in arguments:
         return {"windows": np.asarray(arguments["windows"], float).reshape(1, -1, 3)}, ()
     if "alpha" in arguments:
-        return {
-            "windows": np.column_stack([arguments[key] for key in ("start", "t", "alpha")])[:, None]
-        }, shape
+        start, length, alpha = (arguments[key] for key in ("start", "t", "alpha"))
+        return {"windows": np.column_stack((start, start + length, alpha))[:, None]}, shape
     return arguments, shape
 
 

@@ -93,6 +93,18 @@ def test_interval_availability_follows_takacs():
     assert_holds(both, MARKOV, "interval_availability", windows=[[0, 1, 1], [1.5, 2, 1]])
 
 
+def test_a_later_window_has_the_length_t():
+    throughout = (0.75 + 0.25 * math.exp(-2)) * math.exp(-1)
+    assert_holds(throughout, MARKOV, "interval_availability", start=0.5, t=1, alpha=1)
+    model = unit(fv.fixed(3), fv.fixed(1))
+    assert simulated(model, "promisable_share", 100, start=2, t=4, confidence=0.5).value == 0.75
+
+
+def test_an_average_over_no_time_has_the_spread_of_the_start():
+    model = MARKOV.replace(initial={"up": 0.7, "down": 0.3})
+    assert_holds([0.7, 0.7], model, "average_availability", t=[0, 1e-180])
+
+
 def test_fixed_delays_are_exact_despite_round_off():
     model = unit(fv.fixed(0.1), fv.fixed(0.1))
     assert simulated(model, "availability", 100, t=[0.3, 0.6, 0.7, 0.69]).value.tolist() == [0, 1, 0, 1]
