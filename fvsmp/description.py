@@ -39,9 +39,8 @@ class Description:
                     self._successors[graph.label[state]] += targets
                     self._kept.update(targets if clock.keep_age else ())
                 elif model.exact:
-                    self._idle[f"{model.states[state]} -> {', '.join(model.states[k] for k in targets)}"] = (
-                        None
-                    )
+                    named = ", ".join(model.states[target] for target in targets)
+                    self._idle[f"{model.states[state]} -> {named}"] = None
         roots = [0] if graph.start is None else [part.state for part in graph.start]
         self._reached = set(reachable(self._successors, graph.label[roots].tolist()))
         self._members = sorted(map(sorted, components(self._successors)))

@@ -120,9 +120,8 @@ def cocozza(folder: Folder) -> None:
     ):
         solution = fv.solve(model_of(f"cocozza-{number}-{stem}"), horizon)
         times, states = solution.times(POINTS), solution.model.states
-        with folder.figure(f"figure-{number + 7}", f"Example {number}, with the long-run values dotted") as (
-            ax,
-        ):
+        title = f"Example {number}, with the long-run values dotted"
+        with folder.figure(f"figure-{number + 7}", title) as (ax,):
             plot_probabilities(times, solution.probabilities(times), states, ax, log=False)
             for state in states:
                 ax.axhline(solution.steady_probability(state), color="0.3", linewidth=0.8, linestyle=":")
@@ -157,11 +156,11 @@ def du(folder: Folder) -> None:
     small, database = fv.solve(model_of("du-three-state")), fv.solve(model_of("du-database"))
     figures = [
         ("figures-2-3", "Three states: A([0, t], 0.6)", small, 0, 50, 0.6, 10_000),
-        ("figure-4", "Three states: A([0.5, t], 0.6)", small, 0.5, 50, 0.6, 10_000),
+        ("figure-4", "Three states: A([0.5, 0.5 + t], 0.6)", small, 0.5, 49.5, 0.6, 10_000),
         ("figures-8-9", "Database: A([0, t], 0.99999)", database, 0, 6000, 0.99999, 100_000),
     ]
-    for name, title, solution, start, end, alpha, paths in figures:
-        times, unit = np.linspace(start, end, 101)[1:], "h" if solution is database else ""
+    for name, title, solution, start, length, alpha, paths in figures:
+        times, unit = np.linspace(0, length, 101)[1:], "h" if solution is database else ""
         with folder.figure(name, title) as (ax,):
             curve(ax, solution, "interval_availability", unit, t=times, alpha=alpha, start=start)
             monte_carlo(

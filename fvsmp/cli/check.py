@@ -6,6 +6,7 @@ from typing import Any
 
 from fvsmp.case import Case
 from fvsmp.cli import options
+from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.terminal import printable, say, table
 from fvsmp.description import STATE_HEADER, Description
 from fvsmp.errors import located
@@ -23,6 +24,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     case = options.chosen_case(args)
+    if args.diagram:
+        check_figure(args.diagram)
     with located(args.case):
         description = Description(case.model)
         description.validate()
@@ -76,7 +79,6 @@ def _as_json(case: Case, description: Description) -> dict[str, Any]:
 
 
 def _draw(case: Case, path: str) -> None:
-    from fvsmp.cli.figures import panels
     from fvsmp.plots import plot_diagram
 
     with panels(path, 1) as (ax,):

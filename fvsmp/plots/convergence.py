@@ -42,5 +42,5 @@ def plot_convergence(study: "Convergence", against: str = "step", ax: Axes | Non
         ax.tick_params(axis="x", which="both", labelsize="x-small")
     x_label = with_unit("step", study.time_unit) if against == "step" else "computing time [s]"
     finish(ax, x_label, f"relative error of {study.measure.name.replace('_', ' ')}")
-    legend_below(ax, 2)
+    legend_below(ax)
     return ax

@@ -11,13 +11,14 @@ from fvsmp.case import Result
 from fvsmp.errors import InputError
 from fvsmp.files.tables import Flat
 from fvsmp.piecewise import Array
-from fvsmp.plots.style import FAINT, axes, finish, legend_below, literal, with_unit
+from fvsmp.plots.style import FAINT, axes, finish, legend_below, literal, whole_ticks, with_unit
 
 _TIMES = ("time_in_state", "mean_residual_life", "mttf", "mttr", "mut", "mdt", "mtbf")
 _RATES = ("failure_rate", "rocof", "steady_rocof")
 _AXES = {"t": "time", "s": "duration s", "alpha": "promised share alpha", "confidence": "confidence"}
 _MARKED_UP_TO = 25
 _MOST_STATES = 10
+_DECADES = 12
 
 
 def plot_measure(
@@ -43,25 +44,29 @@ def plot_measure(
     x, error = x[order], error[order]
     name = flat.measure.replace("_", " ")
     unit = time_unit if flat.measure in _TIMES + _RATES else ""
-    style: dict[str, Any] = {
-        "label": literal(f"{name} {flat.arguments}".strip(), 60),
-        "drawstyle": _drawstyle(discrete),
-    }
+    held = _held_fixed(flat, along)
+    label = literal(f"{name} {held}".strip(), 60)
+    style: dict[str, Any] = {"label": label, "drawstyle": _drawstyle(discrete)}
     # A line between a few far points would pass for the curve.
-    style |= {"marker": "o", "markersize": 4, "linestyle": ":"} if len(x) <= _MARKED_UP_TO else {}
+    if len(x) <= _MARKED_UP_TO:
+        style |= {"marker": "o", "markersize": 4, "linestyle": ":"}
     (drawn,) = ax.plot(x, shown, **(style | line))
     if _is_small(np.where(shown > error, shown, np.nan)) if log is None else log and (shown > 0).any():
         ax.set_yscale("log", nonpositive="mask")
     _error_band(ax, x, shown, error, drawn.get_color())
+    if ax.get_yscale() == "log" and len(x) > _MARKED_UP_TO:
+        _limit_decades(ax)
     if np.isnan(shown).all():
         word = "undefined" if np.isnan(value).all() else "no finite point"
         ax.text(0.5, 0.5, word, transform=ax.transAxes, ha="center", color=FAINT)
-    if flat.arguments:
-        ax.set_title(literal(flat.arguments, 48), fontsize="medium")
+    if held:
+        ax.set_title(literal(held, 48), fontsize="medium")
     x_label = with_unit(_AXES.get(along, along), time_unit if along in ("t", "s") else "")
     finish(ax, x_label, with_unit(name, unit, "1/{}" if flat.measure in _RATES else "{}"))
     if not along:
         ax.set_xticks([])
+    elif discrete and along in ("t", "s"):
+        whole_ticks(ax.xaxis)
     return ax
 
 
@@ -95,8 +100,17 @@ def plot_probabilities(
         ax.set_yscale("log", nonpositive="mask")
         ax.set_ylim(max(least / 100, curves[curves > 0].min(initial=1) / 2), 1.5)
     finish(ax, with_unit("time", time_unit), "probability")
-    legend_below(ax, max(1, min(5, 56 // (6 + max(map(len, names))))))
+    if discrete:
+        whole_ticks(ax.xaxis)
+    legend_below(ax)
     return ax
+
+
+def _held_fixed(flat: Flat, along: str) -> str:
+    """The arguments that tell this curve from others of the same measure."""
+    given = zip(flat.along, flat.numbers, strict=False)
+    fixed = [f"{name}={x[0]:.10g}" for name, x in given if name != along and len(np.unique(x)) == 1]
+    return ", ".join(filter(None, (flat.arguments, *fixed)))
 
 
 def _drawstyle(discrete: bool) -> str:
@@ -109,6 +123,13 @@ def _is_small(values: Array) -> bool:
     if len(seen) < max(2, len(values) / 2):
         return False
     return bool((seen.max() < 0.01 and seen.max() > 10 * seen.min()) or np.median(seen) < seen.max() / 100)
+
+
+def _limit_decades(ax: Axes) -> None:
+    """A curve that starts from 0 can pass through hundreds of decades, which would flatten the rest."""
+    top = ax.dataLim.y1
+    if ax.get_ylim()[0] < top / 10**_DECADES:
+        ax.set_ylim(top / 10**_DECADES, 4 * top)
 
 
 def _error_band(ax: Axes, x: Array, value: Array, error: Array, colour: Any) -> None:

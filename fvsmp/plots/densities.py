@@ -10,13 +10,15 @@ from numpy.typing import ArrayLike
 from fvsmp.errors import InputError, numbers
 from fvsmp.model.start import index_of
 from fvsmp.piecewise import Array
-from fvsmp.plots.style import FAINT, axes, finish, legend_below, literal, tidy_ticks, with_unit
+from fvsmp.plots.style import FAINT, axes, finish, legend_below, literal, tidy_ticks, whole_ticks, with_unit
 from fvsmp.solver.history import Density, History
 
 _MOST_TIMES, _MOST_MARKS = 12, 12
 _MAP_TIMES, _MAP_AGES = 120, 160
 _SHOWN = 0.999
 """The share of the probability whose ages are on the axis."""
+_NEGLIGIBLE = 1e-9
+"""A point mass with less than this share of its state's probability is left out."""
 _ATOM = "#d62728"
 
 
@@ -44,10 +46,11 @@ def plot_density(
     if not any(snapshot.probability > 0 for snapshot in snapshots):
         _say_empty(ax)
     ax.set_title(literal(state), fontsize="medium")
-    finish(
-        ax, with_unit("age", time_unit), with_unit("density", time_unit, "1/{}") if spread else "probability"
-    )
-    legend_below(ax, max(1, min(4, 64 // (6 + max(map(len, ax.get_legend_handles_labels()[1]))))))
+    height = with_unit("density", time_unit, "1/{}") if spread else "probability"
+    finish(ax, with_unit("age", time_unit), height)
+    if history.discrete:
+        whole_ticks(ax.xaxis)
+    legend_below(ax)
     return ax
 
 
@@ -77,12 +80,9 @@ def plot_age_map(history: History, state: str, ax: Axes | None = None, time_unit
     """
     index, horizon = _index(history, state), history.horizon
     lattice = bool(history.discrete)
-    times = np.linspace(0, horizon, _MAP_TIMES + 1)
-    times = (
-        np.arange(0, horizon + 0.5, np.ceil(horizon / _MAP_TIMES))
-        if lattice
-        else (times[1:] + times[:-1]) / 2
-    )
+    times = (np.arange(_MAP_TIMES) + 0.5) * (horizon / _MAP_TIMES)
+    if lattice:
+        times = np.arange(0, horizon + 0.5, np.ceil(horizon / _MAP_TIMES))
     snapshots = [history.density(index, t) for t in times]
     oldest = _oldest(snapshots, weighted=True)
     edges = np.linspace(0, oldest, _MAP_AGES + 1)
@@ -92,17 +92,15 @@ def plot_age_map(history: History, state: str, ax: Axes | None = None, time_unit
     image = np.array([_binned(snapshot, edges, lattice) for snapshot in snapshots]).T
 
     ax, half = axes(ax), (times[1] - times[0]) / 2
-    # One singular corner would leave the rest of the map in a single colour.
-    top = float(np.quantile(image[image > 1e-6 * image.max()], 0.995)) if image.any() else 1.0
+    top = _darkest(image)
     extent = (times[0] - half, times[-1] + half, edges[0], edges[-1])
     picture = ax.imshow(image, "Blues", origin="lower", aspect="auto", extent=extent, vmin=0, vmax=top)
     if image.any():
         label = "probability of an age" if lattice else with_unit("density", time_unit, "1/{}")
         ticks = ScalarFormatter(useOffset=False, useMathText=True)
         ticks.set_powerlimits((-4, 5))
-        ax.figure.colorbar(
-            picture, ax=ax, label=label, format=ticks, extend="max" if top < image.max() else "neither"
-        )
+        extend = "max" if top < image.max() else "neither"
+        ax.figure.colorbar(picture, ax=ax, label=label, format=ticks, extend=extend)
     marked = not lattice and _mark_atoms(ax, snapshots)
     if not (marked or image.any()):
         _say_empty(ax)
@@ -114,9 +112,19 @@ def plot_age_map(history: History, state: str, ax: Axes | None = None, time_unit
     )
     ax.set_title(literal(state), fontsize="medium")
     tidy_ticks(ax)
+    if lattice:
+        whole_ticks(ax.xaxis, ax.yaxis)
     if marked:
-        legend_below(ax, 1)
+        legend_below(ax)
     return ax
+
+
+def _darkest(image: Array) -> float:
+    """The top of the colour scale. One singular corner would leave the rest of the map in a single colour."""
+    if not image.any():
+        return 1.0
+    usual = float(np.quantile(image[image > 1e-6 * image.max()], 0.995))
+    return usual if image.max() > 1.5 * usual else float(image.max())
 
 
 def _mark_atoms(ax: Axes, snapshots: Sequence[Density]) -> bool:
@@ -141,7 +149,7 @@ def _say_empty(ax: Axes) -> None:
 
 
 def _atoms(snapshot: Density) -> tuple[Array, Array]:
-    held = snapshot.atom_mass > 0
+    held = snapshot.atom_mass > _NEGLIGIBLE * snapshot.probability
     return snapshot.atom_age[held], snapshot.atom_mass[held]
 
 

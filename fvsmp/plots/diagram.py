@@ -122,7 +122,9 @@ def _law_text(transition: Transition, target: str) -> str:
         text = f"rate {_brief(rate)}"
     elif name == "fixed":
         text = f"after {_brief(law.mean)}"
-    elif name in ("weibull", "gamma", "lognormal", "uniform", "empirical"):
+    elif name == "given_previous":
+        text = "by previous age"
+    elif name in ("weibull", "gamma", "erlang", "lognormal", "uniform", "empirical", "geometric"):
         text = f"{name}\nmean {_brief(law.mean)}"
     else:
         text = shortened(name, 18)

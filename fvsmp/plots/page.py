@@ -21,9 +21,12 @@ p.warning { color: #22303c; background: #fdf0d5; border-left: 4px solid #d98e04;
 table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums;
         display: block; overflow-x: auto; overflow-wrap: break-word }
 th, td { text-align: left; vertical-align: top; padding: 0.15em 1.4em 0.15em 0; max-width: 34em }
+caption { display: none }
 th { border-bottom: 1px solid #66727d }
 td { border-bottom: 1px solid #edf0f2 }
 pre { background: #f4f6f8; padding: 0.8em; white-space: pre-wrap; font-size: 13px }
+@media screen { .long, pre { max-height: 44em; overflow-y: auto; margin: 1em 0 } }
+.long table { margin: 0 }
 img { max-width: 100%; break-inside: avoid }
 .plots { display: grid; grid-template-columns: repeat(auto-fill, minmax(min(420px, 100%), 1fr)); gap: 1em }
 .plots img { width: 100% }
@@ -47,6 +50,11 @@ def element(tag: str, text: str, kind: str = "") -> str:
     """An element that holds only text."""
     opening = f'{tag} class="{kind}"' if kind else tag
     return f"<{opening}>{escape(text)}</{tag}>"
+
+
+def scrolling(table: str) -> str:
+    """On a screen, a long table scrolls, so that it does not push the plots out of reach."""
+    return f'<div class="long">{table}</div>'
 
 
 def gallery(pictures: list[str]) -> str:

@@ -23,13 +23,14 @@ from fvsmp.piecewise import Array
 from fvsmp.plots.curves import plot_measure, plot_probabilities
 from fvsmp.plots.densities import plot_age_map, plot_density
 from fvsmp.plots.diagram import plot_diagram
-from fvsmp.plots.page import element, gallery, page, picture
+from fvsmp.plots.page import element, gallery, page, picture, scrolling
 from fvsmp.settings import Settings
 from fvsmp.solver.history import History
 from fvsmp.version import __version__
 
 _MOST_CURVES, _MOST_DENSITIES = 24, 6
-_SHORTEST_CURVE, _ROWS_OF_A_CURVE = 5, 11
+_ROWS_OF_A_CURVE = 11
+"""A measure with more values is drawn. Fewer are listed in full, and would make a misleading curve."""
 _KEY = (
     "Up states are blue, down states are orange with square corners, and a start is bold. "
     "An arrow shows its law or its number in the table of transitions, and is dashed if it keeps the age."
@@ -149,7 +150,8 @@ def _model(subject: _Subject) -> Iterator[str]:
             "the diagram and the laws are not in it. A report on the case itself has them.",
         )
         down = set(subject.down)
-        yield html_table(["state", "works"], ([name, "down" if name in down else "up"] for name in states))
+        rows = ([name, "down" if name in down else "up"] for name in states)
+        yield scrolling(html_table(["state", "works"], rows))
         return
     description = Description(model)
     yield html_table([], description.summary())
@@ -162,11 +164,11 @@ def _model(subject: _Subject) -> Iterator[str]:
         yield element("p", _KEY)
     unit = f" [{subject.time_unit}]" if subject.time_unit else ""
     header = [name + unit if "sojourn" in name else name for name in STATE_HEADER]
-    yield _table(header, list(description.state_rows(MOST_ROWS)))
+    yield scrolling(_table(header, list(description.state_rows(MOST_ROWS))))
     if len(states) > MOST_ROWS:
         yield element("p", f"These are the first {MOST_ROWS} of {len(states):,} states.")
     if model.transitions:
-        yield model._repr_html_()
+        yield scrolling(model._repr_html_())
     for name, reward in model.rewards.items():
         rates = [(f"in {state}", f"{rate:g} per unit time") for state, rate in reward.states.items()]
         lumps = [(f"{source} → {target}", f"{x:g}") for (source, target), x in reward.transitions.items()]
@@ -176,8 +178,8 @@ def _model(subject: _Subject) -> Iterator[str]:
 def _curves(subject: _Subject) -> Iterator[str]:
     style: dict[str, Any] = {"time_unit": subject.time_unit, "discrete": subject.discrete}
     states = subject.history.states
-    curves = [result for result in subject.results if np.size(result.estimate.value) >= _SHORTEST_CURVE]
-    if subject.down and not any("availability" in result.measure.name for result in curves):
+    curves = [result for result in subject.results if np.size(result.estimate.value) > _ROWS_OF_A_CURVE]
+    if subject.down and not any(result.measure.name == "unavailability" for result in curves):
         lost = subject.probability[:, np.isin(states, subject.down)].sum(axis=1)
         curves.insert(0, Result(Measure("unavailability", t=subject.times), Estimate(lost, 0.0, True)))
     draw = partial(plot_probabilities, subject.times, subject.probability, states, **style)
@@ -193,8 +195,8 @@ def _curves(subject: _Subject) -> Iterator[str]:
 
 def _densities(subject: _Subject) -> Iterator[str]:
     history, unit = subject.history, subject.time_unit
-    peaks = subject.probability.max(axis=0)
-    ranked = [state for state in np.argsort(-peaks, kind="stable") if peaks[state] > 0]
+    shares = subject.probability.mean(axis=0)
+    ranked = [state for state in np.argsort(-shares, kind="stable") if shares[state] > 0]
     down = set(subject.down)
     likeliest_down = [state for state in ranked if history.states[state] in down][:2]
     chosen = sorted(list(dict.fromkeys(likeliest_down + ranked))[:_MOST_DENSITIES])
@@ -202,13 +204,13 @@ def _densities(subject: _Subject) -> Iterator[str]:
     times = np.unique(np.ceil(times)) if subject.discrete else times
     pictures = []
     for state in (history.states[k] for k in chosen):
-        pictures.append(
-            picture(partial(plot_density, history, state, times, time_unit=unit), f"Ages in {state}")
-        )
-        pictures.append(picture(partial(plot_age_map, history, state, time_unit=unit), f"Age map of {state}"))
+        pictures += [
+            picture(partial(plot_density, history, state, times, time_unit=unit), f"Ages in {state}"),
+            picture(partial(plot_age_map, history, state, time_unit=unit), f"Age map of {state}"),
+        ]
     text = "A state's density over its age, and its point masses, add up to its probability."
-    if len(chosen) < len(peaks):
-        text += f" These are {len(chosen)} of {len(peaks):,} states: the likeliest, up and down."
+    if len(chosen) < len(shares):
+        text += f" These are {len(chosen)} of {len(shares):,} states: the likeliest, up and down."
     yield element("h2", "Ages")
     yield element("p", text)
     yield gallery(pictures)

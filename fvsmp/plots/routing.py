@@ -32,9 +32,8 @@ class Canvas:
             options = (
                 self._loops(source) if source == target else self._arcs(link, (target, source) in lengths)
             )
-            self.curves[link] = min(options, key=lambda option: option[1] + self._crowding(option[0], link))[
-                0
-            ]
+            costs = [dislike + self._crowding(curve, link) for curve, dislike in options]
+            self.curves[link] = options[np.argmin(costs)][0]
 
     def _arcs(self, link: tuple[int, int], two_way: bool) -> list[tuple[Array, float]]:
         start, end = self.centres[list(link)]

@@ -1,11 +1,16 @@
 """What all plots share: their axes, and labels in which users' names stay text."""
 
+import math
+
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import offset_copy
 
 UP, DOWN, INK, FAINT = "#dcebf7", "#fbd9c9", "#22303c", "#66727d"
 """Up and down differ in hue and in outline, so that they survive colour blindness and a grey print."""
+_LEGEND_LETTERS, _KEY_LETTERS = 68, 6
 
 
 def axes(ax: Axes | None, size: tuple[float, float] | None = None, resize: bool = False) -> Axes:
@@ -58,14 +63,23 @@ def tidy_ticks(ax: Axes) -> None:
         ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 6), useMathText=True)
 
 
-def legend_below(ax: Axes, columns: int) -> None:
-    """A legend under the x label, where it can hide no curve."""
+def whole_ticks(*scales: Axis) -> None:
+    """For the times and ages of discrete time."""
+    for scale in scales:
+        scale.set_major_locator(MaxNLocator(6, integer=True, steps=(1, 2, 5, 10), min_n_ticks=1))
+
+
+def legend_below(ax: Axes) -> None:
+    """A legend under the x label, where it can hide no curve, in even rows that fit the axes."""
+    labels = ax.get_legend_handles_labels()[1]
+    most = max(1, _LEGEND_LETTERS // (_KEY_LETTERS + max(map(len, labels))))
+    rows = math.ceil(len(labels) / most)
     anchor = offset_copy(ax.transAxes, ax.figure, y=-34, units="points")  # type: ignore[arg-type]
     ax.legend(
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=anchor,
-        ncols=columns,
+        ncols=math.ceil(len(labels) / rows),
         frameon=False,
         fontsize="small",
         columnspacing=1.2,

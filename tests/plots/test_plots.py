@@ -52,9 +52,15 @@ def test_small_values_get_a_logarithmic_scale(ax):
     assert plot_measure(curve("unreliability", 1e-9 * t**3, t=t), ax).get_yscale() == "log"
 
 
+def test_a_steep_onset_does_not_flatten_a_logarithmic_curve(ax):
+    t = np.linspace(0, 1, 50)
+    low, high = plot_measure(curve("unreliability", 1e-3 * t**60, t=t), ax).get_ylim()
+    assert low == pytest.approx(1e-15, abs=0) and 1e-3 < high < 1e-2
+
+
 def test_a_curve_runs_along_the_argument_that_varies(ax):
     plot_measure(curve("interval_availability", np.array([0.9, 0.2]), 0.05, t=5, alpha=[0.5, 0.9]), ax, "h")
-    assert ax.get_xlabel() == "promised share alpha"
+    assert (ax.get_xlabel(), ax.get_title()) == ("promised share alpha", "t=5")
     assert len(ax.collections) == 1  # the error is large enough to be drawn
 
 
@@ -95,6 +101,7 @@ def test_discrete_time_shows_probabilities(ax):
     history = fv.solve(unit(fv.geometric(0.5), fv.fixed(1), time="discrete"), 4).history()
     plot_density(history, ODD, 2, ax)
     assert dict(ax.lines[0].get_xydata().tolist()) == pytest.approx({0: 0.5, 2: 0.25})
+    assert all(tick.is_integer() for tick in ax.get_xticks())
     (image,) = plot_age_map(history, ODD, Figure().add_subplot()).images
     assert image.get_array()[:3, 2].tolist() == pytest.approx([0.5, 0, 0.25])
 
@@ -105,10 +112,11 @@ def test_an_unknown_state_is_refused(ax, markov):
 
 
 def test_convergence_is_drawn_against_step_or_time(ax):
+    # With two equal rates, upwind would happen to be the trapezoid rule.
     case = fv.Case(
-        unit(fv.exponential(1), fv.exponential(1)), [fv.Measure("availability", t=1)], time_unit="h"
+        unit(fv.exponential(1), fv.exponential(3)), [fv.Measure("availability", t=1)], time_unit="h"
     )
-    study = converge(case, schemes=["upwind"], steps=[100, 200], exact=(1 + math.exp(-2)) / 2)
+    study = converge(case, schemes=["upwind"], steps=[100, 200], exact=(3 + math.exp(-4)) / 4)
     plot_convergence(study, "step", ax)
     assert ax.lines[0].get_xdata().tolist() == [0.01, 0.005]
     assert "upwind: order 1.0" in shown_text(ax) and ax.get_xlabel() == "step [h]"
