@@ -15,6 +15,7 @@ import numpy as np
 
 from fvsmp.errors import InputError
 from fvsmp.files.atomic import PathLike, replacing
+from fvsmp.files.seal import is_broken, seal
 from fvsmp.files.shield import shielded
 from fvsmp.version import __version__
 
@@ -30,16 +31,21 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 @contextmanager
 def writing(path: PathLike, kind: str, version: int) -> Iterator[tuple[h5py.File, Check]]:
     """A new file of the format `kind`, which replaces `path` once it is whole, and its `Check`."""
-    with replacing(path) as temporary, shielded(temporary) as shield, h5py.File(shield, "w") as file:
-        describe(file, format=kind, format_version=version, program_version=__version__)
-        yield file, shield.check
+    with replacing(path) as temporary:
+        with shielded(temporary) as shield, h5py.File(shield, "w") as file:
+            describe(file, format=kind, format_version=version, program_version=__version__)
+            yield file, shield.check
+        seal(temporary)
 
 
 @contextmanager
 def opened(path: PathLike) -> Iterator[h5py.File]:
     """Any HDF5 file, to read. Opened by name, it would clash with this process's other handles on it."""
-    with open(path, "rb") as raw, h5py.File(raw, "r") as file:
-        yield file
+    with open(path, "rb") as raw:
+        if is_broken(raw):
+            raise ValueError("its checksum does not match")
+        with h5py.File(raw, "r") as file:
+            yield file
 
 
 @contextmanager

@@ -201,7 +201,7 @@ def load_result(path: PathLike) -> StoredResult:
             probability=probability,
             results=tuple(map(_read_measure, measures)),
             snapshots=file["density/0/snapshot"][()] if "density/0" in file else np.zeros(0),
-            note=about["note"],
+            note=about.get("note", ""),
             _flux={name: data[()] for name, data in file["flux"].items() if not data.is_scale},
         )
 

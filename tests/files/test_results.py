@@ -269,6 +269,25 @@ def test_foreign_newer_and_damaged_files_are_called_so(path, change, message):
         load_result(path).density("working", 1)
 
 
+def test_a_flipped_bit_or_a_lost_sector_is_noticed(path):
+    saved(path)
+    whole, random = path.read_bytes(), np.random.default_rng(0)
+    places = random.integers(48, len(whole), 100).tolist()
+    flipped = [whole[:k] + bytes([whole[k] ^ 1]) + whole[k + 1 :] for k in places]
+    zeroed = [(whole[:k] + bytes(512) + whole[k + 512 :])[: len(whole)] for k in places]
+    for content in {*flipped, *zeroed, whole[:5000].ljust(len(whole), b"\0")} - {whole}:
+        path.write_bytes(content)
+        with pytest.raises(fv.InputError, match=r"damaged \(its checksum"):
+            load_result(path)
+
+
+def test_a_file_that_its_owner_edited_still_opens(path):
+    saved(path)
+    with h5py.File(path, "r+") as file:
+        file["probability"][0, 0] = 0.5
+    assert load_result(path).probability[0, 0] == 0.5
+
+
 def test_other_things_than_hdf5_are_called_so(path):
     with pytest.raises(fv.InputError, match="No such file"):
         load_result(path)
