@@ -53,11 +53,13 @@ def main(args: argparse.Namespace) -> int:
         check_figure(args.plot)
     with located(args.case):
         study = converge(case, _chosen(case, args.measure), **keywords)
-    print(_as_text(study), flush=True)
-    if args.csv:
-        tables.write_csv(args.csv, _COLUMNS, map(tables.csv_line, _rows(study)))
-    if args.plot:
-        _draw(study, args.plot)
+    try:
+        print(_as_text(study), flush=True)
+    finally:  # a reader such as `head` may cut the output short
+        if args.csv:
+            tables.write_csv(args.csv, _COLUMNS, map(tables.csv_line, _rows(study)))
+        if args.plot:
+            _draw(study, args.plot)
     return 0
 
 

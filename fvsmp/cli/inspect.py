@@ -65,6 +65,7 @@ def main(args: argparse.Namespace) -> int:
         check_figure(path)
 
     states = list(dict.fromkeys(args.state)) or _likeliest(stored)
+    _write_files(args, stored, states, times)  # first, since a reader such as `head` may cut the output short
     if args.case:
         print(stored.text, end="")
     elif times:
@@ -75,6 +76,12 @@ def main(args: argparse.Namespace) -> int:
             say(remark)
     if not args.state and len(states) < len(stored.states):
         say(f"showing the {len(states)} likeliest of {len(stored.states)} states; choose others with --state")
+    return 0
+
+
+def _write_files(
+    args: argparse.Namespace, stored: StoredResult, states: Sequence[str], times: Sequence[float]
+) -> None:
     if args.csv:
         _export(stored, args.state, times, args.csv)
     if args.plot and (times or args.state):
@@ -83,7 +90,6 @@ def main(args: argparse.Namespace) -> int:
         _draw_measures(stored, args.plot)
     if args.map:
         _draw_maps(stored, states, args.map)
-    return 0
 
 
 def _time(stored: StoredResult, t: float) -> float:

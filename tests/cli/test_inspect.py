@@ -1,5 +1,6 @@
 import csv
 import math
+import os
 from pathlib import Path
 
 import pytest
@@ -66,6 +67,16 @@ def test_probabilities_and_measures_are_exported(command):
     assert [float(row["value"]) for row in rows_of("measures.csv")] == pytest.approx(
         [down(1), down(4), 2], 1e-6
     )
+
+
+@pytest.mark.parametrize("words", [["inspect", RESULT], ["converge", "unit.toml", "--steps", 10]])
+def test_a_reader_that_goes_away_costs_no_export(spawn, words):
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = spawn("-u", "-m", "fvsmp", *words, "--csv", "table.csv", stdout=writer)
+    os.close(writer)
+    assert process.wait() == 141
+    assert rows_of("table.csv")
 
 
 def test_figures_are_drawn(command):
