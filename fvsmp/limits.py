@@ -15,6 +15,9 @@ SWEEP_VALUES = 1_000_000_000
 DEGREE = 7
 PHASES = 200
 """Phases of one phase-type law."""
+WEIBULL_SHAPE = 100_000
+SHARPEST = 1e-7
+"""The least deviation of a gamma or lognormal law, over its mean."""
 FINEST_TOLERANCE = 1e-13
 SHORTEST_TIME = 1e-100
 LONGEST_TIME = 1e100
