@@ -12,7 +12,7 @@ from scipy import special
 from fvsmp import errors
 from fvsmp.errors import InputError, number, numbers, positive
 from fvsmp.laws.base import Law
-from fvsmp.laws.parametric import duration
+from fvsmp.laws.parametric import duration, weibull_shape
 from fvsmp.piecewise import Array
 
 
@@ -187,4 +187,4 @@ def discrete_weibull(q: float, shape: float) -> Law:
     """P(X > k) = q^(k^shape), for k = 0, 1, ..."""
     if positive("q", q) >= 1:
         raise InputError(f"q must be below 1, got {q:g}")
-    return DiscreteWeibull(float(q), number("shape", positive("shape", shape), low=0.01))
+    return DiscreteWeibull(float(q), number("shape", weibull_shape(shape), low=0.01))

@@ -92,25 +92,26 @@ class HazardFunction(Law):
 
     It is integrated only as far as it is asked for, because a formula need not make sense at
     ages that the process never reaches. Sampling is every 0.5% of the age, and much denser around
-    the landmarks, so that a narrow spike is found.
+    the landmarks, so that a narrow spike is found. So a fault may come to light long after the
+    model was made: its message then starts with `place`.
     """
 
-    def __init__(self, function: Callable[..., object]) -> None:
-        self.function = function
+    def __init__(self, function: Callable[..., object], place: str = "") -> None:
+        self.function, self._place = function, ""
         first, second = self._rates(np.array([_YOUNGEST, 2 * _YOUNGEST]))
         self._power = 1 + math.log2(second / first) if first > 0 and second > 0 else 1.0
         if self._power < 1e-3 or first >= 1e300:
             raise InputError(f"the rate {self!r} grows too fast towards age 0 to have a finite integral")
         self._first = _YOUNGEST * first / self._power
         self._table = Table(np.array([_YOUNGEST]), np.zeros((1, 0, 16)), np.zeros((1, 0)))
-        self._total = self._first
+        self._total, self._place = self._first, place
 
     def _rates(self, age: Array) -> Array:
         rates = of_age(self.function, age)
         if not (rates >= 0).all():
             where = np.where(rates >= 0, np.inf, age).argmin()
             kind = "NaN" if np.isnan(rates.flat[where]) else f"negative ({rates.flat[where]:.3g})"
-            raise InputError(f"the rate {self!r} is {kind} at age {age.flat[where]:.6g}")
+            raise InputError(f"{self._place}the rate {self!r} is {kind} at age {age.flat[where]:.6g}")
         return np.minimum(rates, 1e300)
 
     def _extend(self, oldest: float) -> None:

@@ -160,6 +160,21 @@ def duration(name: str, value: float) -> float:
     return float(value)
 
 
+def _spread(ratio: float) -> float:
+    if ratio < limits.SHARPEST * (1 - 1e-9):
+        raise InputError(
+            f"the deviation is {ratio:.3g} times the mean, below the limit of {limits.SHARPEST:g}; "
+            "use a fixed delay"
+        )
+    return ratio
+
+
+def weibull_shape(shape: float) -> float:
+    if positive("shape", shape) > limits.WEIBULL_SHAPE:
+        raise InputError(f"shape {shape:g} exceeds the limit of {limits.WEIBULL_SHAPE}; use a fixed delay")
+    return float(shape)
+
+
 def exponential(rate: float | None = None, *, mean: float | None = None) -> Law:
     """P(X > x) = exp(−rate · x). A rate of 0 never fires.
 
@@ -178,7 +193,7 @@ def weibull(shape: float, scale: float | None = None, *, mean: float | None = No
     >>> round(weibull(shape=2, mean=886).mean, 9)
     886.0
     """
-    shape = positive("shape", shape)
+    shape = weibull_shape(shape)
     key, value = one_of("weibull", scale=scale, mean=mean)
     divisor = special.gamma(1 + 1 / shape) if key == "mean" else 1
     return Weibull(shape, duration("scale", duration(key, value) / divisor))
@@ -189,6 +204,7 @@ def gamma(
 ) -> Law:
     """The density is proportional to x^(shape − 1) exp(−x / scale), and rate = 1 / scale."""
     shape = duration("shape", shape)
+    _spread(shape**-0.5)
     key, value = one_of("gamma", scale=scale, rate=rate, mean=mean)
     value = duration(key, value)
     law = Gamma(shape, {"scale": value, "rate": 1 / value, "mean": value / shape}[key])
@@ -215,9 +231,10 @@ def lognormal(
     given = {name: value for name, value in arguments.items() if value is not None}
     match tuple(given):
         case ("mu", "sigma"):
-            return Lognormal(number("mu", mu, low=-230, high=230), duration("sigma", given["sigma"]))
+            spread = _spread(duration("sigma", given["sigma"]))
+            return Lognormal(number("mu", mu, low=-230, high=230), spread)
         case ("median", "sigma"):
-            return Lognormal(math.log(duration("median", given["median"])), duration("sigma", given["sigma"]))
+            return lognormal(math.log(duration("median", given["median"])), sigma)
         case ("mean", "cv"):
             variance = math.log1p(duration("cv", given["cv"]) ** 2)
             return lognormal(math.log(duration("mean", given["mean"])) - variance / 2, math.sqrt(variance))

@@ -81,7 +81,7 @@ class Transition:
                 source=state_name(source),
                 targets=targets,
                 shares=shares,
-                law=_law(law, after, rate),
+                law=_law(law, after, rate, source, targets),
                 probability=None
                 if probability is None
                 else number("probability", probability, low=0, high=1),
@@ -131,11 +131,13 @@ def _branches(target: Any) -> tuple[tuple[str, ...], tuple[Share, ...]]:
     return targets, probabilities("the branch probabilities", shares)
 
 
-def _law(law: Any, after: Any, rate: Any) -> Law | GivenPrevious:
+def _law(law: Any, after: Any, rate: Any, source: object, targets: tuple[str, ...]) -> Law | GivenPrevious:
     if (law is not None) + (after is not None) + (rate is not None) != 1:
         raise InputError('give exactly one of a law ("after") and a "rate"')
+    if callable(rate):
+        return HazardFunction(rate, place=f"({source} -> {', '.join(targets)}): ")
     if rate is not None:
-        return HazardFunction(rate) if callable(rate) else exponential(rate)
+        return exponential(rate)
     law = after if law is None else law
     return law if isinstance(law, GivenPrevious) else as_law(law)
 

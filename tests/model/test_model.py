@@ -158,3 +158,9 @@ def test_two_samples_of_one_law_are_no_tie():
     sample = fv.Transition("a", "b", fv.empirical([0.3, 0.1 + 0.2]))
     model = fv.Model([sample, fv.Transition("a", "c", fv.fixed(1))], "a", ["b"])
     assert fv.solve(model).mttf() == pytest.approx(0.3)
+
+
+def test_a_rate_that_turns_negative_names_its_transition():
+    model = from_a(Transition("a", "b", rate=lambda age: 1 - age))
+    with pytest.raises(fv.InputError, match=r"\(a -> b\): the rate .* is negative .* at age 1"):
+        fv.solve(model).state_probability("b", 2)
