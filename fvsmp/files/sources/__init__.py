@@ -50,7 +50,7 @@ def _lines(folder: Folder, name: str, options: Options) -> list[Line]:
 def _read_table(data: bytes, options: Options) -> Chain:
     sheet = read_sheet(data, options, columns=3)
     if listing.named_header(sheet.rows) is None:
-        layout = matrix.labelled(sheet.rows) or matrix.partly_labelled(sheet.rows)
+        layout = matrix.labelled(sheet.rows, set(options.words)) or matrix.partly_labelled(sheet.rows)
         if layout:
             return matrix.read_matrix(layout, sheet, options)
     return listing.read_listing(sheet, options)

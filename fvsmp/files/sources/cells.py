@@ -56,6 +56,9 @@ def read_sheet(data: bytes, options: Options, columns: int) -> Sheet:
     rows = [row for row in rows if not re.match(r"(#|//)(\s|$)", row.cells[0]) or _is_header(row, rows)]
     if not rows:
         raise InputError("the file is empty")
+    words = set(options.words)  # the case's own spelling of a name stays
+    if spellings := {seen: word for word in words if (seen := _as_seen(word)) and seen not in words}:
+        rows = [Row(line, [spellings.get(cell, cell) for cell in cells]) for line, cells in rows]
     wide = [row for row in rows if row.filled > 1] or rows
     margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in wide)
     if margin:

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Collection
 from typing import NamedTuple
 
 from fvsmp.errors import InputError
@@ -41,8 +42,11 @@ def folded(name: str) -> str:
     return "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".:")
 
 
-def labelled(rows: list[Row]) -> Layout | None:
-    """The layout, if some row names the same states as the first column below it."""
+def labelled(rows: list[Row], words: Collection[str]) -> Layout | None:
+    """The layout, if some row names the same states as the first column below it.
+
+    Where the two spell a name differently, the column's spelling holds, unless `words` have the row's.
+    """
     rows, caption = _without_caption(rows)
     for start, header in enumerate(rows[:_TITLES]):
         for skip in (1, 0):  # R leaves the corner cell out
@@ -59,7 +63,8 @@ def labelled(rows: list[Row]) -> Layout | None:
                 continue
             if sorted(sources) != sorted(targets):
                 spelling = dict(zip(map(folded, sources), sources, strict=True))
-                targets = [spelling[folded(target)] for target in targets]
+                spelling.update({folded(target): target for target in targets if target in words})
+                sources, targets = ([spelling[folded(name)] for name in side] for side in (sources, targets))
             for name, count in Counter(targets).most_common(1):
                 if count > 1:
                     raise InputError(f"line {header.line}: the state {excerpt(name)} heads {count} columns")

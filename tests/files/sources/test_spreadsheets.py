@@ -87,6 +87,11 @@ def test_three_numbered_transitions_are_no_matrix(read, rates):
     assert rates(chain) == {("1", "2"): 0.5, ("2", "1"): 3, ("2", "3"): 1}
 
 
+def test_names_keep_the_spelling_of_the_case(read):
+    words = ["ok", "arre\u0302t  long"]
+    assert read({".csv": ",ok,arrêt long\nOK,,1\narrêt long,2,"}, words=words).states == words
+
+
 def test_a_state_may_be_called_total(read):
     chain = read({".csv": ",ok,partial,total\nok,,2,1\npartial,5,,3\ntotal,4"})
     assert chain.states == ["ok", "partial", "total"]
