@@ -135,7 +135,13 @@ def _whole_law(solution: Solution, times: Array) -> tuple[History, Array, str]:
     with _LISTENING, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
         history, probability = solution.history(), solution.probabilities(times)
-    return history, probability, "; ".join(dict.fromkeys(str(each.message) for each in caught))
+    notes = []
+    for each in caught:
+        if each.category is AccuracyWarning:
+            notes.append(str(each.message))
+        else:
+            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
+    return history, probability, "; ".join(dict.fromkeys(notes))
 
 
 def _grid_text(settings: Settings, history: History) -> str:
