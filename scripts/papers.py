@@ -107,11 +107,9 @@ def cocozza(folder: Folder) -> None:
         for ax, t in zip(axes, (1900, 2300), strict=True):
             plot_density(history, "down", t, ax)
             plot_density(history, "up", t, ax)
-            down, up = (line for line in ax.lines if not line.get_label().startswith("_"))
-            down.set_linestyle("-.")
-            ax.legend(
-                [up, down], ["up" + up.get_label().removeprefix(f"t = {t}"), "down"], loc="upper center"
-            )
+            lines, labels = ax.get_legend_handles_labels()
+            lines[0].set(linestyle="-.")
+            ax.legend(lines, ["down", labels[1].replace(f"t = {t}", "up")], loc="upper center")
             ax.set(title=f"t = {t}", xlim=(0, 2400), ylim=(0, 1e-3))
 
     for number, stem, horizon in (
@@ -140,7 +138,7 @@ def mercier(folder: Folder) -> None:
         with folder.figure(f"figure-{number}", title) as (ax,):
             solutions = {stem: fv.solve(model_of(f"mercier-{stem}"), horizon) for stem in printed}
             for stem, solution in solutions.items():
-                curve(ax, solution, "availability", label=stem.replace("-", " "))
+                curve(ax, solution, "availability", label=stem.replace("-", " ").replace("mark", "Mark"))
                 rows.append([stem, printed[stem], solution.steady_availability()])
             first = next(iter(solutions.values()))
             monte_carlo(ax, first.model, 50_000, "availability", t=first.times(31))
@@ -247,7 +245,7 @@ def _zhang_rows(solution: fv.Solution, printed: dict[str, Any]) -> Iterator[list
     measures = {
         "mttf": solution.mttf(),
         "mttf from a uniform law": solution.mttf(initial=UNIFORM),
-        "mttr from 0''": solution.mttr(initial="0''"),
+        "mttr, computed from 0''": solution.mttr(initial="0''"),
         **{name: getattr(solution, name)() for name in ("mut", "mdt", "steady_availability", "steady_rocof")},
     }
     for (name, computed), value in zip(measures.items(), printed["measures"], strict=True):

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fvsmp.errors import InputError, numbers
 from fvsmp.model.start import index_of
 from fvsmp.piecewise import Array
+from fvsmp.plots.jumps import jump_times
 from fvsmp.plots.style import FAINT, axes, finish, legend_below, literal, tidy_ticks, whole_ticks, with_unit
 from fvsmp.solver.history import Density, History
 
@@ -84,6 +85,7 @@ def plot_age_map(history: History, state: str, ax: Axes | None = None, time_unit
     if lattice:
         times = np.arange(0, horizon + 0.5, np.ceil(horizon / _MAP_TIMES))
     snapshots = [history.density(index, t) for t in times]
+    at_jumps = [history.density(index, t) for t in jump_times(history)]
     oldest = _oldest(snapshots, weighted=True)
     edges = np.linspace(0, oldest, _MAP_AGES + 1)
     if lattice:
@@ -101,7 +103,7 @@ def plot_age_map(history: History, state: str, ax: Axes | None = None, time_unit
         ticks.set_powerlimits((-4, 5))
         extend = "max" if top < image.max() else "neither"
         ax.figure.colorbar(picture, ax=ax, label=label, format=ticks, extend=extend)
-    marked = not lattice and _mark_atoms(ax, snapshots)
+    marked = not lattice and _mark_atoms(ax, snapshots + at_jumps, oldest)
     if not (marked or image.any()):
         _say_empty(ax)
     ax.set(
@@ -127,16 +129,17 @@ def _darkest(image: Array) -> float:
     return usual if image.max() > 1.5 * usual else float(image.max())
 
 
-def _mark_atoms(ax: Axes, snapshots: Sequence[Density]) -> bool:
+def _mark_atoms(ax: Axes, snapshots: Sequence[Density], oldest: float) -> bool:
     dots = []
     for snapshot in snapshots:
         ages, masses = _atoms(snapshot)
         dots += [(snapshot.t, ages[k], masses[k]) for k in np.argsort(-masses)[:_MOST_MARKS]]
     if dots:
         t, age, mass = np.array(dots).T
-        seen = mass > 1e-4 * mass.max()
+        seen = (mass > 1e-4 * mass.max()) & (age <= oldest)
         sizes = 0.4 + 12 * np.sqrt(mass[seen] / mass.max())
-        ax.scatter(t[seen], age[seen], sizes, _ATOM, linewidths=0, label="point mass: larger dots hold more")
+        label = "point mass: larger dots hold more"
+        ax.scatter(t[seen], age[seen], sizes, _ATOM, linewidths=0, label=label, clip_on=False, zorder=3)
     return bool(dots)
 
 

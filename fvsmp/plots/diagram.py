@@ -1,6 +1,5 @@
 """The state diagram. It is laid out in points and scales as a whole, so it fits any axes."""
 
-import re
 import textwrap
 import unicodedata
 import warnings
@@ -17,7 +16,7 @@ from matplotlib.textpath import text_to_path
 from fvsmp.laws.hazard import HazardFunction
 from fvsmp.model.continuum import Continuum
 from fvsmp.model.model import Model
-from fvsmp.model.transition import Transition
+from fvsmp.model.transition import GivenPrevious, Transition
 from fvsmp.piecewise import Array
 from fvsmp.plots.layout import grid_positions
 from fvsmp.plots.overview import plot_continuum, plot_matrix
@@ -114,20 +113,18 @@ def _arranged(
 
 def _law_text(transition: Transition, target: str) -> str:
     """A few letters on the law: its rate, or its name and mean. A branch probability stands in front."""
-    law: Any = transition.law
-    name = re.split(r"\(", repr(law))[0].removeprefix("scipy.stats.")
+    law = transition.law
+    name = repr(law).partition("(")[0].removeprefix("scipy.stats.")
     if isinstance(law, HazardFunction):
         text = "rate by age"
-    elif rate := getattr(law, "constant_rate", None):
-        text = f"rate {_brief(rate)}"
+    elif isinstance(law, GivenPrevious):
+        text = "by previous age"
+    elif law.constant_rate:
+        text = f"rate {_brief(law.constant_rate)}"
     elif name == "fixed":
         text = f"after {_brief(law.mean)}"
-    elif name == "given_previous":
-        text = "by previous age"
-    elif name in ("weibull", "gamma", "erlang", "lognormal", "uniform", "empirical", "geometric"):
-        text = f"{name}\nmean {_brief(law.mean)}"
     else:
-        text = shortened(name, 18)
+        text = f"{shortened(name, 18)}\nmean {_brief(law.mean)}"
     share = transition.shares[transition.targets.index(target)]
     if callable(share):
         return f"p by age, {text}"

@@ -23,6 +23,7 @@ from fvsmp.piecewise import Array
 from fvsmp.plots.curves import plot_measure, plot_probabilities
 from fvsmp.plots.densities import plot_age_map, plot_density
 from fvsmp.plots.diagram import plot_diagram
+from fvsmp.plots.jumps import with_jumps
 from fvsmp.plots.page import element, gallery, page, picture, scrolling
 from fvsmp.settings import Settings
 from fvsmp.solver.history import History
@@ -34,6 +35,10 @@ _ROWS_OF_A_CURVE = 11
 _KEY = (
     "Up states are blue, down states are orange with square corners, and a start is bold. "
     "An arrow shows its law or its number in the table of transitions, and is dashed if it keeps the age."
+)
+_JUMPS = (
+    "Fixed delays make these curves jump. The states' probabilities and the first unavailability include "
+    "the largest jumps. The other curves hold only the times asked, and may step over a short peak."
 )
 
 
@@ -178,16 +183,20 @@ def _model(subject: _Subject) -> Iterator[str]:
 def _curves(subject: _Subject) -> Iterator[str]:
     style: dict[str, Any] = {"time_unit": subject.time_unit, "discrete": subject.discrete}
     states = subject.history.states
+    times, probability = with_jumps(subject.history, subject.times, subject.probability)
     curves = [result for result in subject.results if np.size(result.estimate.value) > _ROWS_OF_A_CURVE]
-    if subject.down and not any(result.measure.name == "unavailability" for result in curves):
-        lost = subject.probability[:, np.isin(states, subject.down)].sum(axis=1)
-        curves.insert(0, Result(Measure("unavailability", t=subject.times), Estimate(lost, 0.0, True)))
-    draw = partial(plot_probabilities, subject.times, subject.probability, states, **style)
+    drawn = any(result.measure.name == "unavailability" for result in curves)
+    if subject.down and (not drawn or len(times) > len(subject.times)):
+        lost = probability[:, np.isin(states, subject.down)].sum(axis=1)
+        curves.insert(0, Result(Measure("unavailability", t=times), Estimate(lost, 0.0, True)))
+    draw = partial(plot_probabilities, times, probability, states, **style)
     pictures = [picture(draw, "The probability of each state over time")]
     pictures += [
         picture(partial(plot_measure, one, **style), one.measure.name) for one in curves[:_MOST_CURVES]
     ]
     yield element("h2", "Over time")
+    if len(times) > len(subject.times):
+        yield element("p", _JUMPS)
     yield gallery(pictures)
     if len(curves) > _MOST_CURVES:
         yield element("p", f"These are the first {_MOST_CURVES} of {len(curves)} curves.")

@@ -12,6 +12,7 @@ from fvsmp.piecewise import Array
 _SAMPLES = np.linspace(0, 1, 81)[:, None]
 _BENDS = (0, 0.11, -0.11, 0.2, -0.2, 0.3, -0.3, 0.42, -0.42, 0.56, -0.56, 0.75, -0.75)
 _SPOTS = sorted(np.linspace(0.14, 0.8, 23), key=lambda spot: abs(spot - 0.47))
+_LOOP_SIDES = ((0, 1), (0, -1), (-1, 0), (1, 0), (-1, 1), (1, 1), (-1, -1), (1, -1))
 _GAP = 2.0
 
 
@@ -51,13 +52,13 @@ class Canvas:
 
     def _loops(self, state: int) -> list[tuple[Array, float]]:
         options = []
-        for number, (x, y) in enumerate(
-            ((0, 1), (0, -1), (-1, 0), (1, 0), (-1, 1), (1, 1), (-1, -1), (1, -1))
-        ):
+        for number, (x, y) in enumerate(_LOOP_SIDES):
+            # A loop on a corner is smaller, to fit between the arrows on the two sides.
+            radius, offset = (9, 5) if x and y else (14, 9)
             outward = np.array([x, y]) / np.hypot(x, y)
-            centre = self.centres[state] + self.halves[state] * (x, y) + outward * (4 if x and y else 9)
+            centre = self.centres[state] + self.halves[state] * (x, y) + outward * offset
             angle = np.arctan2(-y, -x) - 2 * np.pi * _SAMPLES
-            points = centre + 14 * np.hstack((np.cos(angle), np.sin(angle)))
+            points = centre + radius * np.hstack((np.cos(angle), np.sin(angle)))
             options.append((self._outside(points, (state, state)), 0.3 * number))
         return options
 
@@ -78,7 +79,7 @@ class Canvas:
             others = np.concatenate(list(self.curves.values())) @ (1, 1j)
             nearest = np.abs((points @ (1, 1j))[:, None] - others).min(axis=1)
             crowding += 0.5 * (nearest < 7).sum() + 3 * (nearest[[0, -1]] < 7).sum()
-            crowding += 8 * (link[0] == link[1] and nearest.min() < 2.5)
+            crowding += 20 * (link[0] == link[1] and nearest.min() < 2.5)
         return float(crowding)
 
     def place(

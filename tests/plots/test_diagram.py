@@ -7,6 +7,7 @@ from matplotlib.patches import FancyBboxPatch, Polygon
 
 import fvsmp as fv
 from fvsmp.plots import plot_diagram
+from fvsmp.plots.routing import Canvas
 
 
 def ring(size, extra=0, name="state {}"):
@@ -49,6 +50,15 @@ def test_a_small_diagram_shows_laws_and_keeps_names_as_text():
         t.get_text() for t in texts
     }
     assert not any(text.get_parse_math() for text in texts)
+
+
+def test_a_loop_keeps_clear_of_arrows_on_all_four_sides():
+    centres = 90.0 * np.array([(0, 0), (1, 0), (0, 1), (-1, 0), (0, -1)])
+    canvas = Canvas(centres, np.tile((17.0, 12.0), (5, 1)))
+    canvas.route([(state, 0) for state in range(5)])
+    loop = canvas.curves.pop((0, 0))
+    others = np.concatenate(list(canvas.curves.values()))
+    assert np.linalg.norm(loop[:, None] - others, axis=2).min() > 4
 
 
 @pytest.mark.parametrize("size", [28, 3000])
