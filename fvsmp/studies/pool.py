@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -111,8 +112,7 @@ def _on_this_machine(function: Callable[[Any], Any], queue: _Queue, others: int,
     try:
         for helper in helpers:
             helper.start()
-        while chunk := queue.take():
-            queue.finish(chunk, *apply(function, chunk))
+        _do_own_share(function, queue, helpers)
         for helper in helpers:
             with helper.busy:
                 if helper.problem is not None:
@@ -123,12 +123,25 @@ def _on_this_machine(function: Callable[[Any], Any], queue: _Queue, others: int,
             helper.worker.stop()
 
 
+def _do_own_share(function: Callable[[Any], Any], queue: _Queue, helpers: Sequence["_Helper"]) -> None:
+    """Once there are workers, BLAS gets one thread here too: its idle threads spin on their cores."""
+    with ExitStack() as stack:
+        alone = True
+        while chunk := queue.take():
+            if alone and any(helper.needed for helper in helpers):
+                from threadpoolctl import threadpool_limits
+
+                stack.enter_context(threadpool_limits(1, "blas"))
+                alone = False
+            queue.finish(chunk, *apply(function, chunk))
+
+
 class _Helper(threading.Thread):
     """Feeds one worker process, which it starts when `rank` of them would pay."""
 
     def __init__(self, function: Callable[[Any], Any], queue: _Queue, rank: int) -> None:
         super().__init__(daemon=True)
-        self.queue, self.rank = queue, rank
+        self.queue, self.rank, self.needed = queue, rank, rank == 0
         self.worker, self.busy = Worker(function), threading.Lock()
         self.problem: Exception | None = None
 
@@ -136,6 +149,7 @@ class _Helper(threading.Thread):
         while self.queue.workers_that_pay() < self.rank:
             if self.queue.closed.wait(0.05):
                 return
+        self.needed = True
         # A worker that cannot start takes nothing, and the calling thread does its share.
         while self.worker.start():
             with self.busy:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
+import threadpoolctl
 
 import fvsmp as fv
 from fvsmp.studies import pool
@@ -53,6 +54,20 @@ def test_quick_work_starts_no_process(monkeypatch):
     results = []
     pool.spread(abs, range(-1000, 0), 1000, results.extend, largest_chunk=10)
     assert results == [(k, -k) for k in range(-1000, 0)]
+
+
+def blas_threads():
+    return {each["num_threads"] for each in threadpoolctl.threadpool_info() if each["user_api"] == "blas"}
+
+
+@pytest.mark.parametrize(("workers", "threads"), [(1, 2), (2, 1)])
+def test_blas_leaves_the_other_cores_to_the_workers(monkeypatch, workers, threads):
+    monkeypatch.setattr(pool.Worker, "start", lambda worker: False)
+    results = []
+    with threadpoolctl.threadpool_limits(2, "blas"):
+        pool.spread(abs, [1, 2], 2, lambda pairs: results.append(blas_threads()), workers=workers)
+        assert blas_threads() == {2}
+    assert results == [{threads}] * 2
 
 
 def test_items_are_taken_only_as_they_are_needed():
