@@ -88,7 +88,7 @@ def plot_probabilities(
         )
     ax, names = axes(ax), [literal(state, 24) for state in states]
     if len(states) > _MOST_STATES:
-        likely = np.sort(np.argsort(-curves.max(axis=1), kind="stable")[: _MOST_STATES - 1])
+        likely = np.sort(np.argsort(-curves.mean(axis=1), kind="stable")[: _MOST_STATES - 1])
         names = [*(names[k] for k in likely), f"the other {len(states) - len(likely):,}"]
         curves = np.vstack((curves[likely], np.delete(curves, likely, axis=0).sum(axis=0)))
     for number, (name, curve) in enumerate(zip(names, curves, strict=True)):

@@ -12,6 +12,10 @@ from fvsmp.simulation.intervals import Sample, Sums
 from fvsmp.simulation.paths import FEW, Paths
 from fvsmp.simulation.run import Run
 
+_AMPLE_WORK, _AMPLE_HITS = 50, 2000
+"""Precision grows with the time simulated, so long cycles need not be as many as short ones. They end
+after this many jumps for each path wanted, provided that this many cycles saw each quantity."""
+
 
 class _Column(NamedTuple):
     """A quantity: its `rate` in each state, and what each sojourn `brings`, if that is not rate × time."""
@@ -52,6 +56,7 @@ def _rates(run: Run, columns: list[_Column], ahead: float = 0.0) -> _Rates:
         run.walker.work_left -= len(paths.state) // 4
         return in_cycle(paths, brings(paths) if brings else rate[paths.state] * paths.duration)
 
+    ample = run.walker.work_left - _AMPLE_WORK * run.walker.wanted
     for count in run.walker.chunks():
         ends = cycles.endings(count)
         resting = ends[cycles.kind[ends] == 0]
@@ -59,6 +64,8 @@ def _rates(run: Run, columns: list[_Column], ahead: float = 0.0) -> _Rates:
         for paths in cycles.follow(ends[cycles.kind[ends] > 0], ahead, len(columns)):
             kind = cycles.kind[paths.state[paths.first]]
             add(paths.stop_time, [total(paths, column) for column in columns], kind)
+        if len(cycles.anchors) == 1 and run.walker.work_left < ample and hits.min() >= _AMPLE_HITS:
+            break
     return _Rates(sums, hits, not len(cycles.anchors))
 
 

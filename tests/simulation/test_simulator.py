@@ -170,6 +170,13 @@ def test_a_kept_age_makes_the_hazards_read_the_time_since_the_start():
     assert "never starts afresh" in simulated(model, "steady_availability").note
 
 
+def test_long_cycles_need_fewer_paths():
+    ring = [Transition(k, (k + 1) % 400, rate=1) for k in range(400)]
+    model = Model(ring, 0, range(100))
+    assert_holds(0.75, model, "steady_availability", width=0.01)
+    assert 2000 <= simulated(model, "steady_availability").paths < PATHS / 2
+
+
 def test_a_steady_start_has_the_long_run_ages():
     model = unit(fv.uniform(1, 3), fv.fixed(1), initial="steady")
     assert_holds([2 / 3] * 3, model, "availability", width=0.05, t=[0, 0.4, 7])
