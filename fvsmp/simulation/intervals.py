@@ -118,6 +118,9 @@ class Sums:
             score = -special.stdtrit(GROUPS - 1, risk / 2)
             # The second term allows for the skewness of a sum that few paths contribute to.
             half = np.where(endless | blind, 0, spread) * (score + score**2 / np.sqrt(np.maximum(hits, 1)))
+            # Paths that all agree may have missed a rare event that changes a value by its own size.
+            unseen = -np.log(risk / 2) / self.paths
+            half = np.maximum(half, unseen * np.where(endless | blind, 0, np.abs(value)))
             most = high * binomial_interval(hits, self.paths, risk)[1] if per_path else high
             return (
                 np.where(blind, low, np.maximum(value - half, low)),

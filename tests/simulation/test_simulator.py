@@ -170,6 +170,11 @@ def test_a_kept_age_makes_the_hazards_read_the_time_since_the_start():
     assert "never starts afresh" in simulated(model, "steady_availability").note
 
 
+def test_paths_that_all_agree_leave_room_for_a_rare_event():
+    model = unit(fv.exponential(1e-7), fv.fixed(5), rewards={"pay": fv.Reward({"up": 1})})
+    assert_holds(-math.expm1(-1e-7) / 1e-7, model, "reward", width=2e-3, reward="pay", t=1)
+
+
 def test_long_cycles_need_fewer_paths():
     ring = [Transition(k, (k + 1) % 400, rate=1) for k in range(400)]
     model = Model(ring, 0, range(100))
