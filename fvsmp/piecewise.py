@@ -120,16 +120,32 @@ class Table(NamedTuple):
         terms = self.coef.shape[2]
         return self.coef @ matrix[:terms, : terms + 1] * self.widths[:, None]
 
+    def _panels(self, edges: Array) -> tuple[Indices, Mask]:
+        """For other panels, each of which lies within one of ours or outside: that one, and whether inside."""
+        middle = edges[:-1] + (edges[1:] - edges[:-1]) / 2
+        panel = np.clip(
+            self.edges.searchsorted(np.minimum(middle, np.nextafter(edges[1:], 0)), "right") - 1,
+            0,
+            len(self.edges) - 2,
+        )
+        return panel, (edges[1:] > self.edges[0]) & (edges[:-1] < self.edges[-1])
+
+    def sampled(self, edges: Array) -> Array:
+        """The values at `nodes(edges)`, for panels that each lie within one of ours, or outside."""
+        panel, inside = self._panels(edges)
+        points = np.clip(nodes(edges), self.edges[panel, None], self.edges[panel + 1, None])
+        return self.at(panel[:, None], points) * inside[:, None]
+
+    def atoms_at(self, x: Array) -> Array:
+        panel = np.clip(self.edges.searchsorted(x), 0, len(self.edges) - 2)
+        return self.atoms[:, panel] * (self.edges[panel] == x)
+
     def on(self, edges: Array) -> "Table":
         """The same functions on other panels, each of which lies within one of ours, or outside."""
-        panel = np.clip(self.edges.searchsorted(edges[:-1], "right") - 1, 0, len(self.edges) - 2)
-        inside = (edges[:-1] >= self.edges[0]) & (edges[:-1] < self.edges[-1])
-        atoms = self.atoms[:, panel] * (self.edges[panel] == edges[:-1])
-        if self.coef.shape[2] == 1:
-            return Table(edges, self.coef[:, panel] * inside[:, None], atoms)
-        points = np.where(inside[:, None], nodes(edges), self.edges[panel, None])
-        values = self.at(panel[:, None], points) * inside[:, None]
-        return Table(edges, Table.through(edges, values).coef, atoms)
+        if self.coef.shape[2] > 1:
+            return Table(edges, Table.through(edges, self.sampled(edges)).coef, self.atoms_at(edges[:-1]))
+        panel, inside = self._panels(edges)
+        return Table(edges, self.coef[:, panel] * inside[:, None], self.atoms_at(edges[:-1]))
 
 
 def nodes(edges: Array) -> Array:

@@ -9,7 +9,7 @@ from fvsmp.errors import Undefined
 from fvsmp.measures.registry import failures, measure
 from fvsmp.piecewise import Array
 from fvsmp.solver.approximation import Approximation, Goal, relative
-from fvsmp.solver.network import HUGE, Query
+from fvsmp.solver.network import ENDLESS_VALUE, HUGE, Query
 from fvsmp.solver.process import Process
 
 _NO_SURVIVOR = "the reliability is 0 there, or too small to tell from 0, so nothing can be conditioned on it"
@@ -19,7 +19,7 @@ def curve(
     process: Process, query: Query, t: Array, goal: Goal | None = None, discount: float = 0.0
 ) -> Approximation:
     value, error, _ = process.curve(query, t, goal or relative(process.tolerance), discount)
-    endless = np.abs(value[0]) >= 1e149
+    endless = np.abs(value[0]) >= ENDLESS_VALUE
     return Approximation(
         np.where(endless, np.copysign(np.inf, value[0]), value[0]), np.where(endless, 0.0, error[0])
     )
@@ -124,7 +124,7 @@ def mean_residual_life(process: Process, t: Array) -> Approximation:
     stopped, up = _until_failure(process), ~process.graph.down
     whole = stopped.limit(lambda chain: chain.total(Query(up)))
     lives = stopped.long_run().remaining(up)
-    lives[lives >= 1e149] = HUGE / 1e100 * 1e60
+    lives[lives >= ENDLESS_VALUE] = HUGE
     result = _given_survival(process, Query(up, lambda _, targets: lives[targets], "remaining"), t, t)
     inherited = whole.error / whole.value if 0 < whole.value < np.inf else 0.0
     return result._replace(error=result.error + inherited * np.nan_to_num(result.value, posinf=0))

@@ -146,7 +146,7 @@ class LongRun:
 
     def _rows(self, query: Query) -> tuple[Indices, Array]:
         terms = self.network.terms(query)
-        return self.network.row_starts[terms.index[:, 0]] + terms.index[:, 1], terms.weights
+        return self.network.row_starts[terms.rows[:, 0]] + terms.rows[:, 1], terms.weights
 
     def average(self, query: Query) -> tuple[float, float]:
         """The long-run time average of a query, and the sum of the sizes of its terms."""
@@ -170,7 +170,7 @@ class LongRun:
             return drift * np.inf, np.inf
         return float(parts.sum()), float(np.abs(parts).sum())
 
-    def remaining(self, states: Array) -> Array:
+    def remaining(self, states: Mask) -> Array:
         """The mean total of these weights after a fresh entry into each state. `HUGE` is infinite."""
         rows, weights = self._rows(Query(states))
         gains = sums_by(self.owner[rows], weights * np.minimum(self.totals[rows], HUGE), len(self.network))

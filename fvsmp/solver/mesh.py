@@ -10,7 +10,6 @@ from fvsmp.piecewise import Array, Mask, merged
 from fvsmp.solver.network import Network
 
 _NARROWEST = 1e-12
-_GRADING = 0.5 ** np.arange(2, 7)
 
 
 def rounded_up(time: float, bits: int) -> float:
@@ -62,14 +61,24 @@ def splittable(mesh: Array) -> Mask:
     return mesh[1:] - mesh[:-1] > np.maximum(_NARROWEST * mesh[1:], 1e-180)
 
 
-def refined(mesh: Array, marked: Mask, urgent: Mask, marks: Array) -> Array:
-    """Halve the `marked` cells. The `urgent` ones are quartered, or graded if they begin at 0 or at a mark."""
+def refined(mesh: Array, marked: Mask, urgent: Mask, marks: Array, depth: int) -> Array:
+    """Halve the `marked` cells, and quarter the `urgent` ones.
+
+    A cell that begins at 0 or at a mark may hold a singularity. It is halved towards its start, as many
+    as `depth` times.
+    """
     left, width = mesh[:-1], mesh[1:] - mesh[:-1]
+    singular = marked & ((left == 0) | np.isin(left, marks) if len(marks) else left == 0)
     points = [left[marked] + width[marked] / 2]
-    if urgent.any():
-        singular = urgent & (np.isin(left, marks) if len(marks) else left == 0) | urgent & (left == 0)
-        smooth = urgent & ~singular
-        points += [left[smooth] + width[smooth] * share for share in (0.25, 0.75)]
-        steps = width[singular, None] * _GRADING
-        points.append((left[singular, None] + steps)[steps > _NARROWEST * left[singular, None]])
+    points += [left[urgent] + width[urgent] * share for share in (0.25, 0.75)]
+    halvings = np.where(urgent, 2 * depth, depth // 2)[singular, None]
+    if len(halvings) > 8:  # among many marks, few are singular, and grading them all would be costly
+        halvings = np.minimum(halvings, depth // 4)
+    levels = np.arange(2, 2 * depth + 1)
+    steps = width[singular, None] * 0.5**levels
+    points.append(
+        (left[singular, None] + steps)[
+            (levels <= halvings) & (steps > _NARROWEST * left[singular, None] + 1e-180)
+        ]
+    )
     return merged(mesh, *points, low=0, high=mesh[-1])

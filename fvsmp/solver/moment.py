@@ -11,13 +11,15 @@ from fvsmp.solver import points
 from fvsmp.solver.elimination import SMALL, analyse
 from fvsmp.solver.kernels import convolution, stepping
 from fvsmp.solver.kernels.blocks import MODES, scratch
-from fvsmp.solver.network import Mode, Network, Terms
+from fvsmp.solver.network import Network, Terms
 from fvsmp.solver.streams import Inflow, projected
 
 _STORE = 2**23
 """Doubles kept for blocks: 64 MB, of which only what is used is ever touched."""
 _MOST_PRODUCTS = 3e7
 """The most block products that one factorisation may take."""
+_SLICE = 2e7
+"""The work after which Python gets a chance to see Ctrl-C."""
 _NO_SYSTEM = (np.zeros((1, 2), np.int64), *(np.zeros(1, np.int64),) * 4, np.zeros((2, 0)))
 
 
@@ -76,39 +78,44 @@ class Stepper:
         inflow, held = np.zeros((count, cells, 2, MODES)), np.zeros(count * (cells + 1) * 4)
         loose = self.points.loose
         for node in np.unique(loose[:, 0]) if len(loose) else ():
-            inflow[int(node)] = projected(mesh, *loose[loose[:, 0] == node, 1:].T, MODES)[:, None]
+            _, times, masses = loose[loose[:, 0] == node].T
+            inflow[int(node)] = projected(mesh, times, masses, MODES)[:, None]
         tables, layout = network.packed("now")
         layout[:, 4] = self.points.starts
         own, x = np.empty(64 * network.channels[-1] + 8 * count), np.zeros(32 * count + 16)
         cell, work, slots = 0, 0, np.empty(cells, np.int64)
+        given = tables, layout, network.rates, network.links, self.points[1:3], mesh, sizes, self._cache
+        state = inflow.reshape(-1), held, own, x, slots, self._work
         while cell < cells:
-            cell, done, stuck = stepping.march(
-                tables, layout, network.rates, network.links, self.points[1:3], mesh, sizes, self._cache,
-                self._system, self._direct, self._sweeps, cell, inflow.reshape(-1), held, own, x, slots, self._work,
-            )  # fmt: skip
+            cell, done, stuck = stepping.march(*given, self._system, self._direct, self._sweeps, cell, *state)
             work += done
             if stuck:
                 self._plan_elimination(mesh[cell + 1] - mesh[cell])
         return Flow(mesh, inflow, held, work)
 
-    def evaluate(
-        self, flow: Flow, terms: Terms, mode: Mode, width: int, times: Array, pointwise: bool
-    ) -> tuple[Array, Array]:
+    def cost(self, flow: Flow, terms: Terms, times: Array) -> float:
+        """The work of `evaluate`, in block products."""
+        cells = 0 if self.network.rates.all() else len(flow.mesh)
+        return (
+            len(times)
+            * len(terms.weights)
+            * (10 * cells + 100 + 2 * len(self.points.times) / len(self.network))
+        )
+
+    def evaluate(self, flow: Flow, terms: Terms, times: Array, pointwise: bool) -> tuple[Array, Array]:
         """[output, time, (value, error, size)], and the error that is due to each cell [time, cell]."""
-        network, cells = self.network, len(flow.mesh) - 1
-        tables, layout = network.packed(mode)
+        network, weights = self.network, terms.weights
+        tables, layout = network.packed(terms.mode)
         layout[:, 4] = self.points.starts
-        weights = terms.weights
         if network.rates.any():
-            rates = network.rates[terms.index[:, 0]]
-            weights = weights * np.where(rates > 0, rates, 1.0) ** (terms.flow - (mode != "now"))
-        out, blame = np.zeros((width, len(times), 3)), np.zeros((len(times), cells))
-        batch = max(1, int(1e6 / (len(times) * (cells + len(self.points.times) / 5))))
+            rates = network.rates[terms.rows[:, 0]]
+            weights = weights * np.where(rates > 0, rates, 1.0) ** (terms.flow - (terms.mode != "now"))
+        out, blame = np.zeros((terms.outputs, len(times), 3)), np.zeros((len(times), len(flow.mesh) - 1))
+        given = tables, layout, network.rates, self.points[1:3], flow.mesh, flow.inflow.reshape(-1), flow.held
+        batch = max(1, int(_SLICE * len(weights) / (1 + self.cost(flow, terms, times))))
         for first in range(0, len(weights), batch):
-            convolution.convolve(
-                tables, layout, network.rates, self.points[1:3], flow.mesh, flow.inflow.reshape(-1), flow.held,
-                pointwise, terms.index[first : first + batch], weights[first : first + batch], times, out, blame, self._work,
-            )  # fmt: skip
+            own = terms.rows[first : first + batch], weights[first : first + batch]
+            convolution.convolve(*given, pointwise, *own, times, out, blame, self._work)
         return out, blame
 
     def entries(self, flow: Flow) -> Array:

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fvsmp.model.graph import Ages
-from fvsmp.piecewise import FAR, Array, Indices, Table, merged, sums_by
+from fvsmp.piecewise import FAR, Array, Indices, Mask, Table, merged, sums_by
 from fvsmp.solver.exits import Outlet
 from fvsmp.solver.packing import Packed, pack
 from fvsmp.solver.reduction import Reduction
@@ -23,6 +23,8 @@ from fvsmp.solver.streams import Inflow, Stream
 Mode = Literal["now", "total", "remaining"]
 HUGE = 1e200
 """Stands for infinity where it may be multiplied by 0."""
+ENDLESS_VALUE = 1e149
+"""A value this large stems from `HUGE`, and is infinite."""
 
 
 class Query(NamedTuple):
@@ -32,23 +34,21 @@ class Query(NamedTuple):
     there are several sums, and each state counts towards the one that is given for it.
     """
 
-    states: Array | None = None
+    states: Array | Mask | None = None
     jumps: Callable[[Indices, Indices], Array] | None = None
     mode: Mode = "now"
     outputs: Indices | None = None
 
-    @property
-    def width(self) -> int:
-        return 1 if self.outputs is None else int(self.outputs.max()) + 1
-
 
 class Terms(NamedTuple):
-    """A query as a weighted sum of rows. `index` is [term, (node, row, output)]."""
+    """A query as a weighted sum of rows. `rows` is [term, (node, row, output)]."""
 
-    index: Indices
+    rows: Indices
     weights: Array
     flow: Array
     """1 for the flow through an outlet, and 0 for an occupancy."""
+    mode: Mode
+    outputs: int
 
 
 class Network:
@@ -107,7 +107,8 @@ class Network:
 
     def _link(self) -> None:
         """Follow every exit, which adds the nodes that it leads to."""
-        channels, branches, targets, shares, known = [0], [0], [], [], self.node_of
+        channels, branches, targets, known = [0], [0], [], self.node_of
+        shares: list[float] = []
         for spell in self.spells:
             for outlet in spell.exits:
                 targets += [
@@ -183,21 +184,25 @@ class Network:
         return index, owner, targets, np.array([share for _, _, outlet in listed for share in outlet.shares])
 
     def terms(self, query: Query) -> Terms:
-        index, weights = np.empty((0, 3), dtype=np.int64), np.empty(0)
+        rows, weights = np.empty((0, 3), dtype=np.int64), np.empty(0)
         if query.states is not None:
-            index = self._occupancies[query.states[self._occupancies[:, 2]] != 0]
-            weights = query.states[index[:, 2]].astype(float)
-            index[:, 2] = 0 if query.outputs is None else query.outputs[index[:, 2]]
-        if query.jumps is None:
-            return Terms(index, weights, np.zeros(len(index)))
-        outlets, owner, targets, shares = self._outlets
-        values = query.jumps(outlets[owner, 2], targets) * shares * (targets >= 0)
-        sums = sums_by(owner, values, len(outlets))
-        used = (sums != 0) & ((outlets[:, 3] == 0) | (query.mode != "remaining"))
-        flow = np.append(np.zeros(len(index)), np.ones(used.sum()))
-        return Terms(
-            np.concatenate((index, outlets[used, :3] * (1, 1, 0))), np.append(weights, sums[used]), flow
-        )
+            rows = self._occupancies[query.states[self._occupancies[:, 2]] != 0]
+            weights = query.states[rows[:, 2]].astype(float)
+            rows[:, 2] = 0 if query.outputs is None else query.outputs[rows[:, 2]]
+        flow = np.zeros(len(rows))
+        if query.jumps is not None:
+            outlets, owner, targets, shares = self._outlets
+            sums = sums_by(
+                owner, query.jumps(outlets[owner, 2], targets) * shares * (targets >= 0), len(outlets)
+            )
+            used = (sums != 0) & ((outlets[:, 3] == 0) | (query.mode != "remaining"))
+            rows, weights = (
+                np.concatenate((rows, outlets[used, :3] * (1, 1, 0))),
+                np.append(weights, sums[used]),
+            )
+            flow = np.append(flow, np.ones(used.sum()))
+        outputs = 1 if query.outputs is None else int(query.outputs.max()) + 1
+        return Terms(rows, weights, flow, query.mode, outputs)
 
     def packed(self, mode: Mode) -> Packed:
         """The tables of all nodes for this mode. Those of memoryless nodes are for the rate 1."""

@@ -15,7 +15,7 @@ from fvsmp.solver.elimination import Chain
 from fvsmp.solver.kernels.blocks import FUZZ
 from fvsmp.solver.network import Network
 
-_MOST_JUMPS = 2_000_000
+_MOST_JUMPS = 1_500_000
 MOST_MARKS = 600
 
 Delays = list[list[tuple[float, int, float]]]
@@ -25,7 +25,7 @@ Delays = list[list[tuple[float, int, float]]]
 class Points(NamedTuple):
     """The point masses that enter the nodes, by node and then by time. `starts` is each node's first.
 
-    If there are too many, the later ones are `loose` [point, (node, time, mass)], and go into the cells.
+    If there are too many, the lighter and later ones are `loose` [point, (node, time, mass)], and go into the cells.
     `dropped` is the probability of those that were too light to matter.
     """
 
@@ -60,13 +60,15 @@ def staying(network: Network, fixed: Delays) -> Array:
 
 def follow(network: Network, fixed: Delays, stay: Array, horizon: float, most: int = _MOST_JUMPS) -> Points:
     """The point masses up to `horizon`, as far as `most` jumps lead."""
-    unit = 2.0 ** (math.frexp(min([horizon] + [a for own in fixed for a, _, _ in own if a > 0]))[1] - 54)
+    shortest = min([horizon] + [age for own in fixed for age, _, _ in own if age > 1e-200 * horizon])
+    unit = 2.0 ** (math.frexp(shortest)[1] - 54)
     last = int(horizon * (1 + FUZZ) / unit)
-    later = [[(int(a / unit), to, p) for a, to, p in own if 0 < a <= 2 * horizon] for own in fixed]
+    later = [[(max(int(a / unit), 1), to, p) for a, to, p in own if 0 < a <= 2 * horizon] for own in fixed]
     instant = _instant_chain(fixed, stay)
     pending, heap = {0: dict(network.initial)}, [0]
     entered: list[list[float]] = [[] for _ in fixed]
-    jumps, dropped, floor = 0, 0.0, network.precision.floor
+    loose: list[tuple[int, float, float]] = []
+    jumps, dropped, followed, floor = 0, 0.0, 1.0, network.precision.floor
     while heap and jumps < most:
         now = heapq.heappop(heap)
         arrivals = pending.pop(now)
@@ -81,6 +83,10 @@ def follow(network: Network, fixed: Delays, stay: Array, horizon: float, most: i
             if abs(mass) < floor:
                 dropped += abs(mass)
                 continue
+            if 2 * jumps > most and abs(mass) * (most - jumps) < followed * len(later[node]):
+                loose.append((node, now * unit, mass))  # what remains of the work is kept for heavier ones
+                continue
+            followed += abs(mass)
             entered[node] += (now * unit, mass)
             jumps += 2 + len(later[node])
             for age, target, chance in later[node]:
@@ -90,7 +96,7 @@ def follow(network: Network, fixed: Delays, stay: Array, horizon: float, most: i
                     pending[then] = {}
                     heapq.heappush(heap, then)
                 pending[then][target] = pending[then].get(target, 0.0) + mass * chance
-    loose = [(node, time * unit, mass) for time, own in pending.items() for node, mass in own.items()]
+    loose += [(node, time * unit, mass) for time, own in pending.items() for node, mass in own.items()]
     times, masses = np.array([value for own in entered for value in own]).reshape(-1, 2).T.copy()
     starts = np.cumsum([0] + [len(own) // 2 for own in entered])
     return Points(starts, times, masses, np.array(loose).reshape(-1, 3), dropped)

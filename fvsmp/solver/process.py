@@ -169,11 +169,13 @@ class Process:
                 float(times.max()), discount, query.mode == "remaining" and self.reduction.keeps_ages
             )
             terms = scheme.network.terms(query)
-            result = scheme.evaluate(terms, query.mode, query.width, times, goal, pointwise)
+            result = scheme.evaluate(terms, times, goal, pointwise)
             if self.fixed_grid or not len(terms.weights):
                 return result, scheme
-            lost = _table_error(scheme, terms, query, times, result.value)
-            factor = float((lost / np.maximum(0.2 * goal(result.value), result.error)).max())
+            lost = _table_error(scheme, terms, times, result.value)
+            factor = float(
+                (np.minimum(lost, 1e20) / np.maximum(0.2 * goal(result.value), result.error)).max()
+            )
             if factor <= 1 or lost.max() > 0.01 * previous or not self._deepen(factor):
                 noise = 0 if self.graph.discrete else scheme.network.precision.relative * np.abs(result.value)
                 return Approximation(result.value, result.error + lost + noise), scheme
@@ -239,15 +241,15 @@ class Process:
         )
 
 
-def _table_error(scheme: Scheme, terms: Terms, query: Query, times: Array, values: Array) -> Array:
+def _table_error(scheme: Scheme, terms: Terms, times: Array, values: Array) -> Array:
     """What the probability that the tables have lost or blurred can do to a query."""
     entries, dropped = scheme.entries()
     defect, blur, typical = scheme.network.facts
-    durations, weights = np.minimum(typical[terms.index[:, 0]], 1e100), np.abs(terms.weights)
+    durations, weights = np.minimum(typical[terms.rows[:, 0]], 1e100), np.abs(terms.weights)
     rates = weights / durations**terms.flow
-    if query.mode == "remaining":
+    if terms.mode == "remaining":
         worth = min(float((rates * durations).max()), 1e100)
     else:
-        worth = rates.max() if query.mode == "now" else rates.max() * times + (weights * terms.flow).max()
+        worth = rates.max() if terms.mode == "now" else rates.max() * times + (weights * terms.flow).max()
     delay = entries @ blur / np.where(times > 0, times, np.inf)
     return (entries @ defect + dropped) * (times > 0) * worth + _STEEPEST * delay * np.abs(values)

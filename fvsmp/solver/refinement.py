@@ -1,16 +1,18 @@
 """The moment scheme with a mesh of its own choosing: solve, estimate, halve the cells that are to blame."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.piecewise import Array, Mask
+from fvsmp.piecewise import Array
 from fvsmp.solver import mesh as meshes
 from fvsmp.solver import points
 from fvsmp.solver.approximation import Approximation, Goal
+from fvsmp.solver.kernels.convolution import ROUGH
 from fvsmp.solver.moment import Flow, Stepper
-from fvsmp.solver.network import Mode, Network, Terms
+from fvsmp.solver.network import ENDLESS_VALUE, Network, Terms
 from fvsmp.solver.streams import Inflow
 
 _MOST_WORK = 1.5e9
@@ -20,6 +22,18 @@ _MOST_CELLS = 8e6
 _MOST_BLAME = 2e6
 """Times × cells that are evaluated at once."""
 _SAFETY = 2.0
+_AIM = 0.7
+"""The share of the tolerance that the cells may use. The rest is for the tables."""
+
+
+class _Reading(NamedTuple):
+    """Values [output, time], the error that refining can cure, that which it cannot, and their verdict."""
+
+    value: Array
+    curable: Array
+    noise: Array
+    ratios: Array
+    """[time]: the curable error, in units of what may be left."""
 
 
 class Adaptive:
@@ -28,9 +42,9 @@ class Adaptive:
     def __init__(self, network: Network, horizon: float, tolerance: float) -> None:
         self.network, self.tolerance = network, tolerance
         self.horizon = meshes.rounded_up(horizon, 6)
-        self.stepper = Stepper(network, self.horizon)
+        self.stepper = stepper = Stepper(network, self.horizon)
         self.marks = points.marks(
-            network, self.stepper.delays, points.kinks(network), self.stepper.points, self.horizon
+            network, stepper.delays, points.kinks(network), stepper.points, self.horizon
         )
         self.cycle = meshes.shortest_cycle(network)
         self._flow: Flow | None = None
@@ -49,112 +63,110 @@ class Adaptive:
         cells = 4 if self.horizon < 2 * self.cycle else 8
         return self.stepper.solve(meshes.first_mesh(self.horizon, cells, finest, self.marks))
 
-    def evaluate(
-        self, terms: Terms, mode: Mode, width: int, times: Array, goal: Goal, pointwise: bool = False
-    ) -> Approximation:
+    def evaluate(self, terms: Terms, times: Array, goal: Goal, pointwise: bool = False) -> Approximation:
         """The values [output, time]. With `pointwise`, the error is that of the density over the age."""
         self._flow = self._flow or self._begin(times)
-        spent, previous, stalled = 0.0, math.inf, 0
+        budget, previous, stalled, depth = _MOST_WORK / (5 if pointwise else 1), math.inf, 0, 2
         while True:
             flow = self.flow
-            value, error, noise, blame = self._measure(terms, mode, width, times, goal, pointwise)
-            allowed = np.maximum(0.7 * goal(value), noise)
-            ratios = (error / allowed).max(axis=0)
-            worst, ripple = float(ratios.max()), self._ripple(flow, float(times.max()))
-            marked, urgent = ripple > self.tolerance, np.zeros(len(ripple), bool)
+            reading, parts = self._read(terms, times, goal, pointwise)
+            worst, ripple = float(reading.ratios.max()), self._ripple(float(times.max()))
+            marked = ripple > self.tolerance
             if worst <= 1 and not marked.any():
-                return Approximation(value, error + noise)
-            stalled = stalled + 1 if worst > 1 and worst > 0.6 * previous else 0
-            previous = worst
-            if worst > 1:
-                blamed, urgent = self._culprits(flow, blame, ratios, times, stalled)
-                marked |= blamed
-            marked &= meshes.splittable(flow.mesh)
-            mesh = meshes.refined(flow.mesh, marked, urgent & marked, self.marks)
-            growth = len(mesh) / len(flow.mesh)
-            spent += flow.work + 10 * len(times) * len(terms.weights) * len(mesh) * (
-                1 - self.network.rates.all()
-            )
+                return Approximation(reading.value, reading.curable + reading.noise)
+            stalled, previous = (stalled + 1 if worst > max(1, 0.6 * previous) else 0), worst
+            urgency = self._urgency(reading.ratios, parts, times, stalled)
+            marked = (marked | (urgency > 1)) & meshes.splittable(flow.mesh)
+            mesh = meshes.refined(flow.mesh, marked, marked & (urgency > 1000), self.marks, depth)
+            growth, depth = len(mesh) / len(flow.mesh), min(2 * depth, 32)
+            cost = flow.work + self.stepper.cost(flow, terms, times)
+            budget -= cost
             too_large = len(mesh) > min(limits.MOMENT_STEPS, _MOST_CELLS / len(self.network))
-            if growth == 1 or too_large or spent + flow.work * growth**2 > _MOST_WORK:
-                # An estimate from a mesh that has not resolved the solution is itself in doubt.
-                unseen = 10 * ripple.max() * np.abs(value).max(initial=0, where=np.abs(value) < 1e149)
-                return Approximation(
-                    value, error * (3 if worst > 1 else 1) + noise + unseen * (ripple.max() > self.tolerance)
-                )
+            if growth == 1 or too_large or cost * growth**2 > budget:
+                return self._unresolved(reading, float(ripple.max()))
             self._flow = self.stepper.solve(mesh)
 
-    def _measure(
-        self, terms: Terms, mode: Mode, width: int, times: Array, goal: Goal, pointwise: bool
-    ) -> tuple[Array, Array, Array, Array]:
-        """The values, the error that refining can cure, that which it cannot, and each cell's blame."""
-        flow = self.flow
-        batch = max(1, int(_MOST_BLAME / len(flow.mesh)))
-        outs, blames = [], []
+    def _unresolved(self, reading: _Reading, ripple: float) -> Approximation:
+        """An estimate from a mesh that has not resolved the solution is itself in doubt."""
+        value, curable, noise, ratios = reading
+        error = curable * (3 if ratios.max() > 1 else 1) + noise
+        if ripple > self.tolerance:
+            error += 10 * ripple * np.abs(value).max(initial=0, where=np.abs(value) < ENDLESS_VALUE)
+        return Approximation(value, error)
+
+    def _read(self, terms: Terms, times: Array, goal: Goal, pointwise: bool) -> tuple[_Reading, Array]:
+        """The values, and the share [time, cell] of their error that each cell's top modes make.
+
+        Of many times, each batch gives only one row of shares: that of its worst time.
+        """
+        flow, batch = self.flow, max(1, int(_MOST_BLAME / len(self.grid)))
+        outs, shares = [], []
         for first in range(0, len(times), batch):
-            out, blame = self.stepper.evaluate(
-                flow, terms, mode, width, times[first : first + batch], pointwise
-            )
+            out, blame = self.stepper.evaluate(flow, terms, times[first : first + batch], pointwise)
+            whole = out[:, :, 1].sum(axis=0) + 1e-300
+            blame /= whole[:, None]
             outs.append(out)
-            allowed = (
-                0.7 * goal(np.concatenate(outs, axis=1)[:, :, 0])
+            shares.append(
+                blame
                 if len(times) <= batch
-                else self.tolerance * out[:, :, 2] + 1e-280
+                else blame[(whole / (out[:, :, 2].sum(axis=0) + 1e-300)).argmax(), None]
             )
-            urgency = (_SAFETY * out[:, :, 1] / np.maximum(allowed, 1e-14 * out[:, :, 2])).max(axis=0)
-            whole = np.maximum(out[:, :, 1].sum(axis=0), 1e-300)
-            # The share of each cell in the error at a time, in units of what may be left there.
-            cells = np.maximum((blame > 1e-3 * whole[:, None]).sum(axis=1), 1)
-            blames.append(
-                (
-                    blame
-                    * (np.minimum(urgency, 1e30) * (urgency > 1) * np.sqrt(cells))[:, None]
-                    / whole[:, None]
-                ).max(axis=0)
-            )
-        value, error, size = np.concatenate(outs, axis=1).transpose(2, 0, 1)
+        value, curable, size = np.concatenate(outs, axis=1).transpose(2, 0, 1)
+        curable *= _SAFETY * (times > 0)
         noise = 1e-15 * math.sqrt(len(flow.mesh) + 16) * size
         loose = self.stepper.points.loose
         if len(loose):  # these are blurred at random, so their errors add in squares
-            noise = noise + 2 * np.linalg.norm(loose[:, 2]) * np.abs(terms.weights).max() * (
-                times >= loose[:, 1].min()
+            noise += (
+                2 * np.linalg.norm(loose[:, 2]) * np.abs(terms.weights).max() * (times >= loose[:, 1].min())
             )
-        return value, _SAFETY * error * (times > 0), noise, np.max(blames, axis=0)
+        ratios = (curable / np.maximum(_AIM * goal(value), noise)).max(axis=0)
+        return _Reading(value, curable, noise, ratios), np.concatenate(shares)
 
-    def _culprits(
-        self, flow: Flow, blame: Array, ratios: Array, times: Array, stalled: int
-    ) -> tuple[Mask, Mask]:
-        """The cells to halve, and those among them that are far from good enough."""
-        marked, urgent = blame > 0.25, blame > 300
-        if stalled or not marked.any() or blame.max() < 0.05 * ratios.max():
-            # The error was made earlier and carried here, so the roughest inflows are suspected.
-            moments = np.abs(flow.inflow[:, :, 0])
-            scale = moments[:, :, 0] if stalled % 2 == 0 and stalled else moments[:, :, 0].cumsum(axis=1)
-            rough = moments[:, :, 6] + moments[:, :, 7]
-            rough = (rough / (scale + rough + 1e-14 * scale.max(axis=1, keepdims=True) + 1e-290)).max(axis=0)
-            rough[flow.mesh[:-1] > times[ratios > 1].max()] = 0
-            suspects = np.sort(rough[rough > 0])
-            if len(suspects):
-                marked |= rough >= suspects[len(suspects) * 3 // 4 if stalled < 3 else len(suspects) // 4]
-        return marked, urgent
+    def _urgency(self, ratios: Array, shares: Array, times: Array, stalled: int) -> Array:
+        """For each cell, how far it is from good enough. Above 1, it is to be halved."""
+        failing = ratios > 1
+        if not failing.any():
+            return np.zeros(shares.shape[1])
+        ratios = np.minimum(ratios, 1e30)
+        shares, own = (
+            (shares[failing], ratios[failing]) if len(shares) == len(times) else (shares, ratios.max()[None])
+        )
+        culprits = np.count_nonzero(shares > 1e-3, axis=1)
+        urgency = 4 * (shares * (own * np.sqrt(culprits))[:, None]).max(axis=0)
+        # The rest of the error was made earlier and carried here, so the roughest inflows are suspected.
+        carried = float((own * (1 - shares.sum(axis=1))).max())
+        if carried > 0.5 or stalled or urgency.max() <= 1:
+            roughness = self._roughness(times[failing], local=stalled > 0)
+            bar = roughness.max() * min(max(0.3 / max(carried, 1), 0.01), 0.3) * 0.03**stalled
+            urgency[(roughness > bar) & (urgency < 2)] = 2
+        return urgency
 
-    def _ripple(self, flow: Flow, latest: float) -> Array:
+    def _roughness(self, times: Array, local: bool) -> Array:
+        """Each cell's top modes, beside all that has entered by these times, or also beside its own mass."""
+        mesh, moments = self.grid, np.abs(self.flow.inflow[:, :, 0])
+        top, entered = moments[:, :, ROUGH:].sum(axis=2), moments[:, :, 0].cumsum(axis=1)
+        first = min(int(mesh.searchsorted(times.min())), len(mesh) - 1) - 1
+        roughness = top / (np.maximum(entered, entered[:, first, None]) + top + 1e-290)
+        if local:
+            weight = np.minimum((mesh[1:] - mesh[:-1]) / times.min(), 1)
+            roughness = np.maximum(roughness, weight * top / (moments[:, :, 0] + top + 1e-290))
+        return roughness.max(axis=0) * (mesh[:-1] <= times.max())
+
+    def _ripple(self, latest: float) -> Array:
         """The relative roughness of the cells that hold more than one loop.
 
         Both solutions would damp an oscillation that such a cell cannot show, and then agree.
         """
-        widths = flow.mesh[1:] - flow.mesh[:-1]
-        wide = (widths > self.cycle) & (flow.mesh[:-1] < latest)
+        network, mesh = self.network, self.grid
+        widths = mesh[1:] - mesh[:-1]
+        wide = (widths > self.cycle) & (mesh[:-1] < latest)
         ripple = np.zeros(len(widths))
         if wide.any():
-            stay = (
-                np.minimum(self.network.facts[2, :, None], widths[wide])
-                * (np.diff(self.network.channels) > 0)[:, None]
-            )
-            moments = np.abs(flow.inflow[:, wide, 0])
-            level = (stay * moments[:, :, 0]).sum(axis=0)
-            least = 1e-6 * widths[wide] * (level / widths[wide]).max() + 1e-250
-            ripple[wide] = (stay * (moments[:, :, 6] + moments[:, :, 7])).sum(axis=0) / (level + least)
+            moves = network.channels[1:] > network.channels[:-1]
+            stay = np.minimum(np.where(moves, network.facts[2], 0)[:, None], widths[wide])
+            moments = (stay[:, :, None] * np.abs(self.flow.inflow[:, wide, 0])).sum(axis=0)
+            least = 1e-6 * widths[wide] * (moments[:, 0] / widths[wide]).max() + 1e-250
+            ripple[wide] = (moments[:, 6] + moments[:, 7]) / (moments[:, 0] + least)
         return ripple * (ripple > 1e-13)
 
     def entries(self) -> tuple[Array, float]:
@@ -174,12 +186,8 @@ class Uniform(Adaptive):
         self.stepper = Stepper(network, self.horizon)
         self._flow = self.stepper.solve(step * np.arange(steps + 1), (degree + 1, degree + 1))
 
-    def evaluate(
-        self, terms: Terms, mode: Mode, width: int, times: Array, goal: Goal, pointwise: bool = False
-    ) -> Approximation:
-        pieces = np.array_split(times, 1 + int(len(times) * len(self.grid) / _MOST_BLAME))
-        parts = [
-            self.stepper.evaluate(self.flow, terms, mode, width, own, False)[0] for own in pieces if len(own)
-        ]
+    def evaluate(self, terms: Terms, times: Array, goal: Goal, pointwise: bool = False) -> Approximation:
+        batches = np.array_split(times, min(1 + int(len(times) * len(self.grid) / _MOST_BLAME), len(times)))
+        parts = [self.stepper.evaluate(self.flow, terms, own, False)[0] for own in batches]
         value = np.concatenate(parts, axis=1)[:, :, 0]
         return Approximation(value, np.zeros(value.shape))

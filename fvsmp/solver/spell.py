@@ -12,14 +12,14 @@ The last panel reaches to infinity and is constant.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from fvsmp.laws.base import power_tail
-from fvsmp.piecewise import FAR, Array, Table, merged, nodes
+from fvsmp.piecewise import FAR, ONSET, Array, Table, merged, nodes
 from fvsmp.solver.exits import Outlet
 
 DEEPEST = 1e-290
@@ -149,7 +149,8 @@ def median(table: Table) -> float:
     """The first edge by which half of the spells that take any time have ended."""
     survival = np.abs(table.coef[0, :, 0])
     ended = survival < 0.5 * survival[0]
-    return float(table.edges[ended.argmax() if ended.any() else -2]) or math.inf
+    edge = float(table.edges[ended.argmax() if ended.any() else -2])
+    return edge if edge > ONSET else math.inf
 
 
 def discounted(spell: Spell, rate: float, precision: Precision, lattice: bool) -> Spell:
@@ -162,25 +163,21 @@ def discounted(spell: Spell, rate: float, precision: Precision, lattice: bool) -
     if lattice:
         # A panel of many steps takes the mean discount of its steps, unless each is within reach.
         steps = np.arange(min(end, precision.reach + 1 if precision.reach < math.inf else 0))
-        edges = np.append(merged(table.edges, steps, low=0, high=math.ceil(end)), FAR)
-        rows = rows.on(edges)
-        mean = np.exp(-rate * edges[:-1]) * np.expm1(-rate * rows.widths) / (math.expm1(-rate) * rows.widths)
-        coef = rows.coef * mean[:, None]
+        edges = merged(table.edges, steps, low=0, high=math.ceil(end))
+        inner = rows.on(edges)
+        mean = np.expm1(-rate * inner.widths) / (math.expm1(-rate) * inner.widths)
+        coef = inner.coef * (np.exp(-rate * edges[:-1]) * mean)[:, None]
     else:
-        edges = np.append(merged(table.edges, np.arange(0, end, 3 / rate), low=0, high=end), FAR)
-        rows = rows.on(edges)
-        coef = Table.through(edges, rows(nodes(edges)) * np.exp(-rate * np.minimum(nodes(edges), end))).coef
-    coef[:, -1] = 0
-    rows = Table(edges, coef, rows.atoms * np.exp(-rate * np.minimum(edges[:-1], end)))
+        edges = merged(table.edges, np.arange(0, end, 3 / rate), low=0, high=end)
+        coef = Table.through(edges, rows.sampled(edges) * np.exp(-rate * nodes(edges))).coef
+    atoms = rows.atoms_at(edges) * np.exp(-rate * edges)
+    rows = Table(np.append(edges, FAR), np.pad(coef, ((0, 0), (0, 1), (0, 0))), atoms)
     held = rows.rows(slice(len(spell.outlets), None)).totals().sum()
     lost = float(held * (-math.expm1(-rate) if lattice else rate))
-    beyond = (
-        spell.unfollowed * math.exp(-rate * table.edges[-3])
-        if precision.reach == math.inf and spell.unfollowed
-        else 0
-    )
+    defect = spell.defect + precision.floor
+    if spell.unfollowed and precision.reach == math.inf:
+        defect += spell.unfollowed * math.exp(-rate * table.edges[-3])
     table = with_survival(rows, len(spell.exits), lost, lasting=True)
-    plain = Spell(
-        table, spell.states, spell.outlets, min(spell.typical, 1 / rate), spell.marks, blur=spell.blur
+    return Spell(
+        table, spell.states, spell.outlets, min(spell.typical, 1 / rate), spell.marks, defect, spell.blur
     )
-    return replace(plain, defect=spell.defect + precision.floor + beyond)

@@ -83,8 +83,10 @@ class Stream(NamedTuple):
         if high <= low:
             return None
         panels = merged(cells, self.anchor + own[own > 1e-200], low=low, high=high)
-        age = nodes(panels)
-        return Table.through(panels, inflow(age) * self._held(age - self.anchor, t))
+        held = self.occupancy.sampled(panels - self.anchor)
+        if self.rate:
+            held = held * np.exp(-self.rate * np.minimum(nodes(panels) - self.anchor, t))
+        return Table.through(panels, inflow.sampled(panels) * held)
 
 
 def _coarsened(edges: Array, moments: Array, narrowest: float) -> tuple[Array, Array]:
@@ -119,7 +121,7 @@ def _sum(parts: list[Ages]) -> Ages:
     values = np.zeros((1, len(edges) - 1, ORDER))
     for table in tables:
         low, high = edges.searchsorted(table.edges[[0, -1]])
-        values[:, low:high] += table(nodes(edges[low : high + 1]))
+        values[:, low:high] += table.sampled(edges[low : high + 1])
     return Ages(parts[0].state, ages, masses, Table.through(edges, values))
 
 

@@ -88,7 +88,7 @@ class MarkovChain:
             vectors[0, low:high] = vectors[-1, low:high]
         growth = 2e-16 * (20 + self.rate * times)
         if query.outputs is not None:
-            value = np.zeros((query.width, len(times)))
+            value = np.zeros((int(query.outputs.max()) + 1, len(times)))
             np.add.at(value, query.outputs, (sums * gains).T)
             return Approximation(value, growth * np.abs(value) + 1e-18)
         for k, time in enumerate(times.tolist()):

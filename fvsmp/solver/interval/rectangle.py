@@ -208,7 +208,9 @@ class Rectangle:
     def _refine(self, marked: list[tuple[Mask, Mask]]) -> bool:
         """Solve on finer cells, unless that would take too long or too much memory."""
         edges = [
-            meshes.refined(mesh, own & meshes.splittable(mesh), own & urgent, found.marks)
+            meshes.refined(
+                mesh, own & meshes.splittable(mesh), own & urgent, found.marks, min(2 << self._level, 16)
+            )
             if len(mesh) > 1
             else mesh
             for mesh, (own, urgent), found in zip(self._edges, marked, self.landmarks, strict=True)

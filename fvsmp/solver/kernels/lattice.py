@@ -40,11 +40,12 @@ def _history(chances: Array, at: int, inflow: Array, newest: int, lags: int, out
 @kernel
 def step(
     chances: Array, channels: Indices, links: tuple[Indices, Indices, Array], inflow: Array,
-    start: int, stop: int, flows: Array,
+    start: int, stop: int, flows: Array, memory: Array,
 ) -> None:  # fmt: skip
     """inflow[target, n] += share · Σ_m chance(m) · inflow[node, n − m], for the tiles from `start` to `stop`.
 
     channels[channel] is its node, the position of its chances, and their number. `flows` is scratch.
+    memory[channel] is the ratio by which its chances go on after the last one, and its latest flow.
     """
     starts, targets, shares = links
     for first in range(start, stop, TILE):
@@ -54,9 +55,10 @@ def step(
         for m in range(TILE):
             for channel in range(len(channels)):
                 node, at, length = channels[channel, 0], channels[channel, 1], channels[channel, 2]
-                flow = flows[channel, m]
+                flow = flows[channel, m] + memory[channel, 0] * memory[channel, 1]
                 for lag in range(1, min(m + 1, length)):
                     flow += chances[at + lag] * inflow[node, first + m - lag]
+                memory[channel, 1] = flow if abs(flow) > _NEGLIGIBLE else 0.0
                 if abs(flow) > _NEGLIGIBLE:
                     for branch in range(starts[channel], starts[channel + 1]):
                         inflow[targets[branch], first + m] += shares[branch] * flow
