@@ -95,10 +95,10 @@ def _estimate(
     undefined = np.isnan(value)
     why = result.why or "the value could not be computed" * bool(undefined.any())
     if undefined.all():
-        return Estimate(None, None, True, why)
+        return Estimate(None, None, bool(result.why), why)
     error = np.where(undefined, 0.0, np.fmin(result.error.reshape(shape), high - low))
     allowed = np.where(np.isfinite(value), goal(value), 0.0)
-    converged = not (error > allowed).any()
+    converged = not (error > allowed).any() and why == result.why
     notes = [why] * bool(why)
     if warn and not converged:
         worst = np.argmax(

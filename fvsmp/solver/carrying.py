@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.piecewise import FAR, ONSET, ORDER, Array, Table, fit, merged, sums_by
+from fvsmp.piecewise import FAR, ONSET, ORDER, Array, Indices, Table, fit, merged, sums_by
 from fvsmp.solver.kernels.correlation import correlate
 from fvsmp.solver.packing import pack
 from fvsmp.solver.spell import Precision, Spell, median, with_survival
@@ -33,6 +33,7 @@ class _Sum(NamedTuple):
     table: Table
     defect: float
     marks: tuple[float, ...] = ()
+    unfollowed: float = 0.0
 
 
 def carried(
@@ -49,7 +50,7 @@ def carried(
     for spell in spells:
         rows = [0, *(outlet_row[id(outlet)] for outlet in spell.outlets), *map(state_row.get, spell.states)]
         places.append(np.array(rows[: len(spell.table.coef)]))
-    table, defect, marks = (
+    table, defect, marks, unfollowed = (
         _on_lattice(cohorts, places, step) if step else _in_time(cohorts, places, precision)
     )
 
@@ -61,10 +62,11 @@ def carried(
     table = with_survival(flows, exits, remainder / mass, lasting=True)
     for spell, _, inflow in cohorts:
         defect += float(np.abs(inflow.moments[:, 0]).sum() + np.abs(inflow.masses).sum()) * spell.defect
-    return Spell(table, states, outlets, median(table), marks, (defect + lost) / abs(mass)), mass
+    defect = (defect + lost) / abs(mass)
+    return Spell(table, states, outlets, median(table), marks, defect, unfollowed=unfollowed / mass), mass
 
 
-def _in_time(cohorts: Sequence[Cohort], places: list[Array], precision: Precision) -> _Sum:
+def _in_time(cohorts: Sequence[Cohort], places: list[Indices], precision: Precision) -> _Sum:
     count = 1 + max(rows.max() for rows in places)
     weights = [cohort.inflow.by_lag(0.0) for cohort in cohorts]
 
@@ -74,22 +76,40 @@ def _in_time(cohorts: Sequence[Cohort], places: list[Array], precision: Precisio
             out[rows] += _correlated(cohort.spell.table, weight, t.ravel())
         return out.reshape(count, *t.shape)
 
-    kinks = []
-    for spell, _, inflow in cohorts:
-        rough = np.union1d(spell.table.edges[:-1][spell.table.atoms.any(axis=0)], spell.marks)
-        kinks.append(np.add.outer(rough[rough > 0], inflow.edges).ravel())
-    marks = np.unique(np.concatenate(kinks))
-    marks = marks[marks > 1e-14 * marks.max(initial=0)]
+    kinks, marks = [], []
+    for (spell, _, _), weight in zip(cohorts, weights, strict=True):
+        delays = spell.table.edges[:-1][spell.table.atoms.any(axis=0)]
+        breaks = _breaks(weight)
+        kinks.append(np.subtract.outer(delays, weight.edges[breaks > 1e-9]).ravel())
+        marks.append(np.subtract.outer(np.union1d(delays, spell.marks), weight.edges[breaks > 1e-4]).ravel())
     end = max(cohort.spell.table.edges[-2] for cohort in cohorts)
     own = np.unique(np.concatenate([cohort.spell.table.edges[2:-1] for cohort in cohorts]))
     own = own[own > 0.02 * min(end, *(cohort.spell.typical for cohort in cohorts))]
-    edges = merged(own[:: 1 + len(own) // 30], marks[:: 1 + len(marks) // 3000], low=0, high=end)
+    edges = merged(_thinned([own], 30), _thinned(kinks + marks, 3000), low=0, high=end)
     inside, defect = fit(lambda t: values(t)[1:], edges, 10 * precision.relative, precision.floor)
     coef = np.zeros((count, len(inside.edges) + 1, ORDER))
     coef[1:, 1:-1] = inside.coef
     coef[:, [0, -1], 0] = values(np.array([0, end]))
     table = Table(np.concatenate(((0, ONSET), inside.edges[1:], (FAR,))), coef, np.zeros(coef.shape[:2]))
-    return _Sum(table, defect, (0.0, *marks[:: 1 + len(marks) // 100].tolist()))
+    return _Sum(table, defect, (0.0, *_thinned(marks, 100).tolist()))
+
+
+def _thinned(times: list[Array], most: int) -> Array:
+    """At most so many of the distinct positive ones."""
+    distinct = np.unique(np.concatenate(times))
+    distinct = distinct[distinct > 1e-14 * distinct.max(initial=0)]
+    distinct = distinct[np.diff(distinct, prepend=0) > 1e-13 * distinct]
+    return distinct[:: 1 + len(distinct) // most]
+
+
+def _breaks(weight: Table) -> Array:
+    """For each edge, how far w is from being smooth there: its jump and its kink, relative to its size."""
+    coef, powers = weight.coef[0], np.arange(ORDER)
+    signs = (-1.0) ** powers
+    before, after = np.append(0, coef.sum(axis=1)), np.append(coef @ signs, 0)
+    rising, onward = 2 * coef @ powers / weight.widths, -2 * coef @ (powers * signs) / weight.widths
+    kinks = np.abs(rising[:-1] - onward[1:]) * np.minimum(weight.widths[:-1], weight.widths[1:])
+    return (np.abs(after - before) + np.pad(kinks, 1)) / (np.abs(after) + np.abs(before) + 1e-300)
 
 
 def _correlated(table: Table, weight: Table, times: Array) -> Array:
@@ -103,24 +123,29 @@ def _correlated(table: Table, weight: Table, times: Array) -> Array:
     return out.T
 
 
-def _on_lattice(cohorts: Sequence[Cohort], places: list[Array], step: float) -> _Sum:
-    """Here every panel is one step, but for a last long one that holds a mean."""
+def _on_lattice(cohorts: Sequence[Cohort], places: list[Indices], step: float) -> _Sum:
+    """Here every panel is one step, but for a last long one that holds the mean of the tail."""
     length = max(len(cohort.spell.table.edges) for cohort in cohorts)
     values, atoms = np.zeros((2, 1 + max(rows.max() for rows in places), length))
-    defect = 0.0
+    tails, defect = np.zeros(len(values)), 0.0
     for rows, (spell, _, inflow) in zip(places, cohorts, strict=True):
         weights = sums_by(np.round(-inflow.times / step).astype(int), inflow.masses)
         table, span = spell.table, length + len(weights) - 1
-        held = table(step * (np.arange(span) + 0.5))
-        where = np.minimum(np.round(table.edges[:-1] / step), span).astype(int)
-        for row, kept, jumps in zip(rows, held, table.atoms, strict=True):
+        where = np.minimum(np.ceil(table.edges[:-1] / step - 1e-6), span).astype(int)
+        for row, kept, jumps in zip(rows, table(step * (np.arange(span) + 1e-6)), table.atoms, strict=True):
             values[row] += _sliding_sum(kept, weights)
             atoms[row] += _sliding_sum(sums_by(where, jumps, span + 1)[:span], weights)
-        unseen = spell.unfollowed if table.edges[-2] < step * span else 0.0
-        noise = 1e-13 if length * len(weights) > _DIRECT else 0.0
-        defect += float(np.abs(weights).sum()) * (unseen + noise)
+        if spell.unfollowed:
+            tails[rows] += table.tail()(np.arange(length - 1.0, span)) @ weights
+        if length * len(weights) > _DIRECT:
+            defect += 1e-13 * float(np.abs(weights).sum())
     atoms[:, 0] = 0
-    return _Sum(Table(np.append(step * np.arange(length), FAR), values[:, :, None], atoms), defect)
+    edges, left = step * np.arange(length), float(values[0, -1])
+    if not tails[0] > 0:
+        return _Sum(Table(np.append(edges, FAR), values[:, :, None], atoms), defect)
+    edges = np.append(edges, (edges[-1] + tails[0] / left, FAR))
+    atoms = np.column_stack((atoms, tails * (values[:, -1] == 0)))
+    return _Sum(Table(edges, np.pad(values, ((0, 0), (0, 1)))[:, :, None], atoms), defect, unfollowed=left)
 
 
 def _sliding_sum(values: Array, weights: Array) -> Array:

@@ -1,5 +1,6 @@
 """The ways out of one state, as hazards: racing clocks and the kernel form come to the same."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -34,16 +35,21 @@ class Sample(NamedTuple):
 
 
 class Exits:
-    """The clocks of one state. `rate` is their total if the state is memoryless, and None otherwise."""
+    """The clocks of one state. `rate` is their total if the state is memoryless, and None otherwise.
 
-    def __init__(self, state: int, clocks: Sequence[Clock]) -> None:
+    A target from `states` on is an alias of a network, which brings its own age.
+    """
+
+    def __init__(self, state: int, clocks: Sequence[Clock], states: float = math.inf) -> None:
         self.state = state
         self.clocks = clocks = _pooled(clocks) if len(clocks) > 1 else clocks
         self.mixture = drawn_first(clocks) if len(clocks) > 1 else None
         self.outlets: list[Outlet] = []
         for clock in clocks:
             if callable(clock.shares):
-                self.outlets += [Outlet(state, (target,), (1.0,), clock.keep_age) for target in clock.targets]
+                self.outlets += [
+                    Outlet(state, (to,), (1.0,), clock.keep_age and to < states) for to in clock.targets
+                ]
             else:
                 self.outlets.append(Outlet(state, clock.targets, clock.shares, clock.keep_age))
         self.branches_by_age = any(callable(clock.shares) for clock in clocks)

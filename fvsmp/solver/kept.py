@@ -23,6 +23,7 @@ from fvsmp.piecewise import (
     TO_LEGENDRE,
     WEIGHTS,
     Array,
+    Mask,
     Table,
     excess,
     merged,
@@ -55,18 +56,25 @@ class Group:
                 np.add.at(
                     self.landing[:, k], [self.position[target] for target in outlet.targets], outlet.shares
                 )
+        self.moves = np.array([bool(exits.clocks) for exits in members])
         self.successors = [
             np.flatnonzero(self.landing[:, self.source == k].any(axis=1)).tolist()
             for k in range(len(members))
         ]
 
-    def spell(self, entry: int, table: Table, remainder: float, lasting: bool, **facts: object) -> Spell:
+    def end(self, table: Table, negligible: Mask) -> None:
+        """Let the `negligible` states and all exits vanish from the last panel, which lasts for ever."""
+        keeps = np.array([outlet.keep_age for outlet in self.outlets], dtype=bool)
+        table.coef[:, -1, 1:] = 0
+        table.coef[np.append(negligible[self.source] | ~keeps, negligible), -1] = 0
+
+    def spell(self, entry: int, table: Table, remainder: float, **facts: object) -> Spell:
         """The spell of one entry, from a table with a row for every outlet and then for every state."""
         inside = sorted(reachable(self.successors, [entry]))
         used = sorted(np.flatnonzero(np.isin(self.source, inside)), key=lambda k: self.outlets[k].keep_age)
         outlets = [self.outlets[k] for k in used]
         table = table.rows(np.array([*used, *(len(self.outlets) + k for k in inside)]))
-        table = with_survival(table, sum(not outlet.keep_age for outlet in outlets), remainder, lasting)
+        table = with_survival(table, sum(not outlet.keep_age for outlet in outlets), remainder, True)
         # The fullest state takes up the last digits by which the occupancies differ from S.
         held = table.coef[1 + len(outlets) :]
         held[held[:, :, 0].argmax(axis=0), np.arange(held.shape[1])] += table.coef[0] - held.sum(axis=0)
@@ -120,29 +128,27 @@ class _Characteristic:
                 )
             values, atoms, left, error = self._solve()
             span = self.edges[-1] - self.anchor
-            marked = error > floor
+            marked, weight = error > floor, np.abs(left) * max(span / self.typical, 1)
             if marked.any() and len(self.edges) + marked.sum() < min(3000, _MOST_VALUES / cost):
                 self.edges = split(self.edges, marked)
-            elif self.edges[-1] < self.last and left.sum(axis=0).max() * max(span / self.typical, 1) > floor:
+            elif self.edges[-1] < self.last and weight[self.group.moves].max() > floor:
                 self._extend(span, span * (4 if span < 1e3 * self.typical else 1e12))
             else:
                 break
         times = np.concatenate(((0.0, ONSET), self.edges[1:] - self.anchor, (FAR,)))
         marks = (0.0, *(age - self.anchor for age in self.breaks if age <= self.edges[-1]))
-        exits = [k for k, outlet in enumerate(self.group.outlets) if not outlet.keep_age]
         spells = []
         for k, entry in enumerate(self.entries):
             table = Table.through(times, values[k])._replace(atoms=atoms[k])
-            remainder = float(left[:, k].sum())
-            lasting = remainder > floor
-            table.coef[:, [0, -1], 1:] = 0
-            table.coef[:, -1, 0] *= lasting
-            table.coef[exits, -1] = 0
+            negligible = (weight[:, k] <= floor) & self.group.moves
+            remainder = float(left[~negligible, k].sum())
+            table.coef[:, 0, 1:] = 0
+            self.group.end(table, negligible)
             flows = np.abs(table.masses()[: len(self.group.outlets), 1:-1]).sum(axis=0)
             blur = float(flows[self.lumped] @ np.diff(self.edges)[self.lumped])
-            defect = float(error.sum() + flows[self.unknown].sum()) + (0.0 if lasting else abs(remainder))
+            defect = float(error.sum() + flows[self.unknown].sum()) + float(np.abs(left[negligible, k]).sum())
             facts = {"marks": marks, "defect": defect, "blur": blur}
-            spell = self.group.spell(entry, table, remainder, lasting, **facts)
+            spell = self.group.spell(entry, table, remainder, **facts)
             vars(spell)["typical"] = min(spell.typical, self.typical)
             spells.append(spell)
         return spells

@@ -118,5 +118,8 @@ def _decay(chances: Array) -> float:
         return 0.0
     logs = np.log(chances[1:-1])
     slope = (logs[-1] - logs[0]) / (len(logs) - 1)
-    straight = np.abs(logs - logs[0] - slope * np.arange(len(logs))).max() < 1e-11
+    straight = (
+        np.abs(logs - logs[0] - slope * np.arange(len(logs))).max()
+        < min(1e-13 / abs(slope or 1), 1e-8) + 1e-12
+    )
     return math.exp(slope) if straight and chances[-1] <= chances[-2] else 0.0

@@ -31,7 +31,7 @@ class LongRun:
         nodes = network.channel_nodes
         rows = starts[nodes] + 1 + np.arange(len(nodes)) - network.channels[nodes]
         chances = self.totals[rows[network.branch_channels]] * network.links[2]
-        used = chances != 0
+        used = np.abs(chances) > 1e-295
         self.sources, self.targets = nodes[network.branch_channels][used], network.links[1][used]
         self.chances, self.stuck = chances[used], self.finals[starts[:-1]]
         successors: list[list[int]] = [[len(network)] if stuck else [] for stuck in self.stuck.tolist()]

@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from fvsmp.model.graph import Ages
-from fvsmp.piecewise import FAR, Array, Indices, Mask, Table, merged, sums_by
+from fvsmp.piecewise import FAR, ONSET, Array, Indices, Mask, Table, merged, sums_by
 from fvsmp.solver.exits import Outlet
 from fvsmp.solver.packing import Packed, pack
 from fvsmp.solver.reduction import Reduction
@@ -235,6 +235,9 @@ def integrated(table: Table, spell: Spell, mode: Mode) -> Table:
     """The rows' integrals up to x, or from x on."""
     with np.errstate(over="ignore", invalid="ignore"):
         if mode == "remaining":
+            if spell.endless:
+                table = table._replace(coef=table.coef.copy())
+                table.coef[np.isfinite(spell.limits[0]), -1] = 0
             tail = table.tail()
             if spell.endless:
                 tail.coef[:, :-1, 0] += np.clip(spell.limits[0] - table.totals(), 0, HUGE)[:, None]
@@ -243,7 +246,10 @@ def integrated(table: Table, spell: Spell, mode: Mode) -> Table:
         early = table.edges[table.edges > 1e-200][0] if len(table.edges) > 2 else 1e100
         early = early * 1024.0 ** -np.arange(1, 21 if len(table.edges) > 2 else 67)
         late = table.edges[-2] * 1024.0 ** np.arange(1, 67 * table.coef[:, -1, 0].any())
-        edges = merged(table.edges, early, late[late < 1e105], low=0, high=FAR)
+        edges = merged(table.edges, (ONSET,), early, late[late < 1e105], low=0, high=FAR)
         rows = table.on(edges)
         rows.coef[:, -1] = 0
-        return rows.cumulative()
+        sums = rows.cumulative()
+        sums.coef[:, 0] = 0
+        sums.coef[:, 0, 0] = rows.atoms[:, 0]
+        return sums

@@ -17,6 +17,8 @@ from fvsmp.solver.network import Network
 
 _MOST_JUMPS = 1_500_000
 MOST_MARKS = 600
+_FEW_MARKS = 24
+"""Beyond this many marks, the faint ones are left for the refinement to find."""
 
 Delays = list[list[tuple[float, int, float]]]
 """For each node, its fixed delays in order: the age, the target node, and the probability."""
@@ -138,6 +140,8 @@ def marks(
         if not heap or len(found) >= MOST_MARKS or len(heap) > 200 * MOST_MARKS:
             break
         weight, time, node, point = heapq.heappop(heap)
+        if len(found) >= _FEW_MARKS and -weight < 1e4 * network.precision.relative:
+            break
         if not point:
             key = float(f"{time:.12e}")
             if (key, node) in seen:

@@ -27,15 +27,18 @@ class Reduction:
         self._joined: dict[int, list[int]] = {}
         for state, clocks in enumerate(graph.clocks):
             for target in (target for clock in clocks if clock.keep_age for target in clock.targets):
-                self._joined.setdefault(state, []).append(target)
-                self._joined.setdefault(target, []).append(state)
+                if target < len(graph.clocks):
+                    self._joined.setdefault(state, []).append(target)
+                    self._joined.setdefault(target, []).append(state)
         self.keeps_ages = bool(self._joined)
 
     def exits(self, state: int) -> Exits:
         if state not in self._exits:
             clocks, related = self.graph.clocks[state], self._related
             shared = related is not None and related.graph.clocks[state] is clocks
-            self._exits[state] = related.exits(state) if related and shared else Exits(state, clocks)
+            self._exits[state] = (
+                related.exits(state) if related and shared else Exits(state, clocks, len(self.graph.clocks))
+            )
         return self._exits[state]
 
     def group(self, state: int) -> Group | None:

@@ -91,6 +91,8 @@ class Spell:
         age = table.edges[last]
         before, at = np.abs(table(np.array([age / 2, age]))).T
         totals = masses[:, :last].sum(axis=1) + table.atoms[:, :last].sum(axis=1)
+        alive = at * age > 1e-35 * np.abs(totals)  # any less is what round-off leaves of a light tail
+        before, at, final = np.where(alive, before, 1.0), at * alive, final * alive
         totals += [power_tail(age, *pair) for pair in zip(before, at, strict=True)]
         final = np.where(at > before * (1 + 1e-6), np.inf, np.where(at < before * (1 - 1e-6), 0.0, final))
         exits = slice(1, 1 + len(self.exits))

@@ -119,6 +119,9 @@ def _cohorts(reduction: Reduction, parts: list[Ages], precision: Precision) -> t
         wanted = _wanted(members, parts, points)
         held = _held(members, spells, points - anchor + (step or 0) / 2)
         weights, missed, usable = _weights(wanted, held, widths / mass, precision.floor)
+        for spell in spells:
+            if step and spell.unfollowed:  # its last panel holds only a mean
+                usable &= edges - anchor < spell.table.edges[-3]
         count = len(usable) if usable.all() else max(int(usable.argmin()), 1)
         lost += float(missed[:count] @ widths[:count])
         for spell, own in zip(spells, weights[:, :count], strict=True):

@@ -37,17 +37,18 @@ def tabulate_stepped(
         atoms[: len(chances), 1:] = chances[:, :steps] * held[group.source, :-1]
         values = np.concatenate((np.zeros((len(chances), steps + 1)), held))
         table = Table(np.append(ages[: steps + 1] - anchor, FAR), values[:, :, None], atoms)
-        left = float(held[:, -1].sum())
-        moving = float(held[[bool(exits.clocks) for exits in group.members], -1].sum())
-        if left <= precision.floor:
-            table.coef[:, -1] = 0
-            spells.append(group.spell(group.position[state], table, left, False, defect=left))
-        elif step is None and len(group.members) == 1 and moving and not group.members[0].keeps_age:
+        last, entry = held[:, -1], group.position[state]
+        negligible = (last <= precision.floor) & group.moves
+        dropped, left = float(last[negligible].sum()), float(last[~negligible].sum())
+        moving = float(last[group.moves & ~negligible].sum())
+        group.end(table, negligible)
+        if moving and step is None and not group.landing.any():
             table = _with_mean_tail(group.members[0], table, ages[steps], left)
-            spells.append(group.spell(0, table, 0.0, False, unfollowed=left))
+            spells.append(group.spell(0, table, 0.0, unfollowed=left))
         else:
-            defect = moving if precision.reach == math.inf else 0.0
-            spells.append(group.spell(group.position[state], table, left, True, defect=defect))
+            spells.append(
+                group.spell(entry, table, left, defect=dropped + moving * (precision.reach == math.inf))
+            )
     return spells
 
 
@@ -92,7 +93,7 @@ def _occupancy(group: Group, entry: int, chances: Array, stay: Array, floor: flo
     columns = [np.eye(len(stay))[entry]]
     for leaving, staying in zip(chances.T, stay.T, strict=True):
         columns.append(staying * columns[-1] + group.landing @ (leaving * columns[-1][group.source]))
-        if columns[-1].sum() <= floor:
+        if columns[-1][group.moves].sum() <= floor:
             break
     return np.array(columns).T
 

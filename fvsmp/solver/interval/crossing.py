@@ -35,28 +35,32 @@ class Crossings:
             (state, clock)
             for state, clocks in enumerate(graph.clocks if reduction.keeps_ages else ())
             for clock in clocks
-            if clock.keep_age and (graph.down[list(clock.targets)] != graph.down[state]).any()
+            if clock.keep_age and self._crossed(state, clock)
         ]
-        targets = {target for _, clock in self.cuts for target in clock.targets}
-        self.targets = sorted(target for target in targets if not reduction.ageless(target))
-        """The states that need aliases."""
+        self.targets = sorted({to for state, clock in self.cuts for to in self._crossed(state, clock)})
         members = {member for target in self.targets for member in reduction.members(target)}
         self._exits = [reduction.exits(member) for member in sorted(members)]
-        self.oldest = self._oldest() if self.targets else 0.0
+        self.oldest = self._oldest() if self.cuts else 0.0
         self.timers = np.concatenate(
             [[], *(exits.atoms(self.oldest)[0] for exits in self._exits if exits.clocks)]
         )
         """The ages at which a spell that has been cut can end with a point mass."""
-        self.interpolates = bool(self.targets) and any(clock.law.has_density for _, clock in self.cuts)
+        ageing = any(not reduction.ageless(target) for target in self.targets)
+        self.interpolates = ageing and any(clock.law.has_density for _, clock in self.cuts)
         self._mutual = len({bool(graph.down[state]) for state, _ in self.cuts}) > 1
+
+    def _crossed(self, state: int, clock: Clock) -> list[int]:
+        down = self.reduction.graph.down
+        return [target for target in clock.targets if down[target] != down[state]]
 
     def _oldest(self) -> float:
         """The age beyond which nothing crosses, or too little to matter."""
         whole = Network(self.reduction, self.start, Precision(1e-4, 1e-16, self.horizon))
         sources = {state for state, _ in self.cuts}
         ends = [spell.table.edges[-2] for spell in whole.spells if sources.intersection(spell.states)]
-        ages = [part.atom_age.max(initial=0) for part in self.start]
-        ages += [part.density.edges[-1] for part in self.start if part.density is not None]
+        ages = [part.atom_age[np.abs(part.atom_mass) > 1e-17].max(initial=0) for part in self.start]
+        for density in (part.density for part in self.start if part.density is not None):
+            ages.append(density.edges[1:][np.abs(density.masses()[0]) > 1e-17].max(initial=0))
         limit = max(self.reduction.exits(state).oldest for state in sources)
         return min(min(max(ends, default=0.0), self.horizon) + max(ages), limit)
 
@@ -92,10 +96,14 @@ class Crossings:
     ) -> Clock:
         if not any(source == state and own is clock for source, own in self.cuts):
             return clock
-        return rerouted(clock, families, copies)._replace(keep_age=False)
+        crossed = self._crossed(state, clock)
+        cut = rerouted(clock, {to: families[to] for to in crossed}, {to: copies[to] for to in crossed})
+        return cut._replace(keep_age=len(crossed) < len(clock.targets))
 
     def _family(self, target: int, level: int, order: int, edges: Array) -> Family:
-        laws = [clock.law for _, clock in self.cuts if target in clock.targets]
+        if self.reduction.ageless(target):
+            return Family(np.zeros(1), None)
+        laws = [clock.law for state, clock in self.cuts if target in self._crossed(state, clock)]
         exits = self.reduction.exits(target)
         oldest = min(self.oldest, exits.oldest)
         most = (_MUTUAL_ALIASES if self._mutual else _ALIASES) // len(self.targets)

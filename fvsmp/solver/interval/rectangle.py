@@ -47,6 +47,13 @@ class Rectangle:
         self._parts = self._split(MODES)
         self.landmarks = [self._landmarks(side, cuts[side]) for side in (UP, DOWN)]
         self._edges = [self._first_mesh(side) for side in (UP, DOWN)]
+        while self._blocks(self._edges) > _MOST_BLOCKS / 4 and any(
+            len(own.marks) > 2 for own in self.landmarks
+        ):
+            self.landmarks = [
+                own._replace(marks=own.marks[: 1 + len(own.marks) // 2]) for own in self.landmarks
+            ]
+            self._edges = [self._first_mesh(side) for side in (UP, DOWN)]
         if self._blocks(self._edges) > 5 * _MOST_BLOCKS:
             raise InputError(
                 f"an interval of {sum(ends):g} over {len(self._parts.blurred)} states needs more than "
@@ -67,7 +74,7 @@ class Rectangle:
         atoms, marks = landmarks(
             half.network, half.own, self._parts.blurred, self.ends[side], max(most, MODES)
         )
-        return Landmarks(atoms, np.append(marks, cuts))
+        return Landmarks(atoms, np.append(cuts, marks))
 
     def _typical(self, side: int) -> float:
         """The shortest usual duration of the spells that move along an axis."""

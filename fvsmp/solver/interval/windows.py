@@ -23,7 +23,7 @@ _NONE = np.empty(0)
 def thresholds(lengths: Array, alphas: Array) -> tuple[Array, Array]:
     """U = αT and D = (1 − α)T. The share is taken as it was typed, so that 1 − 0.99999 is 1e-5."""
     rest = np.array([float(1 - Decimal(repr(alpha))) for alpha in alphas.tolist()])
-    return alphas * lengths, rest * lengths
+    return np.maximum(alphas, 1e-50 * (alphas > 0)) * lengths, rest * lengths
 
 
 def _rectangle(process: Process, uptime: Array, downtime: Array) -> Rectangle:
