@@ -101,7 +101,7 @@ class Exits:
         leaving = np.fmax(-np.expm1(-since[:, :, -1]), 0)
         seen = np.fmax(hazards * np.exp(-since), 0)[:, :, :-2] @ WEIGHTS * (edges[1:] - edges[:-1])
         missed = np.abs(seen - leaving)
-        missed *= missed > precision * leaving + 1e-12 * own[:, :, -1]
+        missed *= missed > precision * leaving + 1e-12 * np.fmin(own[:, :, -1], 1e3 + own[:, :, -2])
         if drawn is not None:
             hazards = np.where(drawn > 0, hazards * drawn, 0)
             leaving, missed = leaving * drawn[:, :, -2], missed * drawn[:, :, -2]

@@ -21,7 +21,7 @@ from fvsmp.solver.spell import Precision
 
 _MOST_EXACT = 400
 _ALIASES = 2000
-_MUTUAL_ALIASES = 100
+_MUTUAL_ALIASES = 130
 """The most aliases in all, and the most if they lead to each other, which costs their number squared."""
 
 
@@ -41,10 +41,6 @@ class Crossings:
         members = {member for target in self.targets for member in reduction.members(target)}
         self._exits = [reduction.exits(member) for member in sorted(members)]
         self.oldest = self._oldest() if self.cuts else 0.0
-        self.timers = np.concatenate(
-            [[], *(exits.atoms(self.oldest)[0] for exits in self._exits if exits.clocks)]
-        )
-        """The ages at which a spell that has been cut can end with a point mass."""
         ageing = any(not reduction.ageless(target) for target in self.targets)
         self.interpolates = ageing and any(clock.law.has_density for _, clock in self.cuts)
         self._mutual = len({bool(graph.down[state]) for state, _ in self.cuts}) > 1
@@ -116,14 +112,15 @@ class Crossings:
             )
         if not any(law.has_density for law in laws) or oldest <= 0:
             return Family(exact if len(exact) else np.zeros(1), None)
-        breaks = [*(age for own in self._exits for age in own.breaks), *self.timers]
+        movers = [own for own in self._exits if own.clocks]
+        breaks = [age for own in movers for age in (*own.atoms(self.oldest + self.horizon)[0], *own.breaks)]
         typical = min(clock.law.typical for own in self._exits for clock in own.clocks)
         best = merged(breaks[: most // 8], low=0, high=oldest)
         for depth in range(level + 1):
             graded = min(typical, oldest) * 4.0 ** -np.arange(depth + 1)
             panels = merged(best, graded, oldest * np.linspace(0, 1, 2**depth + 2) ** 2, low=0, high=oldest)
             best = panels if 8 * len(panels) <= most or depth == 0 else best
-        # What remains of a timer must not straddle a cell's edge within a panel.
-        aligned = merged(best, np.subtract.outer(self.timers[:most], edges).ravel(), low=0, high=oldest)
+        # What remains until a timer or a kink must not straddle a cell's edge within a panel.
+        aligned = merged(best, np.subtract.outer(breaks[:most], edges).ravel(), low=0, high=oldest)
         best = aligned if 8 * len(aligned) <= most else best
         return Family(exact, Nodes(best[np.diff(best, prepend=-1) > 1e-9 * best], order), logarithmic=False)

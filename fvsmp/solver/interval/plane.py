@@ -22,7 +22,7 @@ from fvsmp.solver.kernels.blocks import MODES
 from fvsmp.solver.kernels.elimination import factor
 from fvsmp.solver.kernels.stepping import Links
 from fvsmp.solver.network import Network
-from fvsmp.solver.spell import FOREVER
+from fvsmp.solver.spell import FOREVER, Spell
 
 UP, DOWN = 0, 1
 _MOST_PRODUCTS = 1e7
@@ -36,7 +36,10 @@ class Half:
     def __init__(self, network: Network, own: Mask) -> None:
         self.network, self.own = network, own
         sources, targets = network.channel_nodes[network.branch_channels], network.links[1]
-        self.inside = own[sources] & own[targets]
+        flows = np.array([flow for spell in network.spells for flow in _flowing(spell)], dtype=bool)
+        self.channels = np.flatnonzero(own[network.channel_nodes] & flows)
+        self._branches = own[sources] & flows[network.branch_channels]
+        self.inside = self._branches & own[targets]
         """The branches that join two of these nodes."""
         number = own.cumsum() - 1
         pairs = number[sources[self.inside]], number[targets[self.inside]]
@@ -49,15 +52,22 @@ class Half:
         self.nodes = np.flatnonzero(own)[np.argsort(pattern.position)]
         self.place = np.zeros(len(own), np.int64)
         self.place[self.nodes] = np.arange(len(self.nodes))
-        self.channels = np.flatnonzero(own[network.channel_nodes])
 
     def links(self, into: "Half") -> Links:
         """The branches from these nodes `into` those."""
         network = self.network
         _, targets, shares = network.links
-        used = self.own[network.channel_nodes[network.branch_channels]] & into.own[targets]
+        used = self._branches & into.own[targets]
         starts = network.branch_channels[used].searchsorted(np.append(self.channels, network.channels[-1]))
         return starts, into.place[targets[used]], shares[used]
+
+
+def _flowing(spell: Spell) -> list[bool]:
+    """For each exit, whether anything leaves by it."""
+    if spell.rate or not spell.outlets:
+        return [True] * len(spell.exits)
+    exits = spell.table.rows(slice(1, 1 + len(spell.exits)))
+    return (exits.coef.any(axis=(1, 2)) | exits.atoms.any(axis=1)).tolist()
 
 
 class Reading(NamedTuple):

@@ -169,9 +169,11 @@ class Rectangle:
         curable = imbalance * (1 if self.fine.unfinished else np.minimum(np.abs(value), 1))
         if not self.discrete:
             rough = self.rough.read(side, uptime, downtime)
-            # A timer that crosses puts mass on diagonal lines, where more modes gain little.
-            safety = 8 if self._crossings.interpolates and len(self._crossings.timers) else 2
-            curable += safety * (np.abs(fine.parts - rough.parts).sum(axis=1) + fine.top)
+            apart = fine.parts - rough.parts
+            if self._crossings.interpolates:  # aliases move mass between cells, which cancels in the sum
+                curable += 5 * np.abs(apart.sum(axis=1)) + 0.2 * np.abs(apart).sum(axis=1) + 2 * fine.top
+            else:
+                curable += 2 * (np.abs(apart).sum(axis=1) + fine.top)
         trivial = uptime == 0
         return np.where(trivial, mass * (side == UP), value), curable * ~trivial, noise * ~trivial
 
