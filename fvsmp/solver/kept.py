@@ -32,7 +32,7 @@ from fvsmp.piecewise import (
 )
 from fvsmp.solver.exits import Exits
 from fvsmp.solver.spell import ENDLESS, Precision, Spell, median, with_survival
-from fvsmp.solver.tabulation import INFINITE_RATE, lumps, plan
+from fvsmp.solver.tabulation import INFINITE_RATE, lumps, plan, smearing
 
 _MOST_VALUES = 60_000_000
 """Panels × nodes × states × entries that may be held at once."""
@@ -145,8 +145,10 @@ class _Characteristic:
             table.coef[:, 0, 1:] = 0
             self.group.end(table, negligible)
             flows = np.abs(table.masses()[: len(self.group.outlets), 1:-1]).sum(axis=0)
-            blur = float(flows[self.lumped] @ np.diff(self.edges)[self.lumped])
-            defect = float(error.sum() + flows[self.unknown].sum()) + float(np.abs(left[negligible, k]).sum())
+            defect, blur = smearing(self.edges, self.lumped, flows, self.precision)
+            defect += float(error.sum() + flows[self.unknown].sum()) + float(
+                np.abs(left[negligible, k]).sum()
+            )
             facts = {"marks": marks, "defect": defect, "blur": blur}
             spell = self.group.spell(entry, table, remainder, **facts)
             vars(spell)["typical"] = min(spell.typical, self.typical)

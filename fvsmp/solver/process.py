@@ -25,8 +25,6 @@ from fvsmp.solver.uniformisation import MarkovChain
 
 UPWIND_STEPS = 20_000
 DEGREE = 3
-_STEEPEST = 1e3
-"""A bound on d log v / d log t. Blur is a small delay, so it changes a value in proportion."""
 Scheme = Adaptive | Lattice
 
 
@@ -172,7 +170,7 @@ class Process:
             result = scheme.evaluate(terms, times, goal, pointwise)
             if self.fixed_grid or not len(terms.weights):
                 return result, scheme
-            lost = _table_error(scheme, terms, times, result.value)
+            lost = _table_error(scheme, terms, times)
             factor = float(
                 (np.minimum(lost, 1e20) / np.maximum(0.2 * goal(result.value), result.error)).max()
             )
@@ -241,7 +239,7 @@ class Process:
         )
 
 
-def _table_error(scheme: Scheme, terms: Terms, times: Array, values: Array) -> Array:
+def _table_error(scheme: Scheme, terms: Terms, times: Array) -> Array:
     """What the probability that the tables have lost or blurred can do to a query."""
     entries, dropped = scheme.entries()
     defect, blur, typical = scheme.network.facts
@@ -251,5 +249,8 @@ def _table_error(scheme: Scheme, terms: Terms, times: Array, values: Array) -> A
         worth = min(float((rates * durations).max()), 1e100)
     else:
         worth = rates.max() if terms.mode == "now" else rates.max() * times + (weights * terms.flow).max()
-    delay = entries @ blur / np.where(times > 0, times, np.inf)
-    return (entries @ defect + dropped) * (times > 0) * worth + _STEEPEST * delay * np.abs(values)
+    later = np.where(times > 0, times, np.inf)
+    blurred = entries @ blur / later
+    # Inside a blurred panel, a flow is off by the panel's mass over the time.
+    pace = (weights * terms.flow).max() / later if terms.mode == "now" else 0.0
+    return ((entries @ defect + dropped) * (times > 0) + blurred) * worth + blurred * pace

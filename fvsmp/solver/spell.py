@@ -56,7 +56,7 @@ class Spell:
     defect: float = 0.0
     """The probability that the table has lost or misplaced."""
     blur: float = 0.0
-    """Σ probability × width over the panels that hold only their mean."""
+    """Probability × width of the first panel, if that holds only its mean."""
     unfollowed: float = 0.0
     """The probability of outlasting the reach."""
     rate: float = 0.0

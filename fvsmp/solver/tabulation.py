@@ -141,6 +141,13 @@ def lumps(edges: Array, singular: bool) -> Mask:
     return lumped
 
 
+def smearing(edges: Array, lumped: Mask, masses: Array, precision: Precision) -> tuple[float, float]:
+    """The defect and the blur from the `masses` of the lumps. A later lump is too narrow to matter much."""
+    shifts = masses * lumped * (edges[1:] - edges[:-1])
+    later = float(shifts[1:] @ (1 / edges[2:]))
+    return later * (later > precision.relative), float(shifts[0])
+
+
 def _densities(
     exits: Exits, edges: Array, origin: float, singular: bool, precision: Precision
 ) -> tuple[Array, Array, float, float]:
@@ -163,4 +170,5 @@ def _densities(
         raise InputError(
             f"a hazard is infinite or NaN near age {age:.6g}, where its state can still be occupied"
         )
-    return edges, flows, float(error.sum()), float(leaving[lumped] @ widths[lumped])
+    defect, blur = smearing(edges, lumped, leaving, precision)
+    return edges, flows, float(error.sum()) + defect, blur

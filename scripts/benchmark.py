@@ -1,0 +1,56 @@
+"""Time fvsmp beside its peers and its targets, in one run, and print a Markdown table.
+
+The peers are not dependencies. Install them anywhere, and name that Python with --peers:
+
+    python3.12 -m venv peers && peers/bin/pip install repyability jact stormpy
+    python scripts/benchmark.py --peers peers/bin/python --plot work-precision.png
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).with_name("benchmarks")))
+
+import scaling
+import sweeps
+import versus
+
+PARTS = {
+    "repyability": lambda python: versus.rings_beside(python, "repyability", each=5, mean=10),
+    "jact": lambda python: versus.rings_beside(python, "jact", each=100),
+    "numpy": lambda _: versus.beside_numpy(),
+    "chain": versus.chain_beside,
+    "contract": lambda _: scaling.contracts(),
+    "horizon": lambda _: scaling.horizons(),
+    "size": lambda _: scaling.sizes(),
+    "memory": lambda _: scaling.examples(),
+    "start": lambda _: scaling.starts(),
+    "sweep": lambda _: sweeps.measure(),
+    "kernels": lambda _: scaling.rates(),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS), help="run only these parts")
+    parser.add_argument(
+        "--peers", default=sys.executable, metavar="PYTHON", help="the Python that has the peers"
+    )
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="also draw the error against the time")
+    options = parser.parse_args()
+    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
+    for part in options.only:
+        for work, measured, target, met in PARTS[part](options.peers):
+            print(
+                f"| {work} | {measured} | {target} | {'' if met is None else 'yes' if met else 'NO'} |",
+                flush=True,
+            )
+    if options.plot:
+        versus.draw(options.peers, options.plot)
+
+
+if __name__ == "__main__":
+    main()

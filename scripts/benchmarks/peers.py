@@ -1,0 +1,143 @@
+"""The problems as other tools solve them. `python peers.py TOOL` prints the times and values as JSON.
+
+P1, P3 and P5 are Examples 1, 3 and 5 of Cocozza-Thivent and Eymard: each is a ring of states, of which
+the last is down. PM is a birth-death chain of failed units.
+"""
+
+import json
+import math
+import sys
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+import numpy as np
+from timing import timed
+
+
+class Ring(NamedTuple):
+    """`laws` are (name, shape, mean). With `rare`, the error is that of the unavailability, and relative."""
+
+    laws: tuple[tuple[str, float, float], ...]
+    horizon: float
+    points: int
+    rare: bool = False
+
+    @property
+    def times(self) -> np.ndarray:
+        return np.linspace(0, self.horizon, self.points)
+
+    def scales(self, factor: float) -> list[float]:
+        """The scale of each law, with all the means multiplied by `factor`."""
+        return [
+            factor * mean / (shape if name == "gamma" else math.gamma(1 + 1 / shape))
+            for name, shape, mean in self.laws
+        ]
+
+
+RINGS = {
+    "P1": Ring((("weibull", 3, 1000), ("weibull", 3.5, 600)), 10_000, 101),
+    "P3": Ring((("weibull", 2, 886), ("weibull", 1.5, 0.903)), 3000, 121, rare=True),
+    "P5": Ring((("weibull", 2, 2216), ("weibull", 1.5, 1881), ("gamma", 75, 150)), 20_000, 101),
+}
+UNITS, FAILURE, REPAIR, MOST_FAILED, PM_TIME = 9999, 1e-3, 1e-2, 600, 100.0
+JACT_STEPS = {"P1": 200, "P3": 400, "P5": 160}
+"""Steps between two of the times asked."""
+
+
+def repyability(ring: Ring, factor: float) -> Any:
+    import surpyval
+    from repyability import DegradingNode, RepairableRBD
+
+    *ups, repair = [
+        surpyval.Gamma.from_params([shape, 1 / scale])
+        if name == "gamma"
+        else surpyval.Weibull.from_params([scale, shape])
+        for (name, shape, _), scale in zip(ring.laws, ring.scales(factor), strict=True)
+    ]
+    life = ups[0] if len(ups) == 1 else DegradingNode([(len(ups) - k, law) for k, law in enumerate(ups)])
+    system = RepairableRBD([("s", "c"), ("c", "t")], {"c": {"reliability": life, "repairability": repair}})
+    return (system.point_unavailability if ring.rare else system.point_availability)(ring.times)
+
+
+def jact_job(ring: Ring, steps: int) -> Callable[[float], Any]:
+    """The model is built and compiled once, and takes its scales as inputs."""
+    import jact
+    import jax
+    from jax import numpy as jnp
+    from jax.scipy import special
+
+    jax.config.update("jax_enable_x64", True)
+
+    def hazard(number: int) -> Callable[..., Any]:
+        name, shape, _ = ring.laws[number]
+
+        def of_age(t: Any, d: Any, **inputs: Any) -> Any:
+            scale = inputs[f"scale{number}"]
+            x = jnp.maximum(d / scale, 1e-300)
+            if name == "weibull":
+                return shape / scale * x ** (shape - 1)
+            x = jnp.minimum(x, 6 * shape)
+            return (
+                jnp.exp((shape - 1) * jnp.log(x) - x - math.lgamma(shape))
+                / special.gammaincc(shape, x)
+                / scale
+            )
+
+        return of_age
+
+    states = [f"s{k}" for k in range(len(ring.laws))]
+    jumps = list(zip(states, states[1:] + states[:1], strict=True))
+    model = jact.StateSpace(states=states, transitions=jumps).build(
+        transitions={jump: hazard(k) for k, jump in enumerate(jumps)}
+    )
+
+    def job(factor: float) -> Any:
+        scales = {f"scale{k}": scale / ring.times[1] for k, scale in enumerate(ring.scales(factor))}
+        result = model.solve("s0", ring.points - 1, steps, record_every=steps, **scales)
+        down = np.asarray(result.probability).reshape(ring.points, -1)[
+            :, list(result.states).index(states[-1])
+        ]
+        return down if ring.rare else 1 - down
+
+    return job
+
+
+def stormpy(factor: float) -> Any:
+    import stormpy as storm
+
+    builder = storm.storage.SparseMatrixBuilder(UNITS + 1, UNITS + 1, 2 * UNITS)
+    for failed in range(UNITS + 1):
+        if failed > 0:
+            builder.add_next_value(failed, failed - 1, failed * REPAIR)
+        if failed < UNITS:
+            builder.add_next_value(failed, failed + 1, (UNITS - failed) * FAILURE * factor)
+    labels = storm.storage.StateLabeling(UNITS + 1)
+    for name, states in (("init", [0]), ("up", range(MOST_FAILED + 1))):
+        labels.add_label(name)
+        labels.set_states(name, storm.storage.BitVector(UNITS + 1, list(states)))
+    chain = storm.storage.SparseCtmc(
+        storm.storage.SparseModelComponents(builder.build(), labels, rate_transitions=True)
+    )
+    (question,) = storm.parse_properties(f'P=? [F[{PM_TIME},{PM_TIME}] "up"]')
+    return storm.model_checking(chain, question, only_initial_states=True).at(0)
+
+
+def main(tool: str) -> None:
+    jobs: dict[str, Callable[[float], Any]] = {}
+    if find_spec(tool) and tool == "stormpy":
+        jobs = {"PM": stormpy}
+    elif find_spec(tool):
+        for name, ring in RINGS.items():
+            jobs[name] = jact_job(ring, JACT_STEPS[name]) if tool == "jact" else partial(repyability, ring)
+    results = {name: timed(job) for name, job in jobs.items()}
+    print(
+        json.dumps(
+            {name: [seconds, np.ravel(values).tolist()] for name, (seconds, values) in results.items()}
+        )
+    )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
