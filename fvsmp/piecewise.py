@@ -35,7 +35,7 @@ for _n in range(1, ORDER - 1):
     MONOMIALS[_n + 1] = ((2 * _n + 1) * np.roll(MONOMIALS[_n], 1) - _n * MONOMIALS[_n - 1]) / (_n + 1)
 
 _POWERS = np.arange(ORDER)
-_MEANS = (1 + (-1.0) ** _POWERS) / (2 * _POWERS + 2)
+MEANS = (1 + (-1.0) ** _POWERS) / (2 * _POWERS + 2)
 
 
 def _antiderivative(side: float) -> Array:
@@ -44,10 +44,10 @@ def _antiderivative(side: float) -> Array:
     matrix[_POWERS, _POWERS + 1] = 0.5 / (_POWERS + 1)
     matrix[:, 0] = -0.5 * side ** (_POWERS + 1) / (_POWERS + 1)
     top = legendre.leg2poly(np.eye(ORDER + 1)[ORDER])
-    return (matrix - np.outer(matrix[:, ORDER], top / top[ORDER]))[:, :ORDER]
+    return (matrix - np.outer(matrix[:, ORDER], top / top[ORDER]))[:, :ORDER].copy()
 
 
-_FROM_LEFT, _TO_RIGHT = _antiderivative(-1.0), -_antiderivative(1.0)
+FROM_LEFT, TO_RIGHT = _antiderivative(-1.0), -_antiderivative(1.0)
 
 
 class Table(NamedTuple):
@@ -89,7 +89,7 @@ class Table(NamedTuple):
 
     def masses(self) -> Array:
         """The integral over each panel [row, panel], without the point masses."""
-        return self.coef @ _MEANS[: self.coef.shape[2]] * self.widths
+        return self.coef @ MEANS[: self.coef.shape[2]] * self.widths
 
     def totals(self) -> Array:
         """The whole mass of each row."""
@@ -105,14 +105,14 @@ class Table(NamedTuple):
 
     def cumulative(self) -> "Table":
         """The mass up to x, inclusive."""
-        coef = self._integrated(_FROM_LEFT)
+        coef = self._integrated(FROM_LEFT)
         coef[:, :, 0] += self.atoms.cumsum(axis=1)
         coef[:, 1:, 0] += self.masses()[:, :-1].cumsum(axis=1)
         return Table(self.edges, coef, np.zeros(self.atoms.shape))
 
     def tail(self) -> "Table":
         """The mass beyond x, summed from the right so that small tails keep their digits."""
-        coef = self._integrated(_TO_RIGHT)
+        coef = self._integrated(TO_RIGHT)
         coef[:, :-1, 0] += (self.masses() + self.atoms)[:, :0:-1].cumsum(axis=1)[:, ::-1]
         return Table(self.edges, coef, np.zeros(self.atoms.shape))
 

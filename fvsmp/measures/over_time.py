@@ -20,6 +20,8 @@ def curve(
 ) -> Approximation:
     value, error, _ = process.curve(query, t, goal or relative(process.tolerance), discount)
     endless = np.abs(value[0]) >= ENDLESS_VALUE
+    if not endless.any():
+        return Approximation(value[0], error[0])
     return Approximation(
         np.where(endless, np.copysign(np.inf, value[0]), value[0]), np.where(endless, 0.0, error[0])
     )

@@ -68,6 +68,8 @@ def _check_instant_loops(graph: Graph, timed: Sequence[int]) -> None:
 
 
 def _check_start(graph: Graph, part: Ages) -> None:
+    if part.density is None and not part.atom_age.any():
+        return
     last, name = oldest(graph.clocks[part.state]), graph.names[part.state]
     age = part.atom_age[part.atom_mass != 0].max(initial=0)
     if graph.discrete and (part.density is not None or (part.atom_age % 1).any()):

@@ -59,7 +59,7 @@ def carried(
     remainder = float(table.coef[0, -1, 0])
     mass = remainder + float(table.rows(slice(1, 1 + exits)).totals().sum())
     flows = Table(table.edges, table.coef[1:] / mass, table.atoms[1:] / mass)
-    table = with_survival(flows, exits, remainder / mass, lasting=True)
+    table = with_survival(flows, exits, remainder / mass)
     for spell, _, inflow in cohorts:
         defect += float(np.abs(inflow.moments[:, 0]).sum() + np.abs(inflow.masses).sum()) * spell.defect
     defect = (defect + lost) / abs(mass)

@@ -8,7 +8,10 @@ import numpy as np
 
 from fvsmp.laws.parametric import Exponential
 from fvsmp.model.graph import Clock, drawn_first, oldest
-from fvsmp.piecewise import WEIGHTS, Array, nodes
+from fvsmp.piecewise import NODES, Array
+from fvsmp.solver.kernels import panels
+
+_POINTS = np.append(NODES, (0, 1))
 
 
 class Outlet(NamedTuple):
@@ -21,13 +24,12 @@ class Outlet(NamedTuple):
 
 
 class Sample(NamedTuple):
-    """A state's hazards on panels of age. `ends` [panel, 2] is just inside both edges."""
+    """A state's hazards on panels of age: at the Gauss nodes, and then just inside both edges."""
 
     rates: Array
-    """[outlet, panel, node]"""
+    """[outlet, panel, point]"""
     cumulative: Array
-    """[panel, node]"""
-    ends: Array
+    """[panel, point]"""
     lumped: Array
     """[outlet, panel]: the share of each outlet in what leaves within a panel."""
     missed: Array
@@ -94,20 +96,16 @@ class Exits:
         return np.concatenate(rows)
 
     def sample(self, edges: Array, precision: float) -> Sample:
-        inside = nodes(edges)
-        age = np.concatenate((inside, edges[:-1, None], np.nextafter(edges[1:, None], 0)), axis=1)
+        age = edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * _POINTS
+        age[:, panels.RIGHT] = np.nextafter(edges[1:], 0)
         own, hazards, cumulative, drawn = self._hazards(age)
-        since = own - own[:, :, -2:-1]
-        leaving = np.fmax(-np.expm1(-since[:, :, -1]), 0)
-        seen = np.fmax(hazards * np.exp(-since), 0)[:, :, :-2] @ WEIGHTS * (edges[1:] - edges[:-1])
-        missed = np.abs(seen - leaving)
-        missed *= missed > precision * leaving + 1e-12 * np.fmin(own[:, :, -1], 1e3 + own[:, :, -2])
+        leaving, missed = np.empty((2, len(own), len(age)))
+        panels.audit(own, hazards, edges, precision, leaving, missed)
         if drawn is not None:
             hazards = np.where(drawn > 0, hazards * drawn, 0)
-            leaving, missed = leaving * drawn[:, :, -2], missed * drawn[:, :, -2]
-        lumped = self.spread(leaving / np.maximum(leaving.sum(axis=0), 1e-305), inside[:, 8])
-        rates = self.spread(hazards[:, :, :-2], inside)
-        return Sample(rates, cumulative[:, :-2], cumulative[:, -2:], lumped, missed.sum(axis=0))
+            leaving, missed = leaving * drawn[:, :, panels.LEFT], missed * drawn[:, :, panels.LEFT]
+        lumped = self.spread(leaving / (leaving.sum(axis=0) + 1e-305), age[:, 8])
+        return Sample(self.spread(hazards, age), cumulative, lumped, missed.sum(axis=0))
 
     def atoms(self, until: float) -> tuple[Array, Array]:
         """The ages of the point masses, and P(leaving there by each outlet | not before) [outlet, age]."""

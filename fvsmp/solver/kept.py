@@ -29,10 +29,11 @@ from fvsmp.piecewise import (
     merged,
     octaves,
     split,
+    splittable,
 )
 from fvsmp.solver.exits import Exits
 from fvsmp.solver.spell import ENDLESS, Precision, Spell, median, with_survival
-from fvsmp.solver.tabulation import INFINITE_RATE, lumps, plan, smearing
+from fvsmp.solver.tabulation import INFINITE_RATE, plan, smearing
 
 _MOST_VALUES = 60_000_000
 """Panels × nodes × states × entries that may be held at once."""
@@ -74,7 +75,7 @@ class Group:
         used = sorted(np.flatnonzero(np.isin(self.source, inside)), key=lambda k: self.outlets[k].keep_age)
         outlets = [self.outlets[k] for k in used]
         table = table.rows(np.array([*used, *(len(self.outlets) + k for k in inside)]))
-        table = with_survival(table, sum(not outlet.keep_age for outlet in outlets), remainder, True)
+        table = with_survival(table, sum(not outlet.keep_age for outlet in outlets), remainder)
         # The fullest state takes up the last digits by which the occupancies differ from S.
         held = table.coef[1 + len(outlets) :]
         held[held[:, :, 0].argmax(axis=0), np.arange(held.shape[1])] += table.coef[0] - held.sum(axis=0)
@@ -145,7 +146,7 @@ class _Characteristic:
             table.coef[:, 0, 1:] = 0
             self.group.end(table, negligible)
             flows = np.abs(table.masses()[: len(self.group.outlets), 1:-1]).sum(axis=0)
-            defect, blur = smearing(self.edges, self.lumped, flows, self.precision)
+            defect, blur = smearing(self.edges, flows * self.lumped, self.precision)
             defect += float(error.sum() + flows[self.unknown].sum()) + float(
                 np.abs(left[negligible, k]).sum()
             )
@@ -158,7 +159,8 @@ class _Characteristic:
     def _rates(self) -> tuple[Array, Array]:
         """The outlets' hazards [outlet, panel, node], and what their nodes miss [state, panel]."""
         edges, rates, missed = self.edges, [], []
-        self.lumped = lumps(edges, self.singular)
+        self.lumped = ~splittable(edges)
+        self.lumped[0] |= self.singular
         self.unknown = np.zeros(len(edges) - 1, bool)
         for exits in self.group.members:
             alive = edges[:-1] < exits.oldest
@@ -166,17 +168,16 @@ class _Characteristic:
                 missed.append(np.zeros(len(alive)))
                 continue
             sample = exits.sample(edges, self.precision.relative)
-            mean = np.fmin(sample.ends[:, 1] - sample.ends[:, 0], 1e3) / np.diff(edges) * sample.lumped
-            own = np.where(self.lumped[:, None], mean[:, :, None], sample.rates)
+            before, after = sample.cumulative[:, ORDER:].T
+            mean = np.fmin(after - before, 1e3) / np.diff(edges) * sample.lumped
+            own = np.where(self.lumped[:, None], mean[:, :, None], sample.rates[:, :, :ORDER])
             # Where the law's own survival underflows, its hazard may be out of reach too.
-            lost = alive & ~(
-                np.isfinite(own).all(axis=(0, 2)) & (np.isfinite(sample.ends[:, 1]) | own.any(axis=(0, 2)))
-            )
+            lost = alive & ~(np.isfinite(own).all(axis=(0, 2)) & (np.isfinite(after) | own.any(axis=(0, 2))))
             own[:, lost] = (1e3 / edges[1:][lost])[:, None]
             self.unknown |= lost
             rates.append(np.where(alive[:, None], np.minimum(own, 1e100 / np.diff(edges)[:, None]), 0.0))
             # On a panel of many mean sojourns the state follows its inflow, and the check does not apply.
-            missed.append(np.where(alive & (sample.ends[:, 1] - sample.ends[:, 0] < 5), sample.missed, 0.0))
+            missed.append(np.where(alive & (after - before < 5), sample.missed, 0.0))
         return np.concatenate(rates), np.array(missed)
 
     def _solve(self) -> tuple[Array, Array, Array, Array]:

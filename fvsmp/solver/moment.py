@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.errors import InputError
-from fvsmp.piecewise import Array
+from fvsmp.piecewise import Array, sums_by
 from fvsmp.solver import points
 from fvsmp.solver.elimination import SMALL, analyse
 from fvsmp.solver.kernels import convolution, stepping
@@ -39,7 +39,10 @@ class Stepper:
         self.network, self.horizon = network, horizon
         self.delays = points.delays(network)
         self.points = points.follow(network, self.delays, points.staying(network, self.delays), horizon)
-        self._work = scratch()
+        starts, _, masses = self.points[:3]
+        self._entered = sums_by(
+            np.arange(len(network)).repeat(starts[1:] - starts[:-1]), np.abs(masses), len(network)
+        )
         self._cache: stepping.Store = np.zeros((0, 3)), np.zeros(1, np.int64), np.empty(0)
         self._system: stepping.System = _NO_SYSTEM
         self._direct, self._sweeps = math.inf, 60
@@ -85,7 +88,7 @@ class Stepper:
         own, x = np.empty(64 * network.channels[-1] + 8 * count), np.zeros(32 * count + 16)
         cell, work, slots = 0, 0, np.empty(cells, np.int64)
         given = tables, layout, network.rates, network.links, self.points[1:3], mesh, sizes, self._cache
-        state = inflow.reshape(-1), held, own, x, slots, self._work
+        state = inflow.reshape(-1), held, own, x, slots, scratch()
         while cell < cells:
             cell, done, stuck = stepping.march(*given, self._system, self._direct, self._sweeps, cell, *state)
             work += done
@@ -115,13 +118,12 @@ class Stepper:
         batch = max(1, int(_SLICE * len(weights) / (1 + self.cost(flow, terms, times))))
         for first in range(0, len(weights), batch):
             own = terms.rows[first : first + batch], weights[first : first + batch]
-            convolution.convolve(*given, pointwise, *own, times, out, blame, self._work)
+            convolution.convolve(*given, pointwise, *own, times, out, blame, scratch())
         return out, blame
 
     def entries(self, flow: Flow) -> Array:
         """The mean number of entries into each node, up to the horizon."""
-        sums = np.append(0, np.abs(self.points.masses).cumsum())[self.points.starts]
-        return np.abs(flow.inflow[:, :, 0, 0]).sum(axis=1) + (sums[1:] - sums[:-1])
+        return np.abs(flow.inflow[:, :, 0, 0]).sum(axis=1) + self._entered
 
     def inflow(self, flow: Flow, node: int, rough: bool) -> Inflow:
         own = slice(*self.points.starts[node : node + 2])

@@ -14,6 +14,7 @@ import numpy as np
 from fvsmp.model.graph import Ages
 from fvsmp.piecewise import FAR, ONSET, Array, Indices, Mask, Table, merged, sums_by
 from fvsmp.solver.exits import Outlet
+from fvsmp.solver.kernels.stepping import Links
 from fvsmp.solver.packing import Packed, pack
 from fvsmp.solver.reduction import Reduction
 from fvsmp.solver.spell import Memoryless, Precision, Spell, discounted, unit_exponential
@@ -73,9 +74,11 @@ class Network:
         self._made: dict[int, Spell] = {}
         self.start_streams: list[Stream] = []
         """Those of the parts of the start that are not at age 0."""
-        aged = [part for part in start if part.density is not None or part.atom_age.any()]
+        aged = []
         for part in start:
-            if part.density is None and not part.atom_age.any():
+            if part.density is not None or part.atom_age.any():
+                aged.append(part)
+            else:
                 node = self._node(part.state)
                 self.initial[node] = self.initial.get(node, 0.0) + part.mass
         for source in sources(reduction, aged, precision) if aged else ():
@@ -107,20 +110,21 @@ class Network:
 
     def _link(self) -> None:
         """Follow every exit, which adds the nodes that it leads to."""
-        channels, branches, targets, known = [0], [0], [], self.node_of
+        channels, branches, targets, nodes, owners, known = [0], [0], [], [], [], self.node_of
         shares: list[float] = []
-        for spell in self.spells:
+        for node, spell in enumerate(self.spells):
             for outlet in spell.exits:
-                targets += [
-                    known[target] if target in known else self._node(target) for target in outlet.targets
-                ]
+                targets += [known[to] if to in known else self._node(to) for to in outlet.targets]
                 shares += outlet.shares
+                owners += [len(nodes)] * len(outlet.targets)
+                nodes.append(node)
                 branches.append(len(targets))
-            channels.append(len(branches) - 1)
+            channels.append(len(nodes))
         self.channels = np.array(channels)
         """The first channel of each node."""
-        self.links = np.array(branches), np.array(targets, dtype=np.int64), np.array(shares, dtype=float)
+        self.links: Links = np.array(branches), np.array(targets, np.int64), np.array(shares, np.float64)
         """The first branch of each channel, and the target and the share of each branch."""
+        self.channel_nodes, self.branch_channels = np.array(nodes, np.int64), np.array(owners, np.int64)
 
     def _discount(self, rate: float) -> None:
         """Discounting is a further way to end, into a node that counts for nothing."""
@@ -139,14 +143,6 @@ class Network:
 
     def __len__(self) -> int:
         return len(self.spells)
-
-    @cached_property
-    def branch_channels(self) -> Indices:
-        return np.repeat(np.arange(self.channels[-1]), np.diff(self.links[0]))
-
-    @cached_property
-    def channel_nodes(self) -> Indices:
-        return np.repeat(np.arange(len(self)), np.diff(self.channels))
 
     @cached_property
     def successors(self) -> list[list[int]]:

@@ -6,6 +6,7 @@ cells. Times are added as whole numbers of a small unit, so that long sums gathe
 
 import heapq
 import math
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -99,8 +100,8 @@ def follow(network: Network, fixed: Delays, stay: Array, horizon: float, most: i
                     heapq.heappush(heap, then)
                 pending[then][target] = pending[then].get(target, 0.0) + mass * chance
     loose += [(node, time * unit, mass) for time, own in pending.items() for node, mass in own.items()]
-    times, masses = np.array([value for own in entered for value in own]).reshape(-1, 2).T.copy()
-    starts = np.cumsum([0] + [len(own) // 2 for own in entered])
+    times, masses = (np.array([value for own in entered for value in own[k::2]]) for k in (0, 1))
+    starts = np.array([0, *accumulate(len(own) // 2 for own in entered)])
     return Points(starts, times, masses, np.array(loose).reshape(-1, 3), dropped)
 
 

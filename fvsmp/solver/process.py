@@ -170,7 +170,7 @@ class Process:
             result = scheme.evaluate(terms, times, goal, pointwise)
             if self.fixed_grid or not len(terms.weights):
                 return result, scheme
-            lost = _table_error(scheme, terms, times)
+            lost = _table_error(scheme, terms, times, result.value)
             factor = float(
                 (np.minimum(lost, 1e20) / np.maximum(0.2 * goal(result.value), result.error)).max()
             )
@@ -239,7 +239,7 @@ class Process:
         )
 
 
-def _table_error(scheme: Scheme, terms: Terms, times: Array) -> Array:
+def _table_error(scheme: Scheme, terms: Terms, times: Array, values: Array) -> Array:
     """What the probability that the tables have lost or blurred can do to a query."""
     entries, dropped = scheme.entries()
     defect, blur, typical = scheme.network.facts
@@ -253,4 +253,8 @@ def _table_error(scheme: Scheme, terms: Terms, times: Array) -> Array:
     blurred = entries @ blur / later
     # Inside a blurred panel, a flow is off by the panel's mass over the time.
     pace = (weights * terms.flow).max() / later if terms.mode == "now" else 0.0
-    return ((entries @ defect + dropped) * (times > 0) + blurred) * worth + blurred * pace
+    lost = entries @ defect + dropped
+    if lost < 1e-20 and not values.all():
+        # A value of exactly 0 has met no panel that is merely rough. Only a cut tail could have hidden it.
+        lost = np.where(values == 0, min(lost, 1e3 * entries.sum() * scheme.network.precision.floor), lost)
+    return (lost * (times > 0) + blurred) * worth + blurred * pace

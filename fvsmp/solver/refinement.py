@@ -77,7 +77,7 @@ class Adaptive:
             stalled, previous = (stalled + 1 if worst > max(1, 0.6 * previous) else 0), worst
             urgency = self._urgency(reading.ratios, parts, times, stalled)
             marked = (marked | (urgency > 1)) & meshes.splittable(flow.mesh)
-            mesh = meshes.refined(flow.mesh, marked, marked & (urgency > 1000), self.marks, depth)
+            mesh = meshes.refined(flow.mesh, marked, marked & (urgency > 2000), self.marks, depth)
             growth, depth = len(mesh) / len(flow.mesh), min(2 * depth, 32)
             cost = flow.work + self.stepper.cost(flow, terms, times)
             budget -= cost
@@ -124,15 +124,15 @@ class Adaptive:
 
     def _urgency(self, ratios: Array, shares: Array, times: Array, stalled: int) -> Array:
         """For each cell, how far it is from good enough. Above 1, it is to be halved."""
-        failing = ratios > 1
-        if not failing.any():
+        failing = ratios > 0.3  # those that pass narrowly are mended too, which often saves a round
+        if ratios.max() <= 1:
             return np.zeros(shares.shape[1])
-        ratios = np.minimum(ratios, 1e30)
+        ratios = np.clip(ratios, 1, 1e30)
         shares, own = (
             (shares[failing], ratios[failing]) if len(shares) == len(times) else (shares, ratios.max()[None])
         )
         culprits = np.count_nonzero(shares > 1e-3, axis=1)
-        urgency = 4 * (shares * (own * np.sqrt(culprits))[:, None]).max(axis=0)
+        urgency = 12 * (shares * (own * np.sqrt(culprits))[:, None]).max(axis=0)
         # The rest of the error was made earlier and carried here, so the roughest inflows are suspected.
         carried = float((own * (1 - shares.sum(axis=1))).max())
         if carried > 0.5 or stalled or urgency.max() <= 1:

@@ -21,6 +21,7 @@ import numpy as np
 from fvsmp.laws.base import power_tail
 from fvsmp.piecewise import FAR, ONSET, Array, Table, merged, nodes
 from fvsmp.solver.exits import Outlet
+from fvsmp.solver.kernels.panels import add_survival
 
 DEEPEST = 1e-290
 ENDLESS = 1e60
@@ -132,19 +133,14 @@ def unit_exponential(floor: float) -> Table:
     return Table(edges, np.concatenate((coef, coef)), np.zeros((2, len(edges) - 1)))
 
 
-def with_survival(flows: Table, exits: int, remainder: float, lasting: bool) -> Table:
+def with_survival(flows: Table, exits: int, remainder: float) -> Table:
     """Put S on top of `flows`, as the tail of the exits, so that mass is conserved to round-off.
 
-    `remainder` is what has not left by the last panel. It stays if `lasting`, and is dropped if not.
+    `remainder` is what has not left by the last panel, and stays for ever.
     """
-    leaving = Table(flows.edges, flows.coef[:exits].sum(axis=0)[None], flows.atoms[:exits].sum(axis=0)[None])
-    survival = leaving.tail().coef[:, :, : flows.coef.shape[2]]
-    survival[0, : None if lasting else -1, 0] += remainder
-    return Table(
-        flows.edges,
-        np.concatenate((survival, flows.coef)),
-        np.concatenate((0 * flows.atoms[:1], flows.atoms)),
-    )
+    coef, atoms = (np.ascontiguousarray(np.concatenate((own[:1], own))) for own in (flows.coef, flows.atoms))
+    add_survival(flows.edges, coef, atoms, exits, remainder, True)
+    return Table(flows.edges, coef, atoms)
 
 
 def median(table: Table) -> float:
@@ -179,7 +175,7 @@ def discounted(spell: Spell, rate: float, precision: Precision, lattice: bool) -
     defect = spell.defect + precision.floor
     if spell.unfollowed and precision.reach == math.inf:
         defect += spell.unfollowed * math.exp(-rate * table.edges[-3])
-    table = with_survival(rows, len(spell.exits), lost, lasting=True)
+    table = with_survival(rows, len(spell.exits), lost)
     return Spell(
         table, spell.states, spell.outlets, min(spell.typical, 1 / rate), spell.marks, defect, spell.blur
     )

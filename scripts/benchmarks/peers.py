@@ -107,21 +107,21 @@ def jact_job(ring: Ring, steps: int) -> Callable[[float], Any]:
 def stormpy(factor: float) -> Any:
     import stormpy as storm
 
-    builder = storm.storage.SparseMatrixBuilder(UNITS + 1, UNITS + 1, 2 * UNITS)
+    builder = storm.datastructures.SparseMatrixBuilder(UNITS + 1, UNITS + 1, 2 * UNITS)
     for failed in range(UNITS + 1):
         if failed > 0:
             builder.add_next_value(failed, failed - 1, failed * REPAIR)
         if failed < UNITS:
             builder.add_next_value(failed, failed + 1, (UNITS - failed) * FAILURE * factor)
-    labels = storm.storage.StateLabeling(UNITS + 1)
+    labels = storm.models.StateLabeling(UNITS + 1)
     for name, states in (("init", [0]), ("up", range(MOST_FAILED + 1))):
         labels.add_label(name)
-        labels.set_states(name, storm.storage.BitVector(UNITS + 1, list(states)))
-    chain = storm.storage.SparseCtmc(
-        storm.storage.SparseModelComponents(builder.build(), labels, rate_transitions=True)
+        labels.set_states(name, storm.datastructures.BitVector(UNITS + 1, list(states)))
+    chain = storm.models.SparseCtmc(
+        storm.models.SparseModelComponents(builder.build(), labels, rate_transitions=True)
     )
     (question,) = storm.parse_properties(f'P=? [F[{PM_TIME},{PM_TIME}] "up"]')
-    return storm.model_checking(chain, question, only_initial_states=True).at(0)
+    return storm.model_checking(chain, question, only_initial_states=True)[0].value
 
 
 def main(tool: str) -> None:

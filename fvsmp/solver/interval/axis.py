@@ -25,7 +25,6 @@ class Axis:
         """The first segment that is a cell."""
         self.segments = self.first_cell + len(edges) - 1
         self.strides = self.segments, 1
-        self._work = scratch()
 
     @cached_property
     def top(self) -> Array:
@@ -50,13 +49,13 @@ class Axis:
         cells, pairs, which = self._pairs
         blocks = np.zeros((self.segments, self.segments, MODES, MODES))
         made = np.empty((len(pairs), MODES, MODES))
-        many_blocks(tables, place, pairs, self._work, made.reshape(-1))
+        many_blocks(tables, place, pairs, scratch(), made.reshape(-1))
         blocks[cells] = made[which]
         first = np.zeros((self.first_cell * MODES, self.segments, MODES))
         lags = self.edges - self.atoms[:, None]
         moments = np.empty((len(self.atoms), len(self.edges) - 1, MODES))
         many_moments(
-            tables, place, lags[:, :-1].flatten(), lags[:, 1:].flatten(), 0.0, self._work, moments.reshape(-1)
+            tables, place, lags[:, :-1].flatten(), lags[:, 1:].flatten(), 0.0, scratch(), moments.reshape(-1)
         )
         first[: len(self.atoms), self.first_cell :] = moments
         spill = self._add_delays(table.edges[:-1], table.atoms[row], blurred, first)
@@ -99,7 +98,7 @@ class Axis:
         highs = np.maximum(highs, lows + 4e-16 * np.abs(lows))
         moments, packed = np.empty((*lows.shape, MODES)), pack([table])
         many_moments(
-            packed.tables, packed.row(0, 0), lows.ravel(), highs.ravel(), 0.0, self._work, moments.reshape(-1)
+            packed.tables, packed.row(0, 0), lows.ravel(), highs.ravel(), 0.0, scratch(), moments.reshape(-1)
         )
         moments *= MIRRORED_NORM[:MODES] / (highs - lows)[:, :, None]
         weights[:, self.first_cell * MODES :] = moments.reshape(len(x), -1)

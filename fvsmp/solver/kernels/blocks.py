@@ -14,6 +14,7 @@ position of its first panel.
 """
 
 import math
+import threading
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -45,11 +46,17 @@ _points, _weights = legendre.leggauss(MODES)
 _INNER_NODES, _INNER_WEIGHTS = (_points + 1) / 2, _weights / 2
 
 
+class _Scratch(threading.local):
+    def __init__(self) -> None:
+        self.work = np.zeros(_FIRST_SHAPE + _SHAPES * _SHAPE)
+
+
+_SCRATCH = _Scratch()
+
+
 def scratch() -> Array:
-    """The working memory of the kernels. One may serve many calls, but only one thread."""
-    work = np.empty(_FIRST_SHAPE + _SHAPES * _SHAPE)
-    work[:_FIRST_SHAPE] = 0
-    return work
+    """This thread's working memory for the kernels. The shapes in it depend on no model, so they stay."""
+    return _SCRATCH.work
 
 
 def _leak_shape() -> Array:

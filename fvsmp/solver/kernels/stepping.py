@@ -37,7 +37,7 @@ Store = tuple[Array, Indices, Array]
 System = tuple[Indices, Indices, Indices, Indices, Indices, Array]
 """The columns and rows of the factors, each node's column, each branch's slot, scratch, and the values."""
 
-MAKING = 50
+MAKING = 200
 """Making a block costs about as much as using this many."""
 _SLICE = 20_000_000
 """The work after which Python gets a chance to see Ctrl-C."""
@@ -209,7 +209,7 @@ def march(
                         moments(tables, row, low * scale, high * scale, 0.0, np.int64(8), 0.0, work)
                         fine = fine + load(work, MOMENTS) * masses[point]
                         rough = rough + load(work, MOMENTS) * masses[point]
-                        done += 10
+                        done += 15
                         if rate:
                             held[here + 4] += masses[point] * math.exp(-rate * high)
                             held[here + 5] += masses[point] * math.exp(-rate * high)
