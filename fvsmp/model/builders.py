@@ -8,6 +8,8 @@ import numpy as np
 from fvsmp import limits
 from fvsmp.errors import InputError, number, positive, whole
 from fvsmp.laws import scaled
+from fvsmp.model.graph import Rates
+from fvsmp.model.matrix import MatrixModel
 from fvsmp.model.model import Model
 from fvsmp.model.transition import Reward, Transition
 
@@ -51,9 +53,12 @@ def markov_chain(
         if len(initial) != size:
             raise InputError(f"initial has {len(initial)} probabilities for {size} states")
         initial = dict(zip(names, initial, strict=True))
-    entries = zip(rows[moves].tolist(), columns[moves].tolist(), rates[moves].tolist(), strict=True)
-    transitions = [Transition(names[i], names[j], rate=rate) for i, j, rate in entries if rate != 0]
-    return Model(transitions, initial, down, up=up, states=names, rewards=rewards)
+    used = np.flatnonzero(moves & (rates != 0))
+    used = used[np.argsort(rows[used], kind="stable")]
+    clocks = Rates(
+        size, rows[used].astype(np.int64), columns[used].astype(np.int64), rates[used].astype(float)
+    )
+    return MatrixModel(names, clocks, initial, down, up, rewards)
 
 
 def _entries(generator: Any) -> tuple[Any, Any, Any, int]:

@@ -7,11 +7,13 @@ import numpy as np
 
 from fvsmp.errors import InputError
 from fvsmp.model.classes import closed_classes
-from fvsmp.model.graph import Ages, Clock, Graph, oldest
+from fvsmp.model.graph import Ages, Clock, Graph, Rates, oldest
 
 
 def check(graph: Graph) -> None:
     """Refuse a graph that defines no process."""
+    if isinstance(graph.clocks, Rates):
+        return
     timed = [state for state, clocks in enumerate(graph.clocks) if any(map(_has_marks, clocks))]
     for state in timed:
         _check_ties(graph, state)

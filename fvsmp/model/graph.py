@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fvsmp.laws import Law
 from fvsmp.laws.composite import Mixture
+from fvsmp.laws.parametric import Exponential
 from fvsmp.piecewise import Array, Indices, Mask, Table
 
 
@@ -23,6 +24,30 @@ class Clock(NamedTuple):
     probability: float | None = None
     keep_age: bool = False
     breaks: tuple[float, ...] = ()
+
+
+class Rates(Sequence[Sequence[Clock]]):
+    """The clocks of `count` states, made when they are asked for. `sources` is in order."""
+
+    def __init__(self, count: int, sources: Indices, targets: Indices, rates: Array) -> None:
+        self.sources, self.targets, self.rates = sources, targets, rates
+        self._starts = sources.searchsorted(np.arange(count + 1))
+        self._made: dict[int, list[Clock]] = {}
+
+    def __len__(self) -> int:
+        return len(self._starts) - 1
+
+    def __getitem__(self, state: Any) -> Any:
+        if state not in self._made:
+            own = slice(self._starts[state], self._starts[state + 1])
+            pairs = zip(self.targets[own].tolist(), self.rates[own].tolist(), strict=True)
+            self._made[state] = [Clock(Exponential(rate), (target,), (1.0,)) for target, rate in pairs]
+        return self._made[state]
+
+    def without(self, absorbing: Mask) -> "Rates":
+        """The same, with no way out of these states."""
+        kept = ~absorbing[self.sources]
+        return Rates(len(self), self.sources[kept], self.targets[kept], self.rates[kept])
 
 
 class Ages(NamedTuple):

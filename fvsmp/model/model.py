@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -55,13 +55,29 @@ class Model:
         if time not in ("continuous", "discrete"):
             raise unknown("kind of time", time, ("continuous", "discrete"))
         listed = tuple(transitions)
-        index = _number_states(listed, states)
+        index = number_states(listed, states)
         exact = not any(isinstance(transition.law, GivenPrevious) for transition in listed)
-        vars(self).update(transitions=listed, states=tuple(index), time=time, exact=exact, _index=index)
-        vars(self).update(rewards=dict(rewards or {}))
-        if self.rewards:
-            self._check_rewards({(t.source, target) for t in listed for target in t.targets})
+        vars(self).update(transitions=listed)
         clocks = _clocks(listed, index, discrete=time == "discrete")
+        self._assemble(index, clocks, initial, initial_age, down, up, rewards, time, exact)
+
+    def _assemble(
+        self,
+        index: dict[str, int],
+        clocks: Sequence[Sequence[Clock]],
+        initial: Any,
+        initial_age: Any,
+        down: Iterable[Any] | None,
+        up: Iterable[Any] | None,
+        rewards: Mapping[str, Reward] | None,
+        time: str,
+        exact: bool,
+    ) -> None:
+        vars(self).update(
+            states=tuple(index), time=time, exact=exact, _index=index, rewards=dict(rewards or {})
+        )
+        if self.rewards:
+            self._check_rewards({(t.source, target) for t in self.transitions for target in t.targets})
         graph = Graph(self.states, np.arange(len(index)), np.zeros(0, bool), clocks, None, time == "discrete")
         if (down is None) == (up is None):
             raise InputError('give exactly one of "down" and "up"; down may be empty')
@@ -130,7 +146,7 @@ class Model:
         )
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and type(other) is type(self) and self._key() == other._key()
+        return isinstance(other, Model) and self._key() == other._key()
 
     def __hash__(self) -> int:
         return hash((self.states, self.time))
@@ -175,7 +191,7 @@ class Model:
         return html_table(header, rows, caption=repr(self))
 
 
-def _number_states(transitions: tuple[Transition, ...], states: Iterable[Any]) -> dict[str, int]:
+def number_states(transitions: tuple[Transition, ...], states: Iterable[Any]) -> dict[str, int]:
     names = dict.fromkeys(map(state_name, states))
     for number, transition in enumerate(transitions, 1):
         if not isinstance(transition, Transition):

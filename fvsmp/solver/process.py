@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
 from fvsmp import limits
 from fvsmp.errors import InputError
-from fvsmp.model.graph import Ages, Clock, Graph, fresh
+from fvsmp.model.graph import Ages, Clock, Graph, Rates, fresh
 from fvsmp.piecewise import Array, Mask
 from fvsmp.settings import Settings
 from fvsmp.solver.approximation import INVISIBLE, Approximation, Goal, relative
@@ -84,7 +85,10 @@ class Process:
 
         key = absorbing.tobytes()
         if key not in self._stopped:
-            clocks = [exits(state, own) for state, own in enumerate(self.graph.clocks)]
+            clocks = self.graph.clocks
+            clocks = (
+                clocks.without(absorbing) if isinstance(clocks, Rates) else list(map(exits, count(), clocks))
+            )
             start = tuple(fresh(p.state, p.mass) if absorbing[p.state] else p for p in self.start)
             self._stopped[key] = Process(self.graph._replace(clocks=clocks, start=start), self.settings, self)
         return self._stopped[key]
@@ -155,7 +159,7 @@ class Process:
         """A query's values [output, time]."""
         chain = self._markov_chain
         if chain and query.mode != "remaining" and chain.suits(float(times.max()), self.tolerance):
-            return chain.values(query, times, discount)
+            return chain.values(query, times, goal, discount)
         return self._solved(query, times, goal, discount, pointwise=False)[0]
 
     def _solved(

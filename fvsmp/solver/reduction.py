@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from fvsmp.model.classes import reachable
-from fvsmp.model.graph import Graph
+from fvsmp.model.graph import Graph, Rates
 from fvsmp.solver.exits import Exits
 from fvsmp.solver.kept import Group, tabulate_kept
 from fvsmp.solver.spell import Memoryless, Precision, Spell
@@ -25,7 +25,7 @@ class Reduction:
         self._exits: dict[int, Exits] = {}
         self._groups: dict[int, Group] = {}
         self._joined: dict[int, list[int]] = {}
-        for state, clocks in enumerate(graph.clocks):
+        for state, clocks in enumerate(() if isinstance(graph.clocks, Rates) else graph.clocks):
             for target in (target for clock in clocks if clock.keep_age for target in clock.targets):
                 if target < len(graph.clocks):
                     self._joined.setdefault(state, []).append(target)

@@ -60,7 +60,7 @@ def test_sums_that_are_off_by_round_off_are_mended():
         fv.mixture([fixed(1), LIFE], [0.5, 0.5]),
         stats.expon(),
     ],
-    ids=str,
+    ids=lambda law: str(law).split(" at 0x")[0],
 )
 def test_a_law_of_the_starting_age_keeps_its_mass(age):
     up, down = unit(initial={"up": 0.25, "down": 0.75}, initial_age={"up": age}).graph().start

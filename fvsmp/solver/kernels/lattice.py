@@ -1,8 +1,11 @@
 """The stepping kernels on a lattice of times: semi-Markov chains, and the powers of a Markov chain."""
 
+import numpy as np
+
 from fvsmp.jit import inner, kernel
 from fvsmp.piecewise import Array, Indices
 from fvsmp.solver.kernels.lanes import load, splat, store
+from fvsmp.solver.kernels.stepping import Links
 
 TILE = 64
 """Steps whose history is summed at once. Each row of chances is padded with 2 · TILE zeros."""
@@ -39,7 +42,7 @@ def _history(chances: Array, at: int, inflow: Array, newest: int, lags: int, out
 
 @kernel
 def step(
-    chances: Array, channels: Indices, links: tuple[Indices, Indices, Array], inflow: Array,
+    chances: Array, channels: Indices, links: Links, inflow: Array,
     start: int, stop: int, flows: Array, memory: Array,
 ) -> None:  # fmt: skip
     """inflow[target, n] += share · Σ_m chance(m) · inflow[node, n − m], for the tiles from `start` to `stop`.
@@ -66,21 +69,26 @@ def step(
 
 @kernel
 def powers(
-    links: tuple[Indices, Indices, Array], stay: Array, band: int, vectors: Array, low: int, high: int
+    links: Links, stay: Array, band: int, floor: float, vectors: Array, low: int, high: int
 ) -> tuple[int, int]:
     """Fill each row of `vectors` from the one before, by one step of a Markov chain.
 
     `links` lists the jumps into each state, none from further than `band` states away. Only the states
-    from `low` to `high` have ever been occupied. Returns that range anew.
+    from `low` to `high` have ever held more than `floor`. Returns that range anew.
     """
     starts, sources, chances = links
     for k in range(1, len(vectors)):
         before, after = vectors[k - 1], vectors[k]
-        for state in range(max(low - band, 0), min(high + band, len(stay))):
-            mass = stay[state] * before[state]
-            for link in range(starts[state], starts[state + 1]):
-                mass += chances[link] * before[sources[link]]
-            after[state] = mass if mass > _NEGLIGIBLE else 0.0
-            if mass > _NEGLIGIBLE:
-                low, high = min(low, state), max(high, state + 1)
+        first, last = max(low - band, 0), min(high + band, len(stay))
+        for state in range(first, last):
+            # Unsigned indices spare the test for a negative one.
+            mass = stay[np.uint64(state)] * before[np.uint64(state)]
+            for link in range(starts[np.uint64(state)], starts[np.uint64(state + 1)]):
+                mass += chances[np.uint64(link)] * before[np.uint64(sources[np.uint64(link)])]
+            after[np.uint64(state)] = mass if mass > floor else 0.0
+        while first < low and after[first] == 0:
+            first += 1
+        while last > high and after[last - 1] == 0:
+            last -= 1
+        low, high = first, last
     return low, high
