@@ -46,7 +46,7 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. Without a Python wrapper it compiles much faster."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_options(function))(function))
+    return cast(Function, numba.njit(**_options(function) | {"no_cpython_wrapper": True})(function))
 
 
 class _Notice(event.Listener):

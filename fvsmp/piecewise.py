@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
@@ -121,7 +121,7 @@ class Table(NamedTuple):
         return self.coef @ matrix[:terms, : terms + 1] * self.widths[:, None]
 
     def _panels(self, edges: Array) -> tuple[Indices, Mask]:
-        """For other panels, each of which lies within one of ours or outside: that one, and whether inside."""
+        """For panels that each lie within one of ours, or outside: which of ours, and whether inside."""
         middle = edges[:-1] + (edges[1:] - edges[:-1]) / 2
         panel = np.clip(
             self.edges.searchsorted(np.minimum(middle, np.nextafter(edges[1:], 0)), "right") - 1,

@@ -97,7 +97,8 @@ def main(count: int = 600, first: int = 0) -> None:
             for remark in verdict.remarks:
                 print(remark, file=sys.stderr, flush=True)
     print(
-        "| Kind | Models | Values | Judged | Within their error | Worst miss / tolerance | Warned | Median ms |"
+        "| Kind | Models | Values | Judged | Within their error | Worst miss / tolerance | Warned "
+        "| Median ms |"
     )
     print("|---" * 8 + "|")
     for kind in KINDS:

@@ -105,7 +105,8 @@ def _estimate(
             np.where(error > allowed, error / np.maximum(allowed, 1e-280 + 1e-290 * error.clip(0, 1e300)), 0)
         )
         notes.append(
-            f"the tolerance was not met: the value {value.flat[worst]:.6g} may be off by {error.flat[worst]:.1e}"
+            f"the tolerance was not met: the value {value.flat[worst]:.6g} "
+            f"may be off by {error.flat[worst]:.1e}"
         )
     if undefined.any():
         value, error = (

@@ -16,8 +16,9 @@ _MOST_STATES = 5000
 
 @dataclass(frozen=True)
 class EmbeddedChain:
-    """`matrix[i, j]` is P(the next state entered at age 0 is j | i was). An absorbing state returns to itself.
+    """`matrix[i, j]` is P(the next state entered at age 0 is j | i was).
 
+    An absorbing state returns to itself.
     `stationary` is the long-run share of these entries, from the model's start. With `keep_age`,
     `mean_sojourn` runs until the age next restarts.
     """

@@ -39,7 +39,7 @@ class _Sum(NamedTuple):
 def carried(
     cohorts: Sequence[Cohort], lost: float, precision: Precision, step: float | None
 ) -> tuple[Spell, float]:
-    """The first spell and its probability. The cohorts leave `lost` unexplained. `step` is that of a lattice."""
+    """The first spell and its probability. The cohorts leave `lost` unexplained. A lattice has a `step`."""
     spells = [cohort.spell for cohort in cohorts]
     distinct = {id(outlet): outlet for spell in spells for outlet in spell.outlets}
     outlets = sorted(distinct.values(), key=lambda outlet: outlet.keep_age)

@@ -52,7 +52,8 @@ def analyse(count: int, sources: Indices, targets: Indices, budget: float = _MOS
             before[target].add(source)
     heap = [(len(after[node]) * len(before[node]), node) for node in range(count)]
     heapq.heapify(heap)
-    position, flows, products, done = [-1] * count, [], 0, 0
+    position, products, done = [-1] * count, 0, 0
+    flows: list[int] = []
     while heap:
         cost, node = heapq.heappop(heap)
         if position[node] >= 0 or cost != len(after[node]) * len(before[node]):

@@ -128,7 +128,7 @@ class History:
         )
 
     def to_arrays(self) -> dict[str, Array]:
-        """Everything as flat arrays. Those that are not named stream_* hold the streams' pieces end to end."""
+        """Everything as flat arrays. Those not named stream_* hold the streams' pieces end to end."""
         streams = [stream for own in self._streams for stream in own]
         inflows = [_trimmed(stream.inflow) for stream in streams]
         pieces = {

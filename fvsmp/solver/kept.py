@@ -181,7 +181,7 @@ class _Characteristic:
         return np.concatenate(rates), np.array(missed)
 
     def _solve(self) -> tuple[Array, Array, Array, Array]:
-        """Values [entry, row, panel, node] and atoms with the two outer panels, what is left, and the errors."""
+        """Values [entry, row, panel, node] and atoms, with the outer panels; what is left; the errors."""
         group, edges = self.group, self.edges
         rates, missed = self._rates()
         response = _unit_responses(group, rates * np.diff(edges)[:, None])

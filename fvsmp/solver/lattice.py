@@ -66,7 +66,7 @@ class Lattice:
         spell = self.network.spells[node]
         lags = self.step * np.arange(self.steps + 1)
         if mode == "remaining":
-            return weights @ integrated(spell.table, spell, mode).rows(rows)(lags)
+            return np.dot(weights, integrated(spell.table, spell, mode).rows(rows)(lags))
         if not spell.table.coef[:, -1].any():
             lags = lags[lags < spell.table.edges[-2] + 1.5 * self.step]
         held = (weights * (1 - flow)) @ spell.table.rows(rows)(lags + self.step / 2)

@@ -110,7 +110,8 @@ class Network:
 
     def _link(self) -> None:
         """Follow every exit, which adds the nodes that it leads to."""
-        channels, branches, targets, nodes, owners, known = [0], [0], [], [], [], self.node_of
+        channels, branches, targets, owners, known = [0], [0], [], [], self.node_of
+        nodes: list[int] = []
         shares: list[float] = []
         for node, spell in enumerate(self.spells):
             for outlet in spell.exits:

@@ -28,8 +28,8 @@ Delays = list[list[tuple[float, int, float]]]
 class Points(NamedTuple):
     """The point masses that enter the nodes, by node and then by time. `starts` is each node's first.
 
-    If there are too many, the lighter and later ones are `loose` [point, (node, time, mass)], and go into the cells.
-    `dropped` is the probability of those that were too light to matter.
+    If there are too many, the lighter and later ones are `loose` [point, (node, time, mass)], and go into
+    the cells. `dropped` is the probability of those that were too light to matter.
     """
 
     starts: Indices

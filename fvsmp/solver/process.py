@@ -223,7 +223,7 @@ class Process:
     def streams(
         self, times: Array, goal: Goal | None = None
     ) -> tuple[Callable[[bool], list[Stream]], Approximation, Array]:
-        """The streams, fine or rough, once the densities at `times` meet the goal; the probabilities; the grid."""
+        """The fine or rough streams, once the densities at `times` meet the goal; their sums; the grid."""
         query = Query(np.ones(len(self.graph.clocks)), outputs=self.graph.label)
         result, scheme = self._solved(
             query, times, goal or relative(self.tolerance, share=1e-2), 0.0, pointwise=True

@@ -13,7 +13,7 @@ import numpy as np
 
 from fvsmp.errors import InputError
 from fvsmp.model.graph import Ages
-from fvsmp.piecewise import Array, merged, nodes, sums_by
+from fvsmp.piecewise import Array, Mask, merged, nodes, sums_by
 from fvsmp.solver.carrying import Cohort, carried
 from fvsmp.solver.reduction import Reduction
 from fvsmp.solver.spell import DEEPEST, FOREVER, Precision, Spell
@@ -173,7 +173,7 @@ def _held(members: list[int], spells: list[Spell], x: Array) -> Array:
     return held
 
 
-def _weights(wanted: Array, held: Array, widths: Array, floor: float) -> tuple[Array, Array, Array]:
+def _weights(wanted: Array, held: Array, widths: Array, floor: float) -> tuple[Array, Array, Mask]:
     """w [entry, panel, node], how far it misses ρ on each panel, and the panels on which it is sound.
 
     `widths` turn a density into a share of the whole mass.

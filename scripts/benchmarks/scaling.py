@@ -49,7 +49,7 @@ def megabytes(job: str, warm: str = "curve(RINGS['P1'])") -> tuple[float, float,
 
 def examples() -> Iterator[Row]:
     paths = [path for path in sorted(ROOT.glob("cases/cocozza-[1-5]-*.toml")) if "upwind" not in path.name]
-    job = "case = fv.load_case({!r}); fv.solve(case.model).availability(np.linspace(0, case.settings.horizon, 201))"
+    job = "c = fv.load_case({!r}); fv.solve(c.model).availability(np.linspace(0, c.settings.horizon, 201))"
     most = max(max(megabytes(job.format(str(path)))[1:]) for path in paths)
     yield (
         f"memory that a solve adds, the worst of {len(paths)} examples",
@@ -119,7 +119,10 @@ def contracts() -> Iterator[Row]:
     began = time.perf_counter()
     fv.simulate(case, paths=paths)
     theirs, peak = time.perf_counter() - began, megabytes("contract()")[0]
-    measured = f"{theirs / ours:.0f} times: {duration(ours)} against {duration(theirs)} for {paths:,} paths; {peak:.0f} MB in all"
+    measured = (
+        f"{theirs / ours:.0f} times: {duration(ours)} against {duration(theirs)} for {paths:,} paths; "
+        f"{peak:.0f} MB in all"
+    )
     met = theirs >= 100 * ours and peak < 500
     yield (
         "yearly contract to 1e-6 beside Monte Carlo to 1e-4",

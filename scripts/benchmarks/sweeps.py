@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from timing import Row
 
 import fvsmp as fv
 from fvsmp.files.cases import read_case
@@ -51,8 +52,6 @@ try:  # on Linux, ru_maxrss starts from the peak of the parent
 except OSError:
     print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
-
-Row = tuple[str, str, str, bool]
 
 
 def measure() -> list[Row]:
@@ -126,8 +125,3 @@ def memory(case: Path) -> Row:
         "within 5%",
         large <= 1.05 * small,
     )
-
-
-if __name__ == "__main__":
-    for work, measured, target, met in measure():
-        print(f"{work}: {measured}; target {target}: {'met' if met else 'MISSED'}")

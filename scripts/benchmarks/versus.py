@@ -54,6 +54,13 @@ def peer(python: str, tool: str) -> dict[str, Any]:
     return json.loads(done.stdout.splitlines()[-1])
 
 
+def _compared(ours: float, our_error: float, theirs: float, their_error: float) -> str:
+    return (
+        f"{theirs / ours:.1f} times: {duration(ours)} for an error of {our_error:.0e}, "
+        f"against {duration(theirs)} for {their_error:.0e}"
+    )
+
+
 def rings_beside(python: str, tool: str, each: float, mean: float | None = None) -> Iterator[Row]:
     """fvsmp gets the loosest power of ten as its tolerance at which its error is at most the peer's."""
     results, ratios = peer(python, tool), []
@@ -65,10 +72,7 @@ def rings_beside(python: str, tool: str, each: float, mean: float | None = None)
         tolerance = next(own for own in TOLERANCES if error(ring, curve(ring, tolerance=own)) <= allowed)
         ours, values = timed(partial(curve, ring, tolerance=tolerance))
         ratios.append(theirs / ours)
-        measured = (
-            f"{theirs / ours:.1f} times: {duration(ours)} for {error(ring, values):.0e} (tolerance {tolerance:.0e}), "
-            f"against {duration(theirs)} for {allowed:.0e}"
-        )
+        measured = f"{_compared(ours, error(ring, values), theirs, allowed)} (tolerance {tolerance:.0e})"
         yield f"{name} beside {tool}", measured, f"{each:g} times faster", theirs >= each * ours
     if mean and ratios:
         overall = math.prod(ratios) ** (1 / len(ratios))
@@ -81,7 +85,7 @@ def rings_beside(python: str, tool: str, each: float, mean: float | None = None)
 
 
 def plain_upwind(ring: Ring, factor: float) -> float:
-    """Eqs. (16) and (17) of Cocozza-Thivent and Eymard for two Weibull states. It returns P(down) at the end."""
+    """The last P(down) by eqs. (16) and (17) of Cocozza-Thivent and Eymard, for two Weibull states."""
     step = ring.horizon / UPWIND_STEPS
     ages = step * np.arange(1, UPWIND_STEPS + 2)
     shapes, scales = (
@@ -103,7 +107,7 @@ def beside_numpy() -> Iterator[Row]:
     theirs, value = timed(partial(plain_upwind, ring))
     off = abs(value / exact(ring)[-1] - 1)
     ours, values = timed(partial(curve, ring))
-    measured = f"{theirs / ours:.0f} times: {duration(ours)} for {error(ring, values):.0e}, against {duration(theirs)} for {off:.0e}"
+    measured = _compared(ours, error(ring, values), theirs, off)
     yield (
         "P3 to 1e-6 beside a NumPy loop of the paper's scheme",
         measured,
@@ -143,7 +147,7 @@ def chain_beside(python: str) -> Iterator[Row]:
             yield f"PM beside {name}", f"{name} is missing", f"{target} times faster", None
             continue
         theirs, off = result[0], abs(np.ravel(result[1])[0] - PM_VALUE)
-        measured = f"{theirs / ours:.1f} times: {duration(ours)} for {abs(value - PM_VALUE):.0e}, against {duration(theirs)} for {off:.0e}"
+        measured = _compared(ours, abs(value - PM_VALUE), theirs, off)
         yield f"PM beside {name}", measured, f"{target} times faster", theirs >= target * ours
 
 

@@ -71,7 +71,8 @@ class Crossings:
         if not self.cuts:
             network = Network(self.reduction, self.start, precision)
             return network, np.zeros(len(network), bool)
-        graph, aliases, families, copies = self.reduction.graph, [], {}, {}
+        graph, families, copies = self.reduction.graph, {}, {}
+        aliases: list[tuple[int, float]] = []
         blurred: list[int] = []
         for target in self.targets:
             family = families[target] = self._family(target, level, order, edges[int(graph.down[target])])

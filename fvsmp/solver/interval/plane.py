@@ -67,7 +67,7 @@ def _flowing(spell: Spell) -> list[bool]:
     if spell.rate or not spell.outlets:
         return [True] * len(spell.exits)
     exits = spell.table.rows(slice(1, 1 + len(spell.exits)))
-    return (exits.coef.any(axis=(1, 2)) | exits.atoms.any(axis=1)).tolist()
+    return [bool(coef.any() or atoms.any()) for coef, atoms in zip(exits.coef, exits.atoms, strict=True)]
 
 
 class Reading(NamedTuple):
@@ -179,7 +179,7 @@ class Plane:
         return Reading(parts, top, size)
 
     def _masses(self, side: int, axis: int) -> Array:
-        """[node, segment, other segment, mode] of a half, along `axis`, integrated within the other segments."""
+        """A half's [node, segment, other segment, mode] along `axis`, summed within each other segment."""
         inflow, across = self.inflows[side], self.axes[1 - axis]
         inflow = inflow.transpose(2, 0, 1, 4, 3) if side == axis else inflow.transpose(2, 1, 0, 3, 4)
         masses = inflow[..., 0].copy()

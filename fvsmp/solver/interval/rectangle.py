@@ -33,7 +33,7 @@ class _Parts(NamedTuple):
 
 
 class Rectangle:
-    """A process on [0, U] × [0, D], with these `ends`. `cuts` lists, for each axis, edges that it must have."""
+    """A process on [0, U] × [0, D], with these `ends`. `cuts` are the edges that each axis must have."""
 
     def __init__(self, process: Process, ends: tuple[float, float], cuts: tuple[Array, Array]) -> None:
         self.process, self.ends, self.tolerance = process, ends, process.tolerance

@@ -89,7 +89,7 @@ def _restarted(process: Process, ages: tuple[Ages, ...]) -> tuple[Process, float
 
 
 def downtime_quantile(process: Process, lengths: Array, confidence: Array, mean: Array) -> Approximation:
-    """The least D for which the downtime in [0, T] is at most D with this `confidence`. `mean` is its mean."""
+    """The least D that the downtime in [0, T] stays within, with this `confidence`. `mean` is its mean."""
     side = DOWN if confidence.min() >= 0.5 else UP
     sign, target = (-1, 1 - confidence) if side == DOWN else (1, confidence)
     goal = relative(process.tolerance, share=0)

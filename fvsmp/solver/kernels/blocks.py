@@ -21,7 +21,7 @@ from numpy.polynomial import legendre
 
 from fvsmp.jit import inner, kernel
 from fvsmp.piecewise import NODES, TO_LEGENDRE, WEIGHTS, Array
-from fvsmp.solver.kernels.lanes import load, splat, store, total
+from fvsmp.solver.kernels.lanes import load, splat, store, total, variable
 
 Tables = tuple[Array, Array, Array]
 Row = tuple[int, int, int]
@@ -191,7 +191,7 @@ def make_block(
     low, short = gap, min(width, earlier)
     for piece in range(3):
         high = gap + (short if piece == 0 else max(width, earlier)) + (short if piece == 2 else 0.0)
-        if high > low and moments(tables, row, low, high, 1.0 - piece, np.int64(16), 1.0, work):
+        if high > low and moments(tables, row, low, high, 1.0 - piece, variable(16), 1.0, work):
             contract(work, _shape(width / earlier, work) + 1024 * piece, 1.0, work, blocks, block)
         low = high
 
@@ -209,5 +209,5 @@ def many_moments(
 ) -> None:
     """The moments [window, mode] of a row on each window (low, high]."""
     for k in range(len(lows)):
-        moments(tables, row, lows[k], highs[k], 0.0, np.int64(MODES), points, work)
+        moments(tables, row, lows[k], highs[k], 0.0, variable(MODES), points, work)
         store(out, 8 * k, load(work, MOMENTS))

@@ -5,7 +5,7 @@ import numpy as np
 from fvsmp.jit import inner, kernel
 from fvsmp.piecewise import Array, Indices
 from fvsmp.solver.kernels.blocks import FUZZ, MIRRORED_NORM, MOMENTS, Row, Tables, locate, moments
-from fvsmp.solver.kernels.lanes import load, total
+from fvsmp.solver.kernels.lanes import load, total, variable
 
 ROUGH = 6
 """The modes of the rougher solution. The finer has all 8."""
@@ -27,7 +27,8 @@ def _value(tables: Tables, row: Row, x: float, fuzz: float) -> float:
 @kernel
 def convolve(
     tables: Tables, layout: Indices, rates: Array, points: tuple[Array, Array], mesh: Array, inflow: Array,
-    held: Array, pointwise: bool, terms: Indices, weights: Array, times: Array, out: Array, blame: Array, work: Array,
+    held: Array, pointwise: bool, terms: Indices, weights: Array, times: Array, out: Array, blame: Array,
+    work: Array,
 ) -> None:  # fmt: skip
     """Add each of `terms` [term, (node, row, output)] to out[output, time, (value, error, size)].
 
@@ -45,7 +46,7 @@ def convolve(
         reach = np.inf if ultimate != 0.0 else tables[0][first + panels - 1]
         for i in range(len(times)):
             t = times[i] * (1 + FUZZ)
-            n = locate(mesh, np.int64(0), cells, t)
+            n = locate(mesh, variable(0), cells, t)
             value, error, size = 0.0, 0.0, 0.0
             if rate:
                 here = 4 * (node * (cells + 1) + n)
@@ -60,7 +61,7 @@ def convolve(
                 if inflow[at] == 0.0 and inflow[at + 1] == 0.0:
                     continue
                 high = max(high, low + 4e-16 * abs(low))
-                moments(tables, row, low, high, 0.0, np.int64(8), 1.0, work)
+                moments(tables, row, low, high, 0.0, variable(8), 1.0, work)
                 seen, per = load(work, MOMENTS), 1.0 / (high - low)
                 part = total(seen * load(MIRRORED_NORM, 0) * load(inflow, at)) * per
                 sixth, seventh = abs(work[MOMENTS + 6]), abs(work[MOMENTS + 7])

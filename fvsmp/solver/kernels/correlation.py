@@ -1,11 +1,9 @@
 """∫ w(a) row(t + a) da for all rows of a table. They share the integrals of w against the monomials."""
 
-import numpy as np
-
 from fvsmp.jit import kernel
 from fvsmp.piecewise import NODES, WEIGHTS, Array
 from fvsmp.solver.kernels.blocks import horner, locate
-from fvsmp.solver.kernels.lanes import load, splat, store, total
+from fvsmp.solver.kernels.lanes import load, splat, store, total, variable
 
 
 @kernel
@@ -15,7 +13,7 @@ def correlate(
     """Add to out[time, row]. w has the coefficients `weight` on the panels between `lags`."""
     for i in range(len(times)):
         t, cell = times[i], 0
-        for panel in range(locate(edges, np.int64(0), len(edges) - 1, t), len(edges) - 1):
+        for panel in range(locate(edges, variable(0), len(edges) - 1, t), len(edges) - 1):
             left, right = edges[panel] - t, edges[panel + 1] - t
             if left > lags[-1]:
                 break

@@ -8,11 +8,9 @@ Column i owns the slots from columns[i, 0] on: flows to earlier nodes, the pivot
 to later nodes, and last the leak. `rows` gives each slot's node; that of the leak is one past the last.
 """
 
-import numpy as np
-
 from fvsmp.jit import inner, kernel
 from fvsmp.piecewise import Array, Indices
-from fvsmp.solver.kernels.lanes import load, store
+from fvsmp.solver.kernels.lanes import load, store, variable
 
 SCALAR = 0
 """The `size` that stands for scalar entries."""
@@ -78,7 +76,7 @@ def factor(
             k = rows[slot]
             for entry in range(area):
                 work[entry], values[area * slot + entry] = values[area * slot + entry], 0.0
-            multiply(values, area * columns[k, 1], work, np.int64(0), values, area * slot, size, area)
+            multiply(values, area * columns[k, 1], work, variable(0), values, area * slot, size, area)
             for other in range(columns[k, 1] + 1, columns[k + 1, 0]):
                 multiply(
                     values, area * other, values, area * slot, values, area * where[rows[other]], size, area
@@ -100,7 +98,7 @@ def substitute(
     for i in range(len(columns) - 1):
         for b in range(length):
             work[b], x[length * i + b] = x[length * i + b], 0.0
-        multiply(values, area * columns[i, 1], work, np.int64(0), x, length * i, size, length)
+        multiply(values, area * columns[i, 1], work, variable(0), x, length * i, size, length)
         for slot in range(columns[i, 1] + 1, columns[i + 1, 0]):
             multiply(values, area * slot, x, length * i, x, length * rows[slot], size, length)
     for i in range(len(columns) - 2, -1, -1):

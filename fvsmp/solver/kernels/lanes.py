@@ -7,8 +7,9 @@ Offsets count doubles from the start of a C-contiguous array, and are not checke
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
@@ -92,7 +93,9 @@ _arithmetic(operator.add, "fadd")
 _arithmetic(operator.sub, "fsub")
 _arithmetic(operator.mul, "fmul")
 
-load: Callable[[Any, int], Any] = _load
-store: Callable[[Any, int, Any], None] = _store
-splat: Callable[[float], Any] = _splat
-total: Callable[[Any], float] = _total
+load = cast(Callable[[Any, int], Any], _load)
+store = cast(Callable[[Any, int, Any], None], _store)
+splat = cast(Callable[[float], Any], _splat)
+total = cast(Callable[[Any], float], _total)
+variable = cast(Callable[[int], int], np.int64)
+"""Wraps a constant argument. Numba would otherwise compile the callee once for each value."""

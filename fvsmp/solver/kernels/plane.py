@@ -7,13 +7,11 @@ running fastest: a spell is then a multiplication from the left, and a failure o
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fvsmp.jit import inner, kernel
 from fvsmp.piecewise import Array, Indices
 from fvsmp.solver.kernels.blocks import MODES
 from fvsmp.solver.kernels.elimination import multiply, substitute
-from fvsmp.solver.kernels.lanes import load, splat, store, total
+from fvsmp.solver.kernels.lanes import load, splat, store, total, variable
 from fvsmp.solver.kernels.stepping import Links
 
 _SLICE = 10_000_000
@@ -82,7 +80,7 @@ def _arrivals(side: Side, other: Side, here: int, there: int, flow: Array) -> in
                 seen = seen + load(inflow, a) * (load(inflow, a) * 1e300)
             if total(seen) != 0.0:
                 block = 64 * (side.strides[0] * here + side.strides[1] * earlier)
-                multiply(blocks, block, inflow, at, flow, np.int64(0), np.int64(MODES), np.int64(64))
+                multiply(blocks, block, inflow, at, flow, variable(0), variable(MODES), variable(64))
                 found += 1
         if found:
             done += found + _branch(side.within, channel, flow, side.news, False)
@@ -100,7 +98,7 @@ def _visit(side: Side, other: Side, here: int, there: int, small: float, flow: A
         _clear(news)
         return 0
     factors = side.factors[min(here, len(side.factors) - 1)]
-    substitute(side.columns, side.rows, np.int64(MODES), factors, news, work, np.int64(64))
+    substitute(side.columns, side.rows, variable(MODES), factors, news, work, variable(64))
     for at in range(0, len(inflow), 8):
         store(inflow, at, load(inflow, at) + load(news, at))
     done, block = len(side.rows), 64 * (side.strides[0] + side.strides[1]) * here
@@ -108,7 +106,7 @@ def _visit(side: Side, other: Side, here: int, there: int, small: float, flow: A
         if side.across[0][channel + 1] > side.across[0][channel]:
             _clear(flow)
             at = 64 * side.channels[channel, 0]
-            multiply(side.blocks[channel], block, news, at, flow, np.int64(0), np.int64(MODES), np.int64(64))
+            multiply(side.blocks[channel], block, news, at, flow, variable(0), variable(MODES), variable(64))
             done += 1 + _branch(side.across, channel, flow, other.news, True)
     _clear(news)
     return done

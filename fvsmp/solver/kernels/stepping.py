@@ -29,7 +29,7 @@ from fvsmp.solver.kernels.blocks import (
     moments,
 )
 from fvsmp.solver.kernels.elimination import factor, substitute
-from fvsmp.solver.kernels.lanes import load, splat, store, total
+from fvsmp.solver.kernels.lanes import load, splat, store, total, variable
 
 Links = tuple[Indices, Indices, Array]
 Store = tuple[Array, Indices, Array]
@@ -55,7 +55,7 @@ def _slot(keys: Array, gap: float, width: float, earlier: float) -> int:
         if keys[slot, 1] == 0.0:
             keys[slot, 0], keys[slot, 1], keys[slot, 2] = gap, width, earlier
         if keys[slot, 0] == gap and keys[slot, 1] == width and keys[slot, 2] == earlier:
-            return slot
+            return int(slot)
     return -1
 
 
@@ -120,8 +120,8 @@ def _eliminate(
         for node in range(count):
             span = width * (rates[node] or 1.0)
             row = (layout[node, 0], layout[node, 1], layout[node, 2])
-            moments(tables, row, 0.0, span, 0.0, np.int64(16), 0.0, work)
-            contract(LEAK, np.int64(0), 1.0 / span, work, fine, 64 * columns[position[node] + 1, 0] - 64)
+            moments(tables, row, 0.0, span, 0.0, variable(16), 0.0, work)
+            contract(LEAK, variable(0), 1.0 / span, work, fine, 64 * columns[position[node] + 1, 0] - 64)
             for channel in range(layout[node, 3], layout[node + 1, 3]):
                 for branch in range(starts[channel], starts[channel + 1]):
                     for a in range(0, 64, 8):
@@ -132,10 +132,10 @@ def _eliminate(
     ordered = x[16 * count :]
     for side in range(2):
         if width > 0.0:
-            factor(columns, rows, sizes[side], values[side], where, work, np.int64(0), count)
+            factor(columns, rows, sizes[side], values[side], where, work, variable(0), count)
         for node in range(count):
             store(ordered, 8 * position[node], load(x, 16 * node + 8 * side))
-        substitute(columns, rows, sizes[side], values[side], ordered, work, np.int64(8))
+        substitute(columns, rows, sizes[side], values[side], ordered, work, variable(8))
         for node in range(count):
             store(x, 16 * node + 8 * side, load(ordered, 8 * position[node]))
 
@@ -177,7 +177,7 @@ def march(
                 fine, rough = splat(0.0), splat(0.0)
                 if rate:
                     if width != prepared:
-                        moments(tables, row, 0.0, width * rate, 0.0, np.int64(8), 0.0, work)
+                        moments(tables, row, 0.0, width * rate, 0.0, variable(8), 0.0, work)
                         store(own, decay, load(work, MOMENTS))
                     fine, rough = load(own, decay) * held[here], load(own, decay) * held[here + 1]
                     held[here + 4] = held[here] * math.exp(-rate * width)
@@ -206,7 +206,7 @@ def march(
                 for point in range(locate(times, entered, last - entered, begin - reach), last):
                     low, high = begin - times[point], end - times[point]
                     if high > 0.0 and low <= reach:
-                        moments(tables, row, low * scale, high * scale, 0.0, np.int64(8), 0.0, work)
+                        moments(tables, row, low * scale, high * scale, 0.0, variable(8), 0.0, work)
                         fine = fine + load(work, MOMENTS) * masses[point]
                         rough = rough + load(work, MOMENTS) * masses[point]
                         done += 15
