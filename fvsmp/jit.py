@@ -46,7 +46,8 @@ def kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. Without a Python wrapper it compiles much faster."""
-    return cast(Function, numba.njit(**_options(function) | {"no_cpython_wrapper": True})(function))
+    options: dict[str, Any] = {**_options(function), "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 class _Notice(event.Listener):

@@ -6,13 +6,14 @@ let the kernels use Horner's rule. Outside its edges a table is 0.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating]
+Array = NDArray[Any]
+"""Of doubles. NumPy's own annotations lose that in most arithmetic."""
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 

@@ -128,16 +128,15 @@ class Solution(Shortcuts):
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         return np.clip(result.value.T, 0, 1).reshape(*asked.shape, -1)
 
-    def _densities(self, times: Array) -> History:
+    def _densities(self, times: Array, deep: bool) -> History:
         analysis = self._analyses[0]
         if not self.model.exact:
             self.probabilities(times[-1])
         process = analysis.processes(analysis.level, True)[0]
-        streams, result, grid = process.streams(times)
-        labelled = [
-            stream._replace(state=int(process.graph.label[stream.state])) for stream in streams(False)
-        ]
-        error = float(result.error.max())
+        solved = (process.deep if deep else process).densities(times, relative(process.tolerance, share=1e-2))
+        label, grid = process.graph.label, solved.scheme.grid
+        labelled = [stream._replace(state=int(label[stream.state])) for stream in solved.streams(False)]
+        error = float(solved.result.error.max())
         if error > 10 * self.settings.tolerance:
             warnings.warn(
                 f"densities: a probability of {error:.1e} may be misplaced", AccuracyWarning, stacklevel=3
@@ -147,14 +146,14 @@ class Solution(Shortcuts):
     def history(self) -> History:
         """The densities of all states at all times up to the horizon."""
         if self._history is None:
-            self._history = self._densities(self.times(_PROBES + 1))
+            self._history = self._densities(self.times(_PROBES + 1), deep=False)
         return self._history
 
     def density(self, state: Any, t: float) -> Density:
         """A state's probability at the time t by age: cell averages and point masses."""
         index = self.model.index(state)
         t = float(catalogue.times("t", number("t", t), self.model.time == "discrete"))
-        return self._densities(np.array([t, max(t, self.horizon)])).density(index, t)
+        return self._densities(np.array([t, max(t, self.horizon)]), deep=True).density(index, t)
 
     def state_law(self, t: float) -> StateLaw:
         """The law of (state, age) at the time t, to serve as another model's `initial`."""
@@ -162,7 +161,7 @@ class Solution(Shortcuts):
             raise InputError("state_law needs finitely many states, so no Continuum and no given_previous")
         t = float(catalogue.times("t", number("t", t), self.model.time == "discrete"))
         goal = relative(max(self.settings.tolerance / 10, 1e-13))
-        laws = [process.ages(t, goal) for process in self._analyses[0].processes(0, False)]
+        laws = [process.deep.ages(t, goal) for process in self._analyses[0].processes(0, False)]
         return StateLaw(self.model.states, laws[0][0], StateLaw(self.model.states, laws[-1][1]))
 
     def embedded_chain(self) -> EmbeddedChain:

@@ -1,4 +1,4 @@
-"""Fixtures for the tests of commands: a scratch folder with a small case, and two ways to run `fvsmp`."""
+"""Fixtures: a scratch folder with a small case, two ways to run `fvsmp`, and a check of estimates."""
 
 import os
 import subprocess
@@ -7,8 +7,10 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 
+import fvsmp as fv
 from fvsmp.cli import main
 
 UNIT = """\
@@ -109,3 +111,16 @@ def wait_until():
             time.sleep(0.02)
 
     return wait
+
+
+@pytest.fixture
+def agrees():
+    """Asserts that a measure converges, and lies within its own error of an independent value."""
+
+    def check(model, name, expected, **arguments):
+        estimate = fv.solve(model).estimate(name, **arguments)
+        assert estimate.converged
+        assert np.shape(estimate.value) == np.shape(expected)
+        assert np.all(np.abs(estimate.value - expected) <= estimate.error + 1e-11 * np.abs(expected)), estimate
+
+    return check

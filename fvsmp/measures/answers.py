@@ -42,6 +42,8 @@ class Analysis:
             model, settings = self.model, self.settings
             graph = model.graph(level)
             twin = model.initial.rough if isinstance(model.initial, StateLaw) else None
+            if twin:  # it may have a trace of probability in states that this model has no use for
+                twin = replace(twin, ages=tuple(p for p in twin.ages if twin.states[p.state] in model.states))
             if self.fixed_grid and not on_grid:
                 settings = Settings(settings.horizon, settings.tolerance)
             if twin or graph.start is None or not model.exact:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from fvsmp.errors import InputError
-from fvsmp.measures.over_time import curve, from_time
+from fvsmp.measures.over_time import curve
 from fvsmp.measures.registry import measure
 from fvsmp.piecewise import Array
 from fvsmp.solver.approximation import Approximation, relative
 from fvsmp.solver.network import Query
 from fvsmp.solver.process import Process
+from fvsmp.solver.restarts import from_time
 
 
 def shares(name: str, values: Array) -> Array:

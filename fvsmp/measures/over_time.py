@@ -1,6 +1,5 @@
 """The measures at given times. Each small probability is summed directly, never taken as 1 − x."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -11,6 +10,7 @@ from fvsmp.piecewise import Array
 from fvsmp.solver.approximation import Approximation, Goal, relative
 from fvsmp.solver.network import ENDLESS_VALUE, HUGE, Query
 from fvsmp.solver.process import Process
+from fvsmp.solver.restarts import from_time
 
 _NO_SURVIVOR = "the reliability is 0 there, or too small to tell from 0, so nothing can be conditioned on it"
 
@@ -128,6 +128,10 @@ def mean_residual_life(process: Process, t: Array) -> Approximation:
     lives = stopped.long_run().remaining(up)
     lives[lives >= ENDLESS_VALUE] = HUGE
     result = _given_survival(process, Query(up, lambda _, targets: lives[targets], "remaining"), t, t)
+    if whole.value < np.inf and np.isinf(result.value).any():  # finite, but beyond what the tables can hold
+        return Approximation(
+            np.minimum(result.value, whole.value), np.where(np.isinf(result.value), np.inf, result.error)
+        )
     inherited = whole.error / whole.value if 0 < whole.value < np.inf else 0.0
     return result._replace(error=result.error + inherited * np.nan_to_num(result.value, posinf=0))
 
@@ -145,18 +149,3 @@ def interval_reliability(process: Process, t: Array, s: Array) -> Approximation:
     for time in np.unique(t)[::-1].tolist():
         value[t == time], error[t == time], _ = from_time(process, time, partial(reliability, t=s[t == time]))
     return Approximation(value, error)
-
-
-def from_time(process: Process, time: float, solve: Callable[[Process], Approximation]) -> Approximation:
-    """What `solve` gives for the process that starts from its own law of (state, age) at this time."""
-    if time == 0:
-        return solve(process)
-    goal = relative(process.tolerance)
-    for tightening in (1, 1e-2, 1e-4):
-        tighter = relative(max(process.tolerance * tightening, 1e-13), share=1e-6 * tightening)
-        starts = process.ages(time, tighter)
-        fine, rough = (solve(process.restarted(start, process.tolerance / 2)) for start in starts)
-        result = fine.beside(rough, 2)
-        if result.meets(goal) or not fine.meets(goal):
-            break
-    return result._replace(error=result.error + process.tolerance / 300 * np.abs(result.value))

@@ -89,7 +89,7 @@ def _failure_hazard(clocks: Sequence[Clock], down: Mask, age: Array) -> Array:
             continue
         hazard = np.where(weight > 0, clock.law.hazard(age), 0.0) * weight
         live = hazard > 0  # branch probabilities need not make sense where the clock cannot fire
-        share = np.ones(1)
+        share: Array = np.ones(1)
         if not fails.all():
             share = fails @ (clock.shares(age[live]) if callable(clock.shares) else np.array(clock.shares))
         total[live] += np.where(share > 0, hazard[live], 0.0) * share

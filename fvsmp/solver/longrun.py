@@ -23,11 +23,13 @@ class LongRun:
     def __init__(self, network: Network, shaken: Mask | None = None) -> None:
         self.network = network
         limits = [spell.limits for spell in network.spells]
-        self.totals, self.finals = (np.concatenate(own) for own in zip(*limits, strict=True))
+        self.totals, self.finals, self.tail_doubts = (
+            np.concatenate(own) for own in zip(*limits, strict=True)
+        )
         starts = network.row_starts
         self.owner = np.repeat(np.arange(len(network)), np.diff(starts))
         if shaken is not None:
-            self.totals = self.totals + self.doubts * shaken
+            self.totals = self.totals + self.doubts * shaken + self.tail_doubts
         nodes = network.channel_nodes
         rows = starts[nodes] + 1 + np.arange(len(nodes)) - network.channels[nodes]
         chances = self.totals[rows[network.branch_channels]] * network.links[2]

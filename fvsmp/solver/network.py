@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fvsmp.model.graph import Ages
+from fvsmp.model.graph import Ages, fresh
 from fvsmp.piecewise import FAR, ONSET, Array, Indices, Mask, Table, merged, sums_by
 from fvsmp.solver.exits import Outlet
 from fvsmp.solver.kernels.stepping import Links
@@ -222,6 +222,11 @@ class Network:
         counts = (1 + len(s.outlets) + len(s.states) * (s.occupancy.start > 0) for s in self.spells)
         return np.array([0, *accumulate(counts)])
 
+    def everywhere(self, mass: float) -> tuple[Ages, ...]:
+        """This mass in each state. Added to a start, it shows what a lost probability can do."""
+        states = {state for spell in self.spells for state in spell.states} if mass else ()
+        return tuple(fresh(state, mass) for state in sorted(states))
+
     def streams(self, inflow: Callable[[int], Inflow]) -> list[Stream]:
         """With `start_streams`, all that makes up the densities, given the inflow of each node."""
         anchors = self._anchors.items()
@@ -234,10 +239,10 @@ def integrated(table: Table, spell: Spell, mode: Mode) -> Table:
         if mode == "remaining":
             if spell.endless:
                 table = table._replace(coef=table.coef.copy())
-                table.coef[np.isfinite(spell.limits[0]), -1] = 0
+                table.coef[np.isfinite(spell.limits.totals), -1] = 0
             tail = table.tail()
             if spell.endless:
-                tail.coef[:, :-1, 0] += np.clip(spell.limits[0] - table.totals(), 0, HUGE)[:, None]
+                tail.coef[:, :-1, 0] += np.clip(spell.limits.totals - table.totals(), 0, HUGE)[:, None]
             return tail._replace(coef=np.clip(np.nan_to_num(tail.coef), -HUGE, HUGE))
         # An integral starts from 0, so it keeps its relative accuracy only on graded panels.
         early = table.edges[table.edges > 1e-200][0] if len(table.edges) > 2 else 1e100

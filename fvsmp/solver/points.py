@@ -83,7 +83,7 @@ def follow(network: Network, fixed: Delays, stay: Array, horizon: float, most: i
             visits = instant.visits(sums_by(list(arrivals), list(arrivals.values()), len(fixed)))
             arrivals = dict(zip(np.flatnonzero(visits).tolist(), visits[visits != 0].tolist(), strict=True))
         for node, mass in arrivals.items():
-            if abs(mass) < floor:
+            if abs(mass) < floor and now > 0:
                 dropped += abs(mass)
                 continue
             if 2 * jumps > most and abs(mass) * (most - jumps) < followed * len(later[node]):

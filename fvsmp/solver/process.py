@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,25 @@ DEGREE = 3
 Scheme = Adaptive | Lattice
 
 
+class Solved(NamedTuple):
+    """An answer, the scheme that gave it, and the most that the tables' losses can have done to it."""
+
+    result: Approximation
+    scheme: Scheme
+    lost: float
+
+    def streams(self, rough: bool) -> list[Stream]:
+        network = self.scheme.network
+        return network.start_streams + network.streams(lambda node: self.scheme.inflow(node, rough))
+
+
 def table_precision(tolerance: float) -> float:
     return min(max(tolerance / 300, 1e-14), 1e-6)
+
+
+def lowered(floor: float, factor: float) -> float:
+    """The next floor for tables whose losses are too large by this factor."""
+    return max(floor * max(min(1e-3 / factor, 1e-6), floor**1.5), DEEPEST)
 
 
 def steady_start(graph: Graph, settings: Settings, floor: float) -> tuple[Ages, ...]:
@@ -67,7 +85,16 @@ class Process:
             if tolerance
             else self.settings
         )
-        return Process(self.graph._replace(start=start), settings, self)
+        process = Process(self.graph._replace(start=start), settings, self)
+        process.floor = min(process.floor, self.floor)
+        return process
+
+    @cached_property
+    def deep(self) -> "Process":
+        """The same with deeper tables, for a law that is handed out and may be asked for rare events."""
+        process = self.restarted(self.start)
+        process.floor = min(process.floor, 1e-60)
+        return process
 
     def stopped(self, absorbing: Mask) -> "Process":
         """The same process, held for ever in the first of these states that it reaches."""
@@ -101,11 +128,11 @@ class Process:
             self._networks[key] = Network(self.reduction, self.start, *key)
         return self._networks[key]
 
-    def _deepen(self, factor: float) -> bool:
+    def deepen(self, factor: float) -> bool:
         """Lower the floor of the tables, if it can be. The factor says by how much it is too high."""
         if self.floor <= DEEPEST:
             return False
-        self.floor = max(self.floor * max(min(1e-3 / factor, 1e-6), self.floor**1.5), DEEPEST)
+        self.floor = lowered(self.floor, factor)
         self._networks.clear()
         self._long_runs.clear()
         self._schemes.clear()
@@ -142,12 +169,12 @@ class Process:
             shaken = (chain.doubts > 0.01 * precision * np.abs(chain.totals)) & (
                 (chain.totals != 0) | (not final)
             )
-            if shaken.any():
+            if shaken.any() or chain.tail_doubts.any():
                 result = result.beside(
                     Approximation(np.array(read(LongRun(chain.network, shaken))[0]), result.error), 2
                 )
             allowed = 0.3 * self.tolerance * (size if math.isfinite(size) else 0.0) + INVISIBLE
-            if result.error <= allowed or final or not self._deepen(float(result.error) / allowed):
+            if result.error <= allowed or final or not self.deepen(float(result.error) / allowed):
                 return result
             previous = doubt
 
@@ -160,34 +187,28 @@ class Process:
         chain = self._markov_chain
         if chain and query.mode != "remaining" and chain.suits(float(times.max()), self.tolerance):
             return chain.values(query, times, goal, discount)
-        return self._solved(query, times, goal, discount, pointwise=False)[0]
+        return self._solved(query, times, goal, discount, pointwise=False).result
 
-    def _solved(
-        self, query: Query, times: Array, goal: Goal, discount: float, pointwise: bool
-    ) -> tuple[Approximation, Scheme]:
-        previous = math.inf
+    def _solved(self, query: Query, times: Array, goal: Goal, discount: float, pointwise: bool) -> Solved:
+        previous, unlimited = math.inf, query.mode == "remaining" and self.reduction.keeps_ages
         while True:
-            scheme = self._scheme(
-                float(times.max()), discount, query.mode == "remaining" and self.reduction.keeps_ages
-            )
+            scheme = self._scheme(float(times.max()), discount, unlimited)
             terms = scheme.network.terms(query)
             result = scheme.evaluate(terms, times, goal, pointwise)
             if self.fixed_grid or not len(terms.weights):
-                return result, scheme
+                return Solved(result, scheme, 0.0)
             lost = _table_error(scheme, terms, times, result.value)
-            factor = float(
-                (np.minimum(lost, 1e20) / np.maximum(0.2 * goal(result.value), result.error)).max()
-            )
-            if factor <= 1 or lost.max() > 0.01 * previous or not self._deepen(factor):
+            allowed = np.maximum(0.2 * goal(result.value), result.error)
+            factor, most = float((np.minimum(lost, 1e20) / allowed).max()), float(lost.max())
+            if factor <= 1 or most > max(0.01 * previous, self.floor) or not self.deepen(factor):
                 noise = 0 if self.graph.discrete else scheme.network.precision.relative * np.abs(result.value)
-                return Approximation(result.value, result.error + lost + noise), scheme
-            previous = float(lost.max())
+                return Solved(Approximation(result.value, result.error + lost + noise), scheme, most)
+            previous = most
 
     def _scheme(self, horizon: float, discount: float, unlimited: bool) -> Scheme:
         known = self._schemes.get((discount, unlimited))
-        if known is not None and horizon <= known.horizon * (
-            1 - 1e-14 * (not self.fixed_grid and not self.graph.discrete)
-        ):
+        margin = 0 if self.fixed_grid or self.graph.discrete else 1e-14
+        if known is not None and horizon <= known.horizon * (1 - margin):
             return known
         horizon = horizon or min(self.settings.horizon or 1.0, 1.0)
         scheme: Scheme
@@ -220,27 +241,18 @@ class Process:
         degree = DEGREE if settings.degree is None else settings.degree
         return Uniform(self.network(step * steps, discount), step, steps, degree)
 
-    def streams(
-        self, times: Array, goal: Goal | None = None
-    ) -> tuple[Callable[[bool], list[Stream]], Approximation, Array]:
-        """The fine or rough streams, once the densities at `times` meet the goal; their sums; the grid."""
+    def densities(self, times: Array, goal: Goal) -> Solved:
+        """Each state's probability, with the error of its density over the age."""
         query = Query(np.ones(len(self.graph.clocks)), outputs=self.graph.label)
-        result, scheme = self._solved(
-            query, times, goal or relative(self.tolerance, share=1e-2), 0.0, pointwise=True
-        )
-        network = scheme.network
-
-        def streams(rough: bool) -> list[Stream]:
-            return network.start_streams + network.streams(lambda node: scheme.inflow(node, rough))
-
-        return streams, result, scheme.grid
+        return self._solved(query, times, goal, 0.0, pointwise=True)
 
     def ages(self, t: float, goal: Goal | None = None) -> tuple[tuple[Ages, ...], tuple[Ages, ...]]:
         """The law of (state, age) at the time t, and a less accurate twin."""
-        streams = self.streams(np.array([t]), goal or relative(self.tolerance))[0]
-        return pooled(stream.ages(t) for stream in streams(False)), pooled(
-            stream.ages(t) for stream in streams(True)
+        solved = self.densities(
+            np.array([t]), goal or relative(self.tolerance, share=min(1e12 * self.floor, 1e-6))
         )
+        fine, rough = (pooled(stream.ages(t) for stream in solved.streams(own)) for own in (False, True))
+        return fine, rough + solved.scheme.network.everywhere(solved.lost)
 
 
 def _table_error(scheme: Scheme, terms: Terms, times: Array, values: Array) -> Array:

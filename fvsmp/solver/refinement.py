@@ -22,8 +22,15 @@ _MOST_CELLS = 8e6
 _MOST_BLAME = 2e6
 """Times × cells that are evaluated at once."""
 _SAFETY = 2.0
+_MANY_WAVES = 24
+"""Ripple in this many cells shows an oscillation that lasts, so what remains of it counts as an error."""
 _AIM = 0.7
 """The share of the tolerance that the cells may use. The rest is for the tables."""
+
+
+def _finite(values: Array) -> Array:
+    """Their sizes, with 0 for an infinite one."""
+    return np.where(np.abs(values) < ENDLESS_VALUE, np.abs(values), 0.0)
 
 
 class _Reading(NamedTuple):
@@ -48,6 +55,8 @@ class Adaptive:
         )
         self.cycle = meshes.shortest_cycle(network)
         self._flow: Flow | None = None
+        self._calm, self._waves = min(0.25 * tolerance, 1e-3), 0
+        """The ripple that may remain, and how many cells have had more."""
 
     @property
     def flow(self) -> Flow:
@@ -71,16 +80,22 @@ class Adaptive:
             flow = self.flow
             reading, parts = self._read(terms, times, goal, pointwise)
             worst, ripple = float(reading.ratios.max()), self._ripple(float(times.max()))
-            marked = ripple > self.tolerance
+            lasting = self._waves > _MANY_WAVES
+            ripple *= 4 if lasting else 1
+            marked = ripple > self._calm
             if worst <= 1 and not marked.any():
-                return Approximation(reading.value, reading.curable + reading.noise)
+                waves = ripple.max() * (times > self.cycle) * lasting
+                return Approximation(
+                    reading.value, reading.curable + reading.noise + waves * _finite(reading.value)
+                )
+            self._waves += int(marked.sum())
             stalled, previous = (stalled + 1 if worst > max(1, 0.6 * previous) else 0), worst
             urgency = self._urgency(reading.ratios, parts, times, stalled)
             marked = (marked | (urgency > 1)) & meshes.splittable(flow.mesh)
             mesh = meshes.refined(flow.mesh, marked, marked & (urgency > 2000), self.marks, depth)
             growth, depth = len(mesh) / len(flow.mesh), min(2 * depth, 32)
             cost = flow.work + self.stepper.cost(flow, terms, times)
-            budget -= cost
+            budget -= cost + 500 * len(mesh) + 1e5
             too_large = len(mesh) > min(limits.MOMENT_STEPS, _MOST_CELLS / len(self.network))
             if growth == 1 or too_large or cost * growth**2 > budget:
                 return self._unresolved(reading, float(ripple.max()))
@@ -90,8 +105,8 @@ class Adaptive:
         """An estimate from a mesh that has not resolved the solution is itself in doubt."""
         value, curable, noise, ratios = reading
         error = curable * (3 if ratios.max() > 1 else 1) + noise
-        if ripple > self.tolerance:
-            error += 10 * ripple * np.abs(value).max(initial=0, where=np.abs(value) < ENDLESS_VALUE)
+        if ripple > self._calm:
+            error += 10 * ripple * _finite(value).max()
         return Approximation(value, error)
 
     def _read(self, terms: Terms, times: Array, goal: Goal, pointwise: bool) -> tuple[_Reading, Array]:
@@ -153,21 +168,22 @@ class Adaptive:
         return roughness.max(axis=0) * (mesh[:-1] <= times.max())
 
     def _ripple(self, latest: float) -> Array:
-        """The relative roughness of the cells that hold more than one loop.
+        """The amplitude of an oscillation that may hide in each cell that holds more than one loop.
 
-        Both solutions would damp an oscillation that such a cell cannot show, and then agree.
+        Both solutions would damp it there, and then agree. It leaves a trace in the top modes of the
+        first such cell, which is the fainter the more periods that cell holds.
         """
         network, mesh = self.network, self.grid
         widths = mesh[1:] - mesh[:-1]
         wide = (widths > self.cycle) & (mesh[:-1] < latest)
-        ripple = np.zeros(len(widths))
-        if wide.any():
-            moves = network.channels[1:] > network.channels[:-1]
-            stay = np.minimum(np.where(moves, network.facts[2], 0)[:, None], widths[wide])
-            moments = (stay[:, :, None] * np.abs(self.flow.inflow[:, wide, 0])).sum(axis=0)
-            least = 1e-6 * widths[wide] * (moments[:, 0] / widths[wide]).max() + 1e-250
-            ripple[wide] = (moments[:, 6] + moments[:, 7]) / (moments[:, 0] + least)
-        return ripple * (ripple > 1e-13)
+        if not wide.any():
+            return np.zeros(len(widths))
+        # Each node is judged alone, since a rare one may be all that is asked about.
+        moments = np.abs(self.flow.inflow[network.channels[1:] > network.channels[:-1], :, 0])
+        least = 1e-6 * widths * (moments[:, :, 0] / widths).max(axis=1, keepdims=True) + 1e-250
+        ripple = ((moments[:, :, 6] + moments[:, :, 7]) / (moments[:, :, 0] + least)).max(axis=0)
+        periods = widths / np.maximum(self.cycle, np.concatenate(((0,), widths[:-1] / 2)) + 1e-300)
+        return ripple * (wide & (ripple > 1e-13)) * np.minimum(np.maximum(periods, 1), 1e4)
 
     def entries(self) -> tuple[Array, float]:
         """The mean number of entries into each node, and the probability that was dropped."""
@@ -181,7 +197,7 @@ class Uniform(Adaptive):
     """The moment scheme on equal cells of a given degree. It estimates no error."""
 
     def __init__(self, network: Network, step: float, steps: int, degree: int) -> None:
-        step = meshes.rounded_up(step, 38)
+        step = meshes.rounded_up(step, min(52 - steps.bit_length(), 46))
         self.network, self.horizon = network, step * steps
         self.stepper = Stepper(network, self.horizon)
         self._flow = self.stepper.solve(step * np.arange(steps + 1), (degree + 1, degree + 1))

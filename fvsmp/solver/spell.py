@@ -18,7 +18,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.laws.base import power_tail
 from fvsmp.piecewise import FAR, ONSET, Array, Table, merged, nodes
 from fvsmp.solver.exits import Outlet
 from fvsmp.solver.kernels.panels import add_survival
@@ -43,6 +42,14 @@ class Precision(NamedTuple):
     @property
     def depth(self) -> float:
         return -math.log(self.floor)
+
+
+class Limits(NamedTuple):
+    """Each row's integral over all time, its limit, and how far an extrapolated integral may be off."""
+
+    totals: Array
+    finals: Array
+    doubts: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,26 +86,39 @@ class Spell:
         return not self.rate and self.table.edges[-2] >= 1e-15 * ENDLESS * self.typical
 
     @cached_property
-    def limits(self) -> tuple[Array, Array]:
-        """Each row's integral over all time, and its limit. Either may be infinite."""
+    def limits(self) -> Limits:
         table = self.table
         with np.errstate(over="ignore"):
-            masses, final = table.masses(), table.coef[:, -1, 0].copy()
+            masses, final = table.masses(), table.coef[:, -1, 0]
         if not self.endless:
             totals = masses[:, :-1].sum(axis=1) + table.atoms.sum(axis=1)
-            return np.where(final != 0, np.copysign(np.inf, final), totals), final
-        # The tail is a power law, read well before the end so that truncation has not bent it.
-        last = int(table.edges.searchsorted(1e-20 * table.edges[-2]))
-        age = table.edges[last]
-        before, at = np.abs(table(np.array([age / 2, age]))).T
-        totals = masses[:, :last].sum(axis=1) + table.atoms[:, :last].sum(axis=1)
-        alive = at * age > 1e-35 * np.abs(totals)  # any less is what round-off leaves of a light tail
-        before, at, final = np.where(alive, before, 1.0), at * alive, final * alive
-        totals += [power_tail(age, *pair) for pair in zip(before, at, strict=True)]
-        final = np.where(at > before * (1 + 1e-6), np.inf, np.where(at < before * (1 - 1e-6), 0.0, final))
+            return Limits(
+                np.where(final != 0, np.copysign(np.inf, final), totals), final, np.zeros(len(final))
+            )
+        last = int(table.edges.searchsorted(1e-3 * table.edges[-2]))
+        limits = _extrapolated(
+            table, masses[:, :last].sum(axis=1) + table.atoms[:, :last].sum(axis=1), table.edges[last]
+        )
         exits = slice(1, 1 + len(self.exits))
-        totals[exits], final[exits] = (masses + table.atoms)[exits].sum(axis=1), 0.0
-        return totals, final
+        limits.totals[exits] = (masses + table.atoms)[exits].sum(axis=1)
+        limits.finals[exits] = limits.doubts[exits] = 0.0
+        return limits
+
+
+def _extrapolated(table: Table, totals: Array, age: float) -> Limits:
+    """The limits if each row goes on from `age` as a power law. `totals` are the integrals until there."""
+    values = np.abs(table(age * np.array([1e-20, 1e-10, 1])))
+    alive = values[:, 2] * age > 1e-35 * np.abs(totals)  # any less is what round-off leaves of a light tail
+    with np.errstate(all="ignore"):
+        earlier, exponent = np.where(alive, -np.diff(np.log10(values)).T / 10, np.inf)
+        tail, other = (
+            np.where(own > 1 + 1e-7, age * values[:, 2] / (own - 1), np.inf) for own in (exponent, earlier)
+        )
+        doubts = np.where(tail == other, 0.0, np.where(np.isfinite(other), 3 * np.abs(tail - other), tail))
+        # A tail that is still steepening, as a lognormal one does, may have a finite integral after all.
+        unsettled = np.isinf(tail) & (exponent > earlier + 1e-3)
+    finals = np.where(exponent < -1e-7, np.inf, np.where(exponent > 1e-7, 0.0, table.coef[:, -1, 0]))
+    return Limits(totals + np.where(unsettled, 0.0, tail), finals, np.where(unsettled, np.inf, doubts))
 
 
 class Memoryless(Spell):
@@ -120,8 +140,10 @@ class Memoryless(Spell):
         return slice(0, 1)
 
     @property
-    def limits(self) -> tuple[Array, Array]:  # type: ignore[override]
-        return (np.array([self.typical, 1.0]), np.zeros(2)) if self.rate else (np.array([np.inf]), np.ones(1))
+    def limits(self) -> Limits:  # type: ignore[override]
+        if not self.rate:
+            return Limits(np.array([np.inf]), np.ones(1), np.zeros(1))
+        return Limits(np.array([self.typical, 1.0]), np.zeros(2), np.zeros(2))
 
 
 @cache
@@ -172,7 +194,7 @@ def discounted(spell: Spell, rate: float, precision: Precision, lattice: bool) -
     rows = Table(np.append(edges, FAR), np.pad(coef, ((0, 0), (0, 1), (0, 0))), atoms)
     held = rows.rows(slice(len(spell.outlets), None)).totals().sum()
     lost = float(held * (-math.expm1(-rate) if lattice else rate))
-    defect = spell.defect + precision.floor
+    defect = spell.defect + precision.floor + spell.blur * rate
     if spell.unfollowed and precision.reach == math.inf:
         defect += spell.unfollowed * math.exp(-rate * table.edges[-3])
     table = with_survival(rows, len(spell.exits), lost)

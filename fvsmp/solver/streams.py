@@ -7,6 +7,7 @@ What entered a spell at the time s has the age x = t − s at the time t, so the
 A start with old ages is a stream too, whose inflow lies before the time 0.
 """
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -61,7 +62,9 @@ class Stream(NamedTuple):
         times, masses = self.inflow.times, self.inflow.masses
         arrived = times <= t * (1 + FUZZ)
         lags = t - times[arrived]
-        lags[lags <= FUZZ * t] = 0
+        # A lag carries the round-off of t. If that hides a short decimal, later delays should meet it exactly.
+        short = np.round(lags, 12 - math.floor(math.log10(t or 1)))
+        lags = np.where(np.abs(short - lags) <= FUZZ * t, np.abs(short), lags)
         masses = masses[arrived] * self._held(lags + FUZZ * t * (lags > 0), t)
         return Ages(self.state, self.anchor + lags[masses != 0], masses[masses != 0], self._density(t))
 

@@ -54,10 +54,11 @@ def plan(exits: Exits, anchor: float, precision: Precision) -> Plan:
         typical, first, last = panels.survey(
             x, cumulative, depth, ENDLESS, exits.ageing > 1 or exits.branches_by_age
         )
-        if (first or anchor > 0 or not graded) and (last < len(x) - 1 or x[-1] == room):
+        early = x[1] <= 0.2 * anchor if anchor > 0 else first > 0
+        if (early or not graded) and (last < len(x) - 1 or x[-1] == room):
             break
     if anchor > 0:  # a hazard that is singular at age 0 is smooth on the scale of the anchor
-        first = max(first, int(x.searchsorted(0.2 * min(anchor, typical))))
+        first = int(x.searchsorted(0.2 * min(anchor, typical)))
     first, end = max(min(first, last - 1), 1), exits.oldest if x[last] == room else anchor + x[last]
     edges = np.zeros(MOST_PANELS // 4)
     density = -math.log10(precision.relative) / 8.5

@@ -191,12 +191,10 @@ class Plane:
         """For each axis, `_masses` of all nodes."""
         return [np.concatenate([self._masses(side, axis) for side in (UP, DOWN)]) for axis in (UP, DOWN)]
 
-    @property
-    def lost(self) -> float:
-        """The probability that the tables have left out."""
-        profile, atoms = np.abs(self.profiles[UP]), self.axes[UP].first_cell
-        entries = profile[:, :atoms].sum(axis=(1, 2, 3)) + profile[:, atoms:, :, 0].sum(axis=(1, 2))
-        return float(entries @ self.network.facts[0, np.concatenate([half.nodes for half in self.halves])])
+    def entries(self, side: int) -> Array:
+        """The mean number of entries into each node of a half."""
+        masses, atoms = np.abs(self._masses(side, side)), self.axes[side].first_cell
+        return masses[:, :atoms].sum(axis=(1, 2, 3)) + masses[:, atoms:, :, 0].sum(axis=(1, 2))
 
     @property
     def spilt(self) -> float:

@@ -15,10 +15,10 @@ from fvsmp.solver.interval.landmarks import Landmarks, landmarks
 from fvsmp.solver.interval.plane import DOWN, UP, Blocks, Half, Plane
 from fvsmp.solver.kernels.blocks import MODES
 from fvsmp.solver.kernels.convolution import ROUGH
-from fvsmp.solver.process import Process, table_precision
+from fvsmp.solver.process import Process, lowered, table_precision
 from fvsmp.solver.spell import DEEPEST, Precision
 
-_MOST_WORK = 4e8
+_MOST_WORK = 1.5e8
 """Block products for one rectangle: about ten seconds. It is counted, not timed, so results repeat."""
 _MOST_BLOCKS = 8e5
 """Blocks of 512 bytes that refinement may hold. The first mesh may have five times as many."""
@@ -133,13 +133,15 @@ class Rectangle:
         self, side: int, uptime: Array, downtime: Array, goal: Goal, smooth: float = math.inf
     ) -> Approximation:
         """P(kept) for the side `UP` and P(breach) for `DOWN`, once no cell is rougher than `smooth`."""
-        previous, stalled = math.inf, 0
+        previous, stalled, lost_before = math.inf, 0, math.inf
         while True:
             value, curable, noise = self.measure(side, uptime, downtime)
-            allowed = np.maximum(0.7 * goal(value), noise)
-            if self._deepen(float((self.fine.lost / np.maximum(0.2 * goal(value), curable + noise)).max())):
+            allowed, lost = np.maximum(0.7 * goal(value), noise), self.lost(uptime, downtime)
+            excess = float((lost / np.maximum(0.2 * goal(value), curable + noise)).max())
+            if excess > 1 and lost.max() < 0.01 * lost_before and self._deepen(excess):
+                lost_before = float(lost.max())
                 continue
-            result = Approximation(value, curable + noise + self.fine.lost)
+            result = Approximation(value, curable + noise + lost)
             worst = float((curable / allowed).max())
             stalled, previous = (stalled + 1 if worst > max(1, 0.5 * previous) else 0), worst
             scale = max(float((allowed / self.tolerance)[(curable / allowed).argmax()]), 1e-280)
@@ -177,12 +179,19 @@ class Rectangle:
         trivial = uptime == 0
         return np.where(trivial, mass * (side == UP), value), curable * ~trivial, noise * ~trivial
 
+    def lost(self, uptime: Array, downtime: Array) -> Array:
+        """What the probability that the tables have lost or blurred can do to each value."""
+        lost = np.zeros(len(uptime))
+        for side, limit in ((UP, uptime), (DOWN, downtime)):
+            defect, blur = self.fine.network.facts[:2, self.fine.halves[side].nodes] @ self.fine.entries(side)
+            lost += defect + blur / np.where(limit > 0, limit, np.inf)
+        return lost * (uptime > 0)
+
     def _deepen(self, factor: float) -> bool:
         """Lower the floor of the tables, if it is too high by this factor and can be lowered."""
-        floor, lost = self._precision.floor, self.fine.lost
-        if factor <= 1 or floor <= DEEPEST or lost > 1e8 * floor or self._spent > _MOST_WORK:
+        if self._precision.floor <= DEEPEST or self._spent > _MOST_WORK:
             return False
-        self._precision = self._precision._replace(floor=max(floor * max(1e-3 / factor, floor**1.5), DEEPEST))
+        self._precision = self._precision._replace(floor=lowered(self._precision.floor, factor))
         self._parts = self._split(MODES)
         self.landmarks = [self._landmarks(side, self.landmarks[side].marks) for side in (UP, DOWN)]
         self.fine, self.rough = self._solve()

@@ -14,6 +14,7 @@ from fvsmp.solver.interval.rectangle import Rectangle
 from fvsmp.solver.kernels.blocks import MODES
 from fvsmp.solver.kernels.convolution import ROUGH
 from fvsmp.solver.process import Process
+from fvsmp.solver.restarts import from_twins
 
 _FEW = 12
 """Up to this many thresholds on an axis become edges, where the cells are most accurate."""
@@ -44,23 +45,17 @@ def several_windows(process: Process, side: int, windows: Array) -> Approximatio
 
     The finer solutions hand on to each other, and so do the rougher ones.
     """
-    goal, result = relative(process.tolerance), None
-    for tightening in (0.3, 1e-2, 3e-4):
-        own = process.restarted(process.start, process.tolerance * tightening)
-        fine, rough = (_chain(own, side, windows, rough) for rough in (False, True))
-        previous, result = result, fine.beside(rough, 2)
-        if result.meets(goal) or not fine.meets(goal) or (previous and result.error > 0.3 * previous.error):
-            break
-    assert result is not None
-    return result
+    return from_twins(
+        process, lambda own: (_chain(own, side, windows, False), _chain(own, side, windows, True))
+    )
 
 
 def _chain(process: Process, side: int, windows: Array, rough: bool) -> Approximation:
-    goal, now, alive = relative(process.tolerance), 0.0, 1.0
+    goal, now, alive = relative(process.tolerance / len(windows)), 0.0, 1.0
     value, error = np.zeros((2, 1))
     for number, (begin, end, alpha) in enumerate(windows.tolist(), 1):
         if begin > now:
-            process, mass = _restarted(process, process.ages(begin - now, goal)[rough])
+            process, mass = _restarted(process, process.ages(begin - now)[rough])
             alive *= mass
         uptime, downtime = thresholds(np.array([end - begin]), np.array([alpha]))
         if number == len(windows):
@@ -70,10 +65,11 @@ def _chain(process: Process, side: int, windows: Array, rough: bool) -> Approxim
             )
         rectangle = Rectangle(process, (end - begin, float(downtime[0])), (uptime, _NONE))
         # The inflows are needed pointwise here, and not only as integrals.
-        stage = rectangle.probability(side, uptime, downtime, goal, smooth=10 * process.tolerance)
+        stage = rectangle.probability(side, uptime, downtime, goal, smooth=3 * process.tolerance)
         value, error = value + alive * stage.value, error + alive * stage.error
         plane = rectangle.rough if rough else rectangle.fine
         ages = survivors(plane, rectangle.landmarks, float(uptime[0]), ROUGH if rough else MODES)
+        ages += plane.network.everywhere(float(rectangle.lost(uptime, downtime)[0]) * rough)
         if not sum(part.mass for part in ages) > 0:
             break
         (process, mass), now = _restarted(process, ages), end
@@ -121,7 +117,7 @@ def downtime_quantile(process: Process, lengths: Array, confidence: Array, mean:
     if process.graph.discrete:
         return Approximation(downtime.round(), np.abs(root(error) - root(-error)).round())
     return Approximation(
-        downtime, np.maximum(root(error) - downtime, downtime - root(-error)) + 1e-11 * downtime
+        downtime, np.maximum(root(error) - downtime, downtime - root(-error)) + 3e-11 * downtime
     )
 
 

@@ -13,15 +13,15 @@ _SHARED = MIRRORED_NORM[:8] * (np.arange(8) < ROUGH)
 
 
 @inner
-def _value(tables: Tables, row: Row, x: float, fuzz: float) -> float:
-    """A row at x, or at an edge that lies within `fuzz` after it."""
+def _value(tables: Tables, row: Row, x: float, fuzz: float) -> tuple[float, float]:
+    """A row at x, or at an edge that lies within `fuzz` after it; and the size that sets its round-off."""
     edges, coef, _ = tables
     first, panels, base = row
     k = locate(edges, first, panels, x + fuzz)
     z, value = 2 * max(x - edges[k], 0.0) / (edges[k + 1] - edges[k]) - 1, 0.0
     for power in range(15, -1, -1):
         value = value * z + coef[16 * (base + k - first) + power]
-    return value
+    return value, max(abs(value), abs(coef[16 * (base + k - first)]))
 
 
 @kernel
@@ -50,7 +50,7 @@ def convolve(
             value, error, size = 0.0, 0.0, 0.0
             if rate:
                 here = 4 * (node * (cells + 1) + n)
-                now = _value(tables, row, (times[i] - mesh[n]) * rate, 0.0)
+                now, _ = _value(tables, row, (times[i] - mesh[n]) * rate, 0.0)
                 value = size = held[here] * now + held[here + 2] * ultimate
                 error = abs(value - held[here + 1] * now - held[here + 3] * ultimate)
             for k in range(n, n - 1 if rate else -1, -1):
@@ -80,8 +80,8 @@ def convolve(
                 if entries[point] >= since:
                     lag = times[i] - entries[point]
                     lag, fuzz = (lag * scale, FUZZ * t * scale) if lag > FUZZ * t else (0.0, 0.0)
-                    part = masses[point] * _value(tables, row, lag, fuzz)
-                    value, size = value + part, size + abs(part)
+                    part, bulk = _value(tables, row, lag, fuzz)
+                    value, size = value + masses[point] * part, size + abs(masses[point]) * bulk
             out[terms[term, 2], i, 0] += value * weight
             out[terms[term, 2], i, 1] += error * abs(weight)
             out[terms[term, 2], i, 2] += size * abs(weight)
