@@ -64,8 +64,8 @@ def _promise(
         binding = windows[(windows[:, 1] > windows[:, 0]) & (windows[:, 2] > 0)]
         if len(binding) > 1:
             return solver.several_windows(process, side, binding)
-        begin, end, alpha = (binding if len(binding) else np.zeros((1, 3))).T
-        t, start = end - begin, float(begin[0])
+        start, end, share = binding[0].tolist() if len(binding) else (0.0, 0.0, 0.0)
+        t, alpha = np.array([solver.between(start, end)]), np.array([share])
     assert t is not None and alpha is not None
     limits = solver.thresholds(t, alpha)
     return from_time(

@@ -96,9 +96,9 @@ class Stepper:
                 self._plan_elimination(mesh[cell + 1] - mesh[cell])
         return Flow(mesh, inflow, held, work)
 
-    def cost(self, flow: Flow, terms: Terms, times: Array) -> float:
+    def cost(self, flow: Flow, terms: Terms, times: Array, pointwise: bool) -> float:
         """The work of `evaluate`, in block products."""
-        cells = 0 if self.network.rates.all() else len(flow.mesh)
+        cells = 0 if self.network.rates.all() and not pointwise else len(flow.mesh)
         return (
             len(times)
             * len(terms.weights)
@@ -115,7 +115,7 @@ class Stepper:
             weights = weights * np.where(rates > 0, rates, 1.0) ** (terms.flow - (terms.mode != "now"))
         out, blame = np.zeros((terms.outputs, len(times), 3)), np.zeros((len(times), len(flow.mesh) - 1))
         given = tables, layout, network.rates, self.points[1:3], flow.mesh, flow.inflow.reshape(-1), flow.held
-        batch = max(1, int(_SLICE * len(weights) / (1 + self.cost(flow, terms, times))))
+        batch = max(1, int(_SLICE * len(weights) / (1 + self.cost(flow, terms, times, pointwise))))
         for first in range(0, len(weights), batch):
             own = terms.rows[first : first + batch], weights[first : first + batch]
             convolution.convolve(*given, pointwise, *own, times, out, blame, scratch())

@@ -94,7 +94,7 @@ class Adaptive:
             marked = (marked | (urgency > 1)) & meshes.splittable(flow.mesh)
             mesh = meshes.refined(flow.mesh, marked, marked & (urgency > 2000), self.marks, depth)
             growth, depth = len(mesh) / len(flow.mesh), min(2 * depth, 32)
-            cost = flow.work + self.stepper.cost(flow, terms, times)
+            cost = flow.work + self.stepper.cost(flow, terms, times, pointwise)
             budget -= cost + 500 * len(mesh) + 1e5
             too_large = len(mesh) > min(limits.MOMENT_STEPS, _MOST_CELLS / len(self.network))
             if growth == 1 or too_large or cost * growth**2 > budget:
@@ -128,7 +128,7 @@ class Adaptive:
             )
         value, curable, size = np.concatenate(outs, axis=1).transpose(2, 0, 1)
         curable *= _SAFETY * (times > 0)
-        noise = 1e-15 * math.sqrt(len(flow.mesh) + 16) * size
+        noise = 4e-15 * (len(flow.mesh) + 4) * size
         loose = self.stepper.points.loose
         if len(loose):  # these are blurred at random, so their errors add in squares
             noise += (

@@ -62,7 +62,7 @@ class Stream(NamedTuple):
         times, masses = self.inflow.times, self.inflow.masses
         arrived = times <= t * (1 + FUZZ)
         lags = t - times[arrived]
-        # A lag carries the round-off of t. If that hides a short decimal, later delays should meet it exactly.
+        # A lag carries the round-off of t. If that hides a short decimal, delays should meet it exactly.
         short = np.round(lags, 12 - math.floor(math.log10(t or 1)))
         lags = np.where(np.abs(short - lags) <= FUZZ * t, np.abs(short), lags)
         masses = masses[arrived] * self._held(lags + FUZZ * t * (lags > 0), t)

@@ -146,3 +146,12 @@ def test_a_rare_breach_of_later_windows(agrees, rate):
     estimate = fv.solve(model).estimate("interval_breach", [[3, 8, 0.8]])
     assert estimate.value == pytest.approx(rate**2 * breach, rel=1e-6, abs=0)
     agrees(model, "interval_breach", estimate.value, windows=[[0, 3, 1e-30], [3, 8, 0.8]])
+
+
+def test_a_window_far_shorter_than_the_life(agrees):
+    agrees(alternating(fv.weibull(3, 1e6), fv.exponential(1)), "interval_breach", 8e-15, t=20, alpha=1)
+
+
+def test_a_late_window_has_the_length_that_was_typed(agrees):
+    steps = [T("w", "u", fv.fixed(87600.1)), T("u", "d", rate=1), T("d", "ok", fv.fixed(0.03))]
+    agrees(fv.Model(steps, "w", ["d"]), "interval_availability", 1, windows=[[87600.1, 87600.4, 0.9]])

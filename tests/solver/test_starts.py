@@ -107,3 +107,13 @@ def test_a_late_restart_meets_fixed_delays_on_time():
     model = fv.Model([T("u", "d", fv.fixed(0.1)), T("d", "u", fv.fixed(0.2))], "u", ["d"])
     later = model.replace(initial=fv.solve(model).state_law(1000.15))
     assert fv.solve(later).availability([0.0499, 0.05, 0.15]).tolist() == [0, 1, 0]
+    assert not fv.solve(model).interval_reliability(0.3 * np.arange(20) + 0.05, 0.05).any()
+
+
+def test_an_early_transient_shows_in_the_old_ages_of_a_memoryless_state():
+    """The inflow into "u" is (10/11) (1 − exp(−11 s))."""
+    model = fv.Model([T("u", "d", rate=1), T("d", "u", rate=10)], "u", ["d"])
+    density = fv.solve(model).density("u", 2)
+    low, high = (np.minimum(density.age + side * density.age_width / 2, 2) for side in (-1, 1))
+    exact = np.exp(-low) - np.exp(-high) - (np.exp(10 * high - 22) - np.exp(10 * low - 22)) / 10
+    assert np.abs(density.density * density.age_width - exact * 10 / 11).sum() < 1e-6

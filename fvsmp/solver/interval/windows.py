@@ -21,9 +21,14 @@ _FEW = 12
 _NONE = np.empty(0)
 
 
+def between(begin: float, end: float) -> float:
+    """The difference of two numbers as they were typed, so that 1 − 0.99999 is 1e-5."""
+    return float(Decimal(repr(end)) - Decimal(repr(begin)))
+
+
 def thresholds(lengths: Array, alphas: Array) -> tuple[Array, Array]:
-    """U = αT and D = (1 − α)T. The share is taken as it was typed, so that 1 − 0.99999 is 1e-5."""
-    rest = np.array([float(1 - Decimal(repr(alpha))) for alpha in alphas.tolist()])
+    """U = αT and D = (1 − α)T."""
+    rest = np.array([between(alpha, 1.0) for alpha in alphas.tolist()])
     return np.maximum(alphas, 1e-50 * (alphas > 0)) * lengths, rest * lengths
 
 
@@ -55,15 +60,15 @@ def _chain(process: Process, side: int, windows: Array, rough: bool) -> Approxim
     value, error = np.zeros((2, 1))
     for number, (begin, end, alpha) in enumerate(windows.tolist(), 1):
         if begin > now:
-            process, mass = _restarted(process, process.ages(begin - now)[rough])
+            process, mass = _restarted(process, process.ages(between(now, begin))[rough])
             alive *= mass
-        uptime, downtime = thresholds(np.array([end - begin]), np.array([alpha]))
+        uptime, downtime = thresholds(np.array([between(begin, end)]), np.array([alpha]))
         if number == len(windows):
             last = one_window(process, side, uptime, downtime, goal)
             return Approximation(
                 value * (side == DOWN) + alive * last.value, error * (side == DOWN) + alive * last.error
             )
-        rectangle = Rectangle(process, (end - begin, float(downtime[0])), (uptime, _NONE))
+        rectangle = Rectangle(process, (between(begin, end), float(downtime[0])), (uptime, _NONE))
         # The inflows are needed pointwise here, and not only as integrals.
         stage = rectangle.probability(side, uptime, downtime, goal, smooth=3 * process.tolerance)
         value, error = value + alive * stage.value, error + alive * stage.error

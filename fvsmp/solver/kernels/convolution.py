@@ -41,6 +41,7 @@ def convolve(
     for term in range(len(terms)):
         node, weight, rate = terms[term, 0], weights[term], rates[terms[term, 0]]
         first, panels, scale = layout[node, 0], layout[node, 1], rate or 1.0
+        summed = rate != 0 and not pointwise  # the past of a memoryless node is summed up in `held`
         row = (first, panels, layout[node, 2] + terms[term, 1] * panels)
         ultimate = tables[1][16 * (row[2] + panels - 1)]
         reach = np.inf if ultimate != 0.0 else tables[0][first + panels - 1]
@@ -48,12 +49,12 @@ def convolve(
             t = times[i] * (1 + FUZZ)
             n = locate(mesh, variable(0), cells, t)
             value, error, size = 0.0, 0.0, 0.0
-            if rate:
+            if summed:
                 here = 4 * (node * (cells + 1) + n)
                 now, _ = _value(tables, row, (times[i] - mesh[n]) * rate, 0.0)
                 value = size = held[here] * now + held[here + 2] * ultimate
                 error = abs(value - held[here + 1] * now - held[here + 3] * ultimate)
-            for k in range(n, n - 1 if rate else -1, -1):
+            for k in range(n, n - 1 if summed else -1, -1):
                 at = 16 * (node * cells + k)
                 low, high = (t - mesh[k + 1]) * scale, (t - mesh[k]) * scale
                 if low > reach:
@@ -73,7 +74,7 @@ def convolve(
                 blame[i, k] += top * abs(weight)
                 value, size = value + part, size + abs(part)
             entered, last = layout[node, 4], layout[node + 1, 4]
-            since = mesh[n] if rate else t - reach * (1 + FUZZ)
+            since = mesh[n] if summed else t - reach / scale * (1 + FUZZ)
             for point in range(locate(entries, entered, last - entered, since), last):
                 if entries[point] > t:
                     break
