@@ -41,6 +41,8 @@ class _Reading(NamedTuple):
     noise: Array
     ratios: Array
     """[time]: the curable error, in units of what may be left."""
+    faintest: float
+    """The smallest value that is known, and is wanted to relative accuracy."""
 
 
 class Adaptive:
@@ -79,10 +81,9 @@ class Adaptive:
         while True:
             flow = self.flow
             reading, parts = self._read(terms, times, goal, pointwise)
-            worst, ripple = float(reading.ratios.max()), self._ripple(float(times.max()))
-            lasting = self._waves > _MANY_WAVES
-            ripple *= 4 if lasting else 1
-            marked = ripple > self._calm
+            worst, lasting = float(reading.ratios.max()), self._waves > _MANY_WAVES
+            ripple = self._ripple(float(times.max()), reading.faintest) * (4 if lasting else 1)
+            marked = ripple > (min(self._calm, 1e-6) if lasting else self._calm)
             if worst <= 1 and not marked.any():
                 waves = ripple.max() * (times > self.cycle) * lasting
                 return Approximation(
@@ -103,7 +104,7 @@ class Adaptive:
 
     def _unresolved(self, reading: _Reading, ripple: float) -> Approximation:
         """An estimate from a mesh that has not resolved the solution is itself in doubt."""
-        value, curable, noise, ratios = reading
+        value, curable, noise, ratios, _ = reading
         error = curable * (3 if ratios.max() > 1 else 1) + noise
         if ripple > self._calm:
             error += 10 * ripple * _finite(value).max()
@@ -134,8 +135,10 @@ class Adaptive:
             noise += (
                 2 * np.linalg.norm(loose[:, 2]) * np.abs(terms.weights).max() * (times >= loose[:, 1].min())
             )
-        ratios = (curable / np.maximum(_AIM * goal(value), noise)).max(axis=0)
-        return _Reading(value, curable, noise, ratios), np.concatenate(shares)
+        allowed, sizes = goal(value), np.abs(value)
+        ratios = (curable / np.maximum(_AIM * allowed, noise)).max(axis=0)
+        faintest = float(sizes.min(initial=1, where=sizes > 10 * np.maximum(curable, allowed)))
+        return _Reading(value, curable, noise, ratios, faintest), np.concatenate(shares)
 
     def _urgency(self, ratios: Array, shares: Array, times: Array, stalled: int) -> Array:
         """For each cell, how far it is from good enough. Above 1, it is to be halved."""
@@ -167,7 +170,7 @@ class Adaptive:
             roughness = np.maximum(roughness, weight * top / (moments[:, :, 0] + top + 1e-290))
         return roughness.max(axis=0) * (mesh[:-1] <= times.max())
 
-    def _ripple(self, latest: float) -> Array:
+    def _ripple(self, latest: float, faintest: float) -> Array:
         """The amplitude of an oscillation that may hide in each cell that holds more than one loop.
 
         Both solutions would damp it there, and then agree. It leaves a trace in the top modes of the
@@ -180,7 +183,8 @@ class Adaptive:
             return np.zeros(len(widths))
         # Each node is judged alone, since a rare one may be all that is asked about.
         moments = np.abs(self.flow.inflow[network.channels[1:] > network.channels[:-1], :, 0])
-        least = 1e-6 * widths * (moments[:, :, 0] / widths).max(axis=1, keepdims=True) + 1e-250
+        peaks = (moments[:, :, 0] / widths).max(axis=1, keepdims=True)
+        least = min(1e-6, 1e-2 * faintest) * widths * peaks + 1e-250
         ripple = ((moments[:, :, 6] + moments[:, :, 7]) / (moments[:, :, 0] + least)).max(axis=0)
         periods = widths / np.maximum(self.cycle, np.concatenate(((0,), widths[:-1] / 2)) + 1e-300)
         return ripple * (wide & (ripple > 1e-13)) * np.minimum(np.maximum(periods, 1), 1e4)

@@ -84,6 +84,14 @@ def test_the_last_trace_of_a_service_calendar(agrees, share):
     agrees(fv.Model(calendar, {"u": share, "x": 1 - share}, ["d"]), "unavailability", exact, t=242.55)
 
 
+def test_an_oscillation_in_a_far_tail(agrees):
+    up, down = fv.gamma(1000, 1e-3), fv.gamma(100, 1e-3)
+    model = fv.Model([T("u", "d", up), T("d", {"u": 0.9, "x": 0.1}, down)], "u", ["d"])
+    n = np.arange(500)
+    inside = special.gammainc(1100 * n + 1000, 330_970) - special.gammainc(1100 * (n + 1), 330_970)
+    agrees(model, "unavailability", 0.9 ** n[270:] @ inside[270:], t=330.97)
+
+
 def test_a_very_rare_point_mass(agrees):
     model = fv.Model([T("u", {"d": 1e-150, "u": 1}, fv.fixed(1))], "u", ["d"])
     agrees(model, "unreliability", 1e-149, t=10.5)
