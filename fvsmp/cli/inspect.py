@@ -206,10 +206,12 @@ def _draw_maps(stored: StoredResult, states: Sequence[str], path: str) -> None:
 
 def _draw_measures(stored: StoredResult, path: str) -> None:
     from fvsmp.plots import plot_measure, plot_probabilities
+    from fvsmp.plots.jumps import with_jumps
 
     curves = [result for result in stored.results if np.size(result.estimate.value) > 1]
     style: dict[str, Any] = {"time_unit": stored.time_unit, "discrete": stored.discrete}
     with panels(path, len(curves) + 1) as (*axes, last):
         for result, ax in zip(curves, axes, strict=True):
             plot_measure(result, ax=ax, **style)
-        plot_probabilities(stored.times, stored.probability, stored.states, ax=last, **style)
+        times, probability = with_jumps(stored.history, stored.times, stored.probability)
+        plot_probabilities(times, probability, stored.states, ax=last, **style)

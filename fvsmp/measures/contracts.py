@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 
 from fvsmp.errors import InputError
-from fvsmp.measures.over_time import curve
 from fvsmp.measures.registry import measure
 from fvsmp.piecewise import Array
 from fvsmp.solver.approximation import Approximation, relative
-from fvsmp.solver.network import Query
 from fvsmp.solver.process import Process
 from fvsmp.solver.restarts import from_time
 
@@ -100,7 +98,7 @@ def interval_breach(
 @measure(probability=True)
 def promisable_share(process: Process, t: Array, confidence: Array, start: float = 0.0) -> Approximation:
     """The largest share of [start, start + t] that is up with at least this probability."""
-    from fvsmp.solver.interval.windows import downtime_quantile
+    from fvsmp.solver.interval.quantile import downtime_quantile
 
     binding = (t > 0) & (confidence > 0)
 
@@ -108,8 +106,7 @@ def promisable_share(process: Process, t: Array, confidence: Array, start: float
         value, error = np.ones(len(t)), np.zeros(len(t))
         if binding.any():
             lengths = t[binding]
-            mean = curve(own, Query(own.graph.down, mode="total"), lengths, relative(1e-2)).value
-            downtime = downtime_quantile(own, lengths, confidence[binding], mean)
+            downtime = downtime_quantile(own, lengths, confidence[binding])
             value[binding], error[binding] = 1 - downtime.value / lengths, downtime.error / lengths + 1e-16
         return Approximation(value, error)
 

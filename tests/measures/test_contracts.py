@@ -155,3 +155,47 @@ def test_a_window_far_shorter_than_the_life(agrees):
 def test_a_late_window_has_the_length_that_was_typed(agrees):
     steps = [T("w", "u", fv.fixed(87600.1)), T("u", "d", rate=1), T("d", "ok", fv.fixed(0.03))]
     agrees(fv.Model(steps, "w", ["d"]), "interval_availability", 1, windows=[[87600.1, 87600.4, 0.9]])
+
+
+PROOF = fv.Model(
+    [
+        T("ok", "hidden", rate=1e-3, keep_age=True),
+        *(T(state, "ok", fv.fixed(730)) for state in ("ok", "hidden")),
+    ],
+    "ok",
+    ["hidden"],
+)
+
+
+def undetected(stretches, allowed):
+    """P(downtime ≤ allowed), if that is shorter than every stretch between tests.
+
+    A stretch L has no downtime with exp(−λL), and else the density λ exp(−λ(L − y)).
+    So the sum over k failures is a gamma integral.
+    """
+    k = np.arange(1, len(stretches) + 1)
+    sums = (1e-3 * allowed) ** k / special.factorial(k) * special.hyp1f1(k, k + 1, 1e-3 * allowed)
+    return math.exp(-1e-3 * sum(stretches)) * (1 + special.comb(len(stretches), k) @ sums)
+
+
+def test_periodic_proof_tests(agrees):
+    expected = [undetected([730] * 12, allowed) for allowed in (438, 87.6, 0)]
+    agrees(PROOF, "interval_availability", expected, t=8760, alpha=[0.95, 0.99, 1])
+    agrees(PROOF, "interval_breach", 1 - undetected([730, 730, 540], 400), windows=[[0, 2000, 0.8]])
+    share = fv.solve(PROOF).estimate("promisable_share", 2000, undetected([730, 730, 540], 400))
+    assert share.value == pytest.approx(0.8, abs=1e-6)
+
+
+def test_proof_tests_over_later_windows(agrees):
+    both = undetected([730, 730], 146) * undetected([730, 270], 200)
+    agrees(PROOF, "interval_availability", both, windows=[[730, 2190, 0.9], [2920, 3920, 0.8]])
+    # A unit that has failed when the window opens would be down for longer than is allowed.
+    agrees(
+        PROOF,
+        "interval_availability",
+        math.exp(-0.2) * undetected([530, 470], 100),
+        t=1000,
+        alpha=0.9,
+        start=930,
+    )
+    agrees(PROOF, "interval_availability", math.exp(-1e-3 * 1730), windows=[[0, 900, 1], [900, 1730, 1]])

@@ -7,6 +7,7 @@ the Legendre moments of each cell.
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from fvsmp.piecewise import Array, Indices, Table
 from fvsmp.solver.interval.landmarks import SAME, merged_points
@@ -80,6 +81,18 @@ class Axis:
                 )
         return spill
 
+    def density(self, x: Array) -> Array:
+        """[point, segment, 8]: the weights that give the density at x."""
+        weights = np.zeros((len(x), self.segments, MODES))
+        if len(self.edges) > 1:
+            cell = np.clip(self.edges.searchsorted(x) - 1, 0, len(self.edges) - 2)
+            widths = np.diff(self.edges)[cell]
+            values = legendre.legvander(2 * (x - self.edges[cell]) / widths - 1, MODES - 1)
+            weights[np.arange(len(x)), self.first_cell + cell] = (
+                values * np.abs(MIRRORED_NORM[:MODES]) / widths[:, None]
+            )
+        return weights
+
     def outlasting(self, table: Table, x: Array, strict: bool) -> Array:
         """[point, segment, 8]: the weights that give ∫ β(s) S(x − s) ds, with S the table's first row.
 
@@ -101,8 +114,8 @@ class Axis:
             packed.tables, packed.row(0, 0), lows.ravel(), highs.ravel(), 0.0, scratch(), moments.reshape(-1)
         )
         moments *= MIRRORED_NORM[:MODES] / (highs - lows)[:, :, None]
-        weights[:, self.first_cell * MODES :] = moments.reshape(len(x), -1)
-        return weights.reshape(len(x), -1, MODES)
+        weights[:, self.first_cell * MODES :] = moments.reshape(len(x), MODES * lows.shape[1])
+        return weights.reshape(len(x), self.segments, MODES)
 
 
 class Steps(Axis):

@@ -1,13 +1,14 @@
-"""Promises over windows: one with many thresholds, several in a row, and the share that can be promised."""
+"""Promises over windows: one with many thresholds, or several in a row."""
 
-from collections.abc import Callable
 from decimal import Decimal
+from itertools import product
 
 import numpy as np
 
 from fvsmp.model.graph import Ages
 from fvsmp.piecewise import Array
 from fvsmp.solver.approximation import Approximation, Goal, relative
+from fvsmp.solver.interval.calendar import Calendar
 from fvsmp.solver.interval.handover import survivors
 from fvsmp.solver.interval.plane import DOWN, UP
 from fvsmp.solver.interval.rectangle import Rectangle
@@ -42,7 +43,23 @@ def one_window(process: Process, side: int, uptime: Array, downtime: Array, goal
     """P(kept) for the side `UP` and P(breach) for `DOWN`, for windows that open at the start."""
     if not uptime.any():
         return Approximation(np.full(len(uptime), float(side == UP)), np.zeros(len(uptime)))
-    return _rectangle(process, uptime, downtime).probability(side, uptime, downtime, goal)
+    lengths = np.array([float(f"{length:.14g}") for length in uptime + downtime])
+    longest, most = float(lengths.max()), float(downtime.max())
+    if not Calendar.of(process, longest, most):
+        return _rectangle(process, uptime, downtime).probability(side, uptime, downtime, goal)
+
+    def twins(own: Process) -> tuple[Approximation, Approximation]:
+        calendar, results = Calendar.of(own, longest, most), np.zeros((2, 2, len(lengths)))
+        assert calendar is not None
+        results[:, 0] = side == UP
+        for length, rough in product(np.unique(lengths[uptime > 0]).tolist(), (0, 1)):
+            same = (lengths == length) & (uptime > 0)
+            results[rough][:, same] = calendar.window(length, bool(rough)).probability(
+                side, downtime[same], goal
+            )[:2]
+        return Approximation(*results[0]), Approximation(*results[1])
+
+    return from_twins(process, twins)
 
 
 def several_windows(process: Process, side: int, windows: Array) -> Approximation:
@@ -68,13 +85,8 @@ def _chain(process: Process, side: int, windows: Array, rough: bool) -> Approxim
             return Approximation(
                 value * (side == DOWN) + alive * last.value, error * (side == DOWN) + alive * last.error
             )
-        rectangle = Rectangle(process, (between(begin, end), float(downtime[0])), (uptime, _NONE))
-        # The inflows are needed pointwise here, and not only as integrals.
-        stage = rectangle.probability(side, uptime, downtime, goal, smooth=3 * process.tolerance)
+        stage, ages = _stage(process, side, uptime, downtime, between(begin, end), goal, rough)
         value, error = value + alive * stage.value, error + alive * stage.error
-        plane = rectangle.rough if rough else rectangle.fine
-        ages = survivors(plane, rectangle.landmarks, float(uptime[0]), ROUGH if rough else MODES)
-        ages += plane.network.everywhere(float(rectangle.lost(uptime, downtime)[0]) * rough)
         if not sum(part.mass for part in ages) > 0:
             break
         (process, mass), now = _restarted(process, ages), end
@@ -82,61 +94,23 @@ def _chain(process: Process, side: int, windows: Array, rough: bool) -> Approxim
     return Approximation(value if side == DOWN else 0 * value, error if side == DOWN else alive * stage.error)
 
 
+def _stage(
+    process: Process, side: int, uptime: Array, downtime: Array, length: float, goal: Goal, rough: bool
+) -> tuple[Approximation, tuple[Ages, ...]]:
+    """One window's probability, and the law of (state, age) at its end on the paths that kept it."""
+    if calendar := Calendar.of(process, length, float(downtime[0])):
+        window = calendar.window(length, rough)
+        return window.probability(side, downtime, goal), window.survivors(downtime, goal, rough)
+    rectangle = Rectangle(process, (length, float(downtime[0])), (uptime, _NONE))
+    # The inflows are needed pointwise here, and not only as integrals.
+    result = rectangle.probability(side, uptime, downtime, goal, smooth=3 * process.tolerance)
+    plane = rectangle.rough if rough else rectangle.fine
+    ages = survivors(plane, rectangle.landmarks, float(uptime[0]), ROUGH if rough else MODES)
+    return result, ages + plane.network.everywhere(float(rectangle.lost(uptime, downtime)[0]) * rough)
+
+
 def _restarted(process: Process, ages: tuple[Ages, ...]) -> tuple[Process, float]:
     """The process from this law, scaled to the mass 1, and the mass that it had."""
     mass = sum(part.mass for part in ages)
     start = tuple(part.moved(part.state, 1 / mass) for part in ages)
     return process.restarted(start), mass
-
-
-def downtime_quantile(process: Process, lengths: Array, confidence: Array, mean: Array) -> Approximation:
-    """The least D that the downtime in [0, T] stays within, with this `confidence`. `mean` is its mean."""
-    side = DOWN if confidence.min() >= 0.5 else UP
-    sign, target = (-1, 1 - confidence) if side == DOWN else (1, confidence)
-    goal = relative(process.tolerance, share=0)
-    reach = np.clip(mean * np.minimum(3, 1.01 / (1 - confidence)), 1e-12 * lengths, lengths)
-    while True:
-        rectangle = Rectangle(process, (float(lengths.max()), float(reach.max())), (_NONE, _NONE))
-        reach = np.minimum(reach.max(), lengths)
-        value, error, _ = rectangle.probability(
-            side, lengths - reach, reach, lambda _: 0.1 * np.minimum(confidence, 1 - confidence)
-        )
-        if ((sign * (value - target) >= 2 * error) | (reach == lengths)).all():
-            break
-        reach = np.minimum(4 * reach, lengths)
-
-    def root(margin: Array | float) -> Array:
-        def enough(downtime: Array) -> Array:
-            uptime = lengths[:, None] - downtime
-            value = rectangle.fine.read(side, uptime.ravel(), downtime.ravel()).value.reshape(downtime.shape)
-            return (sign * (value - target[:, None]) >= np.reshape(margin, (-1, 1))) | (uptime == 0)
-
-        return _first(enough, reach)
-
-    for _ in range(3):
-        solved, downtime = rectangle.fine, root(0.0)
-        error = rectangle.probability(side, lengths - downtime, downtime, lambda _: 0.3 * goal(target)).error
-        if rectangle.fine is solved:
-            break
-    downtime = downtime if rectangle.fine is solved else root(0.0)
-    if process.graph.discrete:
-        return Approximation(downtime.round(), np.abs(root(error) - root(-error)).round())
-    return Approximation(
-        downtime, np.maximum(root(error) - downtime, downtime - root(-error)) + 3e-11 * downtime
-    )
-
-
-def _first(enough: Callable[[Array], Array], highs: Array) -> Array:
-    """For each point, the least x in [0, high] at which `enough` holds. It is asked at [point, trial]."""
-    lows, points, trials = (
-        np.zeros(len(highs)),
-        np.arange(len(highs)),
-        np.linspace(0, 1, 33 if len(highs) < 10 else 5),
-    )
-    while (highs - lows > 1e-12 * highs).any() and (highs > 1e-280).any():
-        x = lows[:, None] + (highs - lows)[:, None] * trials
-        x[:, -1], holds = highs, enough(x)
-        holds[:, -1] = True
-        first = holds.argmax(axis=1)
-        lows, highs = x[points, np.maximum(first - 1, 0)], x[points, first]
-    return highs
