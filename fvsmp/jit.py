@@ -1,5 +1,6 @@
 """How kernels are compiled: one set of options, a cache that may be read-only, and a notice."""
 
+import gc
 import sys
 import zlib
 from collections.abc import Callable
@@ -50,18 +51,25 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
-class _Notice(event.Listener):
-    said = False
+class _Watch(event.Listener):
+    said, depth, collecting = False, 0, False
 
     def on_start(self, event: event.Event) -> None:
         if not self.said:
             self.said = True
             print("fvsmp: compiling kernels, which takes a few seconds once", file=sys.stderr, flush=True)
+        if self.depth == 0:  # the compiler makes many objects and frees few, so collecting only slows it
+            self.collecting = gc.isenabled()
+            gc.disable()
+        self.depth += 1
 
     def on_end(self, event: event.Event) -> None:
-        pass
+        self.depth -= 1
+        if self.depth == 0 and self.collecting:
+            gc.freeze()
+            gc.enable()
 
 
 def announce_compilation() -> None:
-    """Say so on standard error, once, if a kernel has to be compiled."""
-    event.register("numba:compile", _Notice())
+    """Say so on standard error, once, if a kernel has to be compiled. This is for the command line."""
+    event.register("numba:compile", _Watch())

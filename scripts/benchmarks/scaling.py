@@ -151,10 +151,9 @@ def starts() -> Iterator[Row]:
         program = sys.executable, "-m", "fvsmp"
         run(*program, "new", "pump.toml")
         run(*program, "run", "pump.toml")
-        first, said = run(*program, "run", "pump.toml", NUMBA_CACHE_DIR=f"{folder}/empty")
-        base, warm = np.median(
-            [(run(*IMPORT)[0], run(*program, "run", "pump.toml")[0]) for _ in range(9)], axis=0
-        )
+        firsts = [run(*program, "run", "pump.toml", NUMBA_CACHE_DIR=f"{folder}/{k}") for k in range(3)]
+        pairs = [(run(*IMPORT)[0], run(*program, "run", "pump.toml")[0]) for _ in range(9)]
+    (first, said), (base, warm) = min(firsts), np.min(pairs, axis=0)
     measured = f"{warm / base:.2f} times ({duration(warm)} against {duration(base)})"
     yield (
         "fvsmp run as a process, against importing its libraries",

@@ -32,9 +32,11 @@ FUZZ = 2e-15
 _SHAPES = 64
 """How many ratios H / h have their C remembered."""
 _SHAPE = 3 * 16 * 64
-# The scratch array holds running sums, then moments, node weights, Legendre values, and the shapes.
+# The scratch array holds running sums, then moments, node weights, Legendre values, and the shapes:
+# first that of the leak, and then those that are remembered.
 MOMENTS, _WEIGHTS, _VALUES, _RATIOS = 128, 144, 160, 288
-_FIRST_SHAPE = _RATIOS + _SHAPES
+LEAK = _RATIOS + _SHAPES
+_FIRST_SHAPE = LEAK + 16 * 64
 
 _n = np.arange(16.0)
 _RISE, _FALL = (2 * _n + 1) / (_n + 1), _n / (_n + 1)
@@ -44,19 +46,6 @@ MIRRORED_NORM = _NORM * _SIGNS
 _TO_NODES = np.ascontiguousarray(TO_LEGENDRE.T)
 _points, _weights = legendre.leggauss(MODES)
 _INNER_NODES, _INNER_WEIGHTS = (_points + 1) / 2, _weights / 2
-
-
-class _Scratch(threading.local):
-    def __init__(self) -> None:
-        self.work = np.zeros(_FIRST_SHAPE + _SHAPES * _SHAPE)
-
-
-_SCRATCH = _Scratch()
-
-
-def scratch() -> Array:
-    """This thread's working memory for the kernels. The shapes in it depend on no model, so they stay."""
-    return _SCRATCH.work
 
 
 def _leak_shape() -> Array:
@@ -69,7 +58,18 @@ def _leak_shape() -> Array:
     return ((legendre.legvander(1 - 2 * NODES, MODES - 1)[:, :, None] - inside) * _NORM[:MODES, None]).ravel()
 
 
-LEAK = _leak_shape()
+class _Scratch(threading.local):
+    def __init__(self) -> None:
+        self.work = np.zeros(_FIRST_SHAPE + _SHAPES * _SHAPE)
+        self.work[LEAK:_FIRST_SHAPE] = _leak_shape()
+
+
+_SCRATCH = _Scratch()
+
+
+def scratch() -> Array:
+    """This thread's working memory for the kernels. The shapes in it depend on no model, so they stay."""
+    return _SCRATCH.work
 
 
 @inner
@@ -132,8 +132,8 @@ def moments(
 
 
 @inner
-def contract(shape: Array, at: int, scale: float, work: Array, blocks: Array, block: int) -> None:
-    """Add `scale` · ∫ C dq to a block, from q's moments and from C at the Gauss nodes."""
+def contract(at: int, scale: float, work: Array, blocks: Array, block: int) -> None:
+    """Add `scale` · ∫ C dq to a block, from q's moments and from C at the Gauss nodes, both in `work`."""
     for half in range(0, 16, 8):
         weights = splat(0.0)
         for d in range(16):
@@ -142,7 +142,7 @@ def contract(shape: Array, at: int, scale: float, work: Array, blocks: Array, bl
     for a in range(0, 64, 8):
         column = load(blocks, block + a)
         for g in range(16):
-            column = column + load(shape, at + 64 * g + a) * work[_WEIGHTS + g]
+            column = column + load(work, at + 64 * g + a) * work[_WEIGHTS + g]
         store(blocks, block + a, column)
 
 
@@ -192,7 +192,7 @@ def make_block(
     for piece in range(3):
         high = gap + (short if piece == 0 else max(width, earlier)) + (short if piece == 2 else 0.0)
         if high > low and moments(tables, row, low, high, 1.0 - piece, variable(16), 1.0, work):
-            contract(work, _shape(width / earlier, work) + 1024 * piece, 1.0, work, blocks, block)
+            contract(_shape(width / earlier, work) + 1024 * piece, 1.0, work, blocks, block)
         low = high
 
 

@@ -121,7 +121,7 @@ def _eliminate(
             span = width * (rates[node] or 1.0)
             row = (layout[node, 0], layout[node, 1], layout[node, 2])
             moments(tables, row, 0.0, span, 0.0, variable(16), 0.0, work)
-            contract(LEAK, variable(0), 1.0 / span, work, fine, 64 * columns[position[node] + 1, 0] - 64)
+            contract(variable(LEAK), 1.0 / span, work, fine, 64 * columns[position[node] + 1, 0] - 64)
             for channel in range(layout[node, 3], layout[node + 1, 3]):
                 for branch in range(starts[channel], starts[channel + 1]):
                     for a in range(0, 64, 8):
