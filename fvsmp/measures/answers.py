@@ -92,7 +92,7 @@ class Analysis:
 def _estimate(
     result: Approximation, shape: tuple[int, ...], low: float, high: float, goal: Goal, warn: bool
 ) -> Estimate:
-    value = np.clip(result.value, low, high).reshape(shape)
+    value = np.minimum(np.maximum(result.value, low), high).reshape(shape)
     value = np.where(np.abs(value) < 1e-290, 0.0, value)
     undefined = np.isnan(value)
     why = result.why or "the value could not be computed" * bool(undefined.any())

@@ -33,7 +33,7 @@ class Question(NamedTuple):
         """The arguments of the measure's function: flat arrays of one length, and numbered states."""
         model, inputs = self.model, dict(self.args)
         for name in inputs.keys() & _AXES:
-            inputs[name] = np.broadcast_to(inputs[name], self.shape).flatten()
+            inputs[name] = (inputs[name] + np.zeros(self.shape)).ravel()
         if "state" in inputs:
             inputs["state"] = model.index(inputs["state"])
         if "reward" in inputs:
@@ -63,7 +63,7 @@ def question(model: Model, name: str, args: Mapping[str, Any]) -> Question:
         if value is not None or key in spec.required
     }
     try:
-        shape = np.broadcast_shapes(*(own[key].shape for key in _AXES if key in own))
+        shape = np.broadcast(0, *[own[key] for key in _AXES if key in own]).shape
     except ValueError:
         listed = " and ".join(key for key in _AXES if key in own)
         raise InputError(f"{listed} must be lists of the same length, or one of them a number") from None
@@ -74,7 +74,7 @@ def question(model: Model, name: str, args: Mapping[str, Any]) -> Question:
         if "windows" in own
         else own.get("t", 0.0) + own.get("s", 0.0) + own.get("start", 0.0)
     )
-    latest = float(np.max(ends, initial=0, where=np.isfinite(ends)))
+    latest = float(np.where(ends < np.inf, ends, 0).max())
     if model.time == "discrete" and latest > limits.LATTICE_STEPS:
         raise InputError(
             f"the time {latest:g} exceeds the limit of {limits.LATTICE_STEPS} steps in discrete time"

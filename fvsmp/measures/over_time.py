@@ -7,8 +7,8 @@ import numpy as np
 from fvsmp.errors import Undefined
 from fvsmp.measures.registry import failures, measure
 from fvsmp.piecewise import Array
-from fvsmp.solver.approximation import Approximation, Goal, relative
-from fvsmp.solver.network import ENDLESS_VALUE, HUGE, Query
+from fvsmp.solver.approximation import ENDLESS_VALUE, Approximation, Goal, relative
+from fvsmp.solver.network import HUGE, Query
 from fvsmp.solver.process import Process
 from fvsmp.solver.restarts import from_time
 

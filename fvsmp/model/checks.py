@@ -17,7 +17,8 @@ def check(graph: Graph) -> None:
     timed = [state for state, clocks in enumerate(graph.clocks) if any(map(_has_marks, clocks))]
     for state in timed:
         _check_ties(graph, state)
-    _check_instant_loops(graph, timed)
+    if timed:
+        _check_instant_loops(graph, timed)
     for part in graph.start or ():
         _check_start(graph, part)
     if timed:

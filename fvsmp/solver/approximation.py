@@ -9,6 +9,8 @@ from fvsmp.piecewise import Array
 
 INVISIBLE = 1e-280
 """An error this small meets any tolerance: doubles end soon after."""
+ENDLESS_VALUE = 1e149
+"""A value this large stems from a stand-in for infinity, and is infinite."""
 
 Goal = Callable[[Array], Array]
 """From values to the errors that they may have."""
@@ -39,7 +41,7 @@ class Approximation(NamedTuple):
         return Approximation(value, np.where(np.isfinite(value), error, 0.0), "" if known.all() else why)
 
 
-def relative(tolerance: float, scale: Array | float = 1.0, share: float = 1e-6) -> Goal:
+def relative(tolerance: float, scale: Array | None = None, share: float = 1e-6) -> Goal:
     """The tolerance of the design, for values that are still to be divided by `scale`.
 
     Each is within `tolerance` of the larger of its own size and a `share` of the largest.
@@ -47,8 +49,14 @@ def relative(tolerance: float, scale: Array | float = 1.0, share: float = 1e-6) 
 
     def allowed(values: Array) -> Array:
         sizes = np.abs(values)
-        shown = sizes / scale
-        largest = shown.max(initial=0, where=shown < 1e149)
-        return np.maximum(tolerance * np.fmax(sizes, share * largest * scale), INVISIBLE)
+        shown = sizes if scale is None else sizes / scale
+        largest = shown.max(initial=0)
+        if not largest < ENDLESS_VALUE:
+            largest = shown.max(initial=0, where=shown < ENDLESS_VALUE)
+        least = tolerance * share * float(largest)
+        return np.fmax(
+            tolerance * sizes,
+            max(least, INVISIBLE) if scale is None else np.maximum(least * scale, INVISIBLE),
+        )
 
     return allowed

@@ -2,10 +2,10 @@
 
 import math
 from bisect import bisect_left
+from itertools import chain
 
 import numpy as np
 
-from fvsmp.model.classes import components
 from fvsmp.piecewise import Array, Mask, merged
 from fvsmp.solver.network import Network
 
@@ -25,11 +25,21 @@ def shortest_cycle(network: Network) -> float:
     ]
 
     def has_loop(longest: float) -> bool:
+        """Whether nodes this quick remain, once all that nothing enters have been peeled off."""
         inside = [
-            own if duration <= longest else []
+            own if duration <= longest else ()
             for own, duration in zip(network.successors, durations, strict=True)
         ]
-        return any(len(members) > 1 or members[0] in inside[members[0]] for members in components(inside))
+        entering = [0] * len(inside)
+        for target in chain.from_iterable(inside):
+            entering[target] += 1
+        peeled = [node for node, count in enumerate(entering) if not count]
+        for node in peeled:
+            for target in inside[node]:
+                entering[target] -= 1
+                if not entering[target]:
+                    peeled.append(target)
+        return len(peeled) < len(inside)
 
     candidates = sorted({duration for duration in durations if 0 < duration < math.inf})
     return [*candidates, math.inf][bisect_left(candidates, True, key=has_loop)]
@@ -49,6 +59,8 @@ def first_mesh(end: float, cells: int, finest: float, marks: Array) -> Array:
 
 def with_marks(edges: Array, marks: Array) -> Array:
     """The marks replace the edges that are all but equal to them."""
+    if not len(marks):
+        return edges
     marks = np.sort(marks[(marks > 0) & (marks < edges[-1] * (1 - 1e-10))])
     if not len(marks):
         return edges

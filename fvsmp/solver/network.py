@@ -24,8 +24,6 @@ from fvsmp.solver.streams import Inflow, Stream
 Mode = Literal["now", "total", "remaining"]
 HUGE = 1e200
 """Stands for infinity where it may be multiplied by 0."""
-ENDLESS_VALUE = 1e149
-"""A value this large stems from `HUGE`, and is infinite."""
 
 
 class Query(NamedTuple):

@@ -63,6 +63,10 @@ def staying(network: Network, fixed: Delays) -> Array:
 
 def follow(network: Network, fixed: Delays, stay: Array, horizon: float, most: int = _MOST_JUMPS) -> Points:
     """The point masses up to `horizon`, as far as `most` jumps lead."""
+    if not any(fixed):
+        first = [mass for _, mass in sorted(network.initial.items())]
+        starts = np.array([0, *accumulate(node in network.initial for node in range(len(fixed)))])
+        return Points(starts, np.zeros(len(first)), np.array(first), np.empty((0, 3)), 0.0)
     shortest = min([horizon] + [age for own in fixed for age, _, _ in own if age > 1e-200 * horizon])
     unit = 2.0 ** (math.frexp(shortest)[1] - 54)
     last = int(horizon * (1 + FUZZ) / unit)

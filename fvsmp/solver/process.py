@@ -72,7 +72,7 @@ class Process:
         self.start = graph.start or ()
         self.fixed_grid = not graph.discrete and (settings.steps is not None or settings.scheme == "upwind")
         self.reduction: Reduction = Reduction(graph, related=related.reduction if related else None)
-        self.floor = min(1e-18, 1e-10 * self.tolerance)
+        self.floor = 1e-12 * min(self.tolerance, 1e-3)
         self._networks: dict[tuple[Precision, float], Network] = {}
         self._long_runs: dict[int, LongRun] = {}
         self._schemes: dict[tuple[float, bool], Scheme] = {}
@@ -249,7 +249,8 @@ class Process:
     def ages(self, t: float, goal: Goal | None = None) -> tuple[tuple[Ages, ...], tuple[Ages, ...]]:
         """The law of (state, age) at the time t, and a less accurate twin."""
         solved = self.densities(
-            np.array([t]), goal or relative(self.tolerance, share=min(1e12 * self.floor, 1e-6))
+            np.array([t]),
+            goal or relative(self.tolerance, share=min(1e6 * self.floor / self.tolerance, 1e-6)),
         )
         fine, rough = (pooled(stream.ages(t) for stream in solved.streams(own)) for own in (False, True))
         return fine, rough + solved.scheme.network.everywhere(solved.lost)
@@ -257,7 +258,7 @@ class Process:
 
 def _table_error(scheme: Scheme, terms: Terms, times: Array, values: Array) -> Array:
     """What the probability that the tables have lost or blurred can do to a query."""
-    entries, dropped = scheme.entries()
+    (entries, dropped), flows = scheme.entries(), terms.flow.any()
     defect, blur, typical = scheme.network.facts
     durations, weights = np.minimum(typical[terms.rows[:, 0]], 1e100), np.abs(terms.weights)
     rates = weights / durations**terms.flow
@@ -268,7 +269,7 @@ def _table_error(scheme: Scheme, terms: Terms, times: Array, values: Array) -> A
     later = np.where(times > 0, times, np.inf)
     blurred = entries @ blur / later
     # Inside a blurred panel, a flow is off by the panel's mass over the time.
-    pace = (weights * terms.flow).max() / later if terms.mode == "now" else 0.0
+    pace = (weights * terms.flow).max() / later if flows and terms.mode == "now" else 0.0
     lost = entries @ defect + dropped
     if lost < 1e-20 and not values.all():
         # A value of exactly 0 has met no panel that is merely rough. Only a cut tail could have hidden it.

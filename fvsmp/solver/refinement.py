@@ -9,10 +9,10 @@ from fvsmp import limits
 from fvsmp.piecewise import Array
 from fvsmp.solver import mesh as meshes
 from fvsmp.solver import points
-from fvsmp.solver.approximation import Approximation, Goal
+from fvsmp.solver.approximation import ENDLESS_VALUE, Approximation, Goal
 from fvsmp.solver.kernels.convolution import ROUGH
 from fvsmp.solver.moment import Flow, Stepper
-from fvsmp.solver.network import ENDLESS_VALUE, Network, Terms
+from fvsmp.solver.network import Network, Terms
 from fvsmp.solver.streams import Inflow
 
 _MOST_WORK = 1.5e9
@@ -85,10 +85,10 @@ class Adaptive:
             ripple = self._ripple(float(times.max()), reading.faintest) * (4 if lasting else 1)
             marked = ripple > (min(self._calm, 1e-6) if lasting else self._calm)
             if worst <= 1 and not marked.any():
-                waves = ripple.max() * (times > self.cycle) * lasting
-                return Approximation(
-                    reading.value, reading.curable + reading.noise + waves * _finite(reading.value)
-                )
+                error = reading.curable + reading.noise
+                if lasting:
+                    error += ripple.max() * (times > self.cycle) * _finite(reading.value)
+                return Approximation(reading.value, error)
             self._waves += int(marked.sum())
             stalled, previous = (stalled + 1 if worst > max(1, 0.6 * previous) else 0), worst
             urgency = self._urgency(reading.ratios, parts, times, stalled)

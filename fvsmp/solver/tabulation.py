@@ -88,7 +88,8 @@ def _tabulate(exits: Exits, anchor: float, precision: Precision) -> Spell:
     if anchor > 0:
         ages, chances = ages[ages > anchor], chances[:, ages > anchor]
     breaks = [age for age in exits.breaks if anchor < age <= edges[-1]] + ages.tolist()
-    edges = merged(edges, breaks, low=anchor, high=edges[-1])
+    if breaks or not (edges[1:] > edges[:-1]).all():
+        edges = merged(edges, breaks, low=anchor, high=edges[-1])
     if dense:
         edges, coef, left, defect, blur = _densities(exits, edges, origin, singular, precision)
     else:
@@ -122,7 +123,7 @@ def smearing(edges: Array, lumps: Array, precision: Precision) -> tuple[float, f
 
     Any but the first is too narrow to matter much.
     """
-    later = float(lumps[1:] @ (1 - edges[1:-1] / edges[2:]))
+    later = float(lumps[1:] @ (1 - edges[1:-1] / edges[2:])) if np.count_nonzero(lumps[1:]) else 0.0
     return later * (later > precision.relative), float(lumps[0] * (edges[1] - edges[0])) if len(
         lumps
     ) else 0.0

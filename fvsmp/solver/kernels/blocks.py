@@ -94,37 +94,52 @@ def horner(coef: Array, panel: int, z: Array) -> Array:
 
 @inner
 def moments(
-    tables: Tables, row: Row, low: float, high: float, ramp: float, count: int, points: float, work: Array
-) -> bool:
+    tables: Tables, row: Row, low: float, high: float, ramp: float, count: int, points: float,
+    head: float, work: Array,
+) -> bool:  # fmt: skip
     """Put ∫ P_d(ξ) d(row) at `MOMENTS`, for d < count, with ξ from 0 at `low` to 1 at `high`.
 
     The point masses in (low, high] are counted `points` times. With a `ramp` of 1 or −1 the integrand
     has the further factor ξ or 1 − ξ. That goes here and not into C, because a sojourn far shorter than
     the cell would otherwise cancel to nothing. False if all are 0.
+
+    The ages below `head` have been condensed by `condense`, which serves if the window covers them.
     """
     edges, coef, atoms = tables
     first, panels, base = row
     found, scale = False, 1.0 / (high - low)
-    for k in range(locate(edges, first, panels, low), first + panels):
-        left, right, panel = edges[k], edges[k + 1], base + k - first
+    condensed = low <= 0.0 < head <= high
+    begin = locate(edges, first, panels, head) - 1 if condensed else locate(edges, first, panels, low)
+    for k in range(begin, first + panels):
+        left, right, panel = 0.0 if condensed else edges[k], edges[k + 1], base + k - first
         if left > high:
             break
         start, stop = max(left, low), min(right, high)
-        dense = stop > start and (coef[16 * panel] != 0.0 or coef[16 * panel + 1] != 0.0)
+        dense = condensed or (stop > start and (coef[16 * panel] != 0.0 or coef[16 * panel + 1] != 0.0))
         point = points * atoms[panel] if left > low else 0.0
-        for part in range(0 if dense else 2, 3 if point != 0.0 else 2):
-            if part < 2:
-                offset = load(NODES, 8 * part) * (stop - start)
-                z = (offset + (start - left)) * (2.0 / (right - left)) - 1.0
-                mass = horner(coef, panel, z) * (load(WEIGHTS, 8 * part) * (stop - start))
+        middle = ((start - low) - (high - start)) * scale
+        for part in range(0 if dense else 1, 2 if point != 0.0 else 1):
+            # Both halves of the nodes go together, since one recurrence alone would wait on itself.
+            near, far = load(NODES, 0) * (stop - start), load(NODES, 8) * (stop - start)
+            if condensed:
+                one, two, condensed = load(work, _WEIGHTS), load(work, _WEIGHTS + 8), False
+            elif part == 0:
+                stretch = 2.0 / (right - left)
+                one = horner(coef, panel, (near + (start - left)) * stretch - 1.0) * load(WEIGHTS, 0)
+                two = horner(coef, panel, (far + (start - left)) * stretch - 1.0) * load(WEIGHTS, 8)
+                one, two = one * (stop - start), two * (stop - start)
             else:
-                offset, mass = splat(0.0), splat(point / 8)
-            done, remaining = (offset + (start - low)) * scale, ((high - start) - offset) * scale
-            value = mass if ramp == 0.0 else mass * (done if ramp > 0.0 else remaining)
-            before, z = splat(0.0), done - remaining
+                near = far = splat(0.0)
+                one = two = splat(point / 16)
+            y, z = near * (2 * scale) + middle, far * (2 * scale) + middle
+            if ramp != 0.0:
+                foot = start - low if ramp > 0.0 else high - start
+                one, two = one * ((near * ramp + foot) * scale), two * ((far * ramp + foot) * scale)
+            last_one = last_two = splat(0.0)
             for d in range(count):
-                store(work, 8 * d, load(work, 8 * d) + value if found else value)
-                value, before = z * _RISE[d] * value - before * _FALL[d], value
+                store(work, 8 * d, load(work, 8 * d) + (one + two) if found else one + two)
+                one, last_one = y * _RISE[d] * one - last_one * _FALL[d], one
+                two, last_two = z * _RISE[d] * two - last_two * _FALL[d], two
             found = True
     for d in range(count):
         work[MOMENTS + d] = total(load(work, 8 * d)) if found else 0.0
@@ -132,13 +147,37 @@ def moments(
 
 
 @inner
-def contract(at: int, scale: float, work: Array, blocks: Array, block: int) -> None:
-    """Add `scale` · ∫ C dq to a block, from q's moments and from C at the Gauss nodes, both in `work`."""
+def _to_nodes(scale: float, work: Array) -> None:
+    """Put the masses at the Gauss nodes that have `scale` times the 16 `MOMENTS` at `_WEIGHTS`."""
     for half in range(0, 16, 8):
         weights = splat(0.0)
         for d in range(16):
             weights = weights + load(_TO_NODES, 16 * d + half) * work[MOMENTS + d]
         store(work, _WEIGHTS + half, weights * scale)
+
+
+@inner
+def condense(tables: Tables, row: Row, age: float, work: Array) -> float:
+    """Replace a row's many narrow panels before `age` by 16 masses with the same moments.
+
+    Returns the edge up to which that was done. It stops before any point mass.
+    """
+    edges, _, atoms = tables
+    first, panels, base = row
+    count = 0
+    while count + 1 < panels and edges[first + count + 1] <= age and atoms[base + count] == 0.0:
+        count += 1
+    if count < 3:
+        return 0.0
+    moments(tables, row, 0.0, edges[first + count], 0.0, variable(16), 0.0, 0.0, work)
+    _to_nodes(1.0, work)
+    return edges[first + count]
+
+
+@inner
+def contract(at: int, scale: float, work: Array, blocks: Array, block: int) -> None:
+    """Add `scale` · ∫ C dq to a block, from q's moments and from C at the Gauss nodes, both in `work`."""
+    _to_nodes(scale, work)
     for a in range(0, 64, 8):
         column = load(blocks, block + a)
         for g in range(16):
@@ -191,7 +230,7 @@ def make_block(
     low, short = gap, min(width, earlier)
     for piece in range(3):
         high = gap + (short if piece == 0 else max(width, earlier)) + (short if piece == 2 else 0.0)
-        if high > low and moments(tables, row, low, high, 1.0 - piece, variable(16), 1.0, work):
+        if high > low and moments(tables, row, low, high, 1.0 - piece, variable(16), 1.0, 0.0, work):
             contract(_shape(width / earlier, work) + 1024 * piece, 1.0, work, blocks, block)
         low = high
 
@@ -209,5 +248,5 @@ def many_moments(
 ) -> None:
     """The moments [window, mode] of a row on each window (low, high]."""
     for k in range(len(lows)):
-        moments(tables, row, lows[k], highs[k], 0.0, variable(MODES), points, work)
+        moments(tables, row, lows[k], highs[k], 0.0, variable(MODES), points, 0.0, work)
         store(out, 8 * k, load(work, MOMENTS))

@@ -4,7 +4,7 @@ import numpy as np
 
 from fvsmp.jit import inner, kernel
 from fvsmp.piecewise import Array, Indices
-from fvsmp.solver.kernels.blocks import FUZZ, MIRRORED_NORM, MOMENTS, Row, Tables, locate, moments
+from fvsmp.solver.kernels.blocks import FUZZ, MIRRORED_NORM, MOMENTS, Row, Tables, condense, locate, moments
 from fvsmp.solver.kernels.lanes import load, total, variable
 
 ROUGH = 6
@@ -45,6 +45,7 @@ def convolve(
         row = (first, panels, layout[node, 2] + terms[term, 1] * panels)
         ultimate = tables[1][16 * (row[2] + panels - 1)]
         reach = np.inf if ultimate != 0.0 else tables[0][first + panels - 1]
+        head = condense(tables, row, 0.1 * (mesh[-1] - mesh[-2]) * scale, work) if len(times) > 2 else 0.0
         for i in range(len(times)):
             t = times[i] * (1 + FUZZ)
             n = locate(mesh, variable(0), cells, t)
@@ -62,7 +63,7 @@ def convolve(
                 if inflow[at] == 0.0 and inflow[at + 1] == 0.0:
                     continue
                 high = max(high, low + 4e-16 * abs(low))
-                moments(tables, row, low, high, 0.0, variable(8), 1.0, work)
+                moments(tables, row, low, high, 0.0, variable(8), 1.0, head, work)
                 seen, per = load(work, MOMENTS), 1.0 / (high - low)
                 part = total(seen * load(MIRRORED_NORM, 0) * load(inflow, at)) * per
                 sixth, seventh = abs(work[MOMENTS + 6]), abs(work[MOMENTS + 7])

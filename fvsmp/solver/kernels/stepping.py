@@ -120,7 +120,7 @@ def _eliminate(
         for node in range(count):
             span = width * (rates[node] or 1.0)
             row = (layout[node, 0], layout[node, 1], layout[node, 2])
-            moments(tables, row, 0.0, span, 0.0, variable(16), 0.0, work)
+            moments(tables, row, 0.0, span, 0.0, variable(16), 0.0, 0.0, work)
             contract(variable(LEAK), 1.0 / span, work, fine, 64 * columns[position[node] + 1, 0] - 64)
             for channel in range(layout[node, 3], layout[node + 1, 3]):
                 for branch in range(starts[channel], starts[channel + 1]):
@@ -177,7 +177,7 @@ def march(
                 fine, rough = splat(0.0), splat(0.0)
                 if rate:
                     if width != prepared:
-                        moments(tables, row, 0.0, width * rate, 0.0, variable(8), 0.0, work)
+                        moments(tables, row, 0.0, width * rate, 0.0, variable(8), 0.0, 0.0, work)
                         store(own, decay, load(work, MOMENTS))
                     fine, rough = load(own, decay) * held[here], load(own, decay) * held[here + 1]
                     held[here + 4] = held[here] * math.exp(-rate * width)
@@ -206,7 +206,7 @@ def march(
                 for point in range(locate(times, entered, last - entered, begin - reach), last):
                     low, high = begin - times[point], end - times[point]
                     if high > 0.0 and low <= reach:
-                        moments(tables, row, low * scale, high * scale, 0.0, variable(8), 0.0, work)
+                        moments(tables, row, low * scale, high * scale, 0.0, variable(8), 0.0, 0.0, work)
                         fine = fine + load(work, MOMENTS) * masses[point]
                         rough = rough + load(work, MOMENTS) * masses[point]
                         done += 15
