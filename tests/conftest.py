@@ -121,6 +121,8 @@ def agrees():
         estimate = fv.solve(model).estimate(name, **arguments)
         assert estimate.converged
         assert np.shape(estimate.value) == np.shape(expected)
-        assert np.all(np.abs(estimate.value - expected) <= estimate.error + 1e-11 * np.abs(expected)), estimate
+        assert np.all(np.abs(estimate.value - expected) <= estimate.error + 1e-11 * np.abs(expected)), (
+            estimate
+        )
 
     return check

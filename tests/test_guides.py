@@ -18,7 +18,17 @@ def page(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["case-files.md", "importing.md", "modelling.md"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "case-files.md",
+        "importing.md",
+        "modelling.md",
+        "measures.md",
+        "interval-availability.md",
+        "../README.md",
+    ],
+)
 def test_the_examples_of_a_page(command, name):
     sessions = ""
     for prose, language, text in re.findall(r"(.*?)```(\w+)\n(.*?)```", page(name), re.DOTALL):
@@ -28,6 +38,8 @@ def test_the_examples_of_a_page(command, name):
             for result in fv.load_case(path).run().results:
                 assert result.measure.expected is not None
                 assert result.estimate.converged and not result.missed, result
+        elif language == "console":
+            continue
         elif language == "sh":
             assert [command(*shlex.split(line)[1:]).code for line in text.splitlines()] == [0, 0]
         elif language == "pycon":

@@ -29,7 +29,9 @@ def imported(path):
             yield from node.module.split(".")[1:2] or [alias.name for alias in node.names]
 
 
-@pytest.mark.parametrize("part", sorted(path.stem for path in PACKAGE.iterdir() if path.stem not in ("__pycache__", "py")))
+@pytest.mark.parametrize(
+    "part", sorted(path.stem for path in PACKAGE.iterdir() if path.stem not in ("__pycache__", "py"))
+)
 def test_a_part_imports_only_from_its_own_layer_or_below(part):
     paths = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]
     used = {name for path in paths for name in imported(path)}

@@ -4,6 +4,7 @@ In a closed class with the stationary law π, a row of node e is used at the rat
 A node outside those classes is visited v_e times, so its row has the total v_e ∫ row.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from fvsmp.errors import Undefined
 from fvsmp.model.classes import closed_classes, reachable
 from fvsmp.model.graph import Ages
-from fvsmp.piecewise import Array, Indices, Mask, Table, sums_by
+from fvsmp.piecewise import ONSET, Array, Indices, Mask, Table, sums_by
 from fvsmp.solver.elimination import Chain
 from fvsmp.solver.network import HUGE, Network, Query
 from fvsmp.solver.streams import pooled
@@ -193,32 +194,22 @@ class LongRun:
 
     def regime(self) -> tuple[Ages, ...]:
         """The long-run time average of the law of (state, age)."""
-        network, parts = self.network, []
-        for node, spell in enumerate(network.spells):
-            first = network.row_starts[node]
-            if not self.usage[first]:
-                continue
-            table = spell.table.rows(spell.occupancy)
-            usage = self.usage[first : network.row_starts[node + 1]][spell.occupancy]
-            if np.isinf(
-                self.totals[first]
-            ):  # the age grows without bound, so the oldest tabulated one serves
-                age = np.array([table.edges[-2] * (1e-20 if spell.endless else 1.0)])
-                parts += [
-                    Ages(state, age, np.array([share]))
-                    for state, share in zip(spell.states, usage, strict=True)
-                    if share
-                ]
-                continue
-            edges, onset = table.edges[:-1], int(table.edges[1] < 1e-200)
-            for state, own in zip(
-                spell.states, self.usage[first] / self.totals[first] * table.coef[:, :-1], strict=True
-            ):
-                if network.reduction.graph.discrete:
-                    parts.append(Ages(state, edges[:-1], own[:, 0] * np.diff(edges)))
-                elif own[onset:].any():
-                    density = Table(
-                        np.append(0, edges[onset + 1 :]), own[None, onset:], np.zeros((1, len(own) - onset))
-                    )
-                    parts.append(Ages(state, np.empty(0), np.empty(0), density))
-        return pooled(parts)
+        starts = self.network.row_starts
+        return pooled(part for node in np.flatnonzero(self.usage[starts[:-1]]) for part in self._ages(node))
+
+    def _ages(self, node: int) -> Iterator[Ages]:
+        spell, (first, last) = self.network.spells[node], self.network.row_starts[node : node + 2]
+        table, none = spell.table.rows(spell.occupancy), np.empty(0)
+        if np.isinf(self.totals[first]):  # the age grows without bound, so a very old one serves
+            age = np.array([table.edges[-2] * (1e-20 if spell.endless else 1.0)])
+            shares = zip(spell.states, self.usage[first:last][spell.occupancy], strict=True)
+            yield from (Ages(state, age, np.array([share])) for state, share in shares if share)
+            return
+        rate = self.usage[first] / self.totals[first]
+        edges, onset = table.edges[:-1], int(table.edges[1] <= ONSET)
+        for state, coef in zip(spell.states, rate * table.coef[:, onset:-1], strict=True):
+            if self.network.reduction.graph.discrete:
+                yield Ages(state, edges[:-1], coef[:, 0] * np.diff(edges))
+            elif coef.any():
+                density = Table(np.append(0, edges[onset + 1 :]), coef[None], np.zeros((1, len(coef))))
+                yield Ages(state, none, none, density)

@@ -234,22 +234,27 @@ class Network:
 def integrated(table: Table, spell: Spell, mode: Mode) -> Table:
     """The rows' integrals up to x, or from x on."""
     with np.errstate(over="ignore", invalid="ignore"):
-        if mode == "remaining":
-            if spell.endless:
-                table = table._replace(coef=table.coef.copy())
-                table.coef[np.isfinite(spell.limits.totals), -1] = 0
-            tail = table.tail()
-            if spell.endless:
-                tail.coef[:, :-1, 0] += np.clip(spell.limits.totals - table.totals(), 0, HUGE)[:, None]
-            return tail._replace(coef=np.clip(np.nan_to_num(tail.coef), -HUGE, HUGE))
-        # An integral starts from 0, so it keeps its relative accuracy only on graded panels.
-        early = table.edges[table.edges > 1e-200][0] if len(table.edges) > 2 else 1e100
-        early = early * 1024.0 ** -np.arange(1, 21 if len(table.edges) > 2 else 67)
-        late = table.edges[-2] * 1024.0 ** np.arange(1, 67 * table.coef[:, -1, 0].any())
-        edges = merged(table.edges, (ONSET,), early, late[late < 1e105], low=0, high=FAR)
-        rows = table.on(edges)
-        rows.coef[:, -1] = 0
-        sums = rows.cumulative()
-        sums.coef[:, 0] = 0
-        sums.coef[:, 0, 0] = rows.atoms[:, 0]
-        return sums
+        return _remaining(table, spell) if mode == "remaining" else _so_far(table)
+
+
+def _remaining(table: Table, spell: Spell) -> Table:
+    if spell.endless:  # the last panel only stands for a tail, whose integral is known
+        table = table._replace(coef=table.coef.copy())
+        table.coef[np.isfinite(spell.limits.totals), -1] = 0
+    tail = table.tail()
+    if spell.endless:
+        tail.coef[:, :-1, 0] += np.clip(spell.limits.totals - table.totals(), 0, HUGE)[:, None]
+    return tail._replace(coef=np.clip(np.nan_to_num(tail.coef), -HUGE, HUGE))
+
+
+def _so_far(table: Table) -> Table:
+    """An integral starts from 0 and may grow for ever, so it keeps its digits only on graded panels."""
+    finite = table.edges[(table.edges > 1e-200) & (table.edges < FAR)]
+    early = finite[0] * 1024.0 ** -np.arange(1, 21) if len(finite) else 1e100 * 1024.0 ** -np.arange(1, 67)
+    late = table.edges[-2] * 1024.0 ** np.arange(1, 67 if table.coef[:, -1, 0].any() else 0)
+    rows = table.on(merged(table.edges, (ONSET,), early, late[late < 1e105], low=0, high=FAR))
+    rows.coef[:, -1] = 0
+    sums = rows.cumulative()
+    sums.coef[:, 0] = 0
+    sums.coef[:, 0, 0] = rows.atoms[:, 0]
+    return sums

@@ -7,10 +7,9 @@ import numpy as np
 
 from fvsmp import limits
 from fvsmp.piecewise import Array
+from fvsmp.solver import blame, points
 from fvsmp.solver import mesh as meshes
-from fvsmp.solver import points
 from fvsmp.solver.approximation import ENDLESS_VALUE, Approximation, Goal
-from fvsmp.solver.kernels.convolution import ROUGH
 from fvsmp.solver.moment import Flow, Stepper
 from fvsmp.solver.network import Network, Terms
 from fvsmp.solver.streams import Inflow
@@ -80,7 +79,7 @@ class Adaptive:
         budget, previous, stalled, depth = _MOST_WORK / (5 if pointwise else 1), math.inf, 0, 2
         while True:
             flow = self.flow
-            reading, parts = self._read(terms, times, goal, pointwise)
+            reading, shares = self._read(terms, times, goal, pointwise)
             worst, lasting = float(reading.ratios.max()), self._waves > _MANY_WAVES
             ripple = self._ripple(float(times.max()), reading.faintest) * (4 if lasting else 1)
             marked = ripple > (min(self._calm, 1e-6) if lasting else self._calm)
@@ -91,7 +90,7 @@ class Adaptive:
                 return Approximation(reading.value, error)
             self._waves += int(marked.sum())
             stalled, previous = (stalled + 1 if worst > max(1, 0.6 * previous) else 0), worst
-            urgency = self._urgency(reading.ratios, parts, times, stalled)
+            urgency = blame.urgency(flow, reading.ratios, shares, times, stalled)
             marked = (marked | (urgency > 1)) & meshes.splittable(flow.mesh)
             mesh = meshes.refined(flow.mesh, marked, marked & (urgency > 2000), self.marks, depth)
             growth, depth = len(mesh) / len(flow.mesh), min(2 * depth, 32)
@@ -118,57 +117,23 @@ class Adaptive:
         flow, batch = self.flow, max(1, int(_MOST_BLAME / len(self.grid)))
         outs, shares = [], []
         for first in range(0, len(times), batch):
-            out, blame = self.stepper.evaluate(flow, terms, times[first : first + batch], pointwise)
-            whole = out[:, :, 1].sum(axis=0) + 1e-300
-            blame /= whole[:, None]
+            out, parts = self.stepper.evaluate(flow, terms, times[first : first + batch], pointwise)
+            error = out[:, :, 1].sum(axis=0) + 1e-300
+            parts /= error[:, None]
+            if len(times) > batch:
+                parts = parts[(error / (out[:, :, 2].sum(axis=0) + 1e-300)).argmax(), None]
             outs.append(out)
-            shares.append(
-                blame
-                if len(times) <= batch
-                else blame[(whole / (out[:, :, 2].sum(axis=0) + 1e-300)).argmax(), None]
-            )
+            shares.append(parts)
         value, curable, size = np.concatenate(outs, axis=1).transpose(2, 0, 1)
         curable *= _SAFETY * (times > 0)
         noise = 4e-15 * (len(flow.mesh) + 4) * size
-        loose = self.stepper.points.loose
-        if len(loose):  # these are blurred at random, so their errors add in squares
-            noise += (
-                2 * np.linalg.norm(loose[:, 2]) * np.abs(terms.weights).max() * (times >= loose[:, 1].min())
-            )
+        if len(self.stepper.points.loose):  # these are blurred at random, so their errors add in squares
+            _, when, masses = self.stepper.points.loose.T
+            noise += 2 * np.linalg.norm(masses) * np.abs(terms.weights).max() * (times >= when.min())
         allowed, sizes = goal(value), np.abs(value)
         ratios = (curable / np.maximum(_AIM * allowed, noise)).max(axis=0)
         faintest = float(sizes.min(initial=1, where=sizes > 10 * np.maximum(curable, allowed)))
         return _Reading(value, curable, noise, ratios, faintest), np.concatenate(shares)
-
-    def _urgency(self, ratios: Array, shares: Array, times: Array, stalled: int) -> Array:
-        """For each cell, how far it is from good enough. Above 1, it is to be halved."""
-        failing = ratios > 0.3  # those that pass narrowly are mended too, which often saves a round
-        if ratios.max() <= 1:
-            return np.zeros(shares.shape[1])
-        ratios = np.clip(ratios, 1, 1e30)
-        shares, own = (
-            (shares[failing], ratios[failing]) if len(shares) == len(times) else (shares, ratios.max()[None])
-        )
-        culprits = np.count_nonzero(shares > 1e-3, axis=1)
-        urgency = 12 * (shares * (own * np.sqrt(culprits))[:, None]).max(axis=0)
-        # The rest of the error was made earlier and carried here, so the roughest inflows are suspected.
-        carried = float((own * (1 - shares.sum(axis=1))).max())
-        if carried > 0.5 or stalled or urgency.max() <= 1:
-            roughness = self._roughness(times[failing], local=stalled > 0)
-            bar = roughness.max() * min(max(0.3 / max(carried, 1), 0.01), 0.3) * 0.03**stalled
-            urgency[(roughness > bar) & (urgency < 2)] = 2
-        return urgency
-
-    def _roughness(self, times: Array, local: bool) -> Array:
-        """Each cell's top modes, beside all that has entered by these times, or also beside its own mass."""
-        mesh, moments = self.grid, np.abs(self.flow.inflow[:, :, 0])
-        top, entered = moments[:, :, ROUGH:].sum(axis=2), moments[:, :, 0].cumsum(axis=1)
-        first = min(int(mesh.searchsorted(times.min())), len(mesh) - 1) - 1
-        roughness = top / (np.maximum(entered, entered[:, first, None]) + top + 1e-290)
-        if local:
-            weight = np.minimum((mesh[1:] - mesh[:-1]) / times.min(), 1)
-            roughness = np.maximum(roughness, weight * top / (moments[:, :, 0] + top + 1e-290))
-        return roughness.max(axis=0) * (mesh[:-1] <= times.max())
 
     def _ripple(self, latest: float, faintest: float) -> Array:
         """The amplitude of an oscillation that may hide in each cell that holds more than one loop.

@@ -199,3 +199,11 @@ def test_proof_tests_over_later_windows(agrees):
         start=930,
     )
     agrees(PROOF, "interval_availability", math.exp(-1e-3 * 1730), windows=[[0, 900, 1], [900, 1730, 1]])
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
+def test_nearly_periodic_outages(tolerance):
+    life, repair = (2000, 5e-4), (200, 5e-5)
+    solution = fv.solve(alternating(fv.gamma(*life), fv.gamma(*repair)), tolerance=tolerance)
+    estimate = solution.estimate("interval_availability", t=61.1, alpha=0.9901)
+    assert abs(estimate.value - takacs(61.1, 0.9901, life, repair)[0]) <= estimate.error

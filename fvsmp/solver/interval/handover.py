@@ -8,7 +8,7 @@ diagonals into an inflow in time, which the ordinary streams then carry.
 import numpy as np
 
 from fvsmp.model.graph import Ages
-from fvsmp.piecewise import MONOMIALS, Array, Table, merged
+from fvsmp.piecewise import FAR, MONOMIALS, Array, Table, merged
 from fvsmp.solver import mesh as meshes
 from fvsmp.solver.interval.axis import Axis
 from fvsmp.solver.interval.landmarks import SAME, Landmarks, merged_points
@@ -33,11 +33,10 @@ def survivors(plane: Plane, found: list[Landmarks], uptime: float, modes: int) -
     def inflow(node: int) -> Inflow:
         side = DOWN if plane.halves[DOWN].own[node] else UP
         entries = plane.inflows[side][:, :, plane.halves[side].place[node]]
-        entries = (
-            entries.transpose(0, 3, 1, 2)
-            if side == UP
-            else entries.transpose(1, 2, 0, 3) * late[:, :, None, None]
-        )
+        if side == UP:
+            entries = entries.transpose(0, 3, 1, 2)
+        else:
+            entries = entries.transpose(1, 2, 0, 3) * late[:, :, None, None]
         entries = entries.reshape(along.segments * MODES, -1)
         times = np.add.outer(along.atoms, across.atoms)
         masses = entries[: len(along.atoms), : len(across.atoms)]
@@ -71,14 +70,12 @@ def _diagonal_sums(entries: Array, along: Axis, across: Axis, mesh: Array) -> Ar
     """The moments [cell, mode] in u + d of entries[unknown along u, unknown along d], without the points."""
     cells, first = len(across.edges) - 1, along.first_cell * MODES
     # Each row, as a function of d, is the kernel by which its unknown along u is delayed.
-    edges = np.append(
-        merged(across.edges, across.atoms, low=0, high=max(across.edges[-1], across.atoms[-1])), 1e300
-    )
+    last = max(across.edges[-1], across.atoms[-1])
+    edges = np.append(merged(across.edges, across.atoms, low=0, high=last), FAR)
     if cells:
         series = entries[:, across.first_cell * MODES :].reshape(len(entries), cells, MODES) @ _TO_SERIES
-        rows = Table(across.edges, series / np.diff(across.edges)[:, None], np.zeros(series.shape[:2])).on(
-            edges
-        )
+        series /= np.diff(across.edges)[:, None]
+        rows = Table(across.edges, series, np.zeros(series.shape[:2])).on(edges)
     else:
         rows = Table.steps(edges, np.zeros((len(entries), len(edges) - 1)))
     rows.atoms[:, edges.searchsorted(across.atoms)] = entries[:, : len(across.atoms)]

@@ -31,6 +31,9 @@ class _Parts(NamedTuple):
     halves: tuple[Half, Half]
     blurred: Mask
 
+    def blocks(self, axes: tuple[Axis, Axis]) -> list[Blocks]:
+        return [Blocks.of(half, axis, self.blurred) for half, axis in zip(self.halves, axes, strict=True)]
+
 
 class Rectangle:
     """A process on [0, U] × [0, D], with these `ends`. `cuts` are the edges that each axis must have."""
@@ -98,17 +101,14 @@ class Rectangle:
 
     def _blocks(self, edges: list[Array]) -> float:
         """How many blocks a solve on these edges would hold."""
+        nodes, halves = len(self._parts.blurred), self._parts.halves
         if self.discrete:
-            sizes = [end / MODES + 1 for end in self.ends]
-        else:
-            sizes = [
-                len(own.atoms) / MODES + len(mesh) for own, mesh in zip(self.landmarks, edges, strict=True)
-            ]
-        held = (2 - self.discrete) * len(self._parts.blurred) * sizes[UP] * sizes[DOWN]
-        for half, size in zip(self._parts.halves, sizes, strict=True):
-            held += len(half.channels) * size ** (2 - self.discrete) + len(half.pattern.rows) * size * (
-                not self.discrete
-            )
+            up, down = (end / MODES + 1 for end in self.ends)
+            return nodes * up * down + len(halves[UP].channels) * up + len(halves[DOWN].channels) * down
+        sizes = [len(self.landmarks[side].atoms) / MODES + len(edges[side]) for side in (UP, DOWN)]
+        held = 2 * nodes * sizes[UP] * sizes[DOWN]
+        for half, size in zip(halves, sizes, strict=True):
+            held += len(half.channels) * size**2 + len(half.pattern.rows) * size
         return held
 
     def _solve(self) -> tuple[Plane, Plane]:
@@ -116,16 +116,14 @@ class Rectangle:
         axes, interpolates = self._axes(self._edges), self._crossings.interpolates
         small = max(1e-6 * self.tolerance, 1e-17)
         parts = self._parts = self._split(MODES) if interpolates else self._parts
-        blocks = [Blocks.of(half, axis, parts.blurred) for half, axis in zip(parts.halves, axes, strict=True)]
+        blocks = parts.blocks(axes)
         fine = Plane(parts.halves, axes, blocks, small, _MOST_WORK)
         self._spent += 2 * fine.work + 30 * sum(own.values.size for own in blocks) / 64
         if self.discrete:
             return fine, fine
         if interpolates:
             parts = self._split(ROUGH)
-            blocks = [
-                Blocks.of(half, axis, parts.blurred) for half, axis in zip(parts.halves, axes, strict=True)
-            ]
+            blocks = parts.blocks(axes)
         blocks = [own.roughen(axis) for own, axis in zip(blocks, axes, strict=True)]
         return fine, Plane(parts.halves, axes, blocks, small, _MOST_WORK)
 
@@ -215,31 +213,25 @@ class Rectangle:
 
     def _ripple(self, axis: int) -> Array:
         """The roughness of cells that hold many spells: both solutions would damp what these cannot show."""
-        moments = self.fine.profiles[axis][:, self.fine.axes[axis].first_cell :].sum(axis=2)
-        moments = np.abs(
-            moments[np.concatenate([~self._parts.blurred[half.nodes] for half in self._parts.halves])]
-        ).sum(axis=0)
+        exact = np.concatenate([~self._parts.blurred[half.nodes] for half in self._parts.halves])
+        profile = self.fine.profiles[axis][exact, self.fine.axes[axis].first_cell :]
+        moments = np.abs(profile.sum(axis=2)).sum(axis=0)
         ripple = moments[:, ROUGH:].sum(axis=1) / (moments[:, 0] + 1)
         wide = np.diff(self._edges[axis]) > 4 * self._typical(axis)
-        return ripple * (wide & (ripple > 30 * self.tolerance))
+        return ripple * (wide & (ripple > min(30 * self.tolerance, 1e-4)))
 
     def _refine(self, marked: list[tuple[Mask, Mask]]) -> bool:
         """Solve on finer cells, unless that would take too long or too much memory."""
-        edges = [
-            meshes.refined(
-                mesh, own & meshes.splittable(mesh), own & urgent, found.marks, min(2 << self._level, 16)
-            )
-            if len(mesh) > 1
-            else mesh
-            for mesh, (own, urgent), found in zip(self._edges, marked, self.landmarks, strict=True)
-        ]
+        edges, depth = list(self._edges), min(2 << self._level, 16)
+        for side, (own, urgent) in enumerate(marked):
+            if own.any():
+                own = own & meshes.splittable(edges[side])
+                edges[side] = meshes.refined(
+                    edges[side], own, own & urgent, self.landmarks[side].marks, depth
+                )
         growth = math.prod(len(new) / len(old) for new, old in zip(edges, self._edges, strict=True))
-        blocks = self._blocks(edges) * (2 if self._crossings.interpolates else 1)
-        if (
-            growth == 1
-            or blocks > _MOST_BLOCKS
-            or self._spent + 2 * self.fine.work * growth**1.5 > _MOST_WORK
-        ):
+        too_large = self._blocks(edges) * (2 if self._crossings.interpolates else 1) > _MOST_BLOCKS
+        if growth == 1 or too_large or self._spent + 2 * self.fine.work * growth**1.5 > _MOST_WORK:
             return False
         self._edges, self._level = edges, self._level + 1
         self.fine, self.rough = self._solve()
