@@ -128,12 +128,16 @@ class Solution(Shortcuts):
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         return np.clip(result.value.T, 0, 1).reshape(*asked.shape, -1)
 
-    def _densities(self, times: Array, deep: bool) -> History:
+    def _densities(self, times: Array, state: int | None = None) -> History:
+        """Up to the last of these times. If this `state` is rare at the first, the tables go deeper."""
         analysis = self._analyses[0]
         if not self.model.exact:
             self.probabilities(times[-1])
         process = analysis.processes(analysis.level, True)[0]
-        solved = (process.deep if deep else process).densities(times, relative(process.tolerance, share=1e-2))
+        goal = relative(process.tolerance, share=1e-2)
+        solved = process.densities(times, goal)
+        if state is not None and solved.lost > process.tolerance * solved.result.value[state, 0]:
+            solved = process.deep.densities(times, goal)
         label, grid = process.graph.label, solved.scheme.grid
         labelled = [stream._replace(state=int(label[stream.state])) for stream in solved.streams(False)]
         error = float(solved.result.error.max())
@@ -146,14 +150,14 @@ class Solution(Shortcuts):
     def history(self) -> History:
         """The densities of all states at all times up to the horizon."""
         if self._history is None:
-            self._history = self._densities(self.times(_PROBES + 1), deep=False)
+            self._history = self._densities(self.times(_PROBES + 1))
         return self._history
 
     def density(self, state: Any, t: float) -> Density:
         """A state's probability at the time t by age: cell averages and point masses."""
         index = self.model.index(state)
         t = float(catalogue.times("t", number("t", t), self.model.time == "discrete"))
-        return self._densities(np.array([t, max(t, self.horizon)]), deep=True).density(index, t)
+        return self._densities(np.array([t, max(t, self.horizon)]), index).density(index, t)
 
     def state_law(self, t: float) -> StateLaw:
         """The law of (state, age) at the time t, to serve as another model's `initial`."""

@@ -194,8 +194,8 @@ class LongRun:
 
     def regime(self) -> tuple[Ages, ...]:
         """The long-run time average of the law of (state, age)."""
-        starts = self.network.row_starts
-        return pooled(part for node in np.flatnonzero(self.usage[starts[:-1]]) for part in self._ages(node))
+        used = np.flatnonzero(self.usage[self.network.row_starts[:-1]]).tolist()
+        return pooled(part for node in used for part in self._ages(node))
 
     def _ages(self, node: int) -> Iterator[Ages]:
         spell, (first, last) = self.network.spells[node], self.network.row_starts[node : node + 2]

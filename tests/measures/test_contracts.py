@@ -202,8 +202,10 @@ def test_proof_tests_over_later_windows(agrees):
 
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
-def test_nearly_periodic_outages(tolerance):
+def test_the_error_of_nearly_periodic_outages_is_honest(tolerance):
+    """At the finer tolerance, the limit on memory comes first."""
     life, repair = (2000, 5e-4), (200, 5e-5)
     solution = fv.solve(alternating(fv.gamma(*life), fv.gamma(*repair)), tolerance=tolerance)
-    estimate = solution.estimate("interval_availability", t=61.1, alpha=0.9901)
+    estimate = solution.quiet_estimate("interval_availability", {"t": 61.1, "alpha": 0.9901})
+    assert estimate.converged == (estimate.error <= tolerance * estimate.value)
     assert abs(estimate.value - takacs(61.1, 0.9901, life, repair)[0]) <= estimate.error
