@@ -107,7 +107,8 @@ def promisable_share(process: Process, t: Array, confidence: Array, start: float
         if binding.any():
             lengths = t[binding]
             downtime = downtime_quantile(own, lengths, confidence[binding])
-            value[binding], error[binding] = 1 - downtime.value / lengths, downtime.error / lengths + 1e-16
+            value[binding], error[binding] = 1 - downtime.value / lengths, downtime.error / lengths
+            error += 2e-16 * (value > 0)
         return Approximation(value, error)
 
     return from_time(process, start, share)

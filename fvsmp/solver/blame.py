@@ -16,12 +16,12 @@ def urgency(flow: Flow, ratios: Array, shares: Array, times: Array, stalled: int
     if ratios.max() <= 1:
         return np.zeros(shares.shape[1])
     failing = ratios > 0.3  # those that pass narrowly are mended too, which often saves a round
-    excess = np.clip(ratios[failing], 1, 1e30)
+    excess = np.minimum(np.maximum(ratios[failing], 1), 1e30)
     if len(shares) == len(times):
         shares = shares[failing]
     else:  # only some of many times have their shares
         excess = excess.max(keepdims=True)
-    culprits = np.count_nonzero(shares > 1e-3, axis=1)
+    culprits = (shares > 1e-3).sum(axis=1)
     scores = 12 * (shares * (excess * np.sqrt(culprits))[:, None]).max(axis=0)
     # The rest of the error was made earlier and carried here, so the roughest inflows are suspected.
     carried = float((excess * (1 - shares.sum(axis=1))).max())

@@ -80,17 +80,15 @@ def refined(mesh: Array, marked: Mask, urgent: Mask, marks: Array, depth: int) -
     as `depth` times.
     """
     left, width = mesh[:-1], mesh[1:] - mesh[:-1]
+    points = [(left + width / 2)[marked]]
+    if np.count_nonzero(urgent):
+        points += [(left + width * share)[urgent] for share in (0.25, 0.75)]
     singular = marked & ((left == 0) | np.isin(left, marks) if len(marks) else left == 0)
-    points = [left[marked] + width[marked] / 2]
-    points += [left[urgent] + width[urgent] * share for share in (0.25, 0.75)]
-    halvings = np.where(urgent, 2 * depth, depth // 2)[singular, None]
-    if len(halvings) > 8:  # among many marks, few are singular, and grading them all would be costly
-        halvings = np.minimum(halvings, depth // 4)
-    levels = np.arange(2, 2 * depth + 1)
-    steps = width[singular, None] * 0.5**levels
-    points.append(
-        (left[singular, None] + steps)[
-            (levels <= halvings) & (steps > _NARROWEST * left[singular, None] + 1e-180)
-        ]
-    )
+    if count := np.count_nonzero(singular):
+        halvings = np.where(urgent, 2 * depth, depth // 2)[singular, None]
+        if count > 8:  # among many marks, few are singular, and grading them all would be costly
+            halvings = np.minimum(halvings, depth // 4)
+        levels, starts = np.arange(2, 2 * depth + 1), left[singular, None]
+        steps = width[singular, None] * 0.5**levels
+        points.append((starts + steps)[(levels <= halvings) & (steps > _NARROWEST * starts + 1e-180)])
     return merged(mesh, *points, low=0, high=mesh[-1])

@@ -98,7 +98,11 @@ class Stepper:
 
     def cost(self, flow: Flow, terms: Terms, times: Array, pointwise: bool) -> float:
         """The work of `evaluate`, in block products."""
-        cells = 0 if self.network.rates.all() and not pointwise else len(flow.mesh)
+        cells = (
+            0
+            if np.count_nonzero(self.network.rates) == len(self.network) and not pointwise
+            else len(flow.mesh)
+        )
         return (
             len(times)
             * len(terms.weights)
@@ -110,7 +114,7 @@ class Stepper:
         network, weights = self.network, terms.weights
         tables, layout = network.packed(terms.mode)
         layout[:, 4] = self.points.starts
-        if network.rates.any():
+        if np.count_nonzero(network.rates):
             rates = network.rates[terms.rows[:, 0]]
             weights = weights * np.where(rates > 0, rates, 1.0) ** (terms.flow - (terms.mode != "now"))
         out, blame = np.zeros((terms.outputs, len(times), 3)), np.zeros((len(times), len(flow.mesh) - 1))

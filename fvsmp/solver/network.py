@@ -74,7 +74,7 @@ class Network:
         """Those of the parts of the start that are not at age 0."""
         aged = []
         for part in start:
-            if part.density is not None or part.atom_age.any():
+            if part.density is not None or np.count_nonzero(part.atom_age):
                 aged.append(part)
             else:
                 node = self._node(part.state)
@@ -202,7 +202,7 @@ class Network:
     def packed(self, mode: Mode) -> Packed:
         """The tables of all nodes for this mode. Those of memoryless nodes are for the rate 1."""
         if mode not in self._packed:
-            unit = unit_exponential(self.precision.floor) if self.rates.any() else None
+            unit = unit_exponential(self.precision.floor) if np.count_nonzero(self.rates) else None
             tables = [unit if spell.rate and unit else spell.table for spell in self.spells]
             if mode != "now":
                 distinct = {

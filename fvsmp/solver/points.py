@@ -42,7 +42,7 @@ class Points(NamedTuple):
 def delays(network: Network) -> Delays:
     found: Delays = [[] for _ in network.spells]
     for own, spell in zip(found, network.spells, strict=True):
-        if spell.outlets and not spell.rate and spell.table.atoms.any():
+        if spell.outlets and not spell.rate and np.count_nonzero(spell.table.atoms):
             for outlet, atoms in zip(spell.exits, spell.table.atoms[1:], strict=False):
                 where = np.flatnonzero(atoms)
                 for age, mass in zip(spell.table.edges[where].tolist(), atoms[where].tolist(), strict=True):

@@ -258,7 +258,7 @@ class Process:
 
 def _table_error(scheme: Scheme, terms: Terms, times: Array, values: Array) -> Array:
     """What the probability that the tables have lost or blurred can do to a query."""
-    (entries, dropped), flows = scheme.entries(), terms.flow.any()
+    (entries, dropped), flows = scheme.entries(), np.count_nonzero(terms.flow)
     defect, blur, typical = scheme.network.facts
     durations, weights = np.minimum(typical[terms.rows[:, 0]], 1e100), np.abs(terms.weights)
     rates = weights / durations**terms.flow

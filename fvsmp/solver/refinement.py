@@ -75,20 +75,20 @@ class Adaptive:
 
     def evaluate(self, terms: Terms, times: Array, goal: Goal, pointwise: bool = False) -> Approximation:
         """The values [output, time]. With `pointwise`, the error is that of the density over the age."""
-        self._flow = self._flow or self._begin(times)
+        self._flow, latest = self._flow or self._begin(times), float(times.max())
         budget, previous, stalled, depth = _MOST_WORK / (5 if pointwise else 1), math.inf, 0, 2
         while True:
             flow = self.flow
             reading, shares = self._read(terms, times, goal, pointwise)
             worst, lasting = float(reading.ratios.max()), self._waves > _MANY_WAVES
-            ripple = self._ripple(float(times.max()), reading.faintest) * (4 if lasting else 1)
+            ripple = self._ripple(latest, reading.faintest) * (4 if lasting else 1)
             marked = ripple > (min(self._calm, 1e-6) if lasting else self._calm)
-            if worst <= 1 and not marked.any():
+            if worst <= 1 and not np.count_nonzero(marked):
                 error = reading.curable + reading.noise
                 if lasting:
                     error += ripple.max() * (times > self.cycle) * _finite(reading.value)
                 return Approximation(reading.value, error)
-            self._waves += int(marked.sum())
+            self._waves += int(np.count_nonzero(marked))
             stalled, previous = (stalled + 1 if worst > max(1, 0.6 * previous) else 0), worst
             urgency = blame.urgency(flow, reading.ratios, shares, times, stalled)
             marked = (marked | (urgency > 1)) & meshes.splittable(flow.mesh)
@@ -133,7 +133,9 @@ class Adaptive:
         allowed, sizes = goal(value), np.abs(value)
         ratios = (curable / np.maximum(_AIM * allowed, noise)).max(axis=0)
         faintest = float(sizes.min(initial=1, where=sizes > 10 * np.maximum(curable, allowed)))
-        return _Reading(value, curable, noise, ratios, faintest), np.concatenate(shares)
+        return _Reading(value, curable, noise, ratios, faintest), shares[0] if len(
+            shares
+        ) == 1 else np.concatenate(shares)
 
     def _ripple(self, latest: float, faintest: float) -> Array:
         """The amplitude of an oscillation that may hide in each cell that holds more than one loop.
@@ -144,7 +146,7 @@ class Adaptive:
         network, mesh = self.network, self.grid
         widths = mesh[1:] - mesh[:-1]
         wide = (widths > self.cycle) & (mesh[:-1] < latest)
-        if not wide.any():
+        if not np.count_nonzero(wide):
             return np.zeros(len(widths))
         # Each node is judged alone, since a rare one may be all that is asked about.
         moments = np.abs(self.flow.inflow[network.channels[1:] > network.channels[:-1], :, 0])

@@ -143,7 +143,7 @@ def _densities(exits: Exits, edges: Array, origin: float, singular: bool, precis
         if not marked.any() or len(edges) + marked.sum() > MOST_PANELS:
             break
         edges = split(edges, marked)
-    if not np.isfinite(coef[:, :, 0]).all():
+    if not math.isfinite(coef[:, :, 0].sum()):
         age = edges[np.isfinite(coef[:, 1:, 0]).all(axis=0).argmin()]
         raise InputError(
             f"a hazard is infinite or NaN near age {age:.6g}, where its state can still be occupied"

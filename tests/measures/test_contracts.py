@@ -99,6 +99,7 @@ def test_the_ends_of_the_range():
     assert solution.interval_availability([[0, 1, 1e-308]]) == pytest.approx(1)
     assert solution.interval_availability([[0, 900, 1]]) == pytest.approx(solution.reliability(900))
     assert solution.interval_availability([[0, 900, 1]], initial="down") == 0
+    assert solution.promisable_share(5, 0.9, down=["up", "down"]) == 0
 
 
 def test_windows_without_any_downtime_are_one_interval(agrees):

@@ -39,7 +39,8 @@ class _Search:
     def bracketed(self, law: Law, highs: Array, downtime: Array, error: Array) -> Approximation:
         """The root, with the distance by which this `error` of the probability can move it."""
         above, below = (self.root(law, highs, margin) for margin in (error, -error))
-        return Approximation(downtime, np.maximum(above - downtime, downtime - below) + 3e-11 * downtime)
+        fuzz = 3e-11 * downtime * (downtime < self.lengths)
+        return Approximation(downtime, np.maximum(above - downtime, downtime - below) + fuzz)
 
 
 def downtime_quantile(process: Process, lengths: Array, confidence: Array) -> Approximation:

@@ -21,7 +21,7 @@ from numpy.polynomial import legendre
 
 from fvsmp.jit import inner, kernel
 from fvsmp.piecewise import NODES, TO_LEGENDRE, WEIGHTS, Array
-from fvsmp.solver.kernels.lanes import load, splat, store, total, variable
+from fvsmp.solver.kernels.lanes import load, splat, store, totals, variable
 
 Tables = tuple[Array, Array, Array]
 Row = tuple[int, int, int]
@@ -141,8 +141,8 @@ def moments(
                 one, last_one = y * _RISE[d] * one - last_one * _FALL[d], one
                 two, last_two = z * _RISE[d] * two - last_two * _FALL[d], two
             found = True
-    for d in range(count):
-        work[MOMENTS + d] = total(load(work, 8 * d)) if found else 0.0
+    for d in range(0, count, 8):
+        store(work, MOMENTS + d, totals(work, 8 * d) if found else splat(0.0))
     return found
 
 

@@ -27,8 +27,10 @@ _LANES = Lanes()
 register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), order))
+def _shuffled(builder: Any, vector: Any, order: list[int], other: Any = None) -> Any:
+    """Lanes from `WIDTH` on are those of `other`."""
+    lanes = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), order)
+    return builder.shuffle_vector(vector, vector if other is None else other, lanes)
 
 
 def _vector(builder: Any, value: Any) -> Any:
@@ -74,6 +76,26 @@ def _total(_: Any, value: Any) -> Any:
     return types.float64(_LANES), emit
 
 
+@intrinsic
+def _totals(_: Any, array: Any, offset: Any) -> Any:
+    """The sum of each of eight vectors in a row, in a third of the steps of eight single sums."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = _address(context, builder, signature, values)
+        places = (builder.gep(first, [ir.IntType(32)(k)]) for k in range(WIDTH))
+        vectors = [builder.load(place, align=8, typ=_VECTOR) for place in places]
+        for half in (1, 2, 4):
+            low = [WIDTH + lane - half if lane & half else lane for lane in range(WIDTH)]
+            high = [lane + half for lane in low]
+            vectors = [
+                builder.fadd(_shuffled(builder, one, low, other), _shuffled(builder, one, high, other))
+                for one, other in zip(vectors[::2], vectors[1::2], strict=True)
+            ]
+        return vectors[0]
+
+    return _LANES(array, types.intp), emit
+
+
 def _arithmetic(operation: Callable[..., Any], instruction: str) -> None:
     operands = [(_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)]
 
@@ -97,5 +119,6 @@ load = cast(Callable[[Any, int], Any], _load)
 store = cast(Callable[[Any, int, Any], None], _store)
 splat = cast(Callable[[float], Any], _splat)
 total = cast(Callable[[Any], float], _total)
+totals = cast(Callable[[Any, int], Any], _totals)
 variable = cast(Callable[[int], int], np.int64)
 """Wraps a constant argument. Numba would otherwise compile the callee once for each value."""
