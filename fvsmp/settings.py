@@ -1,6 +1,6 @@
 """How a model is to be solved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fvsmp import limits
 from fvsmp.errors import InputError, number, positive, unknown, whole
@@ -47,3 +47,11 @@ class Settings:
                 raise InputError("the upwind scheme has degree 0; leave degree out")
             if self.steps is None:
                 raise InputError("degree belongs to a fixed grid; give steps too, or leave degree out")
+
+    def fixes_grid(self, discrete: bool) -> bool:
+        """Whether the grid is given, and not picked by the tolerance. Discrete time has no grid to give."""
+        return not discrete and (self.steps is not None or self.scheme == "upwind")
+
+    def to_tolerance(self, tolerance: float) -> "Settings":
+        """The same with this tolerance, or with the finest that doubles can give."""
+        return replace(self, tolerance=max(tolerance, limits.FINEST_TOLERANCE))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fvsmp import limits
 from fvsmp.errors import AccuracyWarning, InputError, number, unknown
 from fvsmp.estimate import Estimate
 from fvsmp.measures import catalogue
@@ -96,17 +97,18 @@ class Solution(Shortcuts):
 
     def quiet_estimate(self, name: str, args: Mapping[str, Any]) -> Estimate:
         """The same without a warning. The estimate's `note` holds what it would have said."""
-        question = catalogue.question(self.model, name, args)
-        return self._analysis(question.model).estimate(question)
+        return self._answer(name, args, with_error=True)
 
     def value(self, name: str, args: Mapping[str, Any]) -> Any:
         """A measure's value alone. On a fixed grid, this saves the second solve that measures the error."""
+        return self._answer(name, args, with_error=False).value
+
+    def _answer(self, name: str, args: Mapping[str, Any], with_error: bool) -> Estimate:
         question = catalogue.question(self.model, name, args)
-        return self._analysis(question.model).estimate(question, with_error=False).value
+        return self._analysis(question.model).estimate(question, with_error)
 
     def _measure(self, name: str, args: Mapping[str, Any]) -> Any:
-        question = catalogue.question(self.model, name, args)
-        estimate = self._analysis(question.model).estimate(question, with_error=False)
+        estimate = self._answer(name, args, with_error=False)
         if estimate.note:
             warnings.warn(f"{name}: {estimate.note}", AccuracyWarning, stacklevel=3)
         return estimate.value
@@ -153,18 +155,21 @@ class Solution(Shortcuts):
             self._history = self._densities(self.times(_PROBES + 1))
         return self._history
 
+    def _time(self, t: float) -> float:
+        return float(catalogue.times("t", number("t", t), self.model.time == "discrete"))
+
     def density(self, state: Any, t: float) -> Density:
         """A state's probability at the time t by age: cell averages and point masses."""
         index = self.model.index(state)
-        t = float(catalogue.times("t", number("t", t), self.model.time == "discrete"))
+        t = self._time(t)
         return self._densities(np.array([t, max(t, self.horizon)]), index).density(index, t)
 
     def state_law(self, t: float) -> StateLaw:
         """The law of (state, age) at the time t, to serve as another model's `initial`."""
         if not self.model.exact:
             raise InputError("state_law needs finitely many states, so no Continuum and no given_previous")
-        t = float(catalogue.times("t", number("t", t), self.model.time == "discrete"))
-        goal = relative(max(self.settings.tolerance / 10, 1e-13))
+        t = self._time(t)
+        goal = relative(max(self.settings.tolerance / 10, limits.FINEST_TOLERANCE))
         laws = [process.deep.ages(t, goal) for process in self._analyses[0].processes(0, False)]
         return StateLaw(self.model.states, laws[0][0], StateLaw(self.model.states, laws[-1][1]))
 

@@ -28,9 +28,7 @@ class Analysis:
 
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
-        self.fixed_grid = model.time != "discrete" and (
-            settings.steps is not None or settings.scheme == "upwind"
-        )
+        self.fixed_grid = settings.fixes_grid(model.time == "discrete")
         self.level = 0
         """The finest splitting of continuous states that a question has needed."""
         self._processes: dict[tuple[int, bool], list[Process]] = {}
@@ -47,7 +45,7 @@ class Analysis:
             if self.fixed_grid and not on_grid:
                 settings = Settings(settings.horizon, settings.tolerance)
             if twin or graph.start is None or not model.exact:
-                settings = replace(settings, tolerance=max(settings.tolerance / 2, 1e-13))
+                settings = settings.to_tolerance(settings.tolerance / 2)
             graphs = [graph, model.replace(initial=twin).graph(level)] if twin else [graph]
             if graph.start is None:
                 graphs = [

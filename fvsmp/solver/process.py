@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from itertools import count
 from typing import NamedTuple
@@ -70,7 +69,7 @@ class Process:
     def __init__(self, graph: Graph, settings: Settings, related: "Process | None" = None) -> None:
         self.graph, self.settings, self.tolerance = graph, settings, settings.tolerance
         self.start = graph.start or ()
-        self.fixed_grid = not graph.discrete and (settings.steps is not None or settings.scheme == "upwind")
+        self.fixed_grid = settings.fixes_grid(graph.discrete)
         self.reduction: Reduction = Reduction(graph, related=related.reduction if related else None)
         self.floor = 1e-12 * min(self.tolerance, 1e-3)
         self._networks: dict[tuple[Precision, float], Network] = {}
@@ -80,11 +79,7 @@ class Process:
 
     def restarted(self, start: tuple[Ages, ...], tolerance: float | None = None) -> "Process":
         """The same process from another start, and perhaps to another tolerance."""
-        settings = (
-            replace(self.settings, tolerance=max(tolerance, limits.FINEST_TOLERANCE))
-            if tolerance
-            else self.settings
-        )
+        settings = self.settings.to_tolerance(tolerance) if tolerance else self.settings
         process = Process(self.graph._replace(start=start), settings, self)
         process.floor = min(process.floor, self.floor)
         return process

@@ -35,10 +35,10 @@ class Reduction:
     def exits(self, state: int) -> Exits:
         if state not in self._exits:
             clocks, related = self.graph.clocks[state], self._related
-            shared = related is not None and related.graph.clocks[state] is clocks
-            self._exits[state] = (
-                related.exits(state) if related and shared else Exits(state, clocks, len(self.graph.clocks))
-            )
+            if related and related.graph.clocks[state] is clocks:
+                self._exits[state] = related.exits(state)
+            else:
+                self._exits[state] = Exits(state, clocks, len(self.graph.clocks))
         return self._exits[state]
 
     def group(self, state: int) -> Group | None:
