@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fvsmp import limits
+from fvsmp.approximation import Approximation, relative
 from fvsmp.errors import AccuracyWarning, InputError, number, unknown
 from fvsmp.estimate import Estimate
 from fvsmp.measures import catalogue
@@ -18,10 +19,9 @@ from fvsmp.model.model import Model
 from fvsmp.model.start import StateLaw
 from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
-from fvsmp.solver.approximation import Approximation, relative
-from fvsmp.solver.history import Density, History
-from fvsmp.solver.network import Query
-from fvsmp.solver.process import Process
+from fvsmp.solver.core import Process
+from fvsmp.solver.densities.history import Density, History
+from fvsmp.solver.spells.network import Query
 
 _PROBES = 16
 """The densities are checked at this many times, and hold between them."""

@@ -9,7 +9,8 @@ import pytest
 
 import fvsmp as fv
 from fvsmp import laws, limits
-from fvsmp.files import functions, schema
+from fvsmp.files.cases import schema
+from fvsmp.files.formulas import functions
 
 ROOT = Path(__file__).parents[1]
 

@@ -30,7 +30,7 @@ def imported(path):
 
 
 @pytest.mark.parametrize(
-    "part", sorted(path.stem for path in PACKAGE.iterdir() if path.stem not in ("__pycache__", "py"))
+    "part", sorted({path.stem for path in PACKAGE.iterdir() if path.stem not in ("__pycache__", "py")})
 )
 def test_a_part_imports_only_from_its_own_layer_or_below(part):
     paths = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]

@@ -10,7 +10,7 @@ from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.terminal import printable, say, table
 from fvsmp.description import STATE_HEADER, Description
 from fvsmp.errors import located
-from fvsmp.files.tables import plain
+from fvsmp.files.results.tables import plain
 
 _SHOWN = 40
 

@@ -12,8 +12,8 @@ from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.terminal import printable, table
 from fvsmp.digits import error_text, rounded
 from fvsmp.errors import InputError, located, whole
-from fvsmp.files import tables
 from fvsmp.files.atomic import check_writable
+from fvsmp.files.results import tables
 from fvsmp.measures import catalogue
 from fvsmp.settings import SCHEMES
 from fvsmp.studies.convergence import Convergence, converge, curve_of

@@ -5,9 +5,9 @@ import sys
 from pathlib import Path
 
 from fvsmp.cli.terminal import printable, say
-from fvsmp.files.conversion import converted
-from fvsmp.files.sources import Options
-from fvsmp.files.writer import create
+from fvsmp.files.cases.conversion import converted
+from fvsmp.files.cases.writing import create
+from fvsmp.files.importers import Options
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -12,10 +12,10 @@ from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.measure_table import measure_table, remarks
 from fvsmp.cli.terminal import printable, say, table
 from fvsmp.errors import InputError, located, number, unknown
-from fvsmp.files import tables
 from fvsmp.files.atomic import check_writable
-from fvsmp.files.results import StoredResult, load_result
-from fvsmp.solver.history import Density
+from fvsmp.files.results import tables
+from fvsmp.files.results.solved import StoredResult, load_result
+from fvsmp.solver.densities.history import Density
 
 _MOST_STATES, _MOST_ATOMS, _AGES = 12, 12, 9
 

@@ -7,7 +7,7 @@ import numpy as np
 from fvsmp.case import Result
 from fvsmp.cli.terminal import table
 from fvsmp.digits import error_text, rounded
-from fvsmp.files.tables import Flat, arguments_in_use, filled
+from fvsmp.files.results.tables import Flat, arguments_in_use, filled
 from fvsmp.piecewise import Array
 
 _WHOLE_UP_TO, _THINNED_TO = 25, 11

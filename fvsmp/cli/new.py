@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fvsmp.cli.terminal import printable
 from fvsmp.errors import InputError
-from fvsmp.files.writer import create
+from fvsmp.files.cases.writing import create
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

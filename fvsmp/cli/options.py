@@ -35,7 +35,7 @@ def overrides(args: argparse.Namespace) -> dict[str, Any]:
 
 def chosen_case(args: argparse.Namespace) -> "Case":
     """The case on the command line, with --set applied."""
-    from fvsmp.files.cases import read_case
+    from fvsmp.files.cases.reading import read_case
 
     return read_case(args.case).case(overrides(args))
 

@@ -12,7 +12,7 @@ from fvsmp.cli import options, parallel
 from fvsmp.cli.measure_table import measure_table, remarks
 from fvsmp.cli.terminal import counted, printable, say
 from fvsmp.errors import InputError
-from fvsmp.files.tables import plain
+from fvsmp.files.results.tables import plain
 from fvsmp.studies.batch import TABLE, Run, run_batch
 
 

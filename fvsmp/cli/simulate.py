@@ -15,7 +15,7 @@ from fvsmp.crosscheck import DIFFERS, INSIDE, NEAR, UNCLEAR, Comparison, compari
 from fvsmp.digits import rounded
 from fvsmp.errors import located
 from fvsmp.estimate import Estimate
-from fvsmp.files.tables import Flat, arguments_in_use, filled, plain
+from fvsmp.files.results.tables import Flat, arguments_in_use, filled, plain
 from fvsmp.simulation.simulator import PATHS, Simulator
 
 

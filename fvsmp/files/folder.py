@@ -43,7 +43,7 @@ class Folder:
 
     def column(self, file: Any, name: Any = None, *, sheet: Any = None, decimal: Any = None) -> list[float]:
         """The numbers in one column of a table, found by its heading or its position from 1."""
-        from fvsmp.files.sources.samples import read_column
+        from fvsmp.files.importers.samples import read_column
 
         if not isinstance(file, str):
             raise InputError(f"the file's name must stand in quotes, got {file!r:.60}")

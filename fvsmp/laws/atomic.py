@@ -85,7 +85,7 @@ class Pmf(_Finite):
         return np.flatnonzero(masses).astype(float) + 1, masses[masses > 0]
 
 
-class Lattice(Law):
+class LatticeLaw(Law):
     """A law with mass on all of 1, 2, 3, ..."""
 
     @abstractmethod
@@ -115,7 +115,7 @@ class Lattice(Law):
 
 
 @dataclass(frozen=True, repr=False)
-class Geometric(Lattice):
+class Geometric(LatticeLaw):
     p: float
     name = "geometric"
 
@@ -131,7 +131,7 @@ class Geometric(Lattice):
 
 
 @dataclass(frozen=True, repr=False)
-class DiscreteWeibull(Lattice):
+class DiscreteWeibull(LatticeLaw):
     q: float
     shape: float
     name = "discrete_weibull"

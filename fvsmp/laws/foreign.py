@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fvsmp.errors import InputError
-from fvsmp.laws.atomic import Lattice
+from fvsmp.laws.atomic import LatticeLaw
 from fvsmp.laws.base import Law
 from fvsmp.piecewise import Array
 
@@ -56,7 +56,7 @@ class _Continuous(_Wrapped):
         return tuple(age for age in (self._low, self._high) if 0 < age < math.inf)
 
 
-class _Discrete(_Wrapped, Lattice):
+class _Discrete(_Wrapped, LatticeLaw):
     def mean_beyond(self, age: float) -> float:
         return max(float(self.distribution.mean() - self.survival(np.arange(age)).sum()), 0.0)
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fvsmp.approximation import Approximation, Goal, relative
 from fvsmp.errors import Undefined
 from fvsmp.estimate import Estimate
 from fvsmp.measures.catalogue import Question
@@ -16,8 +17,7 @@ from fvsmp.measures.registry import MEASURES
 from fvsmp.model.model import Model
 from fvsmp.model.start import StateLaw
 from fvsmp.settings import Settings
-from fvsmp.solver.approximation import Approximation, Goal, relative
-from fvsmp.solver.process import Process, steady_start
+from fvsmp.solver.core import Process, steady_start
 
 LEVELS = 6
 Solve = Callable[[Process], Approximation]

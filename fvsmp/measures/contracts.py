@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from fvsmp.approximation import Approximation, relative
 from fvsmp.errors import InputError
 from fvsmp.measures.registry import measure
 from fvsmp.piecewise import Array
-from fvsmp.solver.approximation import Approximation, relative
-from fvsmp.solver.process import Process
+from fvsmp.solver.core import Process
 from fvsmp.solver.restarts import from_time
 
 

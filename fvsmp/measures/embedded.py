@@ -9,7 +9,7 @@ from fvsmp import limits
 from fvsmp.errors import InputError
 from fvsmp.model.graph import fresh
 from fvsmp.piecewise import Array
-from fvsmp.solver.process import Process
+from fvsmp.solver.core import Process
 
 _MOST_STATES = 5000
 

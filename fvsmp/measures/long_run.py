@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fvsmp.approximation import Approximation
 from fvsmp.errors import Undefined
 from fvsmp.measures.over_time import curve, reliability, until_repair
 from fvsmp.measures.registry import failures, measure
 from fvsmp.piecewise import Array, Indices
-from fvsmp.solver.approximation import Approximation
-from fvsmp.solver.network import Query
-from fvsmp.solver.process import Process
+from fvsmp.solver.core import Process
+from fvsmp.solver.spells.network import Query
 
 
 class Gains(NamedTuple):

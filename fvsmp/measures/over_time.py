@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
+from fvsmp.approximation import ENDLESS_VALUE, Approximation, Goal, relative
 from fvsmp.errors import Undefined
 from fvsmp.measures.registry import failures, measure
 from fvsmp.piecewise import Array
-from fvsmp.solver.approximation import ENDLESS_VALUE, Approximation, Goal, relative
-from fvsmp.solver.network import HUGE, Query
-from fvsmp.solver.process import Process
+from fvsmp.solver.core import Process
 from fvsmp.solver.restarts import from_time
+from fvsmp.solver.spells.network import HUGE, Query
 
 _NO_SURVIVOR = "the reliability is 0 there, or too small to tell from 0, so nothing can be conditioned on it"
 

@@ -6,10 +6,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from fvsmp.approximation import Approximation
 from fvsmp.piecewise import Indices
-from fvsmp.solver.approximation import Approximation
-from fvsmp.solver.network import Query
-from fvsmp.solver.process import Process
+from fvsmp.solver.core import Process
+from fvsmp.solver.spells.network import Query
 
 Function = TypeVar("Function", bound=Callable[..., Approximation])
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fvsmp.case import Result
 from fvsmp.errors import InputError
-from fvsmp.files.tables import Flat
+from fvsmp.files.results.tables import Flat
 from fvsmp.piecewise import Array
 from fvsmp.plots.style import FAINT, axes, finish, legend_below, literal, whole_ticks, with_unit
 

@@ -12,7 +12,7 @@ from fvsmp.model.start import index_of
 from fvsmp.piecewise import Array
 from fvsmp.plots.jumps import jump_times
 from fvsmp.plots.style import FAINT, axes, finish, legend_below, literal, tidy_ticks, whole_ticks, with_unit
-from fvsmp.solver.history import Density, History
+from fvsmp.solver.densities.history import Density, History
 
 _MOST_TIMES, _MOST_MARKS = 12, 12
 _MAP_TIMES, _MAP_AGES = 120, 160

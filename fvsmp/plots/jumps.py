@@ -7,7 +7,7 @@ that left it out would show a curve far below its true peaks, so these instants 
 import numpy as np
 
 from fvsmp.piecewise import Array
-from fvsmp.solver.history import History
+from fvsmp.solver.densities.history import History
 
 _MOST_JUMPS = 60
 _MOST_DENSITIES = 3000

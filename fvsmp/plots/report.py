@@ -14,9 +14,9 @@ from fvsmp.digits import error_text, rounded
 from fvsmp.errors import InputError
 from fvsmp.estimate import Estimate
 from fvsmp.files.atomic import PathLike, replacing
-from fvsmp.files.cases import source_from_text
-from fvsmp.files.results import StoredResult
-from fvsmp.files.tables import Flat, arguments_in_use
+from fvsmp.files.cases.reading import source_from_text
+from fvsmp.files.results.solved import StoredResult
+from fvsmp.files.results.tables import Flat, arguments_in_use
 from fvsmp.markup import MOST_ROWS, html_table
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array
@@ -26,7 +26,7 @@ from fvsmp.plots.diagram import plot_diagram
 from fvsmp.plots.jumps import with_jumps
 from fvsmp.plots.page import element, gallery, page, picture, scrolling
 from fvsmp.settings import Settings
-from fvsmp.solver.history import History
+from fvsmp.solver.densities.history import History
 from fvsmp.version import __version__
 
 _MOST_CURVES, _MOST_DENSITIES = 24, 6

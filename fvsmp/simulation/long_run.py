@@ -8,9 +8,9 @@ import numpy as np
 from fvsmp.errors import Undefined
 from fvsmp.piecewise import Array, Mask
 from fvsmp.simulation.cycles import Cycles, in_cycle
+from fvsmp.simulation.experiment import Experiment
 from fvsmp.simulation.intervals import Sample, Sums
 from fvsmp.simulation.paths import FEW, Paths
-from fvsmp.simulation.run import Run
 
 _AMPLE_WORK, _AMPLE_HITS = 50, 2000
 """Precision grows with the time simulated, so long cycles need not be as many as short ones. They end
@@ -43,7 +43,7 @@ class _Rates(NamedTuple):
         return self.sums.sample(of_sums, hits, low, high, per_path=share and self.at_rest)
 
 
-def _rates(run: Run, columns: list[_Column], ahead: float = 0.0) -> _Rates:
+def _rates(run: Experiment, columns: list[_Column], ahead: float = 0.0) -> _Rates:
     cycles = Cycles(run.walker)
     sums, hits = Sums(len(cycles.anchors) + 1), np.zeros(len(columns))
 
@@ -69,7 +69,7 @@ def _rates(run: Run, columns: list[_Column], ahead: float = 0.0) -> _Rates:
     return _Rates(sums, hits, not len(cycles.anchors))
 
 
-def _share_of_time(run: Run, states: Mask) -> Sample:
+def _share_of_time(run: Experiment, states: Mask) -> Sample:
     """Of the shares inside and outside, the one that fewer cycles saw is averaged."""
     rates = _rates(run, [_Column(states), _Column(~states)])
     rarer = int(rates.hits.argmin())
@@ -77,47 +77,47 @@ def _share_of_time(run: Run, states: Mask) -> Sample:
     return sample.mapped(lambda share: 1 - share) if rarer else sample
 
 
-def steady_availability(run: Run) -> Sample:
+def steady_availability(run: Experiment) -> Sample:
     return _share_of_time(run, ~run.down)
 
 
-def steady_unavailability(run: Run) -> Sample:
+def steady_unavailability(run: Experiment) -> Sample:
     return _share_of_time(run, run.down)
 
 
-def steady_probability(run: Run, state: str) -> Sample:
+def steady_probability(run: Experiment, state: str) -> Sample:
     return _share_of_time(run, run.only(state))
 
 
-def _failures(run: Run) -> _Column:
+def _failures(run: Experiment) -> _Column:
     return _Column(np.zeros(run.process.size), lambda paths: paths.failures(run.down))
 
 
-def steady_rocof(run: Run) -> Sample:
+def steady_rocof(run: Experiment) -> Sample:
     rates = _rates(run, [_failures(run)])
     return rates.sample(lambda rate: rate, rates.hits, 0, np.inf)
 
 
-def _per_failure(run: Run, states: Mask) -> Sample:
+def _per_failure(run: Experiment, states: Mask) -> Sample:
     rates = _rates(run, [_Column(states), _failures(run)])
     if rates.hits[1] < FEW:
         raise Undefined(f"{rates.hits[1]:.0f} of {rates.sums.paths:,} paths went on failing in the long run")
     return rates.sample(lambda rate: rate[..., :1] / rate[..., 1:], rates.hits.min(keepdims=True), 0, np.inf)
 
 
-def mut(run: Run) -> Sample:
+def mut(run: Experiment) -> Sample:
     return _per_failure(run, ~run.down)
 
 
-def mdt(run: Run) -> Sample:
+def mdt(run: Experiment) -> Sample:
     return _per_failure(run, run.down)
 
 
-def mtbf(run: Run) -> Sample:
+def mtbf(run: Experiment) -> Sample:
     return _per_failure(run, np.ones(run.process.size, bool))
 
 
-def steady_reward(run: Run, reward: str) -> Sample:
+def steady_reward(run: Experiment, reward: str) -> Sample:
     rate = run.rates(reward)
 
     def brings(paths: Paths) -> Array:
@@ -127,7 +127,7 @@ def steady_reward(run: Run, reward: str) -> Sample:
     return rates.sample(lambda earned: earned, rates.hits, *run.signs(reward))
 
 
-def limiting_interval_reliability(run: Run, s: Array) -> Sample:
+def limiting_interval_reliability(run: Experiment, s: Array) -> Sample:
     def unbroken(length: float) -> Callable[[Paths], Array]:
         """The part of each sojourn from which the system stays up for `length`."""
 

@@ -11,33 +11,33 @@ import numpy as np
 from fvsmp.errors import Undefined
 from fvsmp.model.classes import closed_classes
 from fvsmp.piecewise import Array, Mask
+from fvsmp.simulation.experiment import Experiment
 from fvsmp.simulation.intervals import Sample, mean, proportion
 from fvsmp.simulation.kernels import LATE
 from fvsmp.simulation.paths import Paths
-from fvsmp.simulation.run import Run
 
 _INSTANT = 1e-200
 _FORGOTTEN = 30.0
 """Discounting by exp(−30) leaves nothing that a simulation can see."""
 
 
-def _occupancy(run: Run, states: Mask, t: Array) -> Sample:
+def _occupancy(run: Experiment, states: Mask, t: Array) -> Sample:
     return proportion((states[paths.state[paths.at(t)]], None) for paths in run.paths(t.max(), cost=len(t)))
 
 
-def availability(run: Run, t: Array) -> Sample:
+def availability(run: Experiment, t: Array) -> Sample:
     return _occupancy(run, ~run.down, t)
 
 
-def unavailability(run: Run, t: Array) -> Sample:
+def unavailability(run: Experiment, t: Array) -> Sample:
     return _occupancy(run, run.down, t)
 
 
-def state_probability(run: Run, state: str, t: Array) -> Sample:
+def state_probability(run: Experiment, state: str, t: Array) -> Sample:
     return _occupancy(run, run.only(state), t)
 
 
-def _share_until(run: Run, states: Mask, t: Array) -> Sample:
+def _share_until(run: Experiment, states: Mask, t: Array) -> Sample:
     """The share of [0, t] spent in `states`. Over no time it is its limit, the occupancy at 0.
 
     Of the shares inside and outside, the smaller is averaged: it is the one that may be rare.
@@ -53,20 +53,20 @@ def _share_until(run: Run, states: Mask, t: Array) -> Sample:
     return mean(batches(), high=1.0, bounded=True).mapped(lambda share: np.where(outside, 1 - share, share))
 
 
-def time_in_state(run: Run, state: str, t: Array) -> Sample:
+def time_in_state(run: Experiment, state: str, t: Array) -> Sample:
     return _share_until(run, run.only(state), t).mapped(lambda share: share * t)
 
 
-def average_availability(run: Run, t: Array) -> Sample:
+def average_availability(run: Experiment, t: Array) -> Sample:
     return _share_until(run, ~run.down, t + 1 if run.discrete else t)
 
 
-def expected_failures(run: Run, t: Array) -> Sample:
+def expected_failures(run: Experiment, t: Array) -> Sample:
     batches = run.paths(t.max(), cost=len(t))
     return mean((paths.before(paths.failures(run.down))[paths.at(t)], None) for paths in batches)
 
 
-def _first_times(run: Run, goal: Mask, until: float, cost: int) -> Iterator[Array]:
+def _first_times(run: Experiment, goal: Mask, until: float, cost: int) -> Iterator[Array]:
     """When each path is first in `goal`, as a column: infinite if that is after `until`, or never."""
     if until == np.inf:
         run.process.require_variance(run.process.reached(goal) & ~goal & run.process.leading_to(goal))
@@ -74,28 +74,28 @@ def _first_times(run: Run, goal: Mask, until: float, cost: int) -> Iterator[Arra
         yield np.where(goal[paths.state[paths.last]], paths.stop_time, np.inf)[:, None]
 
 
-def _reached_by(run: Run, goal: Mask, t: Array) -> Sample:
+def _reached_by(run: Experiment, goal: Mask, t: Array) -> Sample:
     return proportion((times <= t * LATE, None) for times in _first_times(run, goal, t.max(), len(t)))
 
 
-def unreliability(run: Run, t: Array) -> Sample:
+def unreliability(run: Experiment, t: Array) -> Sample:
     return _reached_by(run, run.down, t)
 
 
-def reliability(run: Run, t: Array) -> Sample:
+def reliability(run: Experiment, t: Array) -> Sample:
     return unreliability(run, t).mapped(lambda share: 1 - share)
 
 
-def maintainability(run: Run, t: Array) -> Sample:
+def maintainability(run: Experiment, t: Array) -> Sample:
     return _reached_by(run, ~run.down, t)
 
 
-def residual_reliability(run: Run, t: Array, s: Array) -> Sample:
+def residual_reliability(run: Experiment, t: Array, s: Array) -> Sample:
     lives = _first_times(run, run.down, (t + s).max(), len(t))
     return proportion((life > (t + s) * LATE, life > t * LATE) for life in lives)
 
 
-def _time_left(run: Run, goal: Mask, t: Array | None) -> Sample:
+def _time_left(run: Experiment, goal: Mask, t: Array | None) -> Sample:
     """The mean time from t to `goal` on the paths that have not been there, or from the start on all."""
 
     def batches() -> Iterator[tuple[Array, Mask | None]]:
@@ -110,19 +110,19 @@ def _time_left(run: Run, goal: Mask, t: Array | None) -> Sample:
     return sample
 
 
-def mttf(run: Run) -> Sample:
+def mttf(run: Experiment) -> Sample:
     return _time_left(run, run.down, None)
 
 
-def mttr(run: Run) -> Sample:
+def mttr(run: Experiment) -> Sample:
     return _time_left(run, ~run.down, None)
 
 
-def mean_residual_life(run: Run, t: Array) -> Sample:
+def mean_residual_life(run: Experiment, t: Array) -> Sample:
     return _time_left(run, run.down, t)
 
 
-def interval_reliability(run: Run, t: Array, s: Array) -> Sample:
+def interval_reliability(run: Experiment, t: Array, s: Array) -> Sample:
     def batches() -> Iterator[tuple[Mask, None]]:
         for paths in run.paths((t + s).max(), cost=2 * len(t)):
             failures, opening = paths.before(paths.failures(run.down)), paths.at(t)
@@ -131,13 +131,13 @@ def interval_reliability(run: Run, t: Array, s: Array) -> Sample:
     return proportion(batches())
 
 
-def absorption_probability(run: Run, state: str) -> Sample:
+def absorption_probability(run: Experiment, state: str) -> Sample:
     goal = run.only(state)
     batches = run.paths(stop=goal | ~run.process.leading_to(goal))
     return proportion((goal[paths.state[paths.last], None], None) for paths in batches)
 
 
-def reward(run: Run, reward: str, t: Array, discount: float = 0.0) -> Sample:
+def reward(run: Experiment, reward: str, t: Array, discount: float = 0.0) -> Sample:
     process, rate = run.process, run.rates(reward)
     sources, possible, _ = process.branches
     paying = possible & (run.lumps(reward, sources, process.arrays.targets) != 0)

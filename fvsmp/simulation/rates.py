@@ -6,9 +6,9 @@ import numpy as np
 
 from fvsmp.model.graph import Clock, drawn_first, oldest
 from fvsmp.piecewise import Array, Mask
+from fvsmp.simulation.experiment import Experiment
 from fvsmp.simulation.intervals import Sample, mean, proportion
 from fvsmp.simulation.paths import Paths
-from fvsmp.simulation.run import Run
 
 _COST = 4
 """Evaluating a hazard beside reading a path."""
@@ -18,15 +18,15 @@ _AT_ONCE = 4096
 """Ages for which branch probabilities are evaluated together: there may be hundreds of targets."""
 
 
-def rocof(run: Run, t: Array) -> Sample:
+def rocof(run: Experiment, t: Array) -> Sample:
     return _rate(run, t, None)
 
 
-def failure_rate(run: Run, t: Array) -> Sample:
+def failure_rate(run: Experiment, t: Array) -> Sample:
     return _rate(run, t, run.down)
 
 
-def _rate(run: Run, t: Array, stop: Mask | None) -> Sample:
+def _rate(run: Experiment, t: Array, stop: Mask | None) -> Sample:
     """Of all failures, or with `stop` of the first one, on the paths that have had none."""
     if run.discrete:
         return proportion(_at_step(run, paths, t, stop) for paths in run.paths(t.max(), stop, 2 * len(t)))
@@ -48,12 +48,12 @@ def _rate(run: Run, t: Array, stop: Mask | None) -> Sample:
     return mean((hazard, None if stop is None else up) for hazard, up in hazards)._replace(doubt=doubt)
 
 
-def _at_step(run: Run, paths: Paths, t: Array, stop: Mask | None) -> tuple[Mask, Mask | None]:
+def _at_step(run: Experiment, paths: Paths, t: Array, stop: Mask | None) -> tuple[Mask, Mask | None]:
     was_up = ~run.down[paths.state[paths.at(t - 1)]]
     return was_up & run.down[paths.state[paths.at(t)]], None if stop is None else was_up
 
 
-def _in_window(run: Run, t: Array, stop: Mask | None) -> Iterator[tuple[Array, Mask | None]]:
+def _in_window(run: Experiment, t: Array, stop: Mask | None) -> Iterator[tuple[Array, Mask | None]]:
     width = _WINDOW * np.where(t > 0, t, t.max() or 1.0)
     for paths in run.paths((t + width).max(), stop, 2 * len(t)):
         failures, opening = paths.before(paths.failures(run.down)), paths.at(t)
@@ -61,7 +61,7 @@ def _in_window(run: Run, t: Array, stop: Mask | None) -> Iterator[tuple[Array, M
         yield (failures[paths.at(t + width)] - failures[opening]) / width, None if stop is None else up
 
 
-def _hazards(run: Run, t: Array, stop: Mask | None, at_risk: Mask) -> Iterator[tuple[Array, Mask]]:
+def _hazards(run: Experiment, t: Array, stop: Mask | None, at_risk: Mask) -> Iterator[tuple[Array, Mask]]:
     """The hazard of a failure [path, time], and whether the path is up."""
     process = run.process
     for paths in run.paths(t.max(), stop, _COST * len(t)):

@@ -12,10 +12,10 @@ from fvsmp.errors import InputError, Undefined, number, whole
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array
 from fvsmp.simulation import long_run, over_time, promises, rates
+from fvsmp.simulation.experiment import Experiment
 from fvsmp.simulation.intervals import GROUPS, Sample
 from fvsmp.simulation.paths import FEW
 from fvsmp.simulation.process import Process
-from fvsmp.simulation.run import Run
 
 PATHS = 100_000
 BEYOND_CHANCE = 1e-6
@@ -96,7 +96,7 @@ class Simulator:
             if self._prepared is None or self._prepared[0] is not model:
                 self._prepared = model, Process(model.graph(cells=True))
             self._prepared[1].rewind()
-            run = Run(model, self._prepared[1], self.paths, self.seed)
+            run = Experiment(model, self._prepared[1], self.paths, self.seed)
             sample = ESTIMATORS[name](run, **arguments)
         except Undefined as reason:
             return Simulated(None, None, None, 0, str(reason))

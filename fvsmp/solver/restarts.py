@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fvsmp.solver.approximation import Approximation, relative
-from fvsmp.solver.process import Process
+from fvsmp.approximation import Approximation, relative
+from fvsmp.solver.core import Process
 
 Twins = Callable[[Process], tuple[Approximation, Approximation]]
 

@@ -11,10 +11,10 @@ from typing import Any
 
 from fvsmp.case import Measure, Result
 from fvsmp.errors import InputError, located, unknown
-from fvsmp.files import tables
 from fvsmp.files.atomic import PathLike, check_writable, replacing
-from fvsmp.files.cases import CaseSource, read_case
-from fvsmp.files.results import load_result, save_result
+from fvsmp.files.cases.reading import CaseSource, read_case
+from fvsmp.files.results import tables
+from fvsmp.files.results.solved import load_result, save_result
 from fvsmp.studies import naming, pool
 from fvsmp.studies.failure import Failure, Progress
 

@@ -16,7 +16,7 @@ from fvsmp import limits
 from fvsmp.case import Case, Measure
 from fvsmp.errors import InputError, positive, whole
 from fvsmp.estimate import Estimate
-from fvsmp.files.tables import coordinates, filled
+from fvsmp.files.results.tables import coordinates, filled
 from fvsmp.measures import catalogue
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array

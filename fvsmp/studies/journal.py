@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fvsmp.errors import InputError
 from fvsmp.files.atomic import check_writable
-from fvsmp.files.cases import CaseSource
+from fvsmp.files.cases.reading import CaseSource
 
 _SETUP = """
 PRAGMA locking_mode = EXCLUSIVE;

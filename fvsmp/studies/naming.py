@@ -9,8 +9,8 @@ from itertools import count
 from pathlib import Path
 
 from fvsmp.errors import InputError
-from fvsmp.files import hdf5
 from fvsmp.files.atomic import PathLike
+from fvsmp.files.results import hdf5
 
 _DEFINES_CASE = re.compile(rb"^(\xef\xbb\xbf)?(def\s+case\b|case\s*[:=])", re.MULTILINE)
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from fvsmp import limits
 from fvsmp.errors import InputError, located, numbers, unknown
-from fvsmp.files.cases import CaseSource
-from fvsmp.files.tables import Flat
+from fvsmp.files.cases.reading import CaseSource
+from fvsmp.files.results.tables import Flat
 from fvsmp.studies.failure import Failure
 
 Point = tuple[float, ...]

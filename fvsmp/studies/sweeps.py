@@ -13,10 +13,10 @@ from typing import Any
 
 from fvsmp import limits
 from fvsmp.errors import InputError, located, unknown
-from fvsmp.files import tables
 from fvsmp.files.atomic import PathLike, check_writable
-from fvsmp.files.cases import CaseSource, read_case
-from fvsmp.files.results_sweep import Layout, mapped, write_sweep
+from fvsmp.files.cases.reading import CaseSource, read_case
+from fvsmp.files.results import tables
+from fvsmp.files.results.sweeps import SweepLayout, mapped, write_sweep
 from fvsmp.piecewise import Array
 from fvsmp.studies import naming, pool
 from fvsmp.studies.failure import Failure, Progress
@@ -166,7 +166,7 @@ def _about(source: CaseSource, fixed: Mapping[str, Any], origin: str) -> dict[st
 
 
 def _tabulate(work: _Work, csv: Path, hdf5: Path, about: Mapping[str, str]) -> Sweep:
-    grid, layout = work.grid, Layout()
+    grid, layout = work.grid, SweepLayout()
     for flats in work.results():
         layout.add(flats or [])
     along = layout.along

@@ -10,7 +10,7 @@ import numpy as np
 from timing import Row
 
 import fvsmp as fv
-from fvsmp.files.cases import read_case
+from fvsmp.files.cases.reading import read_case
 from fvsmp.studies.pool import cores
 
 LIGHT = """

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fvsmp as fv
-from fvsmp.files.cases import read_case, source_from_text
+from fvsmp.files.cases.reading import read_case, source_from_text
 
 PUMP = """\
 title = "Pompe usée"

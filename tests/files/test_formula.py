@@ -7,8 +7,8 @@ import pytest
 
 import fvsmp as fv
 from fvsmp import limits
-from fvsmp.files.age_formula import AgeFormula
-from fvsmp.files.formula import Scope
+from fvsmp.files.formulas.age import AgeFormula
+from fvsmp.files.formulas.scope import Scope
 
 PARAMETERS = {
     "double": "2 * lambda",

@@ -12,9 +12,9 @@ import xarray
 import fvsmp as fv
 from fvsmp import limits
 from fvsmp.case import Case, Measure
-from fvsmp.files.results import load_result, save_result
-from fvsmp.files.shield import Shield
-from fvsmp.solver.history import History
+from fvsmp.files.results.shield import Shield
+from fvsmp.files.results.solved import load_result, save_result
+from fvsmp.solver.densities.history import History
 
 FORMAT_1 = Path(__file__).with_name("format-1.h5")
 AWKWARD = ("<b>$x_1/..", "=1+1", "défaut\n停止")
@@ -231,7 +231,7 @@ def test_ctrl_c_in_mid_write_damages_nothing(path, monkeypatch):
 KILLED = """
 import os, signal
 import fvsmp as fv
-from fvsmp.files import results
+from fvsmp.files.results import solved as results
 results.write_densities = lambda *args: os.kill(os.getpid(), signal.SIGKILL)
 fv.save_result(fv.load_case("unit.toml").run(), "unit.h5")
 """

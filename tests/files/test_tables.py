@@ -6,7 +6,7 @@ import pytest
 
 from fvsmp import Estimate
 from fvsmp.case import Measure, Result
-from fvsmp.files.tables import Flat, csv_line, write_csv
+from fvsmp.files.results.tables import Flat, csv_line, write_csv
 
 
 def read_back(tmp_path, cells, **dialect):

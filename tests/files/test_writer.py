@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import fvsmp as fv
-from fvsmp.files.formula import Scope
+from fvsmp.files.formulas.scope import Scope
 
 NAMES = [
     "up",

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import fvsmp as fv
-from fvsmp.files.formula import Scope
+from fvsmp.files.formulas.scope import Scope
 from fvsmp.laws.foreign import as_law
 from fvsmp.laws.hazard import HazardFunction
 

@@ -158,7 +158,7 @@ def test_a_large_chain_by_uniformisation(agrees):
 def test_a_work_limit_gives_a_warning_and_an_honest_error(monkeypatch):
     model = alternating(fv.gamma(900, mean=1), fv.gamma(900, mean=1))
     exact = fv.solve(model).availability(40.3)
-    monkeypatch.setattr("fvsmp.solver.refinement._MOST_WORK", 1e4)
+    monkeypatch.setattr("fvsmp.solver.schemes.adaptive._MOST_WORK", 1e4)
     with pytest.warns(fv.AccuracyWarning, match="the tolerance was not met"):
         estimate = fv.solve(model).estimate("availability", 40.3)
     assert not estimate.converged

@@ -9,7 +9,7 @@ import pytest
 import xarray
 
 import fvsmp as fv
-from fvsmp.files import results_sweep
+from fvsmp.files.results import sweeps as results_sweep
 
 RATES = {"failure": [0.1, 0.2, 0.4, 0.8]}
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fvsmp.piecewise import Array, Indices, Table
+from fvsmp.solver.densities.streams import projected
 from fvsmp.solver.interval.landmarks import SAME, merged_points
 from fvsmp.solver.kernels.blocks import MIRRORED_NORM, MODES, many_blocks, many_moments, scratch
 from fvsmp.solver.kernels.convolution import ROUGH
-from fvsmp.solver.packing import pack
-from fvsmp.solver.streams import projected
+from fvsmp.solver.kernels.layout import pack
 
 
 class Axis:

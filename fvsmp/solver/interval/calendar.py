@@ -12,18 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fvsmp.approximation import Approximation, Goal
 from fvsmp.model.classes import reachable
 from fvsmp.model.graph import Ages, Clock, Graph, fresh
 from fvsmp.piecewise import Array, Mask
 from fvsmp.settings import Settings
-from fvsmp.solver.approximation import Approximation, Goal
-from fvsmp.solver.exits import Outlet
+from fvsmp.solver.core import Process
 from fvsmp.solver.interval.passage import Passage, passages
 from fvsmp.solver.interval.plane import UP
-from fvsmp.solver.network import Query
-from fvsmp.solver.process import Process
-from fvsmp.solver.reduction import Reduction
-from fvsmp.solver.spell import Memoryless, Precision, Spell, median
+from fvsmp.solver.spells.network import Query
+from fvsmp.solver.spells.reduction import Reduction
+from fvsmp.solver.spells.risks import Outlet
+from fvsmp.solver.spells.spell import Memoryless, Precision, Spell, median
 
 _MOST_STRETCHES = 20_000
 _MOST_PHASES = 4

@@ -15,9 +15,9 @@ from fvsmp.model.dependent import Family, rerouted
 from fvsmp.model.graph import Ages, Clock
 from fvsmp.model.interpolation import Nodes
 from fvsmp.piecewise import Array, Mask, merged
-from fvsmp.solver.network import Network
-from fvsmp.solver.reduction import Reduction
-from fvsmp.solver.spell import Precision
+from fvsmp.solver.spells.network import Network
+from fvsmp.solver.spells.reduction import Reduction
+from fvsmp.solver.spells.spell import Precision
 
 _MOST_EXACT = 400
 _ALIASES = 2000

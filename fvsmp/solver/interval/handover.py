@@ -9,13 +9,13 @@ import numpy as np
 
 from fvsmp.model.graph import Ages
 from fvsmp.piecewise import FAR, MONOMIALS, Array, Table, merged
-from fvsmp.solver import mesh as meshes
+from fvsmp.solver.densities.streams import Inflow, pooled
 from fvsmp.solver.interval.axis import Axis
 from fvsmp.solver.interval.landmarks import SAME, Landmarks, merged_points
 from fvsmp.solver.interval.plane import DOWN, UP, Plane
 from fvsmp.solver.kernels.blocks import MODES, many_blocks, many_moments, scratch
-from fvsmp.solver.packing import pack
-from fvsmp.solver.streams import Inflow, pooled
+from fvsmp.solver.kernels.layout import pack
+from fvsmp.solver.schemes import mesh as meshes
 
 _MOST_KINKS = 400
 _TO_SERIES = (2 * np.arange(MODES) + 1.0)[:, None] * MONOMIALS[:MODES, :MODES]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.piecewise import Array, Mask
-from fvsmp.solver import points
-from fvsmp.solver.network import Network
+from fvsmp.solver.schemes import atoms as points
+from fvsmp.solver.spells.network import Network
 
 SAME = 5e-12
 """Two sums of delays this close, relative to their size, are the same."""

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fvsmp.approximation import relative
 from fvsmp.piecewise import FAR, ONSET, ORDER, Array, Table, merged, nodes
-from fvsmp.solver.approximation import relative
+from fvsmp.solver.core import Process
 from fvsmp.solver.interval.landmarks import SAME
 from fvsmp.solver.interval.plane import DOWN, UP, Plane
 from fvsmp.solver.interval.rectangle import Rectangle
 from fvsmp.solver.kernels.blocks import MODES
-from fvsmp.solver.process import Process
-from fvsmp.solver.spell import with_survival
+from fvsmp.solver.spells.spell import with_survival
 
 
 class Passage(NamedTuple):

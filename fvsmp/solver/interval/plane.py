@@ -15,14 +15,14 @@ import numpy as np
 
 from fvsmp.errors import InputError
 from fvsmp.piecewise import Array, Indices, Mask
-from fvsmp.solver.elimination import analyse
 from fvsmp.solver.interval.axis import Axis
 from fvsmp.solver.kernels import plane
 from fvsmp.solver.kernels.blocks import MODES
 from fvsmp.solver.kernels.elimination import factor
 from fvsmp.solver.kernels.stepping import Links
-from fvsmp.solver.network import Network
-from fvsmp.solver.spell import FOREVER, Spell
+from fvsmp.solver.schemes.elimination import analyse
+from fvsmp.solver.spells.network import Network
+from fvsmp.solver.spells.spell import FOREVER, Spell
 
 UP, DOWN = 0, 1
 _MOST_PRODUCTS = 1e7

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fvsmp.approximation import Approximation, relative
 from fvsmp.piecewise import Array
-from fvsmp.solver.approximation import Approximation, relative
+from fvsmp.solver.core import Process
 from fvsmp.solver.interval.calendar import Calendar
 from fvsmp.solver.interval.plane import DOWN, UP
 from fvsmp.solver.interval.rectangle import Rectangle
-from fvsmp.solver.network import Query
-from fvsmp.solver.process import Process
+from fvsmp.solver.spells.network import Query
 
 Law = Callable[[Array], Array]
 """From downtimes [point, trial] to P(kept) for the side `UP`, or to P(breach) for `DOWN`."""

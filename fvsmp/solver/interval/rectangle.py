@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fvsmp.approximation import Approximation, Goal
 from fvsmp.errors import InputError
 from fvsmp.piecewise import Array, Mask
-from fvsmp.solver import mesh as meshes
-from fvsmp.solver.approximation import Approximation, Goal
+from fvsmp.solver.core import Process, lowered, table_precision
 from fvsmp.solver.interval.axis import Axis, Steps
 from fvsmp.solver.interval.crossing import Crossings
 from fvsmp.solver.interval.landmarks import Landmarks, landmarks
 from fvsmp.solver.interval.plane import DOWN, UP, Blocks, Half, Plane
 from fvsmp.solver.kernels.blocks import MODES
 from fvsmp.solver.kernels.convolution import ROUGH
-from fvsmp.solver.process import Process, lowered, table_precision
-from fvsmp.solver.spell import DEEPEST, Precision
+from fvsmp.solver.schemes import mesh as meshes
+from fvsmp.solver.spells.spell import DEEPEST, Precision
 
 _MOST_WORK = 1.5e8
 """Block products for one rectangle: about ten seconds. It is counted, not timed, so results repeat."""

@@ -5,16 +5,16 @@ from itertools import product
 
 import numpy as np
 
+from fvsmp.approximation import Approximation, Goal, relative
 from fvsmp.model.graph import Ages
 from fvsmp.piecewise import Array
-from fvsmp.solver.approximation import Approximation, Goal, relative
+from fvsmp.solver.core import Process
 from fvsmp.solver.interval.calendar import Calendar
 from fvsmp.solver.interval.handover import survivors
 from fvsmp.solver.interval.plane import DOWN, UP
 from fvsmp.solver.interval.rectangle import Rectangle
 from fvsmp.solver.kernels.blocks import MODES
 from fvsmp.solver.kernels.convolution import ROUGH
-from fvsmp.solver.process import Process
 from fvsmp.solver.restarts import from_twins
 
 _FEW = 12

@@ -1,0 +1,1 @@
+"""Case files: TOML and Python, read into a `Case` and written from one."""

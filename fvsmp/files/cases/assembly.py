@@ -1,0 +1,140 @@
+"""From the document of a case file to the model and the case."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from fvsmp.case import Case, Measure
+from fvsmp.errors import InputError, located, number
+from fvsmp.files.cases import schema
+from fvsmp.files.cases.labels import Labels
+from fvsmp.files.cases.schema import Document, listed, table, words
+from fvsmp.files.formulas.age import AgeFormula
+from fvsmp.files.formulas.scope import Scope
+from fvsmp.laws import Law
+from fvsmp.model.model import Model
+from fvsmp.model.transition import Reward, Transition, state_name
+
+if TYPE_CHECKING:
+    from fvsmp.files.importers.chain import ImportedModel
+
+
+def assemble_case(document: Document, scope: Scope, chain: "ImportedModel | None", **about: Any) -> Case:
+    """The case. `chain` is what its `source` holds, and `about` are further keywords of `Case`."""
+    model, labels = _model(document, scope, chain)
+    measures = listed("measures", document.get("measures", []), "[[measures]] with two brackets")
+    options = {}
+    with located("[solve]"):
+        for key, given in table(document.get("solve", {}), schema.SOLVE).items():
+            with located(key):
+                is_word = key == "scheme" or (key == "snapshots" and given == "all")
+                options[key] = given if is_word else scope.value(given)
+    return Case(
+        model,
+        [_measure(count, given, scope, labels) for count, given in enumerate(measures, 1)],
+        title=words(document, "title", ""),
+        time_unit=words(document, "time_unit", ""),
+        **about,
+        **options,
+    )
+
+
+def _model(document: Document, scope: Scope, chain: "ImportedModel | None") -> tuple[Model, Labels]:
+    given = document["model"]
+    if chain is None:
+        rows = listed("transitions", given["transitions"], '[{ from = "a", to = "b", rate = 1 }]')
+        transitions = [_transition(row, scope, "transition", count) for count, row in enumerate(rows, 1)]
+    else:
+        place = f"{given['source']}: line"
+        pairs = zip(chain.transitions, chain.lines, strict=True)
+        transitions = [_transition(row, scope, place, line, imported=True) for row, line in pairs]
+    with located("[rewards]"):
+        tables = {**(chain.rewards if chain else {}), **table(document.get("rewards", {}))}
+    rewards = {name: _reward(name, own, scope) for name, own in tables.items()}
+    with located("[model]"):
+        states = [*map(state_name, listed("states", given.get("states", []), '["working", "repair"]'))]
+        states += chain.states if chain else [s for t in transitions for s in (t.source, *t.targets)]
+        if not states:
+            raise InputError("a model needs at least one transition")
+        labels = Labels(states, chain.labels if chain else {}, chain.valuations if chain else {})
+        if isinstance(given.get("labels"), dict):
+            for label, names in given["labels"].items():
+                with located(f'label "{label}"'):
+                    labels.define(label, names)
+        keys = ("initial", "initial_age", "down", "up")
+        placing = {key: _argument(key, given[key], scope, labels) for key in keys if key in given}
+        if "initial" not in placing:
+            placing["initial"] = labels.start()
+        time = words(given, "time", "continuous")
+        return Model(transitions, time=time, rewards=rewards, states=states, **placing), labels
+
+
+def _transition(row: Any, scope: Scope, place: str, count: int, imported: bool = False) -> Transition:
+    try:
+        table(row, schema.TRANSITION, ("from", "to"))
+        target = row["to"]
+        if isinstance(target, dict):
+            target = {state: scope.value(share) for state, share in target.items()}
+        timing = {key: scope.value(row[key]) for key in ("after", "rate", "probability") if key in row}
+        if isinstance(timing.get("rate"), Law):
+            if not imported:
+                raise InputError('"rate" takes a number or a formula in age; give a law as "after"')
+            timing["after"] = timing.pop("rate")
+        if isinstance(timing.get("after"), (int, float, AgeFormula)):
+            raise InputError(
+                f'"after" takes a law, got {timing["after"]!r:.60}; write a delay as "fixed(...)", '
+                'an exponential law as "exponential(mean=...)", or a hazard as "rate"'
+            )
+    except InputError as problem:
+        raise InputError(f"{place} {count}{_arrow(row)}: {problem}") from None
+    try:
+        return Transition(row["from"], target, keep_age=row.get("keep_age", False), **timing)
+    except InputError as problem:
+        raise InputError(f"{place} {count} {problem}") from None
+
+
+def _arrow(row: Any) -> str:
+    if not isinstance(row, dict) or "from" not in row or "to" not in row:
+        return ""
+    target = ", ".join(row["to"]) if isinstance(row["to"], dict) else row["to"]
+    return f" ({row['from']!s:.60} -> {target!s:.60})"
+
+
+def _reward(name: str, given: Any, scope: Scope) -> Reward:
+    with located(f"[rewards.{name}]"):
+        table(given, schema.REWARD)
+        with located("states"):
+            rates = {state: scope.value(rate) for state, rate in table(given.get("states", {})).items()}
+        sums: dict[tuple[str, str], float] = {}
+        rows = listed("transitions", given.get("transitions", []), '[{ from = "a", to = "b", value = 1 }]')
+        for count, row in enumerate(rows, 1):
+            with located(f"transition {count}{_arrow(row)}"):
+                table(row, schema.JUMP_REWARD, schema.JUMP_REWARD)
+                pair = state_name(row["from"]), state_name(row["to"])
+                if pair in sums:
+                    raise InputError("this jump has a value already; give their sum once")
+                sums[pair] = number("value", scope.value(row["value"]))
+        return Reward(rates, sums)
+
+
+def _measure(count: int, given: Any, scope: Scope, labels: Labels) -> Measure:
+    with located(f"measure {count}"):
+        name = words(table(given, required=["name"]), "name")
+    with located(f"measure {count} ({name})"):
+        args = {key: _argument(key, value, scope, labels) for key, value in given.items() if key != "name"}
+        return Measure(name, **args)
+
+
+def _argument(key: str, given: Any, scope: Scope, labels: Labels) -> Any:
+    """The value of a key of the model or of a measure: names stay, and all else may be a formula."""
+    try:
+        if key in ("down", "up"):
+            return labels.select(given)
+        if key in ("initial", "initial_age") and isinstance(given, Mapping):
+            return {state: scope.value(value) for state, value in given.items()}
+        if key in ("initial", "state"):
+            return labels.one(state_name(given))
+        if key == "reward":
+            return state_name(given)
+        return scope.value(given)
+    except InputError as problem:
+        raise InputError(f"{key}: {problem}") from None

@@ -1,0 +1,73 @@
+"""Another tool's model as the text of a case file."""
+
+from pathlib import Path
+
+from fvsmp.errors import located
+from fvsmp.files.cases.assembly import assemble_case
+from fvsmp.files.cases.labels import Labels
+from fvsmp.files.cases.schema import Document
+from fvsmp.files.cases.writing import document_text
+from fvsmp.files.folder import Folder
+from fvsmp.files.formulas.functions import CONSTANTS
+from fvsmp.files.formulas.scope import Scope, texts_in
+from fvsmp.files.formulas.syntax import names_in
+from fvsmp.files.importers import ImportedModel, Options, read_source
+from fvsmp.files.text import check_size
+
+
+def converted(file: str, options: Options, placing: Document, folder: Path = Path()) -> tuple[str, list[str]]:
+    """The text of a case that is to lie in `folder`, and what its author has yet to fill in.
+
+    `placing` holds any of `initial`, `down` and `up`.
+    """
+    options = options._replace(any_time=True, words=texts_in(placing))
+    chain = read_source(Folder(Path()), file, options)
+    notes = {
+        "": [f"Converted from {Path(file).name}."],
+        "transitions": ['A law can replace any rate: after = "..."'],
+    }
+    missing, model = [], dict(placing)
+    with located(file):
+        labels = Labels(chain.states, chain.labels, chain.valuations)
+        if "initial" in model:
+            model["initial"] = labels.one(model["initial"])
+        elif len(chain.labels.get("init", ())) == 1:
+            model["initial"] = labels.start()
+        else:
+            model["initial"] = chain.labels["init"][0] if chain.labels.get("init") else chain.states[0]
+            notes["initial"] = ["The source does not say where to start."]
+            missing.append(f'"initial", which is "{model["initial"]}" for now')
+        for key in {"down", "up"} & model.keys():
+            selected = labels.select(model[key])
+            if not set(model[key]) <= chain.labels.keys():
+                model[key] = selected
+    if not {"down", "up"} & model.keys():
+        model["down"] = []
+        notes["down"] = [f"List the states{' or labels' * bool(chain.labels)} in which the system is down."]
+        missing.append('"down", which is empty for now')
+    if chain.discrete:
+        model["time"] = "discrete"
+    notes["states"] = [f"{state}: {chain.variables} = {values}" for values, state in chain.valuations.items()]
+    states = set(chain.states)
+    model["labels"] = {name: members for name, members in chain.labels.items() if name not in states}
+    model.update(states=chain.states, transitions=chain.transitions)
+    document: Document = {"model": model, "rewards": chain.rewards}
+    if unknowns := _parameters(chain):
+        document["parameters"] = dict.fromkeys(unknowns, float("nan"))
+        notes["[parameters]"] = ["Give each a value."]
+        missing.append(f"the parameters {', '.join(unknowns)}")
+    else:
+        checked = {key: value for key, value in model.items() if key not in ("transitions", "labels")}
+        assemble_case({"model": {**checked, "source": file}}, Scope({}, Folder(folder).column), chain)
+    text = document_text(document, notes)
+    with located(f"{file} as a case file"):
+        check_size(len(text.encode()))
+    return text, missing
+
+
+def _parameters(chain: ImportedModel) -> list[str]:
+    formulas = texts_in(
+        [[row.get(key) for key in ("rate", "after", "probability")] for row in chain.transitions]
+    )
+    names = dict.fromkeys(name for formula in dict.fromkeys(formulas) for name in names_in(formula))
+    return [name for name in names if name not in (*CONSTANTS, "age")]

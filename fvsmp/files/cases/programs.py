@@ -1,0 +1,86 @@
+"""Cases that are Python files. Reading one runs it."""
+
+import copy
+import inspect
+import sys
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from fvsmp.case import Case
+from fvsmp.errors import InputError
+from fvsmp.files.formulas.scope import Scope
+
+
+class Program:
+    """A file that defines `case`: a Case, or a function whose keyword arguments are its parameters."""
+
+    def __init__(self, text: str, path: Path) -> None:
+        module = ModuleType(f"_fvsmp_case_{abs(hash((text, path))):x}")
+        module.__file__ = self._file = str(path)
+        sys.modules[module.__name__] = module  # dataclasses and pickle look their module up
+        with self._running():
+            exec(compile(text, self._file, "exec"), vars(module))
+        self._case = getattr(module, "case", None)
+        self.parameters: dict[str, Any] = {}
+        if callable(self._case):
+            for name, parameter in inspect.signature(self._case).parameters.items():
+                if parameter.default is parameter.empty:
+                    raise InputError(f'the parameter "{name}" of case() needs a default value')
+                self.parameters[name] = parameter.default
+        elif not isinstance(self._case, Case):
+            raise InputError('the file must define "case": an fvsmp.Case, or a function that returns one')
+
+    def case(self, overrides: Mapping[str, Any], **about: Any) -> Case:
+        """The case, with `about` set on it."""
+        case, values = self._case, self._values(overrides)
+        if callable(case):
+            with self._running():
+                case = case(**values)
+        if not isinstance(case, Case):
+            raise InputError(f"case() must return an fvsmp.Case, got {case!r:.60}")
+        case = copy.copy(case)
+        plain = {name: v if isinstance(v, (int, float, str)) else repr(v) for name, v in values.items()}
+        vars(case).update(about, parameters={**case.parameters, **plain})
+        return case
+
+    def _values(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """Text is a formula, unless the default is text too. A whole default keeps whole values whole."""
+        values = {**self.parameters, **overrides}
+        for name, given in overrides.items():
+            if isinstance(self.parameters[name], bool) and str(given).lower() in ("true", "false"):
+                values[name] = str(given).lower() == "true"
+        formulas = {
+            name: values[name]
+            for name in overrides
+            if isinstance(values[name], str) and not isinstance(self.parameters[name], str)
+        }
+        if formulas:
+            scope = Scope({**{name: v for name, v in values.items() if type(v) in (int, float)}, **formulas})
+            values.update({name: scope[name] for name in formulas})
+        for name, value in values.items():
+            if isinstance(self.parameters[name], int) and isinstance(value, float) and value.is_integer():
+                values[name] = int(value)
+        return values
+
+    @contextmanager
+    def _running(self) -> Iterator[None]:
+        """Run the file's code as a script's: it can import its neighbours. What it prints is no result."""
+        folder = str(Path(self._file).parent)
+        sys.path.insert(0, folder)
+        try:
+            with redirect_stdout(sys.stderr):
+                yield
+        except SyntaxError as problem:
+            raise InputError(f"line {problem.lineno}: not valid Python: {problem.msg}") from None
+        except (Exception, SystemExit) as problem:
+            frames = traceback.walk_tb(problem.__traceback__)
+            lines = [line for frame, line in frames if frame.f_code.co_filename == self._file]
+            kind = "" if isinstance(problem, InputError) else f"{type(problem).__name__}: "
+            raise InputError(f"{f'line {lines[-1]}: ' if lines else ''}{kind}{problem}") from problem
+        finally:
+            if folder in sys.path:
+                sys.path.remove(folder)

@@ -1,0 +1,159 @@
+"""Reading case files."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from fvsmp.case import Case
+from fvsmp.errors import InputError, located, unknown
+from fvsmp.files.cases import schema
+from fvsmp.files.cases.assembly import assemble_case
+from fvsmp.files.folder import Folder
+from fvsmp.files.formulas.scope import Scope, texts_in
+from fvsmp.files.text import decode, read_bytes
+
+if TYPE_CHECKING:
+    from fvsmp.files.cases.programs import Program
+    from fvsmp.files.importers.chain import ImportedModel
+
+_COLUMN = re.compile(r"""\bcolumn\s*\(\s*(?:file\s*=\s*)?(["'])(.*?)\1""")
+_TIMES = ("continuous", "discrete")
+_MODEL_FILES = (".csv", ".tsv", ".xlsx", ".tra", ".drn", ".pexp")
+
+
+class CaseSource:
+    """A case file, read but not yet given its parameters.
+
+    It holds the text and the files that the text refers to, so a pickled copy works on another
+    machine. `parameters` are the defaults, as they are written.
+    """
+
+    def __init__(self, text: str, name: str, path: Path | None = None) -> None:
+        self.text, self.name, self.path = text, name, path
+        self._folder = Folder(path and path.absolute().parent)
+        self.is_python = path is not None and path.suffix.lower() == ".py"
+        with self._located():
+            if self.is_python:
+                self.parameters: dict[str, Any] = dict(self._program.parameters)
+            else:
+                self.parameters = dict(self._document.get("parameters", {}))
+                self._gather_files()
+
+    @property
+    def files(self) -> Mapping[str, bytes]:
+        """The content of the files that the case refers to."""
+        return self._folder.contents
+
+    def case(self, overrides: Mapping[str, Any] | None = None) -> Case:
+        """The case, with some parameters replaced by numbers or formulas."""
+        overrides = overrides or {}
+        with self._located():
+            for name in overrides:
+                if name not in self.parameters:
+                    raise unknown("parameter", name, self.parameters)
+            if self.is_python:
+                return self._program.case(overrides, name=self.name, text=self.text)
+            given = {**self.parameters, **overrides}
+            scope = Scope(given, self._folder.column)
+            values = {name: _recorded(scope[name], own) for name, own in given.items()}
+            return assemble_case(
+                self._document, scope, self._chain, name=self.name, text=self.text, parameters=values
+            )
+
+    @cached_property
+    def _program(self) -> "Program":
+        from fvsmp.files.cases.programs import Program
+
+        assert self.path and self._folder.path
+        return Program(self.text, self._folder.path / self.path.name)
+
+    @cached_property
+    def _document(self) -> schema.Document:
+        document = schema.table(schema.parse_document(self.text), schema.TOP)
+        if "model" not in document:
+            raise InputError('there is no [model]; "fvsmp new" writes a case to start from')
+        with located("[parameters]"):
+            schema.table(document.get("parameters", {}))
+        with located("[model]"):
+            model = schema.table(document["model"], schema.MODEL)
+            if ("source" in model) == ("transitions" in model):
+                raise InputError(
+                    'give exactly one of "transitions" and "source"; '
+                    '"fvsmp convert" turns a source into transitions to edit'
+                )
+            if schema.words(model, "time", "continuous") not in _TIMES:
+                raise unknown("kind of time", model["time"], _TIMES)
+            for key in schema.SOURCE:
+                is_table = key == "labels" and isinstance(model.get(key), dict)
+                if not is_table and schema.words(model, key) is not None and "source" not in model:
+                    raise InputError(f'"{key}" describes a "source", and there is none')
+        return document
+
+    @cached_property
+    def _chain(self) -> "ImportedModel | None":
+        model = self._document["model"]
+        if "source" not in model:
+            return None
+        from fvsmp.files.importers import Options, read_source
+
+        names = texts_in([model.get(key) for key in ("initial", "up", "down", "states")])
+        keys = ("labels", "sheet", "decimal", "encoding", "time")
+        given = {key: model[key] for key in keys if isinstance(model.get(key), str)}
+        options = Options(**given, words=names)
+        return read_source(self._folder, model["source"], options)
+
+    def _gather_files(self) -> None:
+        rows = self._chain.transitions if self._chain else []
+        texts = [row.get("after", "") for row in rows]
+        for text in texts + (texts_in(self._document) if "column" in self.text else []):
+            for _, file in _COLUMN.findall(text):
+                with suppress(InputError):  # the formula that needs it will say so, with its place
+                    self._folder.read(file)
+
+    @contextmanager
+    def _located(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as problem:
+            joint = ", " if re.match(r"(transition|measure|line|parameter) ", str(problem)) else ": "
+            raise InputError(f"{self.path or self.name}{joint}{problem}") from problem.__cause__
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key not in ("_program", "_chain")}
+
+    def __repr__(self) -> str:
+        return f"CaseSource({str(self.path or self.name)!r}, parameters={self.parameters!r:.200})"
+
+
+def _recorded(value: Any, given: Any) -> float | str:
+    """A parameter for the record: its number, or else the formula that gave it."""
+    if isinstance(value, float):
+        return value
+    return given if isinstance(given, str) else repr(value)
+
+
+def read_case(path: str | os.PathLike[str]) -> CaseSource:
+    """Read a TOML or Python case file, and the files that it refers to."""
+    path = Path(path)
+    with located(str(path)):
+        data = read_bytes(path)
+        if path.suffix.lower() in _MODEL_FILES:
+            raise InputError(
+                'this is a model, not a case: name it as "source" in one, or use "fvsmp convert"'
+            )
+        text = decode(data)
+    return CaseSource(text, path.stem, path)
+
+
+def source_from_text(text: str, name: str) -> CaseSource:
+    """The case in TOML `text`. It runs no code and reads no file."""
+    return CaseSource(text, name)
+
+
+def load_case(path: str | os.PathLike[str], /, **parameters: Any) -> Case:
+    """The case in a TOML or Python file. Keywords replace its parameters, by numbers or formulas."""
+    return read_case(path).case(parameters)

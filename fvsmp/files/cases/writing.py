@@ -1,0 +1,172 @@
+"""Writing case files."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fvsmp.case import Case, Measure
+from fvsmp.errors import InputError, located
+from fvsmp.files.atomic import replacing
+from fvsmp.files.cases.schema import Document
+from fvsmp.files.formulas.age import AgeFormula
+from fvsmp.files.formulas.scope import Scope
+from fvsmp.files.text import check_size
+from fvsmp.laws import Law
+from fvsmp.laws.hazard import HazardFunction
+from fvsmp.laws.parametric import Exponential
+from fvsmp.model.model import Model
+from fvsmp.model.transition import Transition
+from fvsmp.settings import Settings
+
+_WIDTH = 110
+
+
+def save_case(case: Case, path: str | os.PathLike[str]) -> None:
+    """Write `case` as a TOML file, with numbers in place of its parameters.
+
+    A model that holds a Python function or a SciPy distribution has no such form, and is refused.
+    """
+    data = case_text(case).encode()
+    check_size(len(data))
+    with replacing(path) as temporary:
+        temporary.write_bytes(data)
+
+
+def create(path: Path, text: str) -> None:
+    """Write a file that does not exist yet."""
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists already; choose another name, or remove it")
+    with replacing(path) as temporary:
+        temporary.write_bytes(text.encode())
+
+
+def case_text(case: Case) -> str:
+    defaults = asdict(Settings())
+    solve = {key: value for key, value in asdict(case.settings).items() if value != defaults[key]}
+    if case.snapshots is not None:
+        solve["snapshots"] = case.snapshots
+    document: Document = {key: getattr(case, key) for key in ("title", "time_unit") if getattr(case, key)}
+    document["model"] = _model(case.model)
+    document["rewards"] = {
+        name: {
+            "states": reward.states,
+            "transitions": [{"from": i, "to": j, "value": v} for (i, j), v in reward.transitions.items()],
+        }
+        for name, reward in case.model.rewards.items()
+    }
+    return document_text({**document, "solve": solve, "measures": [*map(_measure, case.measures)]})
+
+
+def _model(model: Model) -> Document:
+    if type(model) is not Model:
+        raise InputError(f"{model!r} is made of Python functions, which a TOML file cannot hold")
+    table: Document = {"initial": model.initial, "down": model.down}
+    if model.initial_age != 0:
+        table["initial_age"] = model.initial_age
+    if model.time != "continuous":
+        table["time"] = model.time
+    used = dict.fromkeys(state for t in model.transitions for state in (t.source, *t.targets))
+    if tuple(used) != model.states:
+        table["states"] = model.states
+    return {**table, "transitions": [*map(_transition, model.transitions)]}
+
+
+def _transition(transition: Transition) -> Document:
+    row: Document = {"from": transition.source, "to": transition.target}
+    if isinstance(transition.law, HazardFunction):
+        row["rate"] = transition.law.function
+    elif isinstance(transition.law, Exponential):
+        row["rate"] = transition.law.rate
+    else:
+        row["after"] = transition.law
+    if transition.probability is not None:
+        row["probability"] = transition.probability
+    return {**row, "keep_age": True} if transition.keep_age else row
+
+
+def _measure(measure: Measure) -> Document:
+    row = {"name": measure.name, **{key: value for key, value in measure.args.items() if value is not None}}
+    if measure.expected is not None:
+        row.update(expected=measure.expected, within=measure.within)
+    return row
+
+
+def document_text(document: Document, notes: Mapping[str, Iterable[str]] | None = None) -> str:
+    """A document as TOML. `notes` are comment lines, by the key or the table that they stand before."""
+
+    def block(heading: str, table: Mapping[str, Any]) -> str:
+        lines = [*comments(heading), heading] if heading else comments("")
+        for key, value in table.items():
+            with located(key):
+                lines += [*(comments(key) if heading == "[model]" else ()), _assignment(key, value)]
+        return "\n".join(lines)
+
+    def comments(key: str) -> list[str]:
+        return [f"# {_escaped(note)}" for note in (notes or {}).get(key, ())]
+
+    model = dict(document["model"])
+    labels = model.pop("labels", {})
+    blocks = [block("", {key: document[key] for key in ("title", "time_unit") if key in document})]
+    if "parameters" in document:
+        blocks.append(block("[parameters]", document["parameters"]))
+    blocks.append(block("[model]", model))
+    if labels:
+        blocks.append(block("[model.labels]", labels))
+    for name, reward in document.get("rewards", {}).items():
+        blocks.append(block(f"[rewards.{_key(name)}]", {key: part for key, part in reward.items() if part}))
+    if document.get("solve"):
+        blocks.append(block("[solve]", document["solve"]))
+    blocks += [block("[[measures]]", measure) for measure in document.get("measures", [])]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def _assignment(key: str, value: Any) -> str:
+    if not isinstance(value, (list, tuple)):
+        return f"{_key(key)} = {_value(value)}"
+    items = [_value(item) for item in value]
+    tables = any(isinstance(item, Mapping) for item in value)
+    if not tables and len(key) + sum(len(item) + 2 for item in items) < _WIDTH - 3:
+        return f"{_key(key)} = [{', '.join(items)}]"
+    lines: list[str] = []
+    for item in items:
+        if tables or not lines or len(lines[-1]) + len(item) > _WIDTH - 2:
+            lines.append(" ")
+        lines[-1] += f" {item},"
+    return "\n".join([f"{_key(key)} = [", *lines, "]"])
+
+
+def _key(key: object) -> str:
+    return str(key) if re.fullmatch(r"[\w-]+", str(key), re.ASCII) else _value(str(key))
+
+
+def _escaped(text: str) -> str:
+    return text if text.isprintable() else "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in text)
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, (np.ndarray, np.generic)):
+        value = value.tolist()
+    if isinstance(value, str):
+        return '"' + _escaped(value.replace("\\", "\\\\").replace('"', '\\"')) + '"'
+    if isinstance(value, (bool, int, float)):
+        return repr(value).lower().removesuffix(".0")
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, Iterable):
+        return f"[{', '.join(map(_value, value))}]"
+    if isinstance(value, (Law, AgeFormula)) and _reads_back(value):
+        return _value(repr(value))
+    raise InputError(f"{value!r:.60} has no formula, so a TOML file cannot hold it")
+
+
+def _reads_back(value: Law | AgeFormula) -> bool:
+    try:
+        Scope({}).value(repr(value))
+    except InputError:
+        return False
+    return True

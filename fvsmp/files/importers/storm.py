@@ -1,0 +1,158 @@
+"""Storm's files: the direct encoding (.drn), and its own kind of .tra."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from fvsmp.errors import InputError, located
+from fvsmp.files.formulas.syntax import parse
+from fvsmp.files.importers.chain import Entry, ImportedModel, Options, check_count
+from fvsmp.files.importers.explicit import Line, add_reward, chain_of, figure, index, is_discrete
+from fvsmp.files.text import excerpt
+
+_STATE = re.compile(r"state\s++(\S++)\s*+(?:!\s*+(\S++))?\s*+(?:\[([^]]*+)\])?(.*)")
+_ACTION = re.compile(r"action\b[^[]*+(?:\[([^]]*+)\])?")
+_HEADINGS = ("type", "value_type", "parameters", "placeholders", "reward_models", "nr_states", "nr_choices")
+
+
+def read_transitions(lines: Sequence[Line], options: Options) -> tuple[ImportedModel, list[Entry]]:
+    """A word for the type, then `i j rate`."""
+    kind = lines[0][1]
+    is_discrete(kind, options)
+    check_count("transitions", len(lines) - 1)
+    size, entries = 0, []
+    for line, text in lines[1:]:
+        words = text.split()
+        if len(words) != 3:
+            raise InputError(f'line {line}: expected "from to rate", got {excerpt(text)}')
+        source, target = index(words[0], line), index(words[1], line)
+        size = max(size, source + 1, target + 1)
+        entries.append(Entry(str(source), str(target), figure(words[2], line), line))
+    return chain_of(size, entries, kind, options), entries
+
+
+@dataclass
+class _State:
+    line: int
+    exit_rate: float | str | None
+    rewards: list[float]
+    labels: list[str]
+    jump_rewards: list[float] | None = None
+    entries: list[Entry] = field(default_factory=list)
+
+
+class _Encoding:
+    """The header of a .drn file, which says how its numbers are to be read."""
+
+    def __init__(self, lines: Sequence[Line]) -> None:
+        self.parts: dict[str, list[Line]] = {}
+        current: list[Line] | None = None
+        for line, text in lines:
+            if heading := re.fullmatch(r"@(\w+)\s*:?\s*(.*)", text):
+                if heading[1].lower() not in _HEADINGS:
+                    raise InputError(f"line {line}: unknown heading {excerpt(text)}")
+                current = self.parts[heading[1].lower()] = [(line, heading[2])] if heading[2] else []
+            elif current is None:
+                raise InputError(f'line {line}: expected "@type", got {excerpt(text)}')
+            else:
+                current.append((line, text))
+        for needed in ("type", "nr_states"):
+            if not self.parts.get(needed):
+                raise InputError(f"@{needed} is missing")
+        self.kind = self.parts["type"][0][1]
+        self.size = index(*self.parts["nr_states"][0][::-1])
+        self.rewards = [name for _, text in self.parts.get("reward_models", []) for name in text.split()]
+        pairs = (text.partition(":") for _, text in self.parts.get("placeholders", []))
+        self.placeholders = {name.strip(): value.strip() for name, _, value in pairs}
+
+    def value(self, word: str, line: int) -> float | str:
+        """A number, or in a parametric model a formula."""
+        word = self.placeholders.get(word, word)
+        try:
+            return figure(word, line)
+        except InputError:
+            if not self.parts.get("parameters"):
+                raise
+        with located(f"line {line}"):
+            parse(word)
+        return word
+
+    def values(self, listed: str | None, line: int) -> list[float]:
+        """The rewards in square brackets, one for each reward model."""
+        words = [word.strip() for word in listed.split(",")] if listed and listed.strip() else []
+        if len(words) == 1 and not self.rewards:
+            self.rewards.append("reward")
+        if words and len(words) != len(self.rewards):
+            raise InputError(f"line {line}: {len(words)} rewards for {len(self.rewards)} reward models")
+        return [figure(self.placeholders.get(word, word), line) for word in words]
+
+
+def read_encoding(lines: Sequence[Line], options: Options) -> ImportedModel:
+    lines = [line for line in lines if not line[1].startswith("//")]
+    start = next((k for k, (_, text) in enumerate(lines) if text.lower() == "@model"), None)
+    if start is None:
+        raise InputError("@model is missing")
+    encoding = _Encoding(lines[:start])
+    is_discrete(encoding.kind, options)
+    check_count("states", encoding.size)
+    states = _states(lines[start + 1 :], encoding)
+    entries = [entry for state in states for entry in state.entries]
+    check_count("transitions", len(entries))
+    chain = chain_of(encoding.size, entries, encoding.kind, options)
+    for name, state in zip(chain.states, states, strict=True):
+        _check_exit_rate(name, state)
+        for label in state.labels:
+            chain.labels.setdefault(label, []).append(name)
+    rates: list[dict[str, float]] = [{} for _ in encoding.rewards]
+    jumps: list[list[Entry]] = [[] for _ in encoding.rewards]
+    for name, state in zip(chain.states, states, strict=True):
+        for k, rate in enumerate(state.rewards):
+            rates[k][name] = rate
+        for k, value in enumerate(state.jump_rewards or ()):
+            jumps[k] += [entry._replace(value=value) for entry in state.entries if value]
+    for k, reward in enumerate(encoding.rewards):
+        add_reward(chain, reward, rates[k], jumps[k], entries if jumps[k] else [])
+    return chain
+
+
+def _states(lines: Sequence[Line], encoding: _Encoding) -> list[_State]:
+    states: list[_State] = []
+    for line, text in lines:
+        if match := _STATE.fullmatch(text):
+            if index(match[1], line, encoding.size) != len(states):
+                raise InputError(f"line {line}: expected state {len(states)}, got state {match[1]}")
+            labels = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', match[4])]
+            exit_rate = encoding.value(match[2], line) if match[2] else None
+            states.append(_State(line, exit_rate, encoding.values(match[3], line), [*dict.fromkeys(labels)]))
+        elif states and (match := _ACTION.fullmatch(text)):
+            if states[-1].jump_rewards is not None:
+                raise InputError(f"line {line}: a second action in one state makes this a decision process")
+            states[-1].jump_rewards = encoding.values(match[1], line)
+        elif states and ":" in text:
+            word, _, value = text.partition(":")
+            target = str(index(word.strip(), line, encoding.size))
+            states[-1].entries.append(
+                Entry(str(len(states) - 1), target, encoding.value(value.strip(), line), line)
+            )
+        else:
+            raise InputError(f'line {line}: expected a state, an action or "to : rate", got {excerpt(text)}')
+    if len(states) != encoding.size:
+        raise InputError(f"@nr_states is {encoding.size}, but {len(states)} follow: the file is cut short")
+    return states
+
+
+def _check_exit_rate(name: str, state: _State) -> None:
+    rates = [entry.value for entry in state.entries if isinstance(entry.value, float)]
+    absorbing = state.entries and all(entry.target == name for entry in state.entries)
+    if absorbing or not isinstance(state.exit_rate, float) or len(rates) < len(state.entries):
+        return
+    if abs(sum(rates) - state.exit_rate) > 1e-4 * state.exit_rate:
+        cause = (
+            "they are probabilities, where rates are expected"
+            if abs(sum(rates) - 1) < 1e-4
+            else "one is wrong"
+        )
+        raise InputError(
+            f"line {state.line}: state {name} has the exit rate {state.exit_rate:g}, "
+            f"but its entries add up to {sum(rates):g}: {cause}"
+        )

@@ -1,0 +1,51 @@
+"""What the estimators of all measures work with."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fvsmp.model.model import Model
+from fvsmp.piecewise import Array, Mask
+from fvsmp.simulation.cycles import starts_of
+from fvsmp.simulation.paths import Paths, Walker
+from fvsmp.simulation.process import Process
+
+
+class Experiment:
+    """The simulation of one measure of one model."""
+
+    def __init__(self, model: Model, process: Process, paths: int, seed: int) -> None:
+        self.model, self.process = model, process
+        self.walker = Walker(process, paths, seed)
+        self.down = process.graph.down
+        self.discrete = process.graph.discrete
+
+    def paths(self, until: float = np.inf, stop: Mask | None = None, cost: int = 1) -> Iterator[Paths]:
+        """Batches of paths from the model's start."""
+        starts = starts_of(self.walker)
+        for count in self.walker.chunks():
+            yield from self.walker.walk(starts(count), until, stop, cost=cost)
+
+    def only(self, state: str) -> Mask:
+        """The states of the graph that count as this state of the model."""
+        return self.process.graph.label == self.model.index(state)
+
+    def rates(self, reward: str) -> Array:
+        """What a reward earns per unit time in each state."""
+        rates = self.model.rewards[reward].states
+        return np.array([rates.get(state, 0.0) for state in self.model.states])[self.process.graph.label]
+
+    def lumps(self, reward: str, sources: np.ndarray, targets: np.ndarray) -> Array:
+        """What a reward earns on each of these jumps."""
+        index, label, size = self.model.index, self.process.graph.label, len(self.model.states)
+        paid = {index(a) * size + index(b): x for (a, b), x in self.model.rewards[reward].transitions.items()}
+        keys = np.array([*sorted(paid), size * size])
+        asked = label[sources] * size + label[targets]
+        found = keys.searchsorted(asked)
+        return np.where(keys[found] == asked, np.array([paid.get(key, 0.0) for key in keys])[found], 0.0)
+
+    def signs(self, reward: str) -> tuple[float, float]:
+        """Bounds on what a reward can add up to."""
+        given = self.model.rewards[reward]
+        values = [0.0, *given.states.values(), *given.transitions.values()]
+        return -np.inf if min(values) < 0 else 0.0, np.inf if max(values) > 0 else 0.0

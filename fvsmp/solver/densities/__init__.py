@@ -1,0 +1,1 @@
+"""From the inflows of a solution to its densities over the age."""
