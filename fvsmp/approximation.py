@@ -1,16 +1,20 @@
-"""Values with errors, and what the tolerance allows them."""
+"""Values with errors, how errors combine, and what the tolerance allows."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from fvsmp.doubles import ENDLESS_VALUE, INVISIBLE, TINY
 from fvsmp.piecewise import Array
 
-INVISIBLE = 1e-280
-"""An error this small meets any tolerance: doubles end soon after."""
-ENDLESS_VALUE = 1e149
-"""A value this large stems from a stand-in for infinity, and is infinite."""
+LEAST_SHARE = 1e-6
+"""Error: a value below this share of the largest that is asked with it gets no more digits than that."""
+SAFETY = 2.0
+"""Error: a rough solution is taken to be at least 1.5 times as far off as the fine one. Then
+
+    |fine − truth| ≤ SAFETY · |fine − rough|.
+"""
 
 Goal = Callable[[Array], Array]
 """From values to the errors that they may have."""
@@ -23,40 +27,49 @@ class Approximation(NamedTuple):
     error: Array
     why: str = ""
 
+    @classmethod
+    def exact(cls, value: Array | float) -> "Approximation":
+        return cls(np.array(value, dtype=float), np.zeros(np.shape(value)))
+
     def meets(self, goal: Goal) -> bool:
         return not (self.error > goal(self.value)).any()
 
+    def plus_error(self, more: Array | float) -> "Approximation":
+        return Approximation(self.value, self.error + more, self.why)
+
     def beside(self, other: "Approximation", factor: float = 1.0) -> "Approximation":
-        """With `factor` times the distance to a less accurate twin added to the error."""
+        """With `factor` times the distance to another solution added to the error."""
         with np.errstate(invalid="ignore"):
             distance = np.where(self.value == other.value, 0.0, np.abs(self.value - other.value))
-        return self._replace(error=self.error + factor * np.nan_to_num(distance, nan=np.inf, posinf=np.inf))
+        return self.plus_error(factor * np.nan_to_num(distance, nan=np.inf, posinf=np.inf))
 
     def over(self, other: "Approximation", why: str) -> "Approximation":
-        """The quotient. It has no meaning where the divisor cannot be told from 0."""
-        known = np.abs(other.value) > np.maximum(2 * other.error, 1e-300)
+        """The quotient. It has no meaning where the divisor cannot be told from 0. Elsewhere
+
+        |a/b − â/b̂| ≤ (error of a + |â/b̂| · error of b) / (|b̂| − error of b).
+        """
+        known = np.abs(other.value) > np.maximum(2 * other.error, TINY)
         with np.errstate(all="ignore"):
             value = np.where(known, self.value / other.value, np.nan)
             error = (self.error + np.abs(value) * other.error) / (np.abs(other.value) - other.error)
         return Approximation(value, np.where(np.isfinite(value), error, 0.0), "" if known.all() else why)
 
 
-def relative(tolerance: float, scale: Array | None = None, share: float = 1e-6) -> Goal:
-    """The tolerance of the design, for values that are still to be divided by `scale`.
+def relative(tolerance: float, divisor: Array | None = None, share: float = LEAST_SHARE) -> Goal:
+    """The goal    error ≤ tolerance · max(|value|, share · largest finite |value|).
 
-    Each is within `tolerance` of the larger of its own size and a `share` of the largest.
+    With a `divisor`, that is to hold for the values once they are divided by it.
     """
 
     def allowed(values: Array) -> Array:
         sizes = np.abs(values)
-        shown = sizes if scale is None else sizes / scale
+        shown = sizes if divisor is None else sizes / divisor
         largest = shown.max(initial=0)
         if not largest < ENDLESS_VALUE:
             largest = shown.max(initial=0, where=shown < ENDLESS_VALUE)
         least = tolerance * share * float(largest)
-        return np.fmax(
-            tolerance * sizes,
-            max(least, INVISIBLE) if scale is None else np.maximum(least * scale, INVISIBLE),
-        )
+        if divisor is None:
+            return np.fmax(tolerance * sizes, max(least, INVISIBLE))
+        return np.fmax(tolerance * sizes, np.maximum(least * divisor, INVISIBLE))
 
     return allowed

@@ -1,27 +1,43 @@
 """A case: a model, what is asked of it, and how it is to be solved."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, Self, TypedDict, Unpack
 
 import numpy as np
 
 from fvsmp import limits
+from fvsmp.approximation import LEAST_SHARE
 from fvsmp.errors import InputError, located, numbers, positive, whole
 from fvsmp.estimate import Estimate
-from fvsmp.measures import catalogue
-from fvsmp.model.model import Model
+from fvsmp.measures.questions import question
+from fvsmp.model.subject import Subject, SubjectT, check_subject
 from fvsmp.settings import Settings
 from fvsmp.solution import Solution
 
+if TYPE_CHECKING:
+    from fvsmp.measures.methods import MeasureArguments
+
 STANDARD_TIMES = 201
+_ZERO = 1e-9
+"""An expected value of 0 is met by `within` times this."""
+
+
+class _SolveOptions(TypedDict, total=False):
+    horizon: float | None
+    tolerance: float
+    scheme: str
+    steps: int | None
+    degree: int | None
 
 
 @dataclass(frozen=True, init=False)
 class Measure:
     """A measure by its name and arguments. With `expected`, a run checks it to the relative `within`.
 
-    >>> Measure("availability", t=[500, 3000]).args
+    >>> import fvsmp as fv
+    >>> fv.Measure("availability", t=[500, 3000]).args
     {'t': [500, 3000]}
     """
 
@@ -30,13 +46,22 @@ class Measure:
     expected: Any
     within: float
 
-    def __init__(self, name: str, /, *, expected: Any = None, within: float = 1e-6, **args: Any) -> None:
+    def __init__(
+        self, name: str, /, *, expected: Any = None, within: float = 1e-6, **args: "Unpack[MeasureArguments]"
+    ) -> None:
         vars(self).update(name=name, args=args, expected=expected, within=positive("within", within))
 
 
 @dataclass(frozen=True)
 class Result:
-    """A measure with its estimate."""
+    """A measure with its estimate.
+
+    >>> import fvsmp as fv
+    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+    >>> (result,) = fv.Case(unit, [fv.Measure("mttf", expected=2)]).run().results
+    >>> result.estimate.value, result.missed
+    (1.0, True)
+    """
 
     measure: Measure
     estimate: Estimate
@@ -48,36 +73,47 @@ class Result:
             return False
         if self.estimate.value is None or np.ma.is_masked(self.estimate.value):
             return True
-        expected, value = (
-            np.ravel(np.asarray(self.measure.expected, dtype=float)),
-            np.ravel(self.estimate.value),
-        )
+        expected = np.ravel(np.asarray(self.measure.expected, dtype=float))
+        value = np.ravel(self.estimate.value)
         finite = np.isfinite(expected)
-        floor = 1e-6 * np.abs(expected[finite]).max(initial=0) or 1e-9
+        floor = LEAST_SHARE * np.abs(expected[finite]).max(initial=0) or _ZERO
         allowed = self.measure.within * np.maximum(np.abs(expected[finite]), floor)
         close = np.abs(value[finite] - expected[finite]) <= allowed
         return not (close.all() and np.array_equal(value[~finite], expected[~finite]))
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """A solved case. `results` keep the order of its measures."""
+class Outcome(Generic[SubjectT]):
+    """A solved case. `results` keep the order of its measures, and `solution` answers further questions.
 
-    case: "Case"
-    solution: Solution
+    >>> import fvsmp as fv
+    >>> unit = fv.markov_chain([[-1, 1], [4, -4]], initial=0, down=[1])
+    >>> outcome = fv.Case(unit, [fv.Measure("mttf")]).run()
+    >>> outcome.results[0].estimate.value, round(outcome.solution.mdt(), 6)
+    (1.0, 0.25)
+    """
+
+    case: "Case[SubjectT]"
+    solution: Solution[SubjectT]
     results: tuple[Result, ...]
 
 
 @dataclass(frozen=True, init=False)
-class Case:
+class Case(Generic[SubjectT]):
     """A model with its measures. Further keywords are those of `solve`.
 
     With no measures, a standard set is taken. `snapshots` are the times at which a result file
     keeps the densities: a list, a count, or "all". `text` is the file that the case was read from,
     and `parameters` are the values that it was read with.
+
+    >>> import fvsmp as fv
+    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+    >>> case = fv.Case(unit, [fv.Measure("availability", t=0.1)], tolerance=1e-9)
+    >>> round(case.run().results[0].estimate.value, 8)
+    0.93678794
     """
 
-    model: Model
+    model: SubjectT
     measures: tuple[Measure, ...]
     settings: Settings
     snapshots: int | str | tuple[float, ...] | None
@@ -89,7 +125,7 @@ class Case:
 
     def __init__(
         self,
-        model: Model,
+        model: SubjectT,
         measures: Sequence[Measure] = (),
         *,
         settings: Settings | None = None,
@@ -99,10 +135,9 @@ class Case:
         time_unit: str = "",
         parameters: Mapping[str, Any] | None = None,
         text: str = "",
-        **options: Any,
+        **options: Unpack[_SolveOptions],
     ) -> None:
-        if not isinstance(model, Model):
-            raise InputError(f"a case needs a Model, got {model!r:.60}")
+        check_subject(model, "a case needs a Model")
         with located("[solve]"):
             settings = replace(settings or Settings(), **options)
             kept = _snapshots(snapshots)
@@ -114,10 +149,25 @@ class Case:
                 latest = max(latest, _check(model, measure))
         if settings.horizon is None and latest > 0:
             settings = replace(settings, horizon=latest)
-        vars(self).update(model=model, measures=tuple(measures), settings=settings, snapshots=kept, name=name)
-        vars(self).update(title=title, time_unit=time_unit, parameters=dict(parameters or {}), text=text)
+        vars(self).update(
+            model=model,
+            measures=tuple(measures),
+            settings=settings,
+            snapshots=kept,
+            name=name,
+            title=title,
+            time_unit=time_unit,
+            parameters=dict(parameters or {}),
+            text=text,
+        )
 
-    def run(self) -> Outcome:
+    def _from_file(self, *, name: str, text: str, parameters: Mapping[str, Any]) -> Self:
+        """The same case, as made by a Python file with these parameters."""
+        other = copy.copy(self)
+        vars(other).update(name=name, text=text, parameters={**self.parameters, **parameters})
+        return other
+
+    def run(self) -> Outcome[SubjectT]:
         """Solve the case. Nothing is warned of: each estimate carries `converged` and its `note`."""
         solution = Solution(self.model, self.settings)
         results = []
@@ -127,9 +177,9 @@ class Case:
         return Outcome(self, solution, tuple(results))
 
 
-def _check(model: Model, measure: Measure) -> float:
+def _check(model: Subject, measure: Measure) -> float:
     """Refuse a measure that cannot be asked of the model, and return the latest time that it needs."""
-    question = catalogue.question(model, measure.name, measure.args)
+    asked = question(model, measure.name, measure.args)
     if measure.expected is not None:
         try:
             expected = np.asarray(measure.expected, dtype=float)
@@ -139,11 +189,11 @@ def _check(model: Model, measure: Measure) -> float:
             raise InputError(
                 f"expected must be a number or a list of numbers, got {measure.expected!r:.60}"
             ) from None
-        if expected.size != np.prod(question.shape):
+        if expected.size != np.prod(asked.shape):
             raise InputError(
-                f"expected has {expected.size} values, but {np.prod(question.shape):g} are asked for"
+                f"expected has {expected.size} values, but {np.prod(asked.shape):g} are asked for"
             )
-    return question.latest
+    return asked.latest
 
 
 def _snapshots(snapshots: Any) -> int | str | tuple[float, ...] | None:
@@ -158,7 +208,7 @@ def _snapshots(snapshots: Any) -> int | str | tuple[float, ...] | None:
     return tuple(sorted(set(times)))
 
 
-def _standard(solution: Solution) -> list[Measure]:
+def _standard(solution: Solution[Any]) -> list[Measure]:
     t = solution.times(STANDARD_TIMES).tolist()
     curves = [Measure(name, t=t) for name in ("availability", "unavailability", "reliability")]
     return curves + [Measure(name) for name in ("mttf", "mut", "mdt", "steady_availability")]

@@ -9,7 +9,8 @@ import numpy as np
 from fvsmp.case import Case, Measure
 from fvsmp.errors import InputError, located
 from fvsmp.estimate import Estimate
-from fvsmp.measures import catalogue
+from fvsmp.measures.questions import question
+from fvsmp.model.model import Model
 from fvsmp.simulation.simulator import PATHS, Simulated, Simulator
 
 INSIDE, NEAR, UNCLEAR, DIFFERS = "inside", "near", "unclear", "differs"
@@ -54,7 +55,7 @@ def _filled(values: Any) -> Any:
 
 
 def simulate(
-    case: Case, paths: int = PATHS, *, seed: int = 0, confidence: float = 0.99, solve: bool = True
+    case: Case[Model], paths: int = PATHS, *, seed: int = 0, confidence: float = 0.99, solve: bool = True
 ) -> tuple[Comparison, ...]:
     """Estimate each measure of a case from `paths` random paths, with an interval of this `confidence`.
 
@@ -69,7 +70,7 @@ def simulate(
     return tuple(comparisons(case, Simulator(paths, seed, confidence), solve))
 
 
-def comparisons(case: Case, simulator: Simulator, solve: bool) -> Iterator[Comparison]:
+def comparisons(case: Case[Model], simulator: Simulator, solve: bool) -> Iterator[Comparison]:
     """The same, one measure at a time."""
     if not isinstance(case, Case):
         raise InputError(f"simulate takes a Case, such as Case(model, [Measure('mttf')]); got {case!r:.60}")
@@ -78,6 +79,6 @@ def comparisons(case: Case, simulator: Simulator, solve: bool) -> Iterator[Compa
         asked = [(result.measure, result.estimate if solve else None) for result in case.run().results]
     for number, (measure, solved) in enumerate(asked, 1):
         with located(f"measure {number} ({measure.name})"):
-            model = catalogue.question(case.model, measure.name, measure.args).model
+            model = question(case.model, measure.name, measure.args).subject
             simulated = simulator.estimate(model, measure.name, measure.args)
         yield Comparison(measure, simulated, solved)

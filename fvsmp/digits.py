@@ -1,12 +1,22 @@
-"""Numbers as text, with no more digits than their error supports."""
+"""Numbers in decimal: as they were typed, and with no more digits than their error supports."""
 
 import math
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 MOST_DIGITS = 12
 UNDEFINED = "undefined"
+
+
+def typed_difference(minuend: float, subtrahend: float) -> float:
+    """The difference of two numbers as they were typed.
+
+    >>> typed_difference(1, 0.99999), 1 - 0.99999
+    (1e-05, 9.99999999995449e-06)
+    """
+    return float(Decimal(repr(minuend)) - Decimal(repr(subtrahend)))
 
 
 def _is_undefined(number: Any) -> bool:

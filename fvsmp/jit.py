@@ -1,6 +1,6 @@
-"""How kernels are compiled: one set of options, a cache that may be read-only, and a notice."""
+"""How kernels are compiled: one set of options, a cache that follows the source, and a notice."""
 
-import gc
+import os
 import sys
 import zlib
 from collections.abc import Callable
@@ -10,66 +10,84 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import config, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# fastmath=True would let the compiler assume that there are no infinities.
-_OPTIONS: dict[str, Any] = {
-    "fastmath": {"reassoc", "contract"},
-    "error_model": "numpy",
-    "nogil": True,
-    "no_cfunc_wrapper": True,
-}
+SHARED_SOURCES = ("doubles.py", "jit.py", "piecewise.py")
+"""The modules whose constants a kernel may use, besides those in its own folder."""
+_PACKAGE = Path(__file__).parent
 
 
 def _options(function: Callable[..., Any]) -> dict[str, Any]:
-    """The solver's kernels allocate nothing, and compile and run faster without reference counting."""
-    return {**_OPTIONS, "_nrt": not function.__module__.startswith("fvsmp.solver.kernels")}
+    allocates = not function.__module__.startswith("fvsmp.solver.kernels")
+    return {
+        "fastmath": {"reassoc", "contract"},  # True would let the compiler assume that nothing is infinite
+        "error_model": "numpy",
+        "nogil": True,
+        "no_cfunc_wrapper": True,
+        "_nrt": allocates,  # without reference counting, a kernel compiles and runs faster
+    }
 
 
 @cache
-def _stamp(folder: Path) -> tuple[int, ...]:
-    return tuple(zlib.crc32(path.read_bytes()) for path in sorted(folder.glob("*.py")))
+def cache_folder(sources: Path) -> Path | None:
+    """Where the kernels from the folder `sources` are kept. None if no such place can be written.
+
+    Numba notices a change only in a function's own file, although its callees and constants are compiled
+    into it. So the folder is named by a checksum of all that goes in.
+    """
+    checksum = int(bool(config.BOUNDSCHECK))  # type: ignore[attr-defined]
+    for path in [*sorted(sources.glob("*.py")), *(_PACKAGE / name for name in SHARED_SOURCES)]:
+        checksum = zlib.crc32(path.read_bytes(), checksum)
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for parent in (os.environ.get("NUMBA_CACHE_DIR"), sources / "__pycache__", Path(user_cache, "fvsmp")):
+        if not parent:
+            continue
+        folder = Path(parent, f"kernels-{checksum:08x}")
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
+    return None
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. Kernels that call each other must share a folder."""
+    folder = cache_folder(Path(function.__code__.co_filename).parent)
+    settings: Any = config
+    usual_folder = settings.CACHE_DIR
+    settings.CACHE_DIR = str(folder)  # Numba reads this once, as it wraps the function
     try:
-        compiled = numba.njit(cache=True, **_options(function))(function)
-    except RuntimeError:  # no folder can hold the cache, so each process compiles for itself
-        return cast(Function, numba.njit(**_options(function))(function))
-    # Numba would notice a change only in the function's own file.
-    with suppress(AttributeError, OSError):
-        compiled._cache._cache_file._source_stamp = _stamp(Path(function.__code__.co_filename).parent)
-    return cast(Function, compiled)
+        return cast(Function, numba.njit(cache=folder is not None, **_options(function))(function))
+    finally:
+        settings.CACHE_DIR = usual_folder
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. Without a Python wrapper it compiles much faster."""
-    options: dict[str, Any] = {**_options(function), "no_cpython_wrapper": True}
+    options: dict[str, Any] = _options(function) | {"no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
 
 
-class _Watch(event.Listener):
-    said, depth, collecting = False, 0, False
+def inlined(function: Function) -> Function:
+    """A step of one kernel, pasted into it. As an `inner` function, it would compile its callees again."""
+    return cast(Function, numba.njit(inline="always", **_options(function))(function))
+
+
+class _Notice(event.Listener):
+    def __init__(self) -> None:
+        self._said = False
 
     def on_start(self, event: event.Event) -> None:
-        if not self.said:
-            self.said = True
+        if not self._said:
+            self._said = True
             print("fvsmp: compiling kernels, which takes a few seconds once", file=sys.stderr, flush=True)
-        if self.depth == 0:  # the compiler makes many objects and frees few, so collecting only slows it
-            self.collecting = gc.isenabled()
-            gc.disable()
-        self.depth += 1
 
     def on_end(self, event: event.Event) -> None:
-        self.depth -= 1
-        if self.depth == 0 and self.collecting:
-            gc.freeze()
-            gc.enable()
+        pass
 
 
 def announce_compilation() -> None:
     """Say so on standard error, once, if a kernel has to be compiled. This is for the command line."""
-    event.register("numba:compile", _Watch())
+    event.register("numba:compile", _Notice())

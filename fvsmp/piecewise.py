@@ -12,31 +12,52 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
+from fvsmp.doubles import SMALLEST
+
 Array = NDArray[Any]
 """Of doubles. NumPy's own annotations lose that in most arithmetic."""
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 ORDER = 16
-FAR = 1e300
-"""Stands for an infinite age."""
+"""The Gauss nodes on a panel, and the terms of its polynomial."""
 ONSET = 1e-300
-"""The width of a first panel that holds a function's limit at 0."""
+"""Range: the width of a first panel that holds a function's limit at 0."""
 NARROWEST = 1e-10
-"""A panel this narrow, relative to where it lies, is not split again."""
+"""Cost: a panel this narrow, relative to where it lies, is not split again."""
 MOST_PANELS = 6000
+_MOST_ROUNDS = 60
+"""Cost: after these, what a table still misses goes into its error."""
+_AT_ZERO = 1e-9
+_GRADING = 0.5 ** np.arange(2, 12)
+"""Cost: a panel that starts this near to 0, relative to its end, is cut at these shares of its width."""
+LEAST_SCALE = 1e-2
+"""Error: a panel's precision is relative to its least value, or to this share of its largest."""
+VALUE_NOISE = 1e-14
+"""Error: the relative round-off of a function's values."""
+NODE_NOISE = 2e-15
+"""Error: a node is misplaced by its own round-off, which turns into noise on a narrow panel."""
 
 ABSCISSAE, _weights = legendre.leggauss(ORDER)
 NODES = (ABSCISSAE + 1) / 2
 WEIGHTS = _weights / 2
 TO_LEGENDRE = legendre.legvander(ABSCISSAE, ORDER - 1) * WEIGHTS[:, None] * (2 * np.arange(ORDER) + 1)
-MONOMIALS = np.zeros((ORDER, ORDER))
-MONOMIALS[0, 0] = MONOMIALS[1, 1] = 1
-for _n in range(1, ORDER - 1):
-    MONOMIALS[_n + 1] = ((2 * _n + 1) * np.roll(MONOMIALS[_n], 1) - _n * MONOMIALS[_n - 1]) / (_n + 1)
+"""From the values at the nodes to the Legendre series."""
 
+
+def _monomials() -> Array:
+    """The coefficients [degree, power] of the Legendre polynomials, by Bonnet's recurrence."""
+    rows = np.zeros((ORDER, ORDER))
+    rows[0, 0] = rows[1, 1] = 1
+    for n in range(1, ORDER - 1):
+        rows[n + 1] = ((2 * n + 1) * np.roll(rows[n], 1) - n * rows[n - 1]) / (n + 1)
+    return rows
+
+
+MONOMIALS = _monomials()
 _POWERS = np.arange(ORDER)
 MEANS = (1 + (-1.0) ** _POWERS) / (2 * _POWERS + 2)
+"""The mean of each z^c over a panel."""
 
 
 def _antiderivative(side: float) -> Array:
@@ -44,11 +65,13 @@ def _antiderivative(side: float) -> Array:
     matrix = np.zeros((ORDER, ORDER + 1))
     matrix[_POWERS, _POWERS + 1] = 0.5 / (_POWERS + 1)
     matrix[:, 0] = -0.5 * side ** (_POWERS + 1) / (_POWERS + 1)
+    # The power 16 does not fit. Taking away a multiple of P_16 removes it, and changes no value at a node.
     top = legendre.leg2poly(np.eye(ORDER + 1)[ORDER])
     return (matrix - np.outer(matrix[:, ORDER], top / top[ORDER]))[:, :ORDER].copy()
 
 
-FROM_LEFT, TO_RIGHT = _antiderivative(-1.0), -_antiderivative(1.0)
+FROM_LEFT = _antiderivative(-1.0)
+TO_RIGHT = -_antiderivative(1.0)
 
 
 class Table(NamedTuple):
@@ -72,9 +95,23 @@ class Table(NamedTuple):
     def widths(self) -> Array:
         return self.edges[1:] - self.edges[:-1]
 
+    @property
+    def last_values(self) -> Array:
+        """Each row's value on the last panel, if that is constant. In a spell it reaches to infinity."""
+        return self.coef[:, -1, 0]
+
+    @property
+    def last_start(self) -> float:
+        """Where the last panel begins."""
+        return float(self.edges[-2])
+
+    def panel_of(self, x: Array) -> Indices:
+        """The panel that holds each x, or the nearest."""
+        return np.clip(self.edges.searchsorted(x, "right") - 1, 0, len(self.edges) - 2)
+
     def __call__(self, x: Array) -> Array:
         """The right-continuous values [row, *x.shape], without the point masses."""
-        panel = np.clip(self.edges.searchsorted(x, "right") - 1, 0, len(self.edges) - 2)
+        panel = self.panel_of(x)
         inside = (x >= self.edges[0]) & (x < self.edges[-1])
         return self.at(panel, np.where(inside, x, self.edges[panel])) * inside
 
@@ -124,12 +161,9 @@ class Table(NamedTuple):
     def _panels(self, edges: Array) -> tuple[Indices, Mask]:
         """For panels that each lie within one of ours, or outside: which of ours, and whether inside."""
         middle = edges[:-1] + (edges[1:] - edges[:-1]) / 2
-        panel = np.clip(
-            self.edges.searchsorted(np.minimum(middle, np.nextafter(edges[1:], 0)), "right") - 1,
-            0,
-            len(self.edges) - 2,
-        )
-        return panel, (edges[1:] > self.edges[0]) & (edges[:-1] < self.edges[-1])
+        middle = np.minimum(middle, np.nextafter(edges[1:], 0))  # on a panel one double wide
+        inside = (edges[1:] > self.edges[0]) & (edges[:-1] < self.edges[-1])
+        return self.panel_of(middle), inside
 
     def sampled(self, edges: Array) -> Array:
         """The values at `nodes(edges)`, for panels that each lie within one of ours, or outside."""
@@ -138,6 +172,7 @@ class Table(NamedTuple):
         return self.at(panel[:, None], points) * inside[:, None]
 
     def atoms_at(self, x: Array) -> Array:
+        """The point masses [row, x] at exactly these ages."""
         panel = np.clip(self.edges.searchsorted(x), 0, len(self.edges) - 2)
         return self.atoms[:, panel] * (self.edges[panel] == x)
 
@@ -173,43 +208,49 @@ def sums_by(index: Indices | list[int], values: Array | list[float], length: int
 
 
 def excess(values: Array, edges: Array, precision: float) -> Array:
-    """The mass by which each panel's interpolant may be off, where that exceeds `precision`, else 0."""
+    """The mass by which each panel's interpolant may be off, where that exceeds `precision`, else 0.
+
+    Once a Legendre series decays, all that it leaves out is smaller than its last two terms:
+
+        |function − interpolant| ≤ |c_14| + |c_15|.
+    """
     size = np.abs(values)
     largest, smallest = size.max(axis=2), size.min(axis=2)
     error = np.abs(values @ TO_LEGENDRE[:, -2:]).sum(axis=2)
     widths = edges[1:] - edges[:-1]
-    # A node is misplaced by its own round-off, which turns into noise on a narrow panel.
-    noise = largest * (1e-14 + 2e-15 * np.abs(edges[1:]) / widths)
-    allowed = precision * np.maximum(smallest, 1e-2 * largest) + noise
+    noise = largest * (VALUE_NOISE + NODE_NOISE * np.abs(edges[1:]) / widths)
+    allowed = precision * np.maximum(smallest, LEAST_SCALE * largest) + noise
     return np.where(error > allowed, error, 0).max(axis=0, initial=0) * widths
 
 
 def splittable(edges: Array) -> Mask:
-    return edges[1:] - edges[:-1] > np.maximum(NARROWEST * np.abs(edges[1:]), 1e-290)
+    return edges[1:] - edges[:-1] > np.maximum(NARROWEST * np.abs(edges[1:]), SMALLEST)
 
 
 def split(edges: Array, marked: Mask) -> Array:
     """Halve the marked panels; one that starts at 0 is graded towards it."""
     left, right = edges[:-1][marked], edges[1:][marked]
-    graded = right[0] * 0.5 ** np.arange(2, 12) if abs(left[0]) < 1e-9 * right[0] else ()
+    graded = right[0] * _GRADING if abs(left[0]) < _AT_ZERO * right[0] else ()
     return merged(edges, (left + right) / 2, graded, low=edges[0], high=edges[-1])
 
 
-def fit(
-    function: Callable[[Array], Array], edges: Array, precision: float, floor: float
-) -> tuple[Table, float]:
-    """Tabulate `function(x)[row, *x.shape]`, to a relative `precision` or to a mass `floor` per panel.
+class Fit(NamedTuple):
+    table: Table
+    error: float
+    """The mass by which it may be off, beyond the precision that was asked for."""
 
-    Returns the table and the mass by which it may be off beyond that precision.
-    """
+
+def fit(function: Callable[[Array], Array], edges: Array, precision: float, floor: float) -> Fit:
+    """Tabulate `function(x)[row, *x.shape]`, to a relative `precision` or to a mass `floor` per panel."""
     values = function(nodes(edges))
-    for _ in range(60):
-        error = excess(values, edges, precision)
-        marked = (error > floor) & splittable(edges)
+    for _ in range(_MOST_ROUNDS):
+        marked = (excess(values, edges, precision) > floor) & splittable(edges)
         if not marked.any() or len(edges) + marked.sum() > MOST_PANELS:
             break
         finer = split(edges, marked)
         parent = edges.searchsorted(finer[:-1], "right") - 1
-        edges, values, fresh = finer, values[:, parent], marked[parent]
-        values[:, fresh] = function(nodes(edges)[fresh])
-    return Table.through(edges, values), float(excess(values, edges, precision).sum())
+        fresh = marked[parent]
+        values = values[:, parent]
+        values[:, fresh] = function(nodes(finer)[fresh])
+        edges = finer
+    return Fit(Table.through(edges, values), float(excess(values, edges, precision).sum()))

@@ -2,92 +2,127 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Generic
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fvsmp import limits
-from fvsmp.approximation import Approximation, relative
-from fvsmp.errors import AccuracyWarning, InputError, number, unknown
+from fvsmp.analyses import Analysis, analyse
+from fvsmp.errors import AccuracyWarning, InputError
 from fvsmp.estimate import Estimate
-from fvsmp.measures import catalogue
-from fvsmp.measures.answers import Analysis
-from fvsmp.measures.embedded import EmbeddedChain, embedded_chain, natural_horizon
-from fvsmp.measures.shortcuts import Shortcuts
-from fvsmp.model.model import Model
+from fvsmp.measures.arguments import read_time, read_times
+from fvsmp.measures.catalogue import definition_of
+from fvsmp.measures.methods import MeasureMethods
+from fvsmp.measures.questions import question
 from fvsmp.model.start import StateLaw
+from fvsmp.model.subject import Subject, SubjectT, check_subject
+from fvsmp.model.transition import State
 from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
-from fvsmp.solver.core import Process
 from fvsmp.solver.densities.history import Density, History
-from fvsmp.solver.spells.network import Query
+from fvsmp.solver.embedded import EmbeddedChain
 
-_PROBES = 16
+_PROBES = 17
 """The densities are checked at this many times, and hold between them."""
+_MISPLACED = 10
+"""Densities warn if they may misplace more than this many tolerances."""
+_REMEMBERED = 8
+"""The analyses that are kept for measures with overrides."""
 
 
 def solve(
-    model: Model,
+    model: SubjectT,
     horizon: float | None = None,
     *,
     tolerance: float = 1e-6,
     scheme: str = "moment",
     steps: int | None = None,
     degree: int | None = None,
-) -> "Solution":
+) -> "Solution[SubjectT]":
     """The solution of a model. The work is done when a value is asked for, and is kept for later ones.
 
     The solver picks its own grid for the relative `tolerance`. With `steps`, the `horizon` is split into
     that many equal cells of this `degree` instead. "upwind" is the first-order `scheme`.
 
-    >>> from fvsmp import Transition
-    >>> unit = Model([Transition("up", "down", rate=1), Transition("down", "up", rate=9)], "up", ["down"])
-    >>> solve(unit).availability([0, 0.1, 10]).round(6)
+    >>> import fvsmp as fv
+    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+    >>> fv.solve(unit).availability([0, 0.1, 10]).round(6)
     array([1.      , 0.936788, 0.9     ])
     """
     return Solution(model, Settings(horizon, tolerance, scheme, steps, degree))
 
 
-class Solution(Shortcuts):
+class Solution(MeasureMethods, Generic[SubjectT]):
     """Each measure is a method by its name, and gives a float, or an array shaped like its times.
 
-    Any of them takes `initial`, `initial_age` and `down` to override the model's.
+    Any of them takes `initial`, `initial_age` and `down` to override the model's. One that has no meaning
+    for the model gives None, and warns.
+
+    >>> import fvsmp as fv
+    >>> unit = fv.solve(fv.markov_chain([[-1, 1], [4, -4]], initial=0, down=[1]))
+    >>> unit.mttf(), unit.mttr(initial=1)
+    (1.0, 0.25)
     """
 
-    def __init__(self, model: Model, settings: Settings) -> None:
-        if not isinstance(model, Model):
-            raise InputError(f"expected a Model, got {model!r:.60}")
-        self.model, self.settings = model, settings
-        self._analyses = [Analysis(model, settings)]
-        self._horizon = settings.horizon
-        self._history: History | None = None
+    def __init__(self, model: SubjectT, settings: Settings) -> None:
+        check_subject(model, "expected a Model")
+        self.model = model
+        self.settings = settings
+        self._analysis = analyse(model, settings)
+        self._overridden: list[Analysis] = []
 
-    def _analysis(self, model: Model) -> Analysis:
-        for analysis in self._analyses:
-            if analysis.model is model or analysis.model == model:
+    def _analysis_of(self, subject: Subject) -> Analysis:
+        for analysis in (self._analysis, *self._overridden):
+            if analysis.subject is subject or analysis.subject == subject:
                 return analysis
-        self._analyses[1:] = [*self._analyses[1:][-7:], Analysis(model, self.settings)]
-        return self._analyses[-1]
+        analysis = analyse(subject, self.settings)
+        self._overridden = [*self._overridden, analysis][-_REMEMBERED:]
+        return analysis
 
-    @property
+    @cached_property
     def horizon(self) -> float:
-        """The horizon that was given, or else one over which the model shows its behaviour."""
-        if self._horizon is None:
-            self._horizon = natural_horizon(self._analyses[0].processes(0, False)[0])
-        return float(np.ceil(self._horizon)) if self.model.time == "discrete" else self._horizon
+        """The horizon that was given, or else one over which the model shows its behaviour.
+
+        >>> import fvsmp as fv
+        >>> fv.solve(fv.markov_chain([[-0.01, 0.01], [1, -1]], initial=0, down=[1])).horizon
+        500.0
+        """
+        horizon = self.settings.horizon or self._analysis.natural_horizon()
+        return float(np.ceil(horizon)) if self.model.time == "discrete" else horizon
+
+    @cached_property
+    def parts(self) -> Mapping[str, "Solution[Subject]"]:
+        """The solutions of what the subject is made of, over the same horizon. A model has no parts.
+
+        >>> import fvsmp as fv
+        >>> fv.solve(fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])).parts
+        {}
+        """
+        parts = self.model.parts.items()
+        return {name: Solution(part, replace(self.settings, horizon=self.horizon)) for name, part in parts}
 
     def times(self, count: int) -> Array:
-        """At most `count` evenly spread times from 0 to the horizon."""
+        """At most `count` evenly spread times from 0 to the horizon.
+
+        >>> import fvsmp as fv
+        >>> fv.solve(fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1]), horizon=8).times(3)
+        array([0., 4., 8.])
+        """
         times = np.linspace(0, self.horizon, count) if count != 1 else np.array([self.horizon])
         return np.unique(times.round()) if self.model.time == "discrete" else times
 
     def estimate(self, name: str, /, *args: Any, **keywords: Any) -> Estimate:
-        """A measure with its error. It warns if the tolerance was not met, or if there is no value."""
-        if name not in catalogue.MEASURES:
-            raise unknown("measure", name, catalogue.MEASURES)
-        spec = catalogue.MEASURES[name]
-        names = (*spec.required, *spec.optional)
+        """A measure with its error. It warns if the tolerance was not met, or if there is no value.
+
+        >>> import fvsmp as fv
+        >>> unit = fv.solve(fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1]))
+        >>> estimate = unit.estimate("availability", t=0.1)
+        >>> round(estimate.value, 6), estimate.error < 1e-6, estimate.converged
+        (0.936788, True, True)
+        """
+        names = list(definition_of(name).arguments)
         if len(args) > len(names) or keywords.keys() & names[: len(args)]:
             raise InputError(f"{name} takes the arguments ({', '.join(names)}), each once")
         estimate = self.quiet_estimate(name, {**dict(zip(names, args, strict=False)), **keywords})
@@ -96,16 +131,28 @@ class Solution(Shortcuts):
         return estimate
 
     def quiet_estimate(self, name: str, args: Mapping[str, Any]) -> Estimate:
-        """The same without a warning. The estimate's `note` holds what it would have said."""
+        """The same without a warning. The estimate's `note` holds what it would have said.
+
+        >>> import fvsmp as fv
+        >>> fuse = fv.solve(fv.Model([fv.Transition("up", "down", rate=1)], "up", ["down"]))
+        >>> fuse.quiet_estimate("mut", {}).note[:33]
+        'no failures occur in the long run'
+        """
         return self._answer(name, args, with_error=True)
 
     def value(self, name: str, args: Mapping[str, Any]) -> Any:
-        """A measure's value alone. On a fixed grid, this saves the second solve that measures the error."""
+        """A measure's value alone. On a fixed grid, this saves the second solve that measures the error.
+
+        >>> import fvsmp as fv
+        >>> fuse = fv.solve(fv.Model([fv.Transition("up", "down", rate=1)], "up", ["down"]), 1, steps=4)
+        >>> round(fuse.value("reliability", {"t": 1}), 6)
+        0.367879
+        """
         return self._answer(name, args, with_error=False).value
 
     def _answer(self, name: str, args: Mapping[str, Any], with_error: bool) -> Estimate:
-        question = catalogue.question(self.model, name, args)
-        return self._analysis(question.model).estimate(question, with_error)
+        asked = question(self.model, name, args)
+        return self._analysis_of(asked.subject).estimate(asked, with_error)
 
     def _measure(self, name: str, args: Mapping[str, Any]) -> Any:
         estimate = self._answer(name, args, with_error=False)
@@ -114,72 +161,66 @@ class Solution(Shortcuts):
         return estimate.value
 
     def probabilities(self, times: ArrayLike) -> Array:
-        """P(in each state at each time), as [*times.shape, state] in the order of the model's states."""
-        asked = catalogue.times("times", times, self.model.time == "discrete")
-        goal = relative(self.settings.tolerance)
+        """P(in each state at each time), as [*times.shape, state] in the order of the model's states.
 
-        def every_state(process: Process) -> Approximation:
-            label = process.graph.label
-            value, error, _ = process.curve(Query(np.ones(len(label)), outputs=label), asked.flatten(), goal)
-            missing = ((0, len(self.model.states) - len(value)), (0, 0))
-            return Approximation(np.pad(value, missing), np.pad(error, missing))
-
-        result = self._analyses[0].approximate(every_state, True, goal)
-        if not result.meets(goal):
-            message = f"probabilities: the tolerance was not met; they may be off by {result.error.max():.1e}"
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
-        return np.clip(result.value.T, 0, 1).reshape(*asked.shape, -1)
-
-    def _densities(self, times: Array, state: int | None = None) -> History:
-        """Up to the last of these times. If this `state` is rare at the first, the tables go deeper."""
-        analysis = self._analyses[0]
-        if not self.model.exact:
-            self.probabilities(times[-1])
-        process = analysis.processes(analysis.level, True)[0]
-        goal = relative(process.tolerance, share=1e-2)
-        solved = process.densities(times, goal)
-        if state is not None and solved.lost > process.tolerance * solved.result.value[state, 0]:
-            solved = process.deep.densities(times, goal)
-        label, grid = process.graph.label, solved.scheme.grid
-        labelled = [stream._replace(state=int(label[stream.state])) for stream in solved.streams(False)]
-        error = float(solved.result.error.max())
-        if error > 10 * self.settings.tolerance:
-            warnings.warn(
-                f"densities: a probability of {error:.1e} may be misplaced", AccuracyWarning, stacklevel=3
-            )
-        return History(self.model.states, float(times[-1]), grid, labelled, error, process.graph.discrete)
+        >>> import fvsmp as fv
+        >>> fv.solve(fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])).probabilities(10).round(6)
+        array([0.9, 0.1])
+        """
+        asked = read_times("times", times, self.model)
+        return self._analysis.probabilities(asked.flatten()).reshape(*asked.shape, -1)
 
     def history(self) -> History:
-        """The densities of all states at all times up to the horizon."""
-        if self._history is None:
-            self._history = self._densities(self.times(_PROBES + 1))
-        return self._history
+        """The densities of all states at all times up to the horizon.
 
-    def _time(self, t: float) -> float:
-        return float(catalogue.times("t", number("t", t), self.model.time == "discrete"))
+        >>> import fvsmp as fv
+        >>> history = fv.solve(fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1]), horizon=10).history()
+        >>> round(history.density(1, t=10).probability, 5)
+        0.1
+        """
+        return self._checked(self._history)
 
-    def density(self, state: Any, t: float) -> Density:
-        """A state's probability at the time t by age: cell averages and point masses."""
+    @cached_property
+    def _history(self) -> History:
+        return self._analysis.history(self.times(_PROBES))
+
+    def density(self, state: State, t: float) -> Density:
+        """A state's probability at the time t by age: cell averages and point masses.
+
+        >>> import fvsmp as fv
+        >>> unit = fv.solve(fv.markov_chain([[-1, 1], [4, -4]], initial=0, down=[1]))
+        >>> round(unit.density(1, t=20).mean_age, 4)
+        0.25
+        """
         index = self.model.index(state)
-        t = self._time(t)
-        return self._densities(np.array([t, max(t, self.horizon)]), index).density(index, t)
+        t = read_time("t", t, self.model)
+        history = self._analysis.history(np.array([t, max(t, self.horizon)]), index)
+        return self._checked(history).density(index, t)
+
+    def _checked(self, history: History) -> History:
+        if history.error > _MISPLACED * self.settings.tolerance:
+            message = f"densities: a probability of {history.error:.1e} may be misplaced"
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        return history
 
     def state_law(self, t: float) -> StateLaw:
-        """The law of (state, age) at the time t, to serve as another model's `initial`."""
-        if not self.model.exact:
-            raise InputError("state_law needs finitely many states, so no Continuum and no given_previous")
-        t = self._time(t)
-        goal = relative(max(self.settings.tolerance / 10, limits.FINEST_TOLERANCE))
-        laws = [process.deep.ages(t, goal) for process in self._analyses[0].processes(0, False)]
-        return StateLaw(self.model.states, laws[0][0], StateLaw(self.model.states, laws[-1][1]))
+        """The law of (state, age) at the time t, to serve as another model's `initial`.
+
+        >>> import fvsmp as fv
+        >>> unit = fv.solve(fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1]))
+        >>> round(unit.reliability(1, initial=unit.state_law(10)), 4)
+        0.3311
+        """
+        return self._analysis.state_law(read_time("t", t, self.model))
 
     def embedded_chain(self) -> EmbeddedChain:
-        """The chain of the states at the jumps that restart the age, with the mean time between them."""
-        if not self.model.exact:
-            raise InputError(
-                "embedded_chain needs finitely many states, so no Continuum and no given_previous"
-            )
-        return embedded_chain(self._analyses[0].processes(0, False)[0])
+        """The chain of the states at the jumps that restart the age, with the mean time between them.
+
+        >>> import fvsmp as fv
+        >>> fv.solve(fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])).embedded_chain().stationary
+        array([0.5, 0.5])
+        """
+        return self._analysis.embedded_chain()
 
     def _summary(self) -> list[tuple[str, str]]:
         settings = self.settings

@@ -29,6 +29,8 @@ COMMANDS = {
     "convert": "turn a spreadsheet, or a PRISM or Storm model, into a case file",
 }
 _FAILED, _BAD_INPUT, _BROKEN_PIPE = 1, 2, 141
+_OBJECTS_PER_COLLECTION = 100_000
+"""The compiler makes many objects and frees few, so Python's default of 700 slows a first run."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -64,6 +66,7 @@ def _as_program() -> int:
     gc.disable()
     command = _parse(sys.argv[1:])
     gc.freeze()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     gc.enable()
     return command()
 

@@ -14,7 +14,7 @@ from fvsmp.digits import error_text, rounded
 from fvsmp.errors import InputError, located, whole
 from fvsmp.files.atomic import check_writable
 from fvsmp.files.results import tables
-from fvsmp.measures import catalogue
+from fvsmp.measures.catalogue import MEASURES
 from fvsmp.settings import SCHEMES
 from fvsmp.studies.convergence import Convergence, converge, curve_of
 
@@ -73,7 +73,7 @@ def _chosen(case: Case, word: str | None) -> Measure | None:
     for measure in case.measures:
         if measure.name == word:
             return measure
-    if word in catalogue.MEASURES and "t" in catalogue.MEASURES[word].required:
+    if word in MEASURES and "t" in MEASURES[word].required:
         return curve_of(case, word)
     return Measure(word)
 

@@ -8,6 +8,7 @@ from fvsmp.case import Result
 from fvsmp.cli.terminal import table
 from fvsmp.digits import error_text, rounded
 from fvsmp.files.results.tables import Flat, arguments_in_use, filled
+from fvsmp.measures.arguments import heading
 from fvsmp.piecewise import Array
 
 _WHOLE_UP_TO, _THINNED_TO = 25, 11
@@ -17,7 +18,7 @@ def measure_table(results: Sequence[Result], time_unit: str = "") -> str:
     """A row for each value, with the expected one beside it where there is one."""
     flats = [Flat.of(result) for result in results]
     along = arguments_in_use(flats)
-    names = [f"{name} [{time_unit}]" if time_unit and name in ("t", "s") else name for name in along]
+    names = [heading(name, time_unit) for name in along]
     rows = [row for pair in zip(results, flats, strict=True) for row in _rows(*pair, along)]
     text = table(["measure", *names, "value", "error", "expected", ""], rows)
     if any(flat.value.size > _WHOLE_UP_TO for flat in flats):

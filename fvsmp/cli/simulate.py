@@ -16,6 +16,7 @@ from fvsmp.digits import rounded
 from fvsmp.errors import located
 from fvsmp.estimate import Estimate
 from fvsmp.files.results.tables import Flat, arguments_in_use, filled, plain
+from fvsmp.measures.arguments import heading
 from fvsmp.simulation.simulator import PATHS, Simulator
 
 
@@ -59,7 +60,7 @@ def _as_json(compared: Comparison) -> dict[str, Any]:
 def _table(compared: Sequence[Comparison], time_unit: str, confidence: float) -> str:
     flats = [Flat.of(Result(one.measure, one.solved or Estimate(None, None, False))) for one in compared]
     along = arguments_in_use(flats)
-    names = [f"{name} [{time_unit}]" if time_unit and name in ("t", "s") else name for name in along]
+    names = [heading(name, time_unit) for name in along]
     rows = [row for pair in zip(compared, flats, strict=True) for row in _rows(*pair, along)]
     return table(["measure", *names, "solver", "simulated", f"{100 * confidence:g}% interval", ""], rows)
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -81,10 +82,7 @@ class Gamma(_ShapeAndScale):
         if mode < 100:
             return special.xlogy(mode, x) - x - math.lgamma(self.shape)
         # Expanded about the mode: the plain terms grow with the shape, and cancel.
-        stirling = (
-            0.5 * math.log(2 * math.pi * mode) + (1 / 12 - (1 / 360 - 1 / 1260 / mode**2) / mode**2) / mode
-        )
-        return mode * np.log1p((x - mode) / mode) - (x - mode) - stirling
+        return mode * np.log1p((x - mode) / mode) - (x - mode) - stirling(mode)
 
     def _remote_hazard(self, x: Array) -> Array:
         """Legendre's continued fraction, for where the survival underflows."""
@@ -150,6 +148,11 @@ class Uniform(Law):
     @property
     def breaks(self) -> tuple[float, ...]:
         return self.low, self.high
+
+
+def stirling(k: Any) -> Any:
+    """log k! − (k log k − k), by Stirling's series. It is exact to round-off from k = 60 on."""
+    return 0.5 * np.log(2 * np.pi * k) + (1 / 12 - (1 / 360 - 1 / 1260 / k**2) / k**2) / k
 
 
 def duration(name: str, value: float) -> float:

@@ -1,1 +1,1 @@
-"""The dependability measures. Each is one function of a `Process`, entered in the catalogue."""
+"""The dependability measures. Each is one function of an `Engine`, entered in the catalogue by `@measure`."""

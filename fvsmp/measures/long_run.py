@@ -1,134 +1,133 @@
-"""Long-run averages, mean times and rewards. They come from the chain of spells, not from a long horizon."""
+"""Long-run averages and mean times. They are limits, and need no horizon."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
-
-import numpy as np
+from functools import partial
 
 from fvsmp.approximation import Approximation
-from fvsmp.errors import Undefined
-from fvsmp.measures.over_time import curve, reliability, until_repair
-from fvsmp.measures.registry import failures, measure
-from fvsmp.piecewise import Array, Indices
-from fvsmp.solver.core import Process
-from fvsmp.solver.spells.network import Query
+from fvsmp.engine import Engine, Query
+from fvsmp.measures.arguments import Gains
+from fvsmp.measures.definition import PROBABILITY, RATE, REWARD_RATE, SHARE, TIME, measure
+from fvsmp.measures.over_time import reliability
+from fvsmp.measures.queries import earnings, failures, in_state, total, until_failure, until_repair
+from fvsmp.piecewise import Array
+
+_NO_FAILURES = "no failures occur in the long run, because the system is never repaired or never fails again"
 
 
-class Gains(NamedTuple):
-    """A reward with numbered states."""
+@measure(SHARE)
+def steady_availability(engine: Engine) -> Approximation:
+    """The long-run share of the time that is spent up.
 
-    states: Array
-    jumps: Mapping[tuple[int, int], float]
-
-    def query(self, process: Process) -> Query:
-        label = process.graph.label
-
-        def jumps(sources: Indices, targets: Indices) -> Array:
-            pairs = zip(label[sources].tolist(), label[targets].tolist(), strict=True)
-            return np.array([self.jumps.get(pair, 0.0) for pair in pairs])
-
-        return Query(self.states[label], jumps if self.jumps else None, "total")
+    >>> round(pump.steady_availability(), 6)
+    0.991051
+    """
+    return engine.limit(Query(~engine.down))
 
 
-def _average(process: Process, query: Query) -> Approximation:
-    return process.limit(lambda chain: chain.average(query))
+@measure(SHARE)
+def steady_unavailability(engine: Engine) -> Approximation:
+    """The long-run share of the time that is spent down.
+
+    >>> round(pump.steady_unavailability(), 6)
+    0.008949
+    """
+    return engine.limit(Query(engine.down))
 
 
-def _total(process: Process, query: Query, discount: float = 0.0) -> Approximation:
-    return process.limit(lambda chain: chain.total(query), discount)
+@measure(SHARE)
+def steady_probability(engine: Engine, state: int) -> Approximation:
+    """The long-run share of the time that is spent in this state.
+
+    >>> round(pump.steady_probability("repair"), 6)
+    0.008949
+    """
+    return engine.limit(Query(in_state(engine, state)))
 
 
-def _per_failure(process: Process, share: Approximation) -> Approximation:
-    why = "no failures occur in the long run, because the system is never repaired or never fails again"
-    return share.over(steady_rocof(process), why)
+@measure(PROBABILITY)
+def absorption_probability(engine: Engine, state: int) -> Approximation:
+    """P(this state is ever reached).
+
+    >>> round(pump.absorption_probability("repair"), 6)
+    1.0
+    """
+    return steady_probability(engine.stopped(in_state(engine, state)), state)
 
 
-@measure(probability=True)
-def steady_availability(process: Process) -> Approximation:
-    """The long-run share of the time that is spent up."""
-    return _average(process, Query(~process.graph.down))
+@measure(RATE)
+def steady_rocof(engine: Engine) -> Approximation:
+    """The long-run number of failures per unit time.
+
+    >>> round(pump.steady_rocof(), 7)
+    0.0011186
+    """
+    return engine.limit(failures(engine))
 
 
-@measure(probability=True)
-def steady_unavailability(process: Process) -> Approximation:
-    """The long-run share of the time that is spent down."""
-    return _average(process, Query(process.graph.down))
+@measure(TIME)
+def mttf(engine: Engine) -> Approximation:
+    """The mean time to the first failure.
+
+    >>> round(pump.mttf(), 3)
+    886.0
+    """
+    return until_failure(engine).limit(total(Query(~engine.down)))
 
 
-@measure(probability=True)
-def steady_probability(process: Process, state: int) -> Approximation:
-    """The long-run share of the time that is spent in this state."""
-    return _average(process, Query(process.graph.label == state))
+@measure(TIME, conditional=True)
+def mttr(engine: Engine) -> Approximation:
+    """The mean time until the system is first up. It needs a down `initial`.
+
+    >>> round(pump.mttr(initial="repair"), 3)
+    8.0
+    """
+    return until_repair(engine).limit(total(Query(engine.down)))
 
 
-@measure(probability=True)
-def absorption_probability(process: Process, state: int) -> Approximation:
-    """P(this state is ever reached)."""
-    return steady_probability(process.stopped(process.graph.label == state), state)
+@measure(TIME, conditional=True)
+def mut(engine: Engine) -> Approximation:
+    """The mean up time: `steady_availability` over `steady_rocof`.
+
+    >>> round(pump.mut(), 3)
+    886.0
+    """
+    return steady_availability(engine).over(steady_rocof(engine), _NO_FAILURES)
 
 
-@measure()
-def steady_rocof(process: Process) -> Approximation:
-    """The long-run number of failures per unit time."""
-    return _average(process, failures(process))
+@measure(TIME, conditional=True)
+def mdt(engine: Engine) -> Approximation:
+    """The mean down time: `steady_unavailability` over `steady_rocof`.
+
+    >>> round(pump.mdt(), 3)
+    8.0
+    """
+    return steady_unavailability(engine).over(steady_rocof(engine), _NO_FAILURES)
 
 
-@measure()
-def mttf(process: Process) -> Approximation:
-    """The mean time to the first failure."""
-    return _total(process.stopped(process.graph.down), Query(~process.graph.down))
+@measure(TIME, conditional=True)
+def mtbf(engine: Engine) -> Approximation:
+    """The mean time between failures: 1 / `steady_rocof`, which is `mut` + `mdt`.
+
+    >>> round(pump.mtbf(), 3)
+    894.0
+    """
+    return Approximation.exact(1.0).over(steady_rocof(engine), _NO_FAILURES)
 
 
-@measure()
-def mttr(process: Process) -> Approximation:
-    """The mean time until the system is first up, from a down start."""
-    return _total(until_repair(process), Query(process.graph.down))
+@measure(PROBABILITY)
+def limiting_interval_reliability(engine: Engine, s: Array) -> Approximation:
+    """The long-run time average of P(up throughout [t, t + s]).
+
+    >>> round(pump.limiting_interval_reliability(100), 4)
+    0.8796
+    """
+    return engine.from_long_run(partial(reliability, t=s))
 
 
-@measure()
-def mut(process: Process) -> Approximation:
-    """The mean up time: the long-run uptime per failure."""
-    return _per_failure(process, steady_availability(process))
+@measure(REWARD_RATE)
+def steady_reward(engine: Engine, reward: Gains) -> Approximation:
+    """The long-run reward per unit time.
 
-
-@measure()
-def mdt(process: Process) -> Approximation:
-    """The mean down time: the long-run downtime per failure."""
-    return _per_failure(process, steady_unavailability(process))
-
-
-@measure()
-def mtbf(process: Process) -> Approximation:
-    """The mean time between failures: MUT + MDT."""
-    return _per_failure(process, Approximation(np.ones(()), np.zeros(())))
-
-
-@measure(probability=True)
-def limiting_interval_reliability(process: Process, s: Array) -> Approximation:
-    """The long-run time average of P(up throughout [t, t + s])."""
-    fine, rough = (process.long_run_start(floor) for floor in (1e-30, 1e-16))
-    if not fine:
-        return Approximation(0 * s, 0 * s)
-    result, twin = (reliability(process.restarted(start), s) for start in (fine, rough))
-    return result.beside(twin)
-
-
-@measure(signed=True, on_grid=True)
-def reward(process: Process, reward: Gains, t: Array, discount: float = 0.0) -> Approximation:
-    """The expected total reward in [0, t], each part multiplied by exp(−discount · its time)."""
-    query, endless = reward.query(process), np.isinf(t)
-    value, error = np.zeros((2, len(t)))
-    if not endless.all():
-        value[~endless], error[~endless], _ = curve(process, query, t[~endless], discount=discount)
-    try:
-        if endless.any():
-            value[endless], error[endless], _ = _total(process, query, discount)
-    except Undefined as reason:
-        return Approximation(np.where(endless, np.nan, value), error, str(reason))
-    return Approximation(value, error)
-
-
-@measure(signed=True)
-def steady_reward(process: Process, reward: Gains) -> Approximation:
-    """The long-run reward per unit time."""
-    return _average(process, reward.query(process))
+    >>> round(pump.steady_reward("cost"), 4)
+    4.4743
+    """
+    return engine.limit(earnings(engine, reward))

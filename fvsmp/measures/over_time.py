@@ -4,148 +4,206 @@ from functools import partial
 
 import numpy as np
 
-from fvsmp.approximation import ENDLESS_VALUE, Approximation, Goal, relative
+from fvsmp.approximation import Approximation, relative
+from fvsmp.doubles import TINY
+from fvsmp.engine import Engine, Query
 from fvsmp.errors import Undefined
-from fvsmp.measures.registry import failures, measure
+from fvsmp.measures.arguments import TIME_OR_INFINITY, Gains
+from fvsmp.measures.definition import COUNT, PROBABILITY, RATE, REWARD, SHARE, TIME, measure
+from fvsmp.measures.queries import curve, earnings, failures, in_state, total, until_failure, until_repair
 from fvsmp.piecewise import Array
-from fvsmp.solver.core import Process
-from fvsmp.solver.restarts import from_time
-from fvsmp.solver.spells.network import HUGE, Query
 
+_QUOTIENT_SHARE = 1 / 2.5
+"""Cost: the share of the tolerance that each side of a quotient may take."""
 _NO_SURVIVOR = "the reliability is 0 there, or too small to tell from 0, so nothing can be conditioned on it"
 
 
-def curve(
-    process: Process, query: Query, t: Array, goal: Goal | None = None, discount: float = 0.0
-) -> Approximation:
-    value, error, _ = process.curve(query, t, goal or relative(process.tolerance), discount)
-    endless = np.abs(value[0]) >= ENDLESS_VALUE
-    if not endless.any():
-        return Approximation(value[0], error[0])
-    return Approximation(
-        np.where(endless, np.copysign(np.inf, value[0]), value[0]), np.where(endless, 0.0, error[0])
-    )
-
-
-def _until_failure(process: Process) -> Process:
-    return process.stopped(process.graph.down)
-
-
-def _given_survival(process: Process, query: Query, t: Array, survived: Array) -> Approximation:
+def _given_survival(engine: Engine, query: Query, t: Array, survived: Array) -> Approximation:
     """A query of the process until failure, given that it has not failed by `survived`."""
-    stopped, part = _until_failure(process), process.tolerance / 2.5
-    alive = curve(stopped, Query(~process.graph.down), survived, relative(part, share=0))
-    goal = relative(part, np.where(alive.value > 2 * alive.error + 1e-300, alive.value, 1.0))
-    return curve(stopped, query, t, goal).over(alive, _NO_SURVIVOR)
+    stopped = until_failure(engine)
+    tolerance = _QUOTIENT_SHARE * engine.tolerance
+    alive = curve(stopped, Query(~engine.down), survived, relative(tolerance, share=0))
+    divisor = np.where(alive.value > 2 * alive.error + TINY, alive.value, 1.0)
+    return curve(stopped, query, t, relative(tolerance, divisor)).over(alive, _NO_SURVIVOR)
 
 
-@measure(probability=True, on_grid=True)
-def availability(process: Process, t: Array) -> Approximation:
-    """P(up at t)."""
-    return curve(process, Query(~process.graph.down), t)
-
-
-@measure(probability=True, on_grid=True)
-def unavailability(process: Process, t: Array) -> Approximation:
-    """P(down at t)."""
-    return curve(process, Query(process.graph.down), t)
-
-
-@measure(probability=True, on_grid=True)
-def average_availability(process: Process, t: Array) -> Approximation:
-    """The mean share of [0, t] that is spent up. In discrete time, of the steps 0 to t."""
-    span = t + process.graph.discrete
+def _share_of_time(engine: Engine, states: Array, t: Array) -> Approximation:
+    """The mean share of [0, t] that is spent in these states. In discrete time, of the steps 0 to t."""
+    span = t + engine.discrete
     divisor = np.where(span > 0, span, 1.0)
-    value, error, _ = curve(
-        process, Query(~process.graph.down, mode="total"), span, relative(process.tolerance, divisor)
-    )
+    value, error, _ = curve(engine, total(Query(states)), span, relative(engine.tolerance, divisor))
     if not span.all():
-        value[span == 0], error[span == 0], _ = availability(process, np.zeros(1))
+        value[span == 0], error[span == 0], _ = curve(engine, Query(states), np.zeros(1))
     return Approximation(value / divisor, error / divisor)
 
 
-@measure(probability=True, on_grid=True)
-def reliability(process: Process, t: Array) -> Approximation:
-    """P(up throughout [0, t])."""
-    return availability(_until_failure(process), t)
+@measure(PROBABILITY, on_grid=True)
+def availability(engine: Engine, t: Array) -> Approximation:
+    """A(t) = P(up at t).
+
+    >>> pump.availability([500, 3000]).round(5)
+    array([0.99325, 0.99105])
+    """
+    return curve(engine, Query(~engine.down), t)
 
 
-@measure(probability=True, on_grid=True)
-def unreliability(process: Process, t: Array) -> Approximation:
-    """P(down at some time in [0, t])."""
-    return unavailability(_until_failure(process), t)
+@measure(PROBABILITY, on_grid=True)
+def unavailability(engine: Engine, t: Array) -> Approximation:
+    """P(down at t), summed directly, so that it keeps its digits when small.
+
+    >>> round(pump.unavailability(500), 7)
+    0.0067485
+    """
+    return curve(engine, Query(engine.down), t)
 
 
-@measure(on_grid=True)
-def failure_rate(process: Process, t: Array) -> Approximation:
-    """The hazard of the time to the first failure."""
-    return _given_survival(process, failures(process), t, np.maximum(t - process.graph.discrete, 0))
+@measure(SHARE, on_grid=True)
+def average_availability(engine: Engine, t: Array) -> Approximation:
+    """The mean share of [0, t] that is spent up, and A(0) at t = 0.
+
+    >>> round(pump.average_availability(8760), 5)
+    0.99138
+    """
+    return _share_of_time(engine, ~engine.down, t)
 
 
-@measure(on_grid=True)
-def rocof(process: Process, t: Array) -> Approximation:
-    """The rate of occurrence of failures: the derivative of `expected_failures`."""
-    return curve(process, failures(process), t)
+@measure(PROBABILITY, on_grid=True)
+def reliability(engine: Engine, t: Array) -> Approximation:
+    """R(t) = P(up throughout [0, t]).
+
+    >>> round(pump.reliability(500), 4)
+    0.7787
+    """
+    return availability(until_failure(engine), t)
 
 
-@measure(on_grid=True)
-def expected_failures(process: Process, t: Array) -> Approximation:
-    """The mean number of failures in [0, t]."""
-    return curve(process, failures(process)._replace(mode="total"), t)
+@measure(PROBABILITY, on_grid=True)
+def unreliability(engine: Engine, t: Array) -> Approximation:
+    """P(down at some time in [0, t]), summed directly.
+
+    >>> round(pump.unreliability(500), 4)
+    0.2213
+    """
+    return unavailability(until_failure(engine), t)
 
 
-@measure(probability=True, on_grid=True)
-def state_probability(process: Process, state: int, t: Array) -> Approximation:
-    """P(in this state at t)."""
-    return curve(process, Query(process.graph.label == state), t)
+@measure(RATE, on_grid=True, conditional=True)
+def failure_rate(engine: Engine, t: Array) -> Approximation:
+    """The hazard of the first failure: the density of its time, over R(t).
+
+    >>> round(pump.failure_rate(500), 6)
+    0.001001
+    """
+    return _given_survival(engine, failures(engine), t, np.maximum(t - engine.discrete, 0))
 
 
-@measure(on_grid=True)
-def time_in_state(process: Process, state: int, t: Array) -> Approximation:
-    """The mean time spent in this state during [0, t]."""
-    return curve(process, Query(process.graph.label == state, mode="total"), t)
+@measure(COUNT, on_grid=True)
+def expected_failures(engine: Engine, t: Array) -> Approximation:
+    """The mean number of failures in [0, t].
+
+    >>> round(pump.expected_failures(8760), 3)
+    9.442
+    """
+    return curve(engine, total(failures(engine)), t)
 
 
-def until_repair(process: Process) -> Process:
-    if not any(process.graph.down[part.state] for part in process.start):
-        raise Undefined(
-            'the system starts up, so there is nothing to repair; give this measure a down "initial"'
-        )
-    return process.stopped(~process.graph.down)
+@measure(RATE, on_grid=True)
+def rocof(engine: Engine, t: Array) -> Approximation:
+    """The rate of occurrence of failures: the derivative of `expected_failures`.
+
+    >>> round(pump.rocof(500), 6)
+    0.000849
+    """
+    return curve(engine, failures(engine), t)
 
 
-@measure(probability=True, on_grid=True)
-def maintainability(process: Process, t: Array) -> Approximation:
-    """P(up at some time in [0, t]), from a down start."""
-    return availability(until_repair(process), t)
+@measure(PROBABILITY, on_grid=True)
+def state_probability(engine: Engine, state: int, t: Array) -> Approximation:
+    """P(in this state at t).
+
+    >>> round(pump.state_probability("repair", 500), 7)
+    0.0067485
+    """
+    return curve(engine, Query(in_state(engine, state)), t)
 
 
-@measure()
-def mean_residual_life(process: Process, t: Array) -> Approximation:
-    """The mean time from t to the first failure, given that there was none by t."""
-    stopped, up = _until_failure(process), ~process.graph.down
-    whole = stopped.limit(lambda chain: chain.total(Query(up)))
-    lives = stopped.long_run().remaining(up)
-    lives[lives >= ENDLESS_VALUE] = HUGE
-    result = _given_survival(process, Query(up, lambda _, targets: lives[targets], "remaining"), t, t)
-    if whole.value < np.inf and np.isinf(result.value).any():  # finite, but beyond what the tables can hold
-        return Approximation(
-            np.minimum(result.value, whole.value), np.where(np.isinf(result.value), np.inf, result.error)
-        )
-    inherited = whole.error / whole.value if 0 < whole.value < np.inf else 0.0
-    return result._replace(error=result.error + inherited * np.nan_to_num(result.value, posinf=0))
+@measure(TIME, on_grid=True)
+def time_in_state(engine: Engine, state: int, t: Array) -> Approximation:
+    """The mean time spent in this state during [0, t].
+
+    >>> round(pump.time_in_state("repair", 8760), 2)
+    75.49
+    """
+    return curve(engine, total(Query(in_state(engine, state))), t)
 
 
-@measure(probability=True, on_grid=True)
-def residual_reliability(process: Process, t: Array, s: Array) -> Approximation:
-    """R(t + s) / R(t)."""
-    return _given_survival(process, Query(~process.graph.down), t + s, t)
+@measure(PROBABILITY, on_grid=True, conditional=True)
+def maintainability(engine: Engine, t: Array) -> Approximation:
+    """P(up at some time in [0, t]). It needs a down `initial`.
+
+    >>> round(pump.maintainability(12, initial="repair"), 4)
+    0.8631
+    """
+    return availability(until_repair(engine), t)
 
 
-@measure(probability=True)
-def interval_reliability(process: Process, t: Array, s: Array) -> Approximation:
-    """P(up throughout [t, t + s]): the reliability of the process that starts anew from its law at t."""
+@measure(TIME, conditional=True)
+def mean_residual_life(engine: Engine, t: Array) -> Approximation:
+    """The mean time from t to the first failure, given that there was none by t.
+
+    >>> round(pump.mean_residual_life(500), 1)
+    545.4
+    """
+    up = Query(~engine.down)
+    life = until_failure(engine).limit(total(up))
+    result = _given_survival(engine, up._replace(mode="remaining"), t, t)
+    overflowed = np.isinf(result.value)
+    if life.value < np.inf and overflowed.any():  # finite, but beyond what the engine can hold
+        return Approximation(np.minimum(result.value, life.value), np.where(overflowed, np.inf, result.error))
+    # What remains is made of the same mean times as the whole life, and shares their relative error.
+    inherited = life.error / life.value if 0 < life.value < np.inf else 0.0
+    return result.plus_error(inherited * np.nan_to_num(result.value, posinf=0))
+
+
+@measure(PROBABILITY, on_grid=True, conditional=True)
+def residual_reliability(engine: Engine, t: Array, s: Array) -> Approximation:
+    """R(t + s) / R(t).
+
+    >>> round(pump.residual_reliability(500, 100), 4)
+    0.8958
+    """
+    return _given_survival(engine, Query(~engine.down), t + s, t)
+
+
+@measure(PROBABILITY)
+def interval_reliability(engine: Engine, t: Array, s: Array) -> Approximation:
+    """P(up throughout [t, t + s]), whatever happened before t.
+
+    >>> round(pump.interval_reliability(3000, 100), 4)
+    0.8795
+    """
     value, error = np.zeros((2, len(t)))
     for time in np.unique(t)[::-1].tolist():
-        value[t == time], error[t == time], _ = from_time(process, time, partial(reliability, t=s[t == time]))
+        now = t == time
+        value[now], error[now], _ = engine.from_time(time, partial(reliability, t=s[now]))
+    return Approximation(value, error)
+
+
+@measure(REWARD, on_grid=True, conditional=True, t=TIME_OR_INFINITY)
+def reward(engine: Engine, reward: Gains, t: Array, discount: float = 0.0) -> Approximation:
+    """The mean of all rates and lump sums in [0, t], each times exp(−discount × its time). t may be `inf`.
+
+    >>> round(pump.reward("cost", 8760))
+    37745
+    """
+    query = total(earnings(engine, reward))._replace(discount=discount)
+    endless = np.isinf(t)
+    value, error = np.zeros((2, len(t)))
+    if not endless.all():
+        value[~endless], error[~endless], _ = curve(engine, query, t[~endless])
+    try:
+        if endless.any():
+            value[endless], error[endless], _ = engine.limit(query)
+    except Undefined as reason:
+        return Approximation(np.where(endless, np.nan, value), error, str(reason))
     return Approximation(value, error)

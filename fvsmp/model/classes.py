@@ -3,12 +3,12 @@
 SciPy has these too, but importing its sparse graphs takes longer than a whole small solve.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 Successors = Sequence[Sequence[int]]
 
 
-def reachable(successors: Successors, roots: Iterable[int]) -> list[int]:
+def reachable(successors: Successors | Mapping[int, Sequence[int]], roots: Iterable[int]) -> list[int]:
     """The vertices reached from `roots`, nearest first."""
     order = list(dict.fromkeys(roots))
     seen = set(order)

@@ -13,10 +13,11 @@ from fvsmp.laws.hazard import HazardFunction, landmarks
 from fvsmp.model import checks, dependent
 from fvsmp.model.graph import Clock, Graph
 from fvsmp.model.start import index_of, start_of
-from fvsmp.model.transition import GivenPrevious, Reward, Transition, state_name
+from fvsmp.model.subject import Subject
+from fvsmp.model.transition import GivenPrevious, Reward, State, Transition, state_name
 
 
-class Model:
+class Model(Subject):
     """States joined by transitions, a start, and the states in which the system is down.
 
     `initial` is a state, {state: probability}, "steady", or `solution.state_law(t)`. `initial_age`
@@ -29,12 +30,8 @@ class Model:
     """
 
     transitions: tuple[Transition, ...]
-    states: tuple[str, ...]
-    down: tuple[str, ...]
     initial: Any
     initial_age: Any
-    time: str
-    rewards: Mapping[str, Reward]
     exact: bool
     """Whether `graph` is the model itself, and not a quadrature of continuous states."""
     _index: dict[str, int]
@@ -110,7 +107,7 @@ class Model:
                 for source, target in reward.transitions.keys() - joined:
                     raise InputError(f'no transition goes from "{source}" to "{target}"')
 
-    def index(self, state: Any) -> int:
+    def index(self, state: State) -> int:
         """The position of a state in `states`."""
         return index_of(state, self._index)
 

@@ -12,6 +12,8 @@ from fvsmp.laws.foreign import as_law
 from fvsmp.laws.hazard import HazardFunction, of_age
 from fvsmp.piecewise import Array
 
+State = str | int
+"""A state's name. A whole number stands for its digits."""
 Share = float | Callable[..., Any]
 
 
@@ -64,8 +66,8 @@ class Transition:
 
     def __init__(
         self,
-        source: str | int,
-        target: str | int | Mapping[Any, Share],
+        source: State,
+        target: State | Mapping[Any, Share],
         law: Any = None,
         *,
         after: Any = None,

@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 from fvsmp.case import Result
 from fvsmp.errors import InputError
 from fvsmp.files.results.tables import Flat
+from fvsmp.measures.arguments import ARGUMENTS
+from fvsmp.measures.catalogue import MEASURES
 from fvsmp.piecewise import Array
 from fvsmp.plots.style import FAINT, axes, finish, legend_below, literal, whole_ticks, with_unit
 
-_TIMES = ("time_in_state", "mean_residual_life", "mttf", "mttr", "mut", "mdt", "mtbf")
-_RATES = ("failure_rate", "rocof", "steady_rocof")
-_AXES = {"t": "time", "s": "duration s", "alpha": "promised share alpha", "confidence": "confidence"}
 _MARKED_UP_TO = 25
 _MOST_STATES = 10
 _DECADES = 12
@@ -43,7 +42,6 @@ def plot_measure(
     shown = np.where(np.isfinite(value) & np.isfinite(x), value, np.nan)[order]
     x, error = x[order], error[order]
     name = flat.measure.replace("_", " ")
-    unit = time_unit if flat.measure in _TIMES + _RATES else ""
     held = _held_fixed(flat, along)
     label = literal(f"{name} {held}".strip(), 60)
     style: dict[str, Any] = {"label": label, "drawstyle": _drawstyle(discrete)}
@@ -61,11 +59,13 @@ def plot_measure(
         ax.text(0.5, 0.5, word, transform=ax.transAxes, ha="center", color=FAINT)
     if held:
         ax.set_title(literal(held, 48), fontsize="medium")
-    x_label = with_unit(_AXES.get(along, along), time_unit if along in ("t", "s") else "")
-    finish(ax, x_label, with_unit(name, unit, "1/{}" if flat.measure in _RATES else "{}"))
+    is_time = bool(along) and ARGUMENTS[along].is_time
+    x_label = with_unit(ARGUMENTS[along].axis, time_unit * is_time) if along else ""
+    unit = MEASURES[flat.measure].quantity.unit if flat.measure in MEASURES else ""
+    finish(ax, x_label, with_unit(name, time_unit, unit) if unit else name)
     if not along:
         ax.set_xticks([])
-    elif discrete and along in ("t", "s"):
+    elif discrete and is_time:
         whole_ticks(ax.xaxis)
     return ax
 

@@ -11,9 +11,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fvsmp import limits
+from fvsmp.doubles import FAR
 from fvsmp.laws import Law
 from fvsmp.model.graph import Clock, cumulative_hazard, oldest
-from fvsmp.piecewise import FAR, Array, Mask
+from fvsmp.piecewise import Array, Mask
 
 PRECISION = 1e-6
 SURE = 40.0

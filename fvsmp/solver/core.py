@@ -3,270 +3,229 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.approximation import INVISIBLE, Approximation, Goal, relative
+from fvsmp.approximation import LEAST_SHARE, Approximation, Goal, relative
+from fvsmp.engine import Query
 from fvsmp.errors import InputError
 from fvsmp.model.graph import Ages, Clock, Graph, Rates, fresh
 from fvsmp.piecewise import Array, Mask
 from fvsmp.settings import Settings
-from fvsmp.solver.densities.streams import Stream, pooled
-from fvsmp.solver.schemes.adaptive import Adaptive, Uniform
-from fvsmp.solver.schemes.lattice import Lattice
+from fvsmp.solver.densities.streams import Stream, pooled, streams_of
+from fvsmp.solver.schemes.adaptive import AdaptiveScheme, round_horizon
+from fvsmp.solver.schemes.inflows import InflowScheme
+from fvsmp.solver.schemes.lattice import LatticeScheme, steps_until
+from fvsmp.solver.schemes.limit import LimitScheme
 from fvsmp.solver.schemes.long_run import LongRun
-from fvsmp.solver.schemes.mesh import rounded_up
-from fvsmp.solver.schemes.uniformisation import MarkovChain
-from fvsmp.solver.spells.network import Network, Query, Terms
+from fvsmp.solver.schemes.moment import FixedGridScheme
+from fvsmp.solver.schemes.scheme import Answer, Scheme
+from fvsmp.solver.schemes.uniformisation import UniformisationScheme
+from fvsmp.solver.spells.network import Network
+from fvsmp.solver.spells.precision import Deepening, Precision, first_floor, table_precision
 from fvsmp.solver.spells.reduction import Reduction
-from fvsmp.solver.spells.spell import DEEPEST, Precision
 
 UPWIND_STEPS = 20_000
 DEGREE = 3
-Scheme = Adaptive | Lattice
+"""The defaults on a fixed grid."""
+_UPWIND_FLOOR = 1e-40
+"""Cost: a fixed grid never deepens its tables, and those of the upwind scheme are cheap."""
+_DEEP_FLOOR = 1e-60
+"""Cost: that of a law which is handed out, and may later be asked for rare events."""
+_ABOVE_FLOOR = 1e6
+"""Cost: a law at some time keeps the digits of the states that are this much likelier than the floor."""
+_INFINITY = np.array([np.inf])
 
 
-class Solved(NamedTuple):
-    """An answer, the scheme that gave it, and the most that the tables' losses can have done to it."""
+class Densities(NamedTuple):
+    """Each state's probability, with the error of its density, and the scheme that holds the inflows."""
 
-    result: Approximation
-    scheme: Scheme
-    lost: float
+    answer: Answer
+    scheme: InflowScheme
 
     def streams(self, rough: bool) -> list[Stream]:
-        network = self.scheme.network
-        return network.start_streams + network.streams(lambda node: self.scheme.inflow(node, rough))
+        return streams_of(self.scheme.cohorts(rough))
 
 
-def table_precision(tolerance: float) -> float:
-    return min(max(tolerance / 300, 1e-14), 1e-6)
+class AgeLaws(NamedTuple):
+    """A law of (state, age), and a less accurate one. Solving from both shows the error that is passed on."""
+
+    fine: tuple[Ages, ...]
+    rough: tuple[Ages, ...]
 
 
-def lowered(floor: float, factor: float) -> float:
-    """The next floor for tables whose losses are too large by this factor."""
-    return max(floor * max(min(1e-3 / factor, 1e-6), floor**1.5), DEEPEST)
+class Solver:
+    """Answers queries about a graph that has a start. What it has solved serves later queries too.
 
+    Its tables begin no shallower than `floor`. They come from `reduction`, if that is given.
+    """
 
-def steady_start(graph: Graph, settings: Settings, floor: float) -> tuple[Ages, ...]:
-    """The start in the long-run regime."""
-    process = Process(graph._replace(start=(fresh(0),)), settings)
-    chain = process.long_run()
-    if chain.endings > 1:
-        raise InputError('initial: the model can end in several ways, so "steady" is ambiguous; name a start')
-    survivals = chain.network.row_starts[:-1]
-    moves = np.array([bool(spell.outlets) for spell in chain.network.spells])
-    if (np.isinf(chain.totals[survivals]) & (chain.usage[survivals] != 0) & moves).any():
-        raise InputError('initial: the ages grow without bound in the long run, so no "steady" start exists')
-    return process.long_run_start(floor)
-
-
-class Process:
-    """Answers queries about a graph that has a start. What it has solved serves later queries too."""
-
-    def __init__(self, graph: Graph, settings: Settings, related: "Process | None" = None) -> None:
-        self.graph, self.settings, self.tolerance = graph, settings, settings.tolerance
+    def __init__(
+        self, graph: Graph, settings: Settings, *, floor: float = 1.0, reduction: Reduction | None = None
+    ) -> None:
+        self.graph = graph
         self.start = graph.start or ()
-        self.fixed_grid = settings.fixes_grid(graph.discrete)
-        self.reduction: Reduction = Reduction(graph, related=related.reduction if related else None)
-        self.floor = 1e-12 * min(self.tolerance, 1e-3)
+        self.settings = settings
+        self.tolerance = settings.tolerance
+        self.reduction = reduction or Reduction(graph)
+        self._fixed_grid = settings.fixes_grid(graph.discrete)
+        self._floor = min(floor, first_floor(settings.tolerance))
         self._networks: dict[tuple[Precision, float], Network] = {}
-        self._long_runs: dict[int, LongRun] = {}
-        self._schemes: dict[tuple[float, bool], Scheme] = {}
-        self._stopped: dict[bytes, Process] = {}
+        self._limit_schemes: dict[float, LimitScheme] = {}
+        self._inflow_schemes: dict[tuple[float, bool], InflowScheme] = {}
+        self._stopped: dict[bytes, Solver] = {}
 
-    def restarted(self, start: tuple[Ages, ...], tolerance: float | None = None) -> "Process":
-        """The same process from another start, and perhaps to another tolerance."""
+    @property
+    def floor(self) -> float:
+        """The probability below which the tables now ignore what happens."""
+        return self._floor
+
+    def restarted(
+        self, start: tuple[Ages, ...], tolerance: float | None = None, floor: float = 1.0
+    ) -> "Solver":
+        """The same process from another start, and perhaps to another tolerance or with deeper tables."""
         settings = self.settings.to_tolerance(tolerance) if tolerance else self.settings
-        process = Process(self.graph._replace(start=start), settings, self)
-        process.floor = min(process.floor, self.floor)
-        return process
+        return self._related(self.graph._replace(start=start), settings, min(floor, self._floor))
 
     @cached_property
-    def deep(self) -> "Process":
-        """The same with deeper tables, for a law that is handed out and may be asked for rare events."""
-        process = self.restarted(self.start)
-        process.floor = min(process.floor, 1e-60)
-        return process
+    def deep(self) -> "Solver":
+        """The same with deeper tables, for a law that is handed out."""
+        return self.restarted(self.start, floor=_DEEP_FLOOR)
 
-    def stopped(self, absorbing: Mask) -> "Process":
+    def stopped(self, absorbing: Mask) -> "Solver":
         """The same process, held for ever in the first of these states that it reaches."""
-
-        def exits(state: int, clocks: Sequence[Clock]) -> Sequence[Clock]:
-            if absorbing[state]:
-                return ()
-            ending = [clock.keep_age and absorbing[list(clock.targets)].all() for clock in clocks]
-            if not any(ending):
-                return clocks
-            return [
-                clock._replace(keep_age=False) if ends else clock
-                for clock, ends in zip(clocks, ending, strict=True)
-            ]
-
         key = absorbing.tobytes()
         if key not in self._stopped:
-            clocks = self.graph.clocks
-            clocks = (
-                clocks.without(absorbing) if isinstance(clocks, Rates) else list(map(exits, count(), clocks))
-            )
-            start = tuple(fresh(p.state, p.mass) if absorbing[p.state] else p for p in self.start)
-            self._stopped[key] = Process(self.graph._replace(clocks=clocks, start=start), self.settings, self)
+            self._stopped[key] = self._related(_stopped(self.graph, absorbing), self.settings)
         return self._stopped[key]
 
-    def network(self, reach: float = math.inf, discount: float = 0.0) -> Network:
-        if not (self.reduction.keeps_ages or self.graph.discrete):
-            reach = math.inf
-        key = Precision(table_precision(self.tolerance), self.floor, reach), discount
-        if key not in self._networks:
-            self._networks[key] = Network(self.reduction, self.start, *key)
-        return self._networks[key]
+    def _related(self, graph: Graph, settings: Settings, floor: float = 1.0) -> "Solver":
+        return Solver(graph, settings, floor=floor, reduction=Reduction(graph, related=self.reduction))
 
-    def deepen(self, factor: float) -> bool:
-        """Lower the floor of the tables, if it can be. The factor says by how much it is too high."""
-        if self.floor <= DEEPEST:
-            return False
-        self.floor = lowered(self.floor, factor)
-        self._networks.clear()
-        self._long_runs.clear()
-        self._schemes.clear()
-        return True
+    def curve(self, query: Query, times: Array, goal: Goal) -> Approximation:
+        """A query's values [output, time]."""
+        return self._deep_enough(lambda: self._scheme(query, times).answer(query, times, goal)).result
 
-    def long_run(self, discount: float = 0.0) -> LongRun:
-        network = self.network(discount=discount)
-        if id(network) not in self._long_runs:
-            self._long_runs[id(network)] = LongRun(network)
-        return self._long_runs[id(network)]
+    def limit(self, query: Query) -> Approximation:
+        """A query's one value at an infinite time."""
+        value, error, _ = self.curve(query, _INFINITY, relative(self.tolerance))
+        return Approximation(value.reshape(()), error.reshape(()))
 
-    def long_run_start(self, floor: float) -> tuple[Ages, ...]:
-        """The long-run law of (state, age), for the ages that have a survival above `floor`."""
-        precision = Precision(table_precision(self.tolerance / 10), floor)
-        return LongRun(Network(self.reduction, self.start, precision)).regime()
+    def long_run(self) -> LongRun:
+        """The chain of spells, on the present tables."""
+        return self._limit_scheme(discount=0.0).long_run
 
-    def limit(self, read: Callable[[LongRun], tuple[float, float]], discount: float = 0.0) -> Approximation:
-        """What `read` finds in the long run. It returns a value, and the size of its terms."""
-        previous = math.inf
+    def densities(self, times: Array, goal: Goal) -> Densities:
+        query = Query(np.ones(len(self.graph.clocks)), outputs=self.graph.label)
+        answer = self._deep_enough(lambda: self._inflow_scheme(query, times).answer(query, times, goal, True))
+        return Densities(answer, self._inflow_scheme(query, times))
+
+    def ages(self, t: float, goal: Goal | None = None) -> AgeLaws:
+        """The law of (state, age) at the time t."""
+        share = min(_ABOVE_FLOOR * self._floor / self.tolerance, LEAST_SHARE)
+        densities = self.densities(np.array([t]), goal or relative(self.tolerance, share=share))
+        fine = pooled(stream.ages(t) for stream in densities.streams(rough=False))
+        rough = pooled(stream.ages(t) for stream in densities.streams(rough=True))
+        return AgeLaws(fine, rough + densities.scheme.network.everywhere(densities.answer.lost))
+
+    def _deep_enough(self, attempt: Callable[[], Answer]) -> Answer:
+        """The answer on tables whose losses do not matter to it, or on the deepest that help."""
+        deepening = Deepening()
         while True:
-            chain = self.long_run(discount)
-            value, size = read(chain)
-            precision = chain.network.precision.relative
-            exact = self.graph.discrete or all(
-                spell.rate or not spell.outlets for spell in chain.network.spells
-            )
-            noise = (
-                1e-15 * math.sqrt(len(chain.network) + 16) + chain.spread + (0 if exact else 3 * precision)
-            )
-            result = Approximation(np.array(value), np.array(noise * size if math.isfinite(size) else 0.0))
-            doubt = float(chain.doubts.max())
-            # A flow that is still 0 at the lowest floor, or whose doubt does not fall with it, is taken as 0.
-            final = self.floor <= DEEPEST or doubt > 0.01 * previous
-            shaken = (chain.doubts > 0.01 * precision * np.abs(chain.totals)) & (
-                (chain.totals != 0) | (not final)
-            )
-            if shaken.any() or chain.tail_doubts.any():
-                result = result.beside(
-                    Approximation(np.array(read(LongRun(chain.network, shaken))[0]), result.error), 2
-                )
-            allowed = 0.3 * self.tolerance * (size if math.isfinite(size) else 0.0) + INVISIBLE
-            if result.error <= allowed or final or not self.deepen(float(result.error) / allowed):
-                return result
-            previous = doubt
+            answer = attempt()
+            floor = deepening.next_floor(self._floor, answer.lost, answer.excess)
+            if floor is None:
+                return answer
+            self._floor = floor
+            self._networks.clear()
+            self._limit_schemes.clear()
+            self._inflow_schemes.clear()
+
+    def _scheme(self, query: Query, times: Array) -> Scheme:
+        if times is _INFINITY:
+            return self._limit_scheme(query.discount)
+        chain = self._uniformisation
+        if chain and chain.suits(query, float(times.max()), self.tolerance):
+            return chain
+        return self._inflow_scheme(query, times)
 
     @cached_property
-    def _markov_chain(self) -> MarkovChain | None:
-        return None if self.fixed_grid else MarkovChain.of(self.graph)
+    def _uniformisation(self) -> UniformisationScheme | None:
+        return None if self._fixed_grid else UniformisationScheme.of(self.graph)
 
-    def curve(self, query: Query, times: Array, goal: Goal, discount: float = 0.0) -> Approximation:
-        """A query's values [output, time]."""
-        chain = self._markov_chain
-        if chain and query.mode != "remaining" and chain.suits(float(times.max()), self.tolerance):
-            return chain.values(query, times, goal, discount)
-        return self._solved(query, times, goal, discount, pointwise=False).result
+    def _limit_scheme(self, discount: float) -> LimitScheme:
+        if discount not in self._limit_schemes:
+            self._limit_schemes[discount] = LimitScheme(self._network(math.inf, discount))
+        return self._limit_schemes[discount]
 
-    def _solved(self, query: Query, times: Array, goal: Goal, discount: float, pointwise: bool) -> Solved:
-        previous, unlimited = math.inf, query.mode == "remaining" and self.reduction.keeps_ages
-        while True:
-            scheme = self._scheme(float(times.max()), discount, unlimited)
-            terms = scheme.network.terms(query)
-            result = scheme.evaluate(terms, times, goal, pointwise)
-            if self.fixed_grid or not len(terms.weights):
-                return Solved(result, scheme, 0.0)
-            lost = _table_error(scheme, terms, times, result.value)
-            allowed = np.maximum(0.2 * goal(result.value), result.error)
-            factor, most = float((np.minimum(lost, 1e20) / allowed).max()), float(lost.max())
-            if factor <= 1 or most > max(0.01 * previous, self.floor) or not self.deepen(factor):
-                noise = 0 if self.graph.discrete else scheme.network.precision.relative * np.abs(result.value)
-                return Solved(Approximation(result.value, result.error + lost + noise), scheme, most)
-            previous = most
-
-    def _scheme(self, horizon: float, discount: float, unlimited: bool) -> Scheme:
-        known = self._schemes.get((discount, unlimited))
-        margin = 0 if self.fixed_grid or self.graph.discrete else 1e-14
-        if known is not None and horizon <= known.horizon * (1 - margin):
-            return known
-        horizon = horizon or min(self.settings.horizon or 1.0, 1.0)
-        scheme: Scheme
-        if self.fixed_grid:
-            scheme = self._on_fixed_grid(horizon, discount)
+    def _inflow_scheme(self, query: Query, times: Array) -> InflowScheme:
+        whole_spells = query.mode == "remaining" and self.reduction.keeps_ages
+        key = query.discount, whole_spells
+        latest = float(times.max())
+        if key in self._inflow_schemes and self._inflow_schemes[key].covers(latest):
+            return self._inflow_schemes[key]
+        horizon = latest or min(self.settings.horizon or 1.0, 1.0)
+        scheme: InflowScheme
+        if self._fixed_grid:
+            scheme = self._on_fixed_grid(horizon, query.discount)
         elif self.graph.discrete:
-            scheme = Lattice(self.network(math.inf if unlimited else horizon, discount), horizon)
+            scheme = LatticeScheme(
+                self._network(math.inf if whole_spells else horizon, query.discount), horizon
+            )
         else:
-            network = self.network(math.inf if unlimited else rounded_up(horizon, 6), discount)
-            scheme = Adaptive(network, horizon, self.tolerance)
-        self._schemes[discount, unlimited] = scheme
+            horizon = round_horizon(horizon)
+            network = self._network(math.inf if whole_spells else horizon, query.discount)
+            scheme = AdaptiveScheme(network, horizon, times, self.tolerance)
+        self._inflow_schemes[key] = scheme
         return scheme
 
-    def _on_fixed_grid(self, horizon: float, discount: float) -> Scheme:
+    def _on_fixed_grid(self, latest: float, discount: float) -> InflowScheme:
         """`steps` cells make up the horizon of the settings. Later times get more of the same."""
         settings = self.settings
-        span = settings.horizon or horizon
+        upwind = settings.scheme == "upwind"
+        span = settings.horizon or latest
+        horizon = max(span, latest)
         step = span / (settings.steps or UPWIND_STEPS)
-        steps = math.ceil(max(span, horizon) / step - 1e-9)
-        most = limits.LATTICE_STEPS if settings.scheme == "upwind" else limits.MOMENT_STEPS
+        steps = steps_until(horizon, step)
+        most = limits.LATTICE_STEPS if upwind else limits.MOMENT_STEPS
         if steps > most:
             raise InputError(
-                f"the time {horizon:g} is {steps:g} steps away, over the limit of {most}; raise horizon"
+                f"the time {latest:g} is {steps:g} steps away, over the limit of {most}; raise horizon"
             )
-        if settings.scheme == "upwind":
-            precision = Precision(table_precision(self.tolerance), 1e-40, step * steps)
-            return Lattice(
-                Network(Reduction(self.graph, step), self.start, precision, discount), max(span, horizon)
+        if upwind:
+            precision = Precision(table_precision(self.tolerance), _UPWIND_FLOOR, reach=step * steps)
+            return LatticeScheme(
+                Network(Reduction(self.graph, step), self.start, precision, discount), horizon
             )
         degree = DEGREE if settings.degree is None else settings.degree
-        return Uniform(self.network(step * steps, discount), step, steps, degree)
+        return FixedGridScheme(self._network(step * steps, discount), step, steps, degree)
 
-    def densities(self, times: Array, goal: Goal) -> Solved:
-        """Each state's probability, with the error of its density over the age."""
-        query = Query(np.ones(len(self.graph.clocks)), outputs=self.graph.label)
-        return self._solved(query, times, goal, 0.0, pointwise=True)
-
-    def ages(self, t: float, goal: Goal | None = None) -> tuple[tuple[Ages, ...], tuple[Ages, ...]]:
-        """The law of (state, age) at the time t, and a less accurate twin."""
-        solved = self.densities(
-            np.array([t]),
-            goal or relative(self.tolerance, share=min(1e6 * self.floor / self.tolerance, 1e-6)),
-        )
-        fine, rough = (pooled(stream.ages(t) for stream in solved.streams(own)) for own in (False, True))
-        return fine, rough + solved.scheme.network.everywhere(solved.lost)
+    def _network(self, reach: float, discount: float) -> Network:
+        if not (self.reduction.keeps_ages or self.graph.discrete):
+            reach = math.inf  # the tables do not depend on it, so all horizons share one network
+        precision = Precision(table_precision(self.tolerance), self._floor, reach)
+        if (precision, discount) not in self._networks:
+            self._networks[precision, discount] = Network(self.reduction, self.start, precision, discount)
+        return self._networks[precision, discount]
 
 
-def _table_error(scheme: Scheme, terms: Terms, times: Array, values: Array) -> Array:
-    """What the probability that the tables have lost or blurred can do to a query."""
-    (entries, dropped), flows = scheme.entries(), np.count_nonzero(terms.flow)
-    defect, blur, typical = scheme.network.facts
-    durations, weights = np.minimum(typical[terms.rows[:, 0]], 1e100), np.abs(terms.weights)
-    rates = weights / durations**terms.flow
-    if terms.mode == "remaining":
-        worth = min(float((rates * durations).max()), 1e100)
-    else:
-        worth = rates.max() if terms.mode == "now" else rates.max() * times + (weights * terms.flow).max()
-    later = np.where(times > 0, times, np.inf)
-    blurred = entries @ blur / later
-    # Inside a blurred panel, a flow is off by the panel's mass over the time.
-    pace = (weights * terms.flow).max() / later if flows and terms.mode == "now" else 0.0
-    lost = entries @ defect + dropped
-    if lost < 1e-20 and not values.all():
-        # A value of exactly 0 has met no panel that is merely rough. Only a cut tail could have hidden it.
-        lost = np.where(values == 0, min(lost, 1e3 * entries.sum() * scheme.network.precision.floor), lost)
-    return (lost * (times > 0) + blurred) * worth + blurred * pace
+def _stopped(graph: Graph, absorbing: Mask) -> Graph:
+    """The graph with no way out of these states. Ages in them no longer matter, so none is kept for them."""
+
+    def own_clocks(state: int, clocks: Sequence[Clock]) -> Sequence[Clock]:
+        if absorbing[state]:
+            return ()
+        needless = [clock.keep_age and absorbing[list(clock.targets)].all() for clock in clocks]
+        if not any(needless):
+            return clocks  # the same object, so that its spell is shared
+        pairs = zip(clocks, needless, strict=True)
+        return [clock._replace(keep_age=False) if restarts else clock for clock, restarts in pairs]
+
+    start = tuple(
+        fresh(part.state, part.mass) if absorbing[part.state] else part for part in graph.start or ()
+    )
+    if isinstance(graph.clocks, Rates):
+        return graph._replace(clocks=graph.clocks.without(absorbing), start=start)
+    return graph._replace(clocks=[own_clocks(*pair) for pair in enumerate(graph.clocks)], start=start)

@@ -15,6 +15,7 @@ from fvsmp.files.atomic import PathLike, check_writable, replacing
 from fvsmp.files.cases.reading import CaseSource, read_case
 from fvsmp.files.results import tables
 from fvsmp.files.results.solved import load_result, save_result
+from fvsmp.measures.arguments import AXES
 from fvsmp.studies import naming, pool
 from fvsmp.studies.failure import Failure, Progress
 
@@ -140,7 +141,7 @@ class _Job:
 def _portable(result: Result) -> Result:
     """The result with plain arguments. A Python case may pass a function, which would not pickle."""
     measure = result.measure
-    args = {k: v if k in tables.CURVE_ARGUMENTS else tables.plain(v) for k, v in measure.args.items()}
+    args = {k: v if k in AXES else tables.plain(v) for k, v in measure.args.items()}
     return Result(
         Measure(measure.name, expected=measure.expected, within=measure.within, **args), result.estimate
     )

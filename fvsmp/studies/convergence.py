@@ -17,8 +17,8 @@ from fvsmp.case import Case, Measure
 from fvsmp.errors import InputError, positive, whole
 from fvsmp.estimate import Estimate
 from fvsmp.files.results.tables import coordinates, filled
-from fvsmp.measures import catalogue
-from fvsmp.model.model import Model
+from fvsmp.measures.questions import question
+from fvsmp.model.subject import Subject
 from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
 from fvsmp.solution import Solution
@@ -80,7 +80,7 @@ class Convergence:
 
 
 def converge(
-    case: Case | Model,
+    case: Case[Any] | Subject,
     measure: Measure | None = None,
     *,
     schemes: Sequence[str] = ("upwind", "moment"),
@@ -126,10 +126,10 @@ def converge(
     return Convergence(measure, horizon, case.time_unit, reference, judge.floor, tuple(series))
 
 
-def _latest(model: Model, measure: Measure) -> float:
+def _latest(model: Subject, measure: Measure) -> float:
     """The last time at which the measure reads the time grid, or 0 if it has no use for one."""
-    latest = catalogue.question(model, measure.name, measure.args).latest
-    return latest if catalogue.MEASURES[measure.name].on_grid else 0.0
+    asked = question(model, measure.name, measure.args)
+    return asked.latest if asked.definition.on_grid else 0.0
 
 
 def _default_measure(case: Case) -> Measure:
@@ -164,9 +164,9 @@ def _grids(
         yield Settings(horizon, scheme=scheme, steps=count, degree=degree)
 
 
-def _reference(model: Model, measure: Measure, horizon: float, exact: Any) -> Estimate:
+def _reference(model: Subject, measure: Measure, horizon: float, exact: Any) -> Estimate:
     if exact is not None:
-        shape = catalogue.question(model, measure.name, measure.args).shape
+        shape = question(model, measure.name, measure.args).shape
         if np.shape(exact) != tuple(shape):
             raise InputError(f"exact has the shape {np.shape(exact)}, but the measure has {tuple(shape)}")
         return Estimate(exact, np.zeros(shape), True)
@@ -198,7 +198,7 @@ class _Judge:
 
 
 def _refine(
-    model: Model, measure: Measure, grids: list[Settings], judge: _Judge, budget: float | None
+    model: Subject, measure: Measure, grids: list[Settings], judge: _Judge, budget: float | None
 ) -> Series:
     _timed(model, measure, grids[0])  # so that loading the kernels is not timed
     levels: list[Level] = []
@@ -217,7 +217,7 @@ def _refine(
     return Series(grids[0].scheme, grids[0].degree or 0, tuple(levels))
 
 
-def _timed(model: Model, measure: Measure, settings: Settings) -> tuple[Any, float]:
+def _timed(model: Subject, measure: Measure, settings: Settings) -> tuple[Any, float]:
     start = time.perf_counter()
     value = Solution(model, settings).value(measure.name, measure.args)
     return value, time.perf_counter() - start

@@ -1,6 +1,5 @@
 """Cases that are Python files. Reading one runs it."""
 
-import copy
 import inspect
 import sys
 import traceback
@@ -42,10 +41,8 @@ class Program:
                 case = case(**values)
         if not isinstance(case, Case):
             raise InputError(f"case() must return an fvsmp.Case, got {case!r:.60}")
-        case = copy.copy(case)
         plain = {name: v if isinstance(v, (int, float, str)) else repr(v) for name, v in values.items()}
-        vars(case).update(about, parameters={**case.parameters, **plain})
-        return case
+        return case._from_file(parameters=plain, **about)
 
     def _values(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """Text is a formula, unless the default is text too. A whole default keeps whole values whole."""

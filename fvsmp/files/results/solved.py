@@ -13,6 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from fvsmp.measures.arguments import AXES
 from fvsmp.case import STANDARD_TIMES, Measure, Outcome, Result
 from fvsmp.errors import AccuracyWarning, InputError
 from fvsmp.files.results import hdf5
@@ -215,7 +216,7 @@ def load_result(path: PathLike) -> StoredResult:
 
 def _read_measure(group: h5py.Group) -> Result:
     about, args = dict(group.attrs), dict(json.loads(group.attrs["arguments"]))
-    for name in tables.CURVE_ARGUMENTS:
+    for name in AXES:
         if name in group:
             args[name] = group[name][()].tolist()
         elif args.get(name) == "inf":
@@ -223,5 +224,5 @@ def _read_measure(group: h5py.Group) -> Result:
     if "expected" in group:
         args.update(expected=group["expected"][()].tolist(), within=float(about["within"]))
     value, error = np.asarray(group["value"][()], float), np.asarray(group["error"][()], float)
-    estimate = tables.estimate_of(value, error, about["converged"], about["note"])
+    estimate = tables.stored_estimate(value, error, about["converged"], about["note"])
     return Result(Measure(about["measure"], **args), estimate)

@@ -13,10 +13,11 @@ from typing import Any
 import h5py
 import numpy as np
 
+from fvsmp.measures.arguments import AXES
 from fvsmp.files.results import hdf5
 from fvsmp.files.atomic import PathLike
 from fvsmp.files.results.solved import measure_keys
-from fvsmp.files.results.tables import CURVE_ARGUMENTS, Flat
+from fvsmp.files.results.tables import Flat
 from fvsmp.piecewise import Array
 
 FORMAT, FORMAT_VERSION = "fvsmp-sweep", 1
@@ -61,7 +62,7 @@ class SweepLayout:
     def along(self) -> list[str]:
         """The arguments that need a column in the CSV table."""
         used = {"t"}.union(*({*column.first.along, *column.moving} for column in self.columns.values()))
-        return [name for name in CURVE_ARGUMENTS if name in used]
+        return [name for name in AXES if name in used]
 
 
 def _coordinates(flat: Flat) -> dict[str, Array]:

@@ -9,13 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fvsmp.measures.arguments import AXES
 from fvsmp.case import Measure, Result
 from fvsmp.estimate import Estimate
 from fvsmp.files.atomic import PathLike, replacing
 from fvsmp.piecewise import Array
-
-CURVE_ARGUMENTS = ("t", "s", "alpha", "confidence")
-"""The arguments that may be lists, and so the axis of a curve."""
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
@@ -56,9 +54,9 @@ def unfilled(values: Array) -> Any:
 
 
 def coordinates(measure: Measure) -> dict[str, Array]:
-    """Those of the `CURVE_ARGUMENTS` that the measure was given."""
+    """Those of the `AXES` that the measure was given."""
     args = measure.args
-    return {name: np.asarray(args[name], float) for name in CURVE_ARGUMENTS if args.get(name) is not None}
+    return {name: np.asarray(args[name], float) for name in AXES if args.get(name) is not None}
 
 
 def arguments_text(measure: Measure) -> str:
@@ -67,7 +65,7 @@ def arguments_text(measure: Measure) -> str:
     >>> arguments_text(Measure("state_probability", state="repair", t=[1, 2], down=["a", "b"]))
     'state=repair, down=["a", "b"]'
     """
-    others = {name: plain(value) for name, value in measure.args.items() if name not in CURVE_ARGUMENTS}
+    others = {name: plain(value) for name, value in measure.args.items() if name not in AXES}
     return ", ".join(
         f"{name}={value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
         for name, value in others.items()
@@ -127,12 +125,12 @@ def failure_line(leading: Sequence[Any], along: Sequence[str], message: str) -> 
 
 
 def arguments_in_use(flats: Iterable[Flat]) -> list[str]:
-    """The `CURVE_ARGUMENTS` that need a column. There always is one for the time."""
+    """The `AXES` that need a column. There always is one for the time."""
     used = {"t"}.union(*(flat.along for flat in flats))
-    return [name for name in CURVE_ARGUMENTS if name in used]
+    return [name for name in AXES if name in used]
 
 
-def estimate_of(value: Array, error: Array, converged: Any, note: str) -> Estimate:
+def stored_estimate(value: Array, error: Array, converged: Any, note: str) -> Estimate:
     """The estimate whose `filled` values and errors these are."""
     if value.size and np.isnan(value).all():
         return Estimate(None, None, bool(converged), note)

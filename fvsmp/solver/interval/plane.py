@@ -5,117 +5,57 @@ With β_j(du, dd) the entries into node j, a path keeps the promise (U, D) if it
     P(kept)   = Σ_{j up}   ∫_{u < U, d ≤ D} β_j P(X_j ≥ U − u)
     P(breach) = Σ_{j down} ∫_{u < U, d ≤ D} β_j P(X_j > D − d)
 
-Both are sums of positive terms, and any (U, D) inside the rectangle can be asked for.
+Both are sums of positive terms, and any (U, D) inside the rectangle can be asked for. A `side` is `UP` for
+the up nodes, their axis and P(kept), and `DOWN` for the others.
 """
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.errors import InputError
-from fvsmp.piecewise import Array, Indices, Mask
+from fvsmp.approximation import SAFETY
+from fvsmp.piecewise import Array
 from fvsmp.solver.interval.axis import Axis
-from fvsmp.solver.kernels import plane
-from fvsmp.solver.kernels.blocks import MODES
-from fvsmp.solver.kernels.elimination import factor
-from fvsmp.solver.kernels.stepping import Links
-from fvsmp.solver.schemes.elimination import analyse
-from fvsmp.solver.spells.network import Network
-from fvsmp.solver.spells.spell import FOREVER, Spell
+from fvsmp.solver.interval.half import Blocks, Half
+from fvsmp.solver.kernels.elimination import SCRATCH
+from fvsmp.solver.kernels.layout import BLOCK, MODES
+from fvsmp.solver.kernels.plane import Side, cover
+from fvsmp.solver.spells.spell import FOREVER
 
-UP, DOWN = 0, 1
-_MOST_PRODUCTS = 1e7
+UP, DOWN = SIDES = 0, 1
 _BATCH = 4e6
-"""Numbers that are held at once while values are read."""
+"""Cost: the numbers that are held at once while values are read."""
 
 
-class Half:
-    """The nodes that move along one axis, in the order of their elimination."""
+class Thresholds(NamedTuple):
+    """Some promises: to be up for at least U, and so down for at most D."""
 
-    def __init__(self, network: Network, own: Mask) -> None:
-        self.network, self.own = network, own
-        sources, targets = network.channel_nodes[network.branch_channels], network.links[1]
-        flows = np.array([flow for spell in network.spells for flow in _flowing(spell)], dtype=bool)
-        self.channels = np.flatnonzero(own[network.channel_nodes] & flows)
-        self._branches = own[sources] & flows[network.branch_channels]
-        self.inside = self._branches & own[targets]
-        """The branches that join two of these nodes."""
-        number = own.cumsum() - 1
-        pairs = number[sources[self.inside]], number[targets[self.inside]]
-        pattern = analyse(int(own.sum()), *pairs, _MOST_PRODUCTS)
-        if pattern is None:
-            raise InputError(
-                f"{own.sum()} states are too densely linked for an interval; lump those that act alike"
-            )
-        self.pattern, self.slots = pattern, pattern.slots(*pairs)
-        self.nodes = np.flatnonzero(own)[np.argsort(pattern.position)]
-        self.place = np.zeros(len(own), np.int64)
-        self.place[self.nodes] = np.arange(len(self.nodes))
-
-    def links(self, into: "Half") -> Links:
-        """The branches from these nodes `into` those."""
-        network = self.network
-        _, targets, shares = network.links
-        used = self._branches & into.own[targets]
-        starts = network.branch_channels[used].searchsorted(np.append(self.channels, network.channels[-1]))
-        return starts, into.place[targets[used]], shares[used]
+    uptime: Array
+    downtime: Array
 
 
-def _flowing(spell: Spell) -> list[bool]:
-    """For each exit, whether anything leaves by it."""
-    if spell.rate or not spell.outlets:
-        return [True] * len(spell.exits)
-    exits = spell.table.rows(slice(1, 1 + len(spell.exits)))
-    return [bool(coef.any() or atoms.any()) for coef, atoms in zip(exits.coef, exits.atoms, strict=True)]
-
-
-class Reading(NamedTuple):
-    """A probability at each point, as `parts` [point, segment], with the size of its top modes' terms."""
+class PlaneSum(NamedTuple):
+    """A probability for each promise."""
 
     parts: Array
+    """[promise, segment]"""
     top: Array
+    """The size of the terms that come from top modes."""
     size: Array
+    """That of all terms."""
 
     @property
     def value(self) -> Array:
         return self.parts.sum(axis=1)
 
 
-class Blocks(NamedTuple):
-    """What the channels of one half do along its axis, as `Axis.blocks` gives it."""
-
-    values: Array
-    bands: Indices
-    spills: Array
-
-    @classmethod
-    def of(cls, half: Half, axis: Axis, blurred: Mask) -> "Blocks":
-        network = half.network
-        count = axis.strides[0] * (axis.segments - 1) + max(axis.strides[1], 0) * (axis.segments - 1) + 1
-        made = cls(
-            np.empty((len(half.channels), 64 * count)),
-            np.zeros(len(half.channels), np.int64),
-            np.zeros((len(half.channels), len(axis.atoms))),
-        )
-        for k, channel in enumerate(half.channels.tolist()):
-            node = network.channel_nodes[channel]
-            row = 1 + channel - network.channels[node]
-            values, made.bands[k], made.spills[k] = axis.blocks(
-                network.spells[node].table, row, blurred[node]
-            )
-            made.values[k] = values.ravel()
-        return made
-
-    def roughen(self, axis: Axis) -> "Blocks":
-        """Drop the top modes, in place."""
-        kept = 1 - axis.top
-        self.values[:] *= (kept[:, None, None, :] * kept[:, :, None]).ravel()
-        return self
-
-
 class Plane:
-    """One solution. It is `unfinished` if it would have taken more than the work `budget`."""
+    """One solution. It is `unfinished` if it would have taken more than the work `budget`.
+
+    Within a tile, outages are followed until their share is `small`.
+    """
 
     def __init__(
         self,
@@ -125,105 +65,90 @@ class Plane:
         small: float,
         budget: float,
     ) -> None:
-        self.halves, self.axes, self.network = halves, axes, halves[UP].network
+        self.halves = halves
+        self.axes = axes
+        self.network = halves[UP].network
         self._spills = [own.spills for own in blocks]
-        up, down = (self._side(side, blocks[side]) for side in (UP, DOWN))
-        tile, self.work, flow, work = 0, 0, np.empty(64), np.empty(128)
-        tiles = 2 * axes[UP].segments * axes[DOWN].segments
-        while tile < tiles and self.work < budget:
-            tile, done = plane.cover(up, down, tile, small, flow, work)
-            self.work += done
-        self.unfinished = tile < tiles
+        up, down = (self._side(side, blocks[side]) for side in SIDES)
+        flow, scratch = np.empty(BLOCK), np.empty(SCRATCH)
+        position = self.work = 0
+        end = 2 * axes[UP].segments * axes[DOWN].segments
+        while position < end and self.work < budget:
+            position, work = cover(up, down, position, small, flow, scratch)
+            self.work += work
+        self.unfinished = position < end
         self.inflows = [side.inflow.reshape(*side.inflow.shape[:2], -1, MODES, MODES) for side in (up, down)]
-        """For each half, [segment, other segment, node, other mode, mode]."""
+        """For each side, [segment, other segment, node, other mode, mode]."""
 
-    def _side(self, side: int, blocks: Blocks) -> plane.Side:
-        half, other, axis = self.halves[side], self.halves[1 - side], self.axes[side]
-        news = np.zeros(64 * (len(half.nodes) + 1))
+    def _side(self, side: int, blocks: Blocks) -> Side:
+        half, axis = self.halves[side], self.axes[side]
+        news = np.zeros(BLOCK * (len(half.nodes) + 1))
         for node, mass in self.network.initial.items():
             if half.own[node]:
-                news[64 * half.place[node]] = mass
-        channels = np.column_stack((half.place[self.network.channel_nodes[half.channels]], blocks.bands))
-        inflow = np.zeros((axis.segments, self.axes[1 - side].segments, 64 * len(half.nodes)))
-        within, factors = half.links(half), _factors(half, axis, blocks, channels[:, 0])
-        columns, rows = half.pattern[:2]
-        return plane.Side(
-            channels,
-            within,
-            half.links(other),
-            blocks.values,
-            axis.strides,
-            columns,
-            rows,
-            factors,
-            inflow,
-            news,
+                news[BLOCK * half.place[node]] = mass
+        return Side(
+            sources=half.exit_sources,
+            bands=blocks.bands,
+            within=half.links(half),
+            across=half.links(self.halves[1 - side]),
+            blocks=blocks.values,
+            strides=axis.strides,
+            pattern=half.pattern,
+            factors=half.factors(axis, blocks),
+            inflow=np.zeros((axis.segments, self.axes[1 - side].segments, BLOCK * len(half.nodes))),
+            news=news,
         )
 
-    def read(self, side: int, uptime: Array, downtime: Array) -> Reading:
-        """P(kept) for the side `UP`, and P(breach) for `DOWN`, at each pair (U, D)."""
-        axis, other, inflow = self.axes[side], self.axes[1 - side], self.inflows[side]
-        own, limit = (uptime, downtime) if side == UP else (downtime, uptime)
-        parts, top, size = np.zeros((len(own), axis.segments)), np.zeros(len(own)), np.zeros(len(own))
-        batch = max(1, int(_BATCH / MODES / (axis.segments + other.segments)))
-        for chosen in (slice(first, first + batch) for first in range(0, len(own), batch)):
-            passed = other.outlasting(FOREVER, limit[chosen], strict=side == DOWN)
-            both = np.stack((passed, passed * other.top)).reshape(-1, other.segments * MODES)
+    def read(self, side: int, promises: Thresholds) -> PlaneSum:
+        axis, other = self.axes[side], self.axes[1 - side]
+        along, across = promises[side], promises[1 - side]
+        sums = PlaneSum(np.zeros((len(along), axis.segments)), np.zeros(len(along)), np.zeros(len(along)))
+        stride = max(1, int(_BATCH / MODES / (axis.segments + other.segments)))
+        for first in range(0, len(along), stride):
+            batch = slice(first, first + stride)
+            within_limit = other.outlasting(FOREVER, across[batch], strict=side == DOWN)
+            all_and_top = np.stack((within_limit, within_limit * other.top)).reshape(
+                -1, other.segments * MODES
+            )
             for place, node in enumerate(self.halves[side].nodes.tolist()):
-                weights = axis.outlasting(self.network.spells[node].table, own[chosen], strict=side == UP)
-                matrix = inflow[:, :, place].transpose(1, 2, 0, 3).reshape(other.segments * MODES, -1)
-                terms, cut = (both @ matrix).reshape(2, *weights.shape) * weights
-                parts[chosen] += terms.sum(axis=2)
-                top[chosen] += (np.abs(terms) * axis.top).sum(axis=(1, 2)) + np.abs(cut.sum(axis=(1, 2)))
-                size[chosen] += np.abs(terms).sum(axis=(1, 2))
-        return Reading(parts, top, size)
+                survival = axis.outlasting(self.network.spells[node].table, along[batch], strict=side == UP)
+                inflow = (
+                    self.inflows[side][:, :, place].transpose(1, 2, 0, 3).reshape(other.segments * MODES, -1)
+                )
+                terms, of_other_top = (all_and_top @ inflow).reshape(2, *survival.shape) * survival
+                sums.parts[batch] += terms.sum(axis=2)
+                sums.top[batch] += (np.abs(terms) * axis.top).sum(axis=(1, 2))
+                sums.top[batch] += np.abs(of_other_top.sum(axis=(1, 2)))
+                sums.size[batch] += np.abs(terms).sum(axis=(1, 2))
+        return sums
 
-    def _masses(self, side: int, axis: int) -> Array:
-        """A half's [node, segment, other segment, mode] along `axis`, summed within each other segment."""
-        inflow, across = self.inflows[side], self.axes[1 - axis]
+    def _marginal(self, side: int, axis: int) -> Array:
+        """A side's inflows [node, segment, other segment, mode] along `axis`, summed across each segment."""
+        inflow = self.inflows[side]
         inflow = inflow.transpose(2, 0, 1, 4, 3) if side == axis else inflow.transpose(2, 1, 0, 3, 4)
-        masses = inflow[..., 0].copy()
-        masses[:, :, : across.first_cell] = inflow[:, :, : across.first_cell].sum(axis=-1)
-        return masses
+        atoms = slice(self.axes[1 - axis].first_cell)
+        marginal = inflow[..., 0].copy()  # the first moment of a cell is its mass
+        marginal[:, :, atoms] = inflow[:, :, atoms].sum(axis=-1)
+        return marginal
 
     @cached_property
     def profiles(self) -> list[Array]:
-        """For each axis, `_masses` of all nodes."""
-        return [np.concatenate([self._masses(side, axis) for side in (UP, DOWN)]) for axis in (UP, DOWN)]
+        """For each axis, the inflows of all nodes in its cells: [node, cell, other segment, mode]."""
+        marginals = [np.concatenate([self._marginal(side, axis) for side in SIDES]) for axis in SIDES]
+        return [marginal[:, axis.first_cell :] for marginal, axis in zip(marginals, self.axes, strict=True)]
 
     def entries(self, side: int) -> Array:
-        """The mean number of entries into each node of a half."""
-        masses, atoms = np.abs(self._masses(side, side)), self.axes[side].first_cell
-        return masses[:, :atoms].sum(axis=(1, 2, 3)) + masses[:, atoms:, :, 0].sum(axis=(1, 2))
+        """The mean number of entries into each node of a side."""
+        sizes, first_cell = np.abs(self._marginal(side, side)), self.axes[side].first_cell
+        return sizes[:, :first_cell].sum(axis=(1, 2, 3)) + sizes[:, first_cell:, :, 0].sum(axis=(1, 2))
 
     @property
-    def spilt(self) -> float:
-        """The error from the point masses that had no atom. They fall at random, so they add in squares."""
+    def spill_error(self) -> float:
+        """That of the point masses without an atom. They fall at random, so it is SAFETY · ‖masses‖₂."""
         squares = 0.0
         for side, (half, axis, spills) in enumerate(zip(self.halves, self.axes, self._spills, strict=True)):
             if spills.any():
-                masses = (
-                    self._masses(side, side)[:, : axis.first_cell].sum(axis=2).reshape(len(half.nodes), -1)
-                )
-                sources = half.place[self.network.channel_nodes[half.channels]]
-                squares += float(((masses[sources, : len(axis.atoms)] * spills) ** 2).sum())
-        return 2 * squares**0.5
-
-
-def _factors(half: Half, axis: Axis, blocks: Blocks, sources: Indices) -> Array:
-    """The jumps within a half and a segment, factored for each segment that differs."""
-    network, (columns, rows, _, _) = half.network, half.pattern
-    step = sum(axis.strides)
-    diagonal = blocks.values.reshape(len(blocks.values), -1 if blocks.values.size else 1, 64)
-    factors = np.zeros((axis.segments if step else 1, len(rows), 64))
-    leaks = columns[1:, 0] - 1
-    factors[:, leaks] = np.eye(MODES).ravel()
-    owners = half.channels.searchsorted(network.branch_channels[half.inside])
-    where, work = np.empty(len(columns), np.int64), np.empty(128)
-    for segment, values in enumerate(factors):
-        if len(owners):
-            flows = diagonal[owners, step * segment] * network.links[2][half.inside, None]
-            np.add.at(values, half.slots, flows)
-            np.subtract.at(values, leaks[sources[owners]], flows)
-        factor(columns, rows, MODES, values.reshape(-1), where, work, 0, len(leaks))
-    return factors.reshape(len(factors), -1)
+                at_atoms = self._marginal(side, side)[:, : axis.first_cell].sum(axis=2)
+                masses = at_atoms.reshape(len(half.nodes), -1)[half.exit_sources, : len(axis.atoms)]
+                squares += float(((masses * spills) ** 2).sum())
+        return SAFETY * math.sqrt(squares)

@@ -1,238 +1,212 @@
-"""The plane with cells of its own choosing: solve twice, compare, halve the roughest cells."""
+"""The plane with cells of its own choosing: solve twice, compare, and halve the roughest cells."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.approximation import Approximation, Goal
+from fvsmp.approximation import SAFETY, Approximation, Goal
+from fvsmp.doubles import INVISIBLE, LARGE
 from fvsmp.errors import InputError
 from fvsmp.piecewise import Array, Mask
-from fvsmp.solver.core import Process, lowered, table_precision
-from fvsmp.solver.interval.axis import Axis, Steps
+from fvsmp.solver.core import Solver
+from fvsmp.solver.interval import accuracy
 from fvsmp.solver.interval.crossing import Crossings
-from fvsmp.solver.interval.landmarks import Landmarks, landmarks
-from fvsmp.solver.interval.plane import DOWN, UP, Blocks, Half, Plane
-from fvsmp.solver.kernels.blocks import MODES
-from fvsmp.solver.kernels.convolution import ROUGH
-from fvsmp.solver.schemes import mesh as meshes
-from fvsmp.solver.spells.spell import DEEPEST, Precision
+from fvsmp.solver.interval.discretisation import MOST_BLOCKS, Halves
+from fvsmp.solver.interval.plane import SIDES, Plane, Thresholds
+from fvsmp.solver.kernels.layout import BLOCK, MODES, ROUGH
+from fvsmp.solver.schemes import mesh
+from fvsmp.solver.schemes.inflows import LOSS_SHARE
+from fvsmp.solver.spells.precision import Deepening, Precision, table_precision
+
+_UNFOLLOWED, _LEAST_UNFOLLOWED = 1e-6, 1e-17
+"""Error: within a tile, outages are followed down to this share of the tolerance, or to round-off."""
+_PAST_END = 1.01
+"""Error: tables go this much further than they are read."""
+_WIDE = 4
+_OSCILLATION, _MOST_OSCILLATION = 30, 1e-4
+"""Error: a cell of so many typical durations may hide an oscillation from both solutions. Its top modes
+must then be below this many tolerances, and below the last."""
 
 _MOST_WORK = 1.5e8
-"""Block products for one rectangle: about ten seconds. It is counted, not timed, so results repeat."""
-_MOST_BLOCKS = 8e5
-"""Blocks of 512 bytes that refinement may hold. The first mesh may have five times as many."""
-_MOST_ATOMS = 2400
+"""Cost: block products for one rectangle: about ten seconds. It is counted, not timed, so results repeat."""
+_BLOCK_WORK, _WORK_POWER = 30, 1.5
+"""Cost: the work of making a block, and the power of the number of tiles with which the work grows."""
+_THINNED_ABOVE, _REFUSED_ABOVE = MOST_BLOCKS / 4, 5 * MOST_BLOCKS
+"""Cost: a first mesh with more blocks gives up breaks, and with still more it is refused."""
+_CELL_SHARE = 0.7
+"""Cost: the share of the goal that the cells may use."""
+_PROGRESS, _PATIENCE = 0.5, 2
+"""Cost: a round that leaves more than this share of the error has stalled. After so many, all is halved."""
+_SUSPECT, _LEAST_SUSPECT, _WIDENING = 0.3, 0.003, 0.03
+"""Cost: cells are halved if they are within the first share, over the error, of the roughest, or at least
+within the second. Each stalled round widens the circle by the third factor."""
+_URGENT = 1e3
+"""Cost: those this much rougher, and within `_SUSPECT` of the roughest, are quartered."""
+_MOST_DEPTH = 16
+"""Cost: how deeply singular cells are graded."""
+_NO_CUTS = np.empty(0)
 
 
-class _Parts(NamedTuple):
-    """A network in two halves, and the nodes that stand for a continuum of kept ages."""
+class _Marked(NamedTuple):
+    """The cells of one axis."""
 
-    halves: tuple[Half, Half]
-    blurred: Mask
-
-    def blocks(self, axes: tuple[Axis, Axis]) -> list[Blocks]:
-        return [Blocks.of(half, axis, self.blurred) for half, axis in zip(self.halves, axes, strict=True)]
+    halve: Mask
+    urgent: Mask
 
 
 class Rectangle:
-    """A process on [0, U] × [0, D], with these `ends`. `cuts` are the edges that each axis must have."""
+    """A process on [0, U] × [0, D], with these `ends`. `cuts` are the edges that each axis must have.
 
-    def __init__(self, process: Process, ends: tuple[float, float], cuts: tuple[Array, Array]) -> None:
-        self.process, self.ends, self.tolerance = process, ends, process.tolerance
-        self.discrete = process.graph.discrete
-        self._precision = Precision(table_precision(self.tolerance), process.floor, sum(ends) * 1.01 + 1e-100)
-        self._crossings = Crossings(process.reduction, process.start, sum(ends))
-        self._level, self._spent = 0, 0.0
-        self._edges = [
-            np.unique(np.concatenate(((0.0, end), own))) for end, own in zip(ends, cuts, strict=True)
-        ]
-        self._parts = self._split(MODES)
-        self.landmarks = [self._landmarks(side, cuts[side]) for side in (UP, DOWN)]
-        self._edges = [self._first_mesh(side) for side in (UP, DOWN)]
-        while self._blocks(self._edges) > _MOST_BLOCKS / 4 and any(
-            len(own.marks) > 2 for own in self.landmarks
-        ):
-            self.landmarks = [
-                own._replace(marks=own.marks[: 1 + len(own.marks) // 2]) for own in self.landmarks
+    `fine` and `rough` are the present solutions, and `points` those of each axis.
+    """
+
+    def __init__(
+        self, solver: Solver, ends: tuple[float, float], cuts: tuple[Array, Array] = (_NO_CUTS, _NO_CUTS)
+    ) -> None:
+        self._ends = ends
+        self._tolerance = solver.tolerance
+        self._discrete = solver.graph.discrete
+        reach = _PAST_END * sum(ends) + 1 / LARGE
+        self._precision = Precision(table_precision(solver.tolerance), solver.floor, reach)
+        self._crossings = Crossings(solver.reduction, solver.start, sum(ends))
+        self._level = 0
+        self._spent = 0.0
+        self._edges = [np.unique(np.concatenate(((0.0, ends[side]), cuts[side]))) for side in SIDES]
+        self._halves = self._tabulate(MODES)
+        self.points = [self._halves.points(side, ends[side], cuts[side]) for side in SIDES]
+        self._choose_first_edges()
+        self._solve()
+
+    def _tabulate(self, order: int) -> Halves:
+        """Kept ages that cross between up and down are interpolated with this `order`."""
+        return Halves.of(*self._crossings.network(self._precision, self._level, order, self._edges))
+
+    def _choose_first_edges(self) -> None:
+        halves = self._halves
+        while True:
+            self._edges = [
+                halves.first_edges(side, self._ends[side], self.points[side].breaks) for side in SIDES
             ]
-            self._edges = [self._first_mesh(side) for side in (UP, DOWN)]
-        if self._blocks(self._edges) > 5 * _MOST_BLOCKS:
+            blocks = halves.block_count(self.points, self._edges)
+            if blocks <= _THINNED_ABOVE or all(len(own.breaks) <= 2 for own in self.points):
+                break
+            self.points = [own._replace(breaks=own.breaks[: 1 + len(own.breaks) // 2]) for own in self.points]
+        if blocks > _REFUSED_ABOVE:
+            gigabytes = _REFUSED_ABOVE * BLOCK * 8 / 10**9
             raise InputError(
-                f"an interval of {sum(ends):g} over {len(self._parts.blurred)} states needs more than "
-                f"{5 * _MOST_BLOCKS * 512 / 1e9:.0f} GB; shorten it, or lump states that act alike"
+                f"an interval of {sum(self._ends):g} over {len(halves.network)} states needs more than "
+                f"{gigabytes:.0f} GB; shorten it, or lump states that act alike"
             )
-        self.fine, self.rough = self._solve()
 
-    def _split(self, order: int) -> _Parts:
-        network, blurred = self._crossings.network(self._precision, self._level, order, self._edges)
-        down = self.process.graph.down[[spell.states[0] for spell in network.spells]]
-        return _Parts((Half(network, ~down), Half(network, down)), blurred)
-
-    def _landmarks(self, side: int, cuts: Array) -> Landmarks:
-        if self.discrete:
-            return Landmarks(np.empty(0), np.empty(0))
-        half = self._parts.halves[side]
-        most = min(_MOST_ATOMS, MODES * int(math.sqrt(0.3 * _MOST_BLOCKS / (len(half.channels) + 1))))
-        atoms, marks = landmarks(
-            half.network, half.own, self._parts.blurred, self.ends[side], max(most, MODES)
-        )
-        return Landmarks(atoms, np.append(cuts, marks))
-
-    def _typical(self, side: int) -> float:
-        """The shortest usual duration of the spells that move along an axis."""
-        half = self._parts.halves[side]
-        durations = half.network.facts[2, half.own & ~self._parts.blurred]
-        return float(durations.min(initial=math.inf, where=durations > 0))
-
-    def _first_mesh(self, side: int) -> Array:
-        end = self.ends[side]
-        if self.discrete or end == 0:
-            return np.array([end])
-        finest = min(2 * self._typical(side), end)
-        return meshes.first_mesh(end, 2 if end < 4 * finest else 4, finest, self.landmarks[side].marks)
-
-    def _axes(self, edges: list[Array]) -> tuple[Axis, Axis]:
-        up, down = (
-            Steps(self.ends[side]) if self.discrete else Axis(self.landmarks[side].atoms, edges[side])
-            for side in (UP, DOWN)
-        )
-        return up, down
-
-    def _blocks(self, edges: list[Array]) -> float:
-        """How many blocks a solve on these edges would hold."""
-        nodes, halves = len(self._parts.blurred), self._parts.halves
-        if self.discrete:
-            up, down = (end / MODES + 1 for end in self.ends)
-            return nodes * up * down + len(halves[UP].channels) * up + len(halves[DOWN].channels) * down
-        sizes = [len(self.landmarks[side].atoms) / MODES + len(edges[side]) for side in (UP, DOWN)]
-        held = 2 * nodes * sizes[UP] * sizes[DOWN]
-        for half, size in zip(halves, sizes, strict=True):
-            held += len(half.channels) * size**2 + len(half.pattern.rows) * size
-        return held
-
-    def _solve(self) -> tuple[Plane, Plane]:
-        """The finer and the rougher solution."""
-        axes, interpolates = self._axes(self._edges), self._crossings.interpolates
-        small = max(1e-6 * self.tolerance, 1e-17)
-        parts = self._parts = self._split(MODES) if interpolates else self._parts
-        blocks = parts.blocks(axes)
-        fine = Plane(parts.halves, axes, blocks, small, _MOST_WORK)
-        self._spent += 2 * fine.work + 30 * sum(own.values.size for own in blocks) / 64
-        if self.discrete:
-            return fine, fine
-        if interpolates:
-            parts = self._split(ROUGH)
-            blocks = parts.blocks(axes)
-        blocks = [own.roughen(axis) for own, axis in zip(blocks, axes, strict=True)]
-        return fine, Plane(parts.halves, axes, blocks, small, _MOST_WORK)
+    def _solve(self) -> None:
+        small = max(_UNFOLLOWED * self._tolerance, _LEAST_UNFOLLOWED)
+        if self._crossings.interpolates:  # their ages follow the cells
+            self._halves = self._tabulate(MODES)
+        halves = self._halves
+        axes = halves.axes(self.points, self._edges)
+        blocks = halves.blocks(axes)
+        self.fine = self.rough = Plane(halves.sides, axes, blocks, small, _MOST_WORK)
+        self._spent += 2 * self.fine.work + _BLOCK_WORK * sum(own.values.size for own in blocks) / BLOCK
+        if self._discrete:
+            return
+        if self._crossings.interpolates:
+            halves = self._tabulate(ROUGH)
+            blocks = halves.blocks(axes)
+        for own, axis in zip(blocks, axes, strict=True):
+            own.roughen(axis)
+        self.rough = Plane(halves.sides, axes, blocks, small, _MOST_WORK)
 
     def probability(
-        self, side: int, uptime: Array, downtime: Array, goal: Goal, smooth: float = math.inf
+        self, side: int, promises: Thresholds, goal: Goal, smooth: float = math.inf
     ) -> Approximation:
         """P(kept) for the side `UP` and P(breach) for `DOWN`, once no cell is rougher than `smooth`."""
-        previous, stalled, lost_before = math.inf, 0, math.inf
+        deepening = Deepening()
+        worst_before = math.inf
+        stalled = 0
         while True:
-            value, curable, noise = self.measure(side, uptime, downtime)
-            allowed, lost = np.maximum(0.7 * goal(value), noise), self.lost(uptime, downtime)
-            excess = float((lost / np.maximum(0.2 * goal(value), curable + noise)).max())
-            if excess > 1 and lost.max() < 0.01 * lost_before and self._deepen(excess):
-                lost_before = float(lost.max())
+            rough = None if self._discrete else self.rough
+            value, curable, noise, lost = accuracy.reading(
+                self.fine, rough, side, promises, self._crossings.interpolates
+            )
+            excess = float((lost / np.maximum(LOSS_SHARE * goal(value), curable + noise)).max())
+            floor = deepening.next_floor(self._precision.floor, float(lost.max()), excess)
+            if floor is not None and self._spent <= _MOST_WORK:
+                self._deepen(floor)
                 continue
             result = Approximation(value, curable + noise + lost)
-            worst = float((curable / allowed).max())
-            stalled, previous = (stalled + 1 if worst > max(1, 0.5 * previous) else 0), worst
-            scale = max(float((allowed / self.tolerance)[(curable / allowed).argmax()]), 1e-280)
-            if self.discrete or self.fine.unfinished:
+            if self._discrete or self.fine.unfinished:
                 return result
-            marked = self._culprits(worst, stalled, scale, smooth)
-            if not any(own.any() for own, _ in marked):
+
+            allowed = np.maximum(_CELL_SHARE * goal(value), noise)
+            ratios = curable / allowed
+            worst = float(ratios.max())
+            stalled = stalled + 1 if worst > max(1, _PROGRESS * worst_before) else 0
+            worst_before = worst
+            sought = max(float(allowed[ratios.argmax()]) / self._tolerance, INVISIBLE)
+            marked = self._mark(worst, stalled, sought, smooth)
+            if not any(own.halve.any() for own in marked):
                 return result
             if not self._refine(marked):
-                # An estimate from cells that have not resolved the solution is itself in doubt.
-                ripple = max(float(self._ripple(axis).max(initial=0)) for axis in (UP, DOWN))
-                return result._replace(
-                    error=result.error + 2 * curable * (worst > 1) + ripple * np.abs(value)
-                )
+                # An estimate from cells that have not resolved the solution is itself uncertain.
+                hidden = max(float(self._oscillation(axis).max(initial=0)) for axis in SIDES)
+                return result.plus_error(SAFETY * curable * (worst > 1) + hidden * np.abs(value))
 
-    def measure(self, side: int, uptime: Array, downtime: Array) -> tuple[Array, Array, Array]:
-        """The values on the present cells, the error that refining can cure, and that which it cannot."""
-        fine = self.fine.read(side, uptime, downtime)
-        value, mass = fine.value, sum(self.fine.network.initial.values())
-        imbalance = np.abs(value + self.fine.read(1 - side, uptime, downtime).value - mass)
-        relative = 1e-15 * math.sqrt(sum(axis.segments for axis in self.fine.axes) + 16)
-        noise = (
-            relative * fine.size
-            + self.fine.spilt
-            + (not self.discrete) * self._precision.relative * np.abs(value)
-        )
-        curable = imbalance * (1 if self.fine.unfinished else np.minimum(np.abs(value), 1))
-        if not self.discrete:
-            rough = self.rough.read(side, uptime, downtime)
-            apart = fine.parts - rough.parts
-            if self._crossings.interpolates:  # aliases move mass between cells, which cancels in the sum
-                curable += 5 * np.abs(apart.sum(axis=1)) + 0.2 * np.abs(apart).sum(axis=1) + 2 * fine.top
-            else:
-                curable += 2 * (np.abs(apart).sum(axis=1) + fine.top)
-        trivial = uptime == 0
-        return np.where(trivial, mass * (side == UP), value), curable * ~trivial, noise * ~trivial
+    def _deepen(self, floor: float) -> None:
+        self._precision = self._precision._replace(floor=floor)
+        self._halves = self._tabulate(MODES)
+        self.points = [
+            self._halves.points(side, self._ends[side], self.points[side].breaks) for side in SIDES
+        ]
+        self._solve()
 
-    def lost(self, uptime: Array, downtime: Array) -> Array:
-        """What the probability that the tables have lost or blurred can do to each value."""
-        lost = np.zeros(len(uptime))
-        for side, limit in ((UP, uptime), (DOWN, downtime)):
-            defect, blur = self.fine.network.facts[:2, self.fine.halves[side].nodes] @ self.fine.entries(side)
-            lost += defect + blur / np.where(limit > 0, limit, np.inf)
-        return lost * (uptime > 0)
-
-    def _deepen(self, factor: float) -> bool:
-        """Lower the floor of the tables, if it is too high by this factor and can be lowered."""
-        if self._precision.floor <= DEEPEST or self._spent > _MOST_WORK:
-            return False
-        self._precision = self._precision._replace(floor=lowered(self._precision.floor, factor))
-        self._parts = self._split(MODES)
-        self.landmarks = [self._landmarks(side, self.landmarks[side].marks) for side in (UP, DOWN)]
-        self.fine, self.rough = self._solve()
-        return True
-
-    def _culprits(self, worst: float, stalled: int, scale: float, smooth: float) -> list[tuple[Mask, Mask]]:
-        """For each axis, the cells to halve, and those among them that are far from good enough."""
-        scores = [self._roughness(axis, scale) for axis in (UP, DOWN)]
-        highest = max(float(own.max(initial=0)) for own in scores)
-        bar = min(smooth, highest * max(0.3 / worst, 0.003) * 0.03**stalled) if worst > 1 else smooth
-        everywhere = worst > 1 and (stalled > 2 or highest == 0)
+    def _mark(self, worst: float, stalled: int, sought: float, smooth: float) -> list[_Marked]:
+        """For an error that is `worst` times its goal, in a probability of about the size `sought`."""
+        roughness = [self._roughness(axis, sought) for axis in SIDES]
+        highest = max(float(own.max(initial=0)) for own in roughness)
+        bar = smooth
+        if worst > 1:
+            bar = min(smooth, highest * max(_SUSPECT / worst, _LEAST_SUSPECT) * _WIDENING**stalled)
+        everywhere = worst > 1 and (stalled > _PATIENCE or highest == 0)
         return [
-            ((own > bar) | (self._ripple(axis) > 0) | everywhere, own > max(1e3 * bar, 0.3 * highest))
-            for axis, own in enumerate(scores)
+            _Marked(
+                halve=(roughness[axis] > bar) | (self._oscillation(axis) > 0) | everywhere,
+                urgent=roughness[axis] > max(_URGENT * bar, _SUSPECT * highest),
+            )
+            for axis in SIDES
         ]
 
-    def _roughness(self, axis: int, scale: float) -> Array:
+    def _roughness(self, axis: int, sought: float) -> Array:
         """The top modes of each cell, beside its mass or else beside the probability that is sought."""
-        moments = np.abs(self.fine.profiles[axis][:, self.fine.axes[axis].first_cell :]).sum(axis=(0, 2))
-        return moments[:, ROUGH:].sum(axis=1) / (moments[:, 0] + scale)
+        sizes = np.abs(self.fine.profiles[axis]).sum(axis=(0, 2))
+        return sizes[:, ROUGH:].sum(axis=1) / (sizes[:, 0] + sought)
 
-    def _ripple(self, axis: int) -> Array:
-        """The roughness of cells that hold many spells: both solutions would damp what these cannot show."""
-        exact = np.concatenate([~self._parts.blurred[half.nodes] for half in self._parts.halves])
-        profile = self.fine.profiles[axis][exact, self.fine.axes[axis].first_cell :]
-        moments = np.abs(profile.sum(axis=2)).sum(axis=0)
-        ripple = moments[:, ROUGH:].sum(axis=1) / (moments[:, 0] + 1)
-        wide = np.diff(self._edges[axis]) > 4 * self._typical(axis)
-        return ripple * (wide & (ripple > min(30 * self.tolerance, 1e-4)))
+    def _oscillation(self, axis: int) -> Array:
+        """The roughness of the cells that may hide an oscillation, and 0 for the others."""
+        halves = self._halves
+        exact = np.concatenate([~halves.interpolated[half.nodes] for half in halves.sides])
+        sizes = np.abs(self.fine.profiles[axis][exact].sum(axis=2)).sum(axis=0)
+        roughness = sizes[:, ROUGH:].sum(axis=1) / (sizes[:, 0] + 1)
+        wide = np.diff(self._edges[axis]) > _WIDE * halves.typical(axis)
+        return roughness * (wide & (roughness > min(_OSCILLATION * self._tolerance, _MOST_OSCILLATION)))
 
-    def _refine(self, marked: list[tuple[Mask, Mask]]) -> bool:
+    def _refine(self, marked: list[_Marked]) -> bool:
         """Solve on finer cells, unless that would take too long or too much memory."""
-        edges, depth = list(self._edges), min(2 << self._level, 16)
-        for side, (own, urgent) in enumerate(marked):
-            if own.any():
-                own = own & meshes.splittable(edges[side])
-                edges[side] = meshes.refined(
-                    edges[side], own, own & urgent, self.landmarks[side].marks, depth
+        depth = min(2 ** (self._level + 1), _MOST_DEPTH)
+        finer = list(self._edges)
+        for side, (halve, urgent) in enumerate(marked):
+            if halve.any():
+                halve = halve & mesh.divisible(finer[side])
+                finer[side] = mesh.refined(
+                    finer[side], halve, halve & urgent, self.points[side].breaks, depth
                 )
-        growth = math.prod(len(new) / len(old) for new, old in zip(edges, self._edges, strict=True))
-        too_large = self._blocks(edges) * (2 if self._crossings.interpolates else 1) > _MOST_BLOCKS
-        if growth == 1 or too_large or self._spent + 2 * self.fine.work * growth**1.5 > _MOST_WORK:
+        growth = math.prod(len(new) / len(old) for new, old in zip(finer, self._edges, strict=True))
+        networks = 2 if self._crossings.interpolates else 1
+        too_large = networks * self._halves.block_count(self.points, finer) > MOST_BLOCKS
+        too_slow = self._spent + 2 * self.fine.work * growth**_WORK_POWER > _MOST_WORK
+        if growth == 1 or too_large or too_slow:
             return False
-        self._edges, self._level = edges, self._level + 1
-        self.fine, self.rough = self._solve()
+        self._edges = finer
+        self._level += 1
+        self._solve()
         return True

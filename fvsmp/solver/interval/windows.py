@@ -1,116 +1,138 @@
-"""Promises over windows: one with many thresholds, or several in a row."""
+"""Promises over windows: one window with many thresholds, or several in a row."""
 
-from decimal import Decimal
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from fvsmp.approximation import Approximation, Goal, relative
+from fvsmp.digits import typed_difference
 from fvsmp.model.graph import Ages
 from fvsmp.piecewise import Array
-from fvsmp.solver.core import Process
+from fvsmp.solver.core import Solver
+from fvsmp.solver.interval.accuracy import table_losses
 from fvsmp.solver.interval.calendar import Calendar
 from fvsmp.solver.interval.handover import survivors
-from fvsmp.solver.interval.plane import DOWN, UP
+from fvsmp.solver.interval.plane import DOWN, UP, Thresholds
 from fvsmp.solver.interval.rectangle import Rectangle
-from fvsmp.solver.kernels.blocks import MODES
-from fvsmp.solver.kernels.convolution import ROUGH
-from fvsmp.solver.restarts import from_twins
+from fvsmp.solver.kernels.layout import MODES, ROUGH
+from fvsmp.solver.restarts import FineAndRough, until_they_agree
 
 _FEW = 12
-"""Up to this many thresholds on an axis become edges, where the cells are most accurate."""
-_NONE = np.empty(0)
+"""Cost: up to this many thresholds on an axis become edges, where the cells are most accurate."""
+_LEAST_SHARE = 1e-50
+"""Range: a smaller promised share is raised to this, which leaves room for cells below it."""
+_SMOOTH = 3
+"""Cost: a handover needs the inflows pointwise, so no cell may be rougher than this many tolerances."""
 
 
-def between(begin: float, end: float) -> float:
-    """The difference of two numbers as they were typed, so that 1 − 0.99999 is 1e-5."""
-    return float(Decimal(repr(end)) - Decimal(repr(begin)))
+class _Stage(NamedTuple):
+    """One of several windows."""
+
+    probability: Approximation
+    survivors: tuple[Ages, ...]
+    """The law of (state, age) at its end, on the paths that kept it."""
 
 
-def thresholds(lengths: Array, alphas: Array) -> tuple[Array, Array]:
+def thresholds(lengths: Array, shares: Array) -> Thresholds:
     """U = αT and D = (1 − α)T."""
-    rest = np.array([between(alpha, 1.0) for alpha in alphas.tolist()])
-    return np.maximum(alphas, 1e-50 * (alphas > 0)) * lengths, rest * lengths
+    rest = np.array([typed_difference(1.0, share) for share in shares.tolist()])
+    return Thresholds(np.maximum(shares, _LEAST_SHARE * (shares > 0)) * lengths, rest * lengths)
 
 
-def _rectangle(process: Process, uptime: Array, downtime: Array) -> Rectangle:
-    cuts = [np.unique(own) for own in (uptime, downtime)]
-    few = [own if len(own) <= _FEW else _NONE for own in cuts]
-    return Rectangle(process, (float(cuts[UP][-1]), float(cuts[DOWN][-1])), (few[UP], few[DOWN]))
-
-
-def one_window(process: Process, side: int, uptime: Array, downtime: Array, goal: Goal) -> Approximation:
-    """P(kept) for the side `UP` and P(breach) for `DOWN`, for windows that open at the start."""
+def one_window(solver: Solver, kept: bool, promises: Thresholds, goal: Goal) -> Approximation:
+    """P(kept), or else P(breach), for windows that open at the start."""
+    side = UP if kept else DOWN
+    uptime, downtime = promises
     if not uptime.any():
-        return Approximation(np.full(len(uptime), float(side == UP)), np.zeros(len(uptime)))
+        return Approximation.exact(np.full(len(uptime), kept))
     lengths = np.array([float(f"{length:.14g}") for length in uptime + downtime])
     longest, most = float(lengths.max()), float(downtime.max())
-    if not Calendar.of(process, longest, most):
-        return _rectangle(process, uptime, downtime).probability(side, uptime, downtime, goal)
+    if not Calendar.of(solver, longest, most):
+        rectangle = Rectangle(solver, (float(uptime.max()), most), (_cuts(uptime), _cuts(downtime)))
+        return rectangle.probability(side, promises, goal)
 
-    def twins(own: Process) -> tuple[Approximation, Approximation]:
-        calendar, results = Calendar.of(own, longest, most), np.zeros((2, 2, len(lengths)))
-        assert calendar is not None
-        results[:, 0] = side == UP
-        for length, rough in product(np.unique(lengths[uptime > 0]).tolist(), (0, 1)):
+    def on_calendar(calendar: Calendar, rough: bool) -> Approximation:
+        value, error, _ = result = Approximation.exact(np.full(len(lengths), kept))
+        for length in np.unique(lengths[uptime > 0]).tolist():
             same = (lengths == length) & (uptime > 0)
-            results[rough][:, same] = calendar.window(length, bool(rough)).probability(
+            value[same], error[same], _ = calendar.window(length, rough).probability(
                 side, downtime[same], goal
-            )[:2]
-        return Approximation(*results[0]), Approximation(*results[1])
-
-    return from_twins(process, twins)
-
-
-def several_windows(process: Process, side: int, windows: Array) -> Approximation:
-    """The same for keeping all of `windows` [window, (a, b, alpha)], which are in order.
-
-    The finer solutions hand on to each other, and so do the rougher ones.
-    """
-    return from_twins(
-        process, lambda own: (_chain(own, side, windows, False), _chain(own, side, windows, True))
-    )
-
-
-def _chain(process: Process, side: int, windows: Array, rough: bool) -> Approximation:
-    goal, now, alive = relative(process.tolerance / len(windows)), 0.0, 1.0
-    value, error = np.zeros((2, 1))
-    for number, (begin, end, alpha) in enumerate(windows.tolist(), 1):
-        if begin > now:
-            process, mass = _restarted(process, process.ages(between(now, begin))[rough])
-            alive *= mass
-        uptime, downtime = thresholds(np.array([between(begin, end)]), np.array([alpha]))
-        if number == len(windows):
-            last = one_window(process, side, uptime, downtime, goal)
-            return Approximation(
-                value * (side == DOWN) + alive * last.value, error * (side == DOWN) + alive * last.error
             )
-        stage, ages = _stage(process, side, uptime, downtime, between(begin, end), goal, rough)
-        value, error = value + alive * stage.value, error + alive * stage.error
-        if not sum(part.mass for part in ages) > 0:
+        return result
+
+    def answers(current: Solver) -> FineAndRough:
+        calendar = Calendar.of(current, longest, most)
+        assert calendar is not None
+        return FineAndRough(on_calendar(calendar, rough=False), on_calendar(calendar, rough=True))
+
+    return until_they_agree(solver, answers)
+
+
+def _cuts(limits: Array) -> Array:
+    distinct = np.unique(limits)
+    return distinct if len(distinct) <= _FEW else np.empty(0)
+
+
+def several_windows(solver: Solver, kept: bool, windows: Array) -> Approximation:
+    """The same for keeping all of `windows` [window, (begin, end, share)], which are in order.
+
+    The fine solutions hand on to each other, and so do the rough ones.
+    """
+
+    def answers(current: Solver) -> FineAndRough:
+        return FineAndRough(*(_in_a_row(current, kept, windows, rough) for rough in (False, True)))
+
+    return until_they_agree(solver, answers)
+
+
+def _in_a_row(solver: Solver, kept: bool, windows: Array, rough: bool) -> Approximation:
+    """With a_k the probability of having kept the windows before the k-th, and p_k that of this one,
+
+    P(breach) = Σ_k a_k p_k(breach),    P(kept) = a_last p_last(kept).
+    """
+    goal = relative(solver.tolerance / len(windows))
+    now = 0.0
+    alive = 1.0
+    terms: list[Approximation] = []
+    for number, (begin, end, share) in enumerate(windows.tolist(), 1):
+        if begin > now:
+            laws = solver.ages(typed_difference(begin, now))
+            solver, mass = _restarted(solver, laws.rough if rough else laws.fine)
+            alive *= mass
+        length = typed_difference(end, begin)
+        promise = thresholds(np.array([length]), np.array([share]))
+        is_last = number == len(windows)
+        if is_last:
+            stage = _Stage(one_window(solver, kept, promise, goal), survivors=())
+        else:
+            stage = _stage(solver, kept, promise, length, goal, rough)
+        terms.append(Approximation(alive * stage.probability.value, alive * stage.probability.error))
+        if not sum(part.mass for part in stage.survivors) > 0:
             break
-        (process, mass), now = _restarted(process, ages), end
+        solver, mass = _restarted(solver, stage.survivors)
         alive *= mass
-    return Approximation(value if side == DOWN else 0 * value, error if side == DOWN else alive * stage.error)
+        now = end
+    if kept:
+        return terms[-1] if is_last else Approximation(np.zeros(1), terms[-1].error)
+    return Approximation(np.sum([term.value for term in terms], 0), np.sum([term.error for term in terms], 0))
 
 
-def _stage(
-    process: Process, side: int, uptime: Array, downtime: Array, length: float, goal: Goal, rough: bool
-) -> tuple[Approximation, tuple[Ages, ...]]:
-    """One window's probability, and the law of (state, age) at its end on the paths that kept it."""
-    if calendar := Calendar.of(process, length, float(downtime[0])):
+def _stage(solver: Solver, kept: bool, promise: Thresholds, length: float, goal: Goal, rough: bool) -> _Stage:
+    side = UP if kept else DOWN
+    uptime, downtime = promise
+    if calendar := Calendar.of(solver, length, downtime.item()):
         window = calendar.window(length, rough)
-        return window.probability(side, downtime, goal), window.survivors(downtime, goal, rough)
-    rectangle = Rectangle(process, (length, float(downtime[0])), (uptime, _NONE))
-    # The inflows are needed pointwise here, and not only as integrals.
-    result = rectangle.probability(side, uptime, downtime, goal, smooth=3 * process.tolerance)
-    plane = rectangle.rough if rough else rectangle.fine
-    ages = survivors(plane, rectangle.landmarks, float(uptime[0]), ROUGH if rough else MODES)
-    return result, ages + plane.network.everywhere(float(rectangle.lost(uptime, downtime)[0]) * rough)
+        return _Stage(window.probability(side, downtime, goal), window.survivors(downtime, goal, rough))
+    rectangle = Rectangle(solver, (length, downtime.item()), cuts=(uptime, np.empty(0)))
+    probability = rectangle.probability(side, promise, goal, smooth=_SMOOTH * solver.tolerance)
+    if not rough:
+        return _Stage(probability, survivors(rectangle.fine, rectangle.points, uptime.item(), MODES))
+    ages = survivors(rectangle.rough, rectangle.points, uptime.item(), ROUGH)
+    lost = table_losses(rectangle.fine, promise).item()
+    return _Stage(probability, ages + rectangle.rough.network.everywhere(lost))
 
 
-def _restarted(process: Process, ages: tuple[Ages, ...]) -> tuple[Process, float]:
+def _restarted(solver: Solver, ages: tuple[Ages, ...]) -> tuple[Solver, float]:
     """The process from this law, scaled to the mass 1, and the mass that it had."""
     mass = sum(part.mass for part in ages)
-    start = tuple(part.moved(part.state, 1 / mass) for part in ages)
-    return process.restarted(start), mass
+    return solver.restarted(tuple(part.moved(part.state, 1 / mass) for part in ages)), mass

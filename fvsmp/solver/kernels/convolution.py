@@ -1,89 +1,161 @@
-"""From inflows to values at any time: v(t) = Σ weight · ∫ β(s) row(t − s) ds, against the exact row."""
+"""From inflows to values at any time: v(t) = Σ weight · ∫ β(s) row(t − s) ds, against the exact row.
+
+Each cell adds Σ_d (2d + 1) B_d m_d / h, with B the moments of the inflow and m those of the row. The rough
+solution has the moments B', and lacks the top modes. So it differs from the fine one by at most
+
+    Σ_cells  Σ_{d ≥ ROUGH} (2d + 1) |B_d m_d| / h  +  |Σ_{d < ROUGH} (2d + 1) (B_d − B'_d) m_d| / h,
+
+and that is the stated error. No cell may cancel another in it.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.jit import inner, kernel
-from fvsmp.piecewise import Array, Indices
-from fvsmp.solver.kernels.blocks import FUZZ, MIRRORED_NORM, MOMENTS, Row, Tables, condense, locate, moments
-from fvsmp.solver.kernels.lanes import load, total, variable
+from fvsmp.doubles import EPSILON, SAME_TIME
+from fvsmp.jit import inlined, inner, kernel
+from fvsmp.piecewise import ORDER, Array
+from fvsmp.solver.kernels.lanes import flag, load, total, variable
+from fvsmp.solver.kernels.layout import (
+    MODES,
+    PAIR,
+    ROUGH,
+    Inflows,
+    PackedNetwork,
+    PointEntries,
+    Row,
+    Tables,
+    Terms,
+    row_of,
+)
+from fvsmp.solver.kernels.moments import MIRRORED_NORM, NORM, condense, locate, moments
+from fvsmp.solver.kernels.scratch import MOMENTS
 
-ROUGH = 6
-"""The modes of the rougher solution. The finer has all 8."""
-_SHARED = MIRRORED_NORM[:8] * (np.arange(8) < ROUGH)
+_POINTWISE = 0.05
+"""Error: a top mode of size 1 has ∫ |P_d| ≈ 0.24, and the next one, which both solutions lack, far less.
+So in a density over the age, the top modes count with at least this share of the row's mass."""
+_CONDENSED = 0.1
+"""Cost: the ages up to this share of the last cell's width are condensed, as most windows cover them."""
+_SHARED_NORM = MIRRORED_NORM[:MODES] * (np.arange(MODES) < ROUGH)
 
 
-@inner
-def _value(tables: Tables, row: Row, x: float, fuzz: float) -> tuple[float, float]:
-    """A row at x, or at an edge that lies within `fuzz` after it; and the size that sets its round-off."""
-    edges, coef, _ = tables
-    first, panels, base = row
-    k = locate(edges, first, panels, x + fuzz)
-    z, value = 2 * max(x - edges[k], 0.0) / (edges[k + 1] - edges[k]) - 1, 0.0
-    for power in range(15, -1, -1):
-        value = value * z + coef[16 * (base + k - first) + power]
-    return value, max(abs(value), abs(coef[16 * (base + k - first)]))
+class Sums(NamedTuple):
+    """What `convolve` adds to. The first three are [output, time]."""
+
+    value: Array
+    error: Array
+    size: Array
+    """The sum of the absolute contributions, which bounds the round-off."""
+    by_cell: Array
+    """[time, cell]: the part of the error that is due to the top modes of each cell."""
 
 
 @kernel
 def convolve(
-    tables: Tables, layout: Indices, rates: Array, points: tuple[Array, Array], mesh: Array, inflow: Array,
-    held: Array, pointwise: bool, terms: Indices, weights: Array, times: Array, out: Array, blame: Array,
-    work: Array,
+    network: PackedNetwork, points: PointEntries, inflows: Inflows, terms: Terms,
+    times: Array, pointwise: bool, sums: Sums, scratch: Array,
 ) -> None:  # fmt: skip
-    """Add each of `terms` [term, (node, row, output)] to out[output, time, (value, error, size)].
-
-    The size is the sum of the absolute contributions, which bounds the round-off. blame[time, cell]
-    gets the part of the error that is due to the top modes of that cell. With `pointwise`, the error is
-    that of the integrand, which is the density over the age.
-    """
-    entries, masses = points
+    """Add the `terms` to the `sums`. With `pointwise`, the error is that of the density over the age."""
+    tables, mesh = network.tables, inflows.mesh
     cells = len(mesh) - 1
-    for term in range(len(terms)):
-        node, weight, rate = terms[term, 0], weights[term], rates[terms[term, 0]]
-        first, panels, scale = layout[node, 0], layout[node, 1], rate or 1.0
-        summed = rate != 0 and not pointwise  # the past of a memoryless node is summed up in `held`
-        row = (first, panels, layout[node, 2] + terms[term, 1] * panels)
-        ultimate = tables[1][16 * (row[2] + panels - 1)]
-        reach = np.inf if ultimate != 0.0 else tables[0][first + panels - 1]
-        head = condense(tables, row, 0.1 * (mesh[-1] - mesh[-2]) * scale, work) if len(times) > 2 else 0.0
+    for term in range(len(terms.nodes)):
+        node, weight = terms.nodes[term], terms.weights[term]
+        row = row_of(tables, node, terms.rows[term])
+        rate = network.rates[node]
+        scale = rate or 1.0
+        summed_up = rate != 0 and not pointwise  # then `held` and `departed` stand for the earlier cells
+        ultimate = tables.coef[ORDER * (row.first_panel + row.panels - 1)]
+        reach = np.inf if ultimate != 0.0 else tables.edges[row.first_edge + row.panels - 1]
+        condensed = 0.0
+        if len(times) > 2:
+            condensed = condense(tables, row, _CONDENSED * (mesh[-1] - mesh[-2]) * scale, scratch)
         for i in range(len(times)):
-            t = times[i] * (1 + FUZZ)
+            t = times[i] * (1 + SAME_TIME)
             n = locate(mesh, variable(0), cells, t)
-            value, error, size = 0.0, 0.0, 0.0
-            if summed:
-                here = 4 * (node * (cells + 1) + n)
+            value = error = size = 0.0
+
+            if summed_up:
                 now, _ = _value(tables, row, (times[i] - mesh[n]) * rate, 0.0)
-                value = size = held[here] * now + held[here + 2] * ultimate
-                error = abs(value - held[here + 1] * now - held[here + 3] * ultimate)
-            for k in range(n, n - 1 if summed else -1, -1):
-                at = 16 * (node * cells + k)
+                fine = inflows.held[node, n, 0] * now + inflows.departed[node, n, 0] * ultimate
+                rough = inflows.held[node, n, 1] * now + inflows.departed[node, n, 1] * ultimate
+                value = size = fine
+                error = abs(fine - rough)
+
+            for k in range(n, n - 1 if summed_up else -1, -1):
+                at = PAIR * (node * cells + k)
                 low, high = (t - mesh[k + 1]) * scale, (t - mesh[k]) * scale
                 if low > reach:
                     break
-                if inflow[at] == 0.0 and inflow[at + 1] == 0.0:
+                if inflows.moments[at] == 0.0 and inflows.moments[at + 1] == 0.0:
                     continue
-                high = max(high, low + 4e-16 * abs(low))
-                moments(tables, row, low, high, 0.0, variable(8), 1.0, head, work)
-                seen, per = load(work, MOMENTS), 1.0 / (high - low)
-                part = total(seen * load(MIRRORED_NORM, 0) * load(inflow, at)) * per
-                sixth, seventh = abs(work[MOMENTS + 6]), abs(work[MOMENTS + 7])
-                if pointwise:
-                    sixth = seventh = max(0.05 * abs(work[MOMENTS]), sixth, seventh)
-                top = (13 * abs(inflow[at + 6]) * sixth + 15 * abs(inflow[at + 7]) * seventh) * per
-                apart = total(seen * load(_SHARED, 0) * (load(inflow, at) - load(inflow, at + 8)))
-                error += top + abs(apart) * per
-                blame[i, k] += top * abs(weight)
-                value, size = value + part, size + abs(part)
-            entered, last = layout[node, 4], layout[node + 1, 4]
-            since = mesh[n] if summed else t - reach / scale * (1 + FUZZ)
-            for point in range(locate(entries, entered, last - entered, since), last):
-                if entries[point] > t:
-                    break
-                if entries[point] >= since:
-                    lag = times[i] - entries[point]
-                    lag, fuzz = (lag * scale, FUZZ * t * scale) if lag > FUZZ * t else (0.0, 0.0)
-                    part, bulk = _value(tables, row, lag, fuzz)
-                    value, size = value + masses[point] * part, size + abs(masses[point]) * bulk
-            out[terms[term, 2], i, 0] += value * weight
-            out[terms[term, 2], i, 1] += error * abs(weight)
-            out[terms[term, 2], i, 2] += size * abs(weight)
+                high = max(high, low + 2 * EPSILON * abs(low))
+                moments(tables, row, low, high, scratch, variable(MODES), flag(True), 0.0, condensed)
+                part, top, apart = _of_cell(inflows.moments, at, 1.0 / (high - low), pointwise, scratch)
+                value += part
+                error += top + apart
+                size += abs(part)
+                sums.by_cell[i, k] += top * abs(weight)
+
+            since = mesh[n] if summed_up else t - reach / scale * (1 + SAME_TIME)
+            of_points, size_of_points = _of_points(tables, row, scale, points, node, since, times[i])
+
+            output = terms.outputs[term]
+            sums.value[output, i] += (value + of_points) * weight
+            sums.error[output, i] += error * abs(weight)
+            sums.size[output, i] += (size + size_of_points) * abs(weight)
+
+
+@inner
+def _of_cell(
+    inflow: Array, at: int, per_width: float, pointwise: bool, scratch: Array
+) -> tuple[float, float, float]:
+    """What one cell adds: to the value, to the error by its top modes, and to the error by the others.
+
+    `scratch` has the row's `MOMENTS` over the cell.
+    """
+    seen = load(scratch, MOMENTS)
+    fine, rough = load(inflow, at), load(inflow, at + MODES)
+    sixth, seventh = abs(scratch[MOMENTS + ROUGH]), abs(scratch[MOMENTS + ROUGH + 1])
+    if pointwise:
+        sixth = seventh = max(_POINTWISE * abs(scratch[MOMENTS]), sixth, seventh)
+    top = (
+        NORM[ROUGH] * abs(inflow[at + ROUGH]) * sixth
+        + NORM[ROUGH + 1] * abs(inflow[at + ROUGH + 1]) * seventh
+    )
+    part = total(seen * load(MIRRORED_NORM, 0) * fine)
+    apart = total(seen * load(_SHARED_NORM, 0) * (fine - rough))
+    return part * per_width, top * per_width, abs(apart) * per_width
+
+
+@inlined
+def _of_points(
+    tables: Tables, row: Row, scale: float, points: PointEntries, node: int, since: float, time: float
+) -> tuple[float, float]:
+    """What the point masses that entered from `since` on add at this `time`, and the size of that sum."""
+    latest = time * (1 + SAME_TIME)
+    first, last = points.starts[node], points.starts[node + 1]
+    value = size = 0.0
+    for point in range(locate(points.times, first, last - first, since), last):
+        if points.times[point] > latest:
+            break
+        if points.times[point] >= since:
+            age, slack = time - points.times[point], SAME_TIME * latest
+            if age <= slack:
+                age = slack = 0.0
+            part, bulk = _value(tables, row, age * scale, slack * scale)
+            value += points.masses[point] * part
+            size += abs(points.masses[point]) * bulk
+    return value, size
+
+
+@inner
+def _value(tables: Tables, row: Row, x: float, slack: float) -> tuple[float, float]:
+    """A row at x, or at an edge that lies within `slack` after it; and the size that sets its round-off."""
+    edge = locate(tables.edges, row.first_edge, row.panels, x + slack)
+    left, right = tables.edges[edge], tables.edges[edge + 1]
+    constant = ORDER * (row.first_panel + edge - row.first_edge)
+    z = 2 * max(x - left, 0.0) / (right - left) - 1
+    value = 0.0
+    for power in range(ORDER - 1, -1, -1):
+        value = value * z + tables.coef[constant + power]
+    return value, max(abs(value), abs(tables.coef[constant]))

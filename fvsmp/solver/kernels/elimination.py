@@ -2,105 +2,125 @@
 
 K moves probability between nodes. A pivot I − K_ii would cancel wherever little leaves a loop, so it is
 formed as the sum of all that leaves: the flows to other nodes, and the leak I − Σ_j K_ji, which the
-caller computes directly. The entries are 8 × 8 blocks of which `size` modes count, or scalars.
-
-Column i owns the slots from columns[i, 0] on: flows to earlier nodes, the pivot at columns[i, 1], flows
-to later nodes, and last the leak. `rows` gives each slot's node; that of the leak is one past the last.
+caller computes directly. The entries are 8 × 8 blocks of which `modes` count, or scalars.
 """
+
+from typing import NamedTuple
 
 from fvsmp.jit import inner, kernel
 from fvsmp.piecewise import Array, Indices
 from fvsmp.solver.kernels.lanes import load, store, variable
+from fvsmp.solver.kernels.layout import BLOCK, MODES
 
 SCALAR = 0
-"""The `size` that stands for scalar entries."""
+"""The number of `modes` that stands for scalar entries."""
+SCRATCH = 2 * BLOCK
+"""The doubles of working memory that these kernels need."""
+
+
+class Pattern(NamedTuple):
+    """Where the factors have entries. Column i owns the slots from starts[i] up to starts[i + 1].
+
+    They hold the flows to earlier nodes, the pivot, the flows to later nodes, and last the leak.
+    """
+
+    starts: Indices
+    pivots: Indices
+    """The slot of each column's pivot."""
+    rows: Indices
+    """The node of each slot. That of a leak is one past the last."""
 
 
 @inner
-def multiply(left: Array, i: int, right: Array, j: int, out: Array, k: int, size: int, length: int) -> None:
+def multiply(left: Array, i: int, right: Array, j: int, out: Array, k: int, modes: int, length: int) -> None:
     """out += left · right at flat offsets, where `right` has `length` doubles: a block or a vector."""
-    if size == SCALAR:
+    if modes == SCALAR:
         out[k] += left[i] * right[j]
         return
-    for a in range(0, length, 8):
-        column = load(out, k + a)
-        for c in range(size):
-            column = column + load(left, i + 8 * c) * right[j + a + c]
-        store(out, k + a, column)
+    for column in range(0, length, MODES):
+        sums = load(out, k + column)
+        for mode in range(modes):
+            sums = sums + load(left, i + MODES * mode) * right[j + column + mode]
+        store(out, k + column, sums)
 
 
 @inner
-def _invert(values: Array, at: int, size: int, work: Array) -> None:
-    """Invert the leading `size` × `size` part of a block in place, by column operations. Zero the rest."""
-    if size == SCALAR:
+def _invert(values: Array, at: int, modes: int, scratch: Array) -> None:
+    """Invert the leading `modes` × `modes` part of a block in place, and zero the rest.
+
+    In `scratch`, column operations turn a copy of it, at BLOCK, into the identity. The same ones turn the
+    identity, at 0, into its inverse.
+    """
+    if modes == SCALAR:
         values[at] = 1.0 / values[at]
         return
-    for k in range(64):
-        work[k] = 1.0 if k % 9 == 0 and k < 8 * size else 0.0
-        work[64 + k] = values[at + k]
-    for k in range(size):
+    for entry in range(BLOCK):
+        on_diagonal = entry % (MODES + 1) == 0 and entry < MODES * modes
+        scratch[entry] = 1.0 if on_diagonal else 0.0
+        scratch[BLOCK + entry] = values[at + entry]
+    for k in range(modes):
         best = k
-        for a in range(k + 1, size):
-            if abs(work[64 + 8 * a + k]) > abs(work[64 + 8 * best + k]):
-                best = a
-        scale = 1.0 / work[64 + 8 * best + k]
-        column, mirror = load(work, 64 + 8 * best) * scale, load(work, 8 * best) * scale
-        store(work, 64 + 8 * best, load(work, 64 + 8 * k))
-        store(work, 8 * best, load(work, 8 * k))
-        for a in range(size):
-            multiple = work[64 + 8 * a + k]
-            store(work, 64 + 8 * a, column if a == k else load(work, 64 + 8 * a) - column * multiple)
-            store(work, 8 * a, mirror if a == k else load(work, 8 * a) - mirror * multiple)
-    for k in range(64):
-        values[at + k] = work[k]
+        for other in range(k + 1, modes):
+            if abs(scratch[BLOCK + MODES * other + k]) > abs(scratch[BLOCK + MODES * best + k]):
+                best = other
+        scale = 1.0 / scratch[BLOCK + MODES * best + k]
+        of_copy = load(scratch, BLOCK + MODES * best) * scale
+        of_inverse = load(scratch, MODES * best) * scale
+        store(scratch, BLOCK + MODES * best, load(scratch, BLOCK + MODES * k))
+        store(scratch, MODES * best, load(scratch, MODES * k))
+        for column in range(0, MODES * modes, MODES):
+            multiple = scratch[BLOCK + column + k]
+            store(scratch, BLOCK + column, load(scratch, BLOCK + column) - of_copy * multiple)
+            store(scratch, column, load(scratch, column) - of_inverse * multiple)
+        store(scratch, BLOCK + MODES * k, of_copy)
+        store(scratch, MODES * k, of_inverse)
+    for entry in range(BLOCK):
+        values[at + entry] = scratch[entry]
 
 
 @kernel
 def factor(
-    columns: Indices,
-    rows: Indices,
-    size: int,
-    values: Array,
-    where: Indices,
-    work: Array,
-    start: int,
-    stop: int,
+    pattern: Pattern, modes: int, values: Array, slot_of: Indices, scratch: Array, start: int, stop: int
 ) -> None:
-    """Factor the columns from `start` to `stop`. A pivot's slot gets its inverse M, an earlier one M K."""
-    area = 1 if size == SCALAR else 64
-    for i in range(start, stop):
-        first, pivot, end = columns[i, 0], columns[i, 1], columns[i + 1, 0]
-        for slot in range(first, end):
-            where[rows[slot]] = slot
-        for slot in range(first, pivot):
-            k = rows[slot]
+    """Factor the columns from `start` to `stop`. A pivot's slot gets its inverse M, an earlier one M K.
+
+    `slot_of` is working memory, with room for each node and the leak.
+    """
+    starts, pivots, rows = pattern
+    area = 1 if modes == SCALAR else BLOCK
+    for column in range(start, stop):
+        for slot in range(starts[column], starts[column + 1]):
+            slot_of[rows[slot]] = slot
+        for slot in range(starts[column], pivots[column]):
+            earlier = rows[slot]
             for entry in range(area):
-                work[entry], values[area * slot + entry] = values[area * slot + entry], 0.0
-            multiply(values, area * columns[k, 1], work, variable(0), values, area * slot, size, area)
-            for other in range(columns[k, 1] + 1, columns[k + 1, 0]):
-                multiply(
-                    values, area * other, values, area * slot, values, area * where[rows[other]], size, area
-                )
+                scratch[entry] = values[area * slot + entry]
+                values[area * slot + entry] = 0.0
+            multiply(values, area * pivots[earlier], scratch, variable(0), values, area * slot, modes, area)
+            for onward in range(pivots[earlier] + 1, starts[earlier + 1]):
+                fill = slot_of[rows[onward]]
+                multiply(values, area * onward, values, area * slot, values, area * fill, modes, area)
         for entry in range(area):
             leaving = 0.0
-            for slot in range(pivot + 1, end):
+            for slot in range(pivots[column] + 1, starts[column + 1]):
                 leaving += values[area * slot + entry]
-            values[area * pivot + entry] = leaving
-        _invert(values, area * pivot, size, work)
+            values[area * pivots[column] + entry] = leaving
+        _invert(values, area * pivots[column], modes, scratch)
 
 
 @kernel
-def substitute(
-    columns: Indices, rows: Indices, size: int, values: Array, x: Array, work: Array, length: int
-) -> None:
+def substitute(pattern: Pattern, modes: int, values: Array, x: Array, scratch: Array, length: int) -> None:
     """Overwrite `x` with (I − K)⁻¹ x. It has `length` doubles for each column, and as many for the leak."""
-    area = 1 if size == SCALAR else 64
-    for i in range(len(columns) - 1):
-        for b in range(length):
-            work[b], x[length * i + b] = x[length * i + b], 0.0
-        multiply(values, area * columns[i, 1], work, variable(0), x, length * i, size, length)
-        for slot in range(columns[i, 1] + 1, columns[i + 1, 0]):
-            multiply(values, area * slot, x, length * i, x, length * rows[slot], size, length)
-    for i in range(len(columns) - 2, -1, -1):
-        for slot in range(columns[i, 0], columns[i, 1]):
-            multiply(values, area * slot, x, length * i, x, length * rows[slot], size, length)
+    starts, pivots, rows = pattern
+    area = 1 if modes == SCALAR else BLOCK
+    for column in range(len(pivots)):
+        own = length * column
+        for entry in range(length):
+            scratch[entry] = x[own + entry]
+            x[own + entry] = 0.0
+        multiply(values, area * pivots[column], scratch, variable(0), x, own, modes, length)
+        for slot in range(pivots[column] + 1, starts[column + 1]):
+            multiply(values, area * slot, x, own, x, length * rows[slot], modes, length)
+    for column in range(len(pivots) - 1, -1, -1):
+        for slot in range(starts[column], pivots[column]):
+            multiply(values, area * slot, x, length * column, x, length * rows[slot], modes, length)

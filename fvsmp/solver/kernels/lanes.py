@@ -2,7 +2,8 @@
 
 Eight is both the number of Legendre modes in a cell and half the number of Gauss points on a panel.
 Loops that short are not vectorised reliably by the compiler, so the kernels say it themselves.
-Offsets count doubles from the start of a C-contiguous array, and are not checked.
+Offsets count doubles from the start of a C-contiguous array. Like indices, they are checked only if
+NUMBA_BOUNDSCHECK is set.
 """
 
 import operator
@@ -12,19 +13,23 @@ from typing import Any, cast
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+Lanes = Any
+"""For annotations: eight doubles, with +, − and ×."""
 
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
-class Lanes(types.Type):
+class _LanesType(types.Type):
     def __init__(self) -> None:
         super().__init__(name="Lanes")
 
 
-_LANES = Lanes()
-register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_LANES = _LanesType()
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
 def _shuffled(builder: Any, vector: Any, order: list[int], other: Any = None) -> Any:
@@ -39,9 +44,15 @@ def _vector(builder: Any, value: Any) -> Any:
     return _shuffled(builder, builder.insert_element(_VECTOR(None), value, ir.IntType(32)(0)), [0] * WIDTH)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
+def _address(context: Any, builder: Any, signature: Any, values: Any, vectors: int = 1) -> Any:
+    """A pointer to so many `vectors`, for a call whose first arguments are an array and an offset."""
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    offset = values[1]
+    if context.enable_boundscheck:
+        last = builder.add(offset, offset.type(vectors * WIDTH - 1))
+        cgutils.do_boundscheck(context, builder, offset, array.nitems)
+        cgutils.do_boundscheck(context, builder, last, array.nitems)
+    return builder.bitcast(builder.gep(array.data, [offset]), _VECTOR.as_pointer())
 
 
 @intrinsic
@@ -81,7 +92,7 @@ def _totals(_: Any, array: Any, offset: Any) -> Any:
     """The sum of each of eight vectors in a row, in a third of the steps of eight single sums."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = _address(context, builder, signature, values)
+        first = _address(context, builder, signature, values, vectors=WIDTH)
         places = (builder.gep(first, [ir.IntType(32)(k)]) for k in range(WIDTH))
         vectors = [builder.load(place, align=8, typ=_VECTOR) for place in places]
         for half in (1, 2, 4):
@@ -100,13 +111,13 @@ def _arithmetic(operation: Callable[..., Any], instruction: str) -> None:
     operands = [(_LANES, _LANES), (_LANES, types.float64), (types.float64, _LANES)]
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(
-            *(_vector(builder, value) for value in values), flags=("contract",)
-        )
+        left, right = (_vector(builder, value) for value in values)
+        return getattr(builder, instruction)(left, right, flags=("contract",))
 
-    type_callable(operation)(
-        lambda context: lambda left, right: _LANES if (left, right) in operands else None
-    )
+    def result_type(left: Any, right: Any) -> Any:
+        return _LANES if (left, right) in operands else None
+
+    type_callable(operation)(lambda context: result_type)
     for pair in operands:
         lower_builtin(operation, *pair)(emit)
 
@@ -115,10 +126,13 @@ _arithmetic(operator.add, "fadd")
 _arithmetic(operator.sub, "fsub")
 _arithmetic(operator.mul, "fmul")
 
-load = cast(Callable[[Any, int], Any], _load)
-store = cast(Callable[[Any, int, Any], None], _store)
-splat = cast(Callable[[float], Any], _splat)
-total = cast(Callable[[Any], float], _total)
-totals = cast(Callable[[Any, int], Any], _totals)
+load = cast(Callable[[Any, int], Lanes], _load)
+"""load(array, offset): the eight doubles from there on."""
+store = cast(Callable[[Any, int, Lanes], None], _store)
+splat = cast(Callable[[float], Lanes], _splat)
+"""One number in all eight lanes."""
+total = cast(Callable[[Lanes], float], _total)
+totals = cast(Callable[[Any, int], Lanes], _totals)
 variable = cast(Callable[[int], int], np.int64)
-"""Wraps a constant argument. Numba would otherwise compile the callee once for each value."""
+flag = cast(Callable[[bool], bool], np.bool_)
+"""These two wrap a constant argument. Numba would otherwise compile the callee once for each value."""

@@ -1,56 +1,240 @@
 """The stepping kernel of the moment scheme: cell by cell, the inflow of every node.
 
-Two solutions are stepped side by side from the same blocks, with `sizes` modes each. Their difference
-is the error estimate. inflow[node, cell] holds the 8 moments of the one and then the 8 of the other.
+    B_n(j) = g_n(j) + Σ_i Σ_{k ≤ n} K_ij(n, k) B_k(i)
+
+Here the point masses g and the earlier cells k < n are summed, and `cell` solves for the term k = n. The
+fine and the rough solution are stepped side by side, from the same blocks.
 
 A block depends only on the two widths and the gap, so blocks are kept in a hash table, and on a uniform
 mesh each is made once. A memoryless node needs none: all its past is the probability that it holds.
-held[node, cell] is that probability at the start of the cell, and then all that has left, for both.
 
-    layout[node]   its table's first edge, panels and first panel; its first channel; its first point mass
-    links          the first branch of each channel; the target and the share of each branch
-    points         the times and masses of the point masses that enter the nodes
+Work is counted in products of a block with a pair of vectors.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.jit import inner, kernel
+from fvsmp.jit import inlined, inner, kernel
 from fvsmp.piecewise import Array, Indices
-from fvsmp.solver.kernels.blocks import (
-    LEAK,
-    MIRRORED_NORM,
-    MOMENTS,
+from fvsmp.solver.kernels.blocks import make_block
+from fvsmp.solver.kernels.cell import Cell, Factors, apply_block, assemble, eliminate, pass_on, sweep
+from fvsmp.solver.kernels.lanes import Lanes, load, splat, store, total
+from fvsmp.solver.kernels.layout import (
+    BLOCK,
+    MODES,
+    PAIR,
+    Inflows,
+    PackedNetwork,
+    PointEntries,
+    Row,
     Tables,
-    contract,
-    locate,
-    make_block,
-    moments,
+    row_of,
 )
-from fvsmp.solver.kernels.elimination import factor, substitute
-from fvsmp.solver.kernels.lanes import load, splat, store, total, variable
+from fvsmp.solver.kernels.moments import MIRRORED_NORM, density_moments, locate
+from fvsmp.solver.kernels.scratch import MOMENTS
 
-Links = tuple[Indices, Indices, Array]
-Store = tuple[Array, Indices, Array]
-"""The key of each slot; where the block of each (slot, channel) is, after the fill mark; the blocks."""
-System = tuple[Indices, Indices, Indices, Indices, Indices, Array]
-"""The columns and rows of the factors, each node's column, each branch's slot, scratch, and the values."""
-
-MAKING = 200
-"""Making a block costs about as much as using this many."""
+_BLOCK_WORK = 200
+"""Cost: the work of making a block."""
+_POINT_WORK = 15
+"""Cost: the work of following one point mass into a cell."""
 _SLICE = 20_000_000
-"""The work after which Python gets a chance to see Ctrl-C."""
-_LEADING = np.tri(9, 8, -1).ravel()
+"""Cost: the work after which Python gets a chance to see Ctrl-C."""
+_PROBES = 6
+"""Cost: the slots that are tried before a block goes unstored."""
+_SCRAMBLE = (0.754877666, 1.3, 0x2545F4914F6CDD1D)
+"""Cost: arbitrary numbers that spread the regular widths of a mesh over the hash table."""
+_MASS = np.eye(MODES)[0]
+"""Picks the first moment, which is the mass."""
+
+
+class BlockCache(NamedTuple):
+    """The blocks that have been made. The first of `blocks` serves for any that finds no room."""
+
+    keys: Array
+    """[slot, (gap, width, earlier width)]"""
+    places: Indices
+    """[slot, exit]: where the block is, or 0 if it has not been made."""
+    blocks: Array
+    last: Indices
+    """One number: where the newest block is."""
+
+
+class CellPolicy(NamedTuple):
+    """How the jumps within a cell are solved for."""
+
+    modes: tuple[int, int]
+    """Those of the fine and of the rough solution."""
+    eliminate_from: float
+    """Cells at least this wide are solved by elimination, and others by sweeps."""
+    most_sweeps: int
+    factoring_work: int
+
+
+class Marched(NamedTuple):
+    next_cell: int
+    work: int
+    stuck: bool
+    """Whether the sweeps did not settle in that cell."""
+
+
+@kernel
+def march(
+    network: PackedNetwork, points: PointEntries, inflows: Inflows, start: int, policy: CellPolicy,
+    factors: Factors, cache: BlockCache, cell: Cell, slots: Indices, scratch: Array,
+) -> Marched:  # fmt: skip
+    """Step on from the cell `start`. On entry, `inflows` holds any further sources of the cells to come.
+
+    `slots` is working memory, with room for each cell.
+    """
+    mesh = inflows.mesh
+    count, cells = len(network.rates), len(mesh) - 1
+    work = 0
+    prepared_width = factored_width = 0.0
+    for n in range(start, cells):
+        if work > _SLICE:
+            return Marched(n, work, False)
+        width = mesh[n + 1] - mesh[n]
+        if width != prepared_width:
+            work += _prepare(network, width, cell, scratch)
+            prepared_width = width
+        work += _arrivals(network, points, inflows, n, cache, cell, slots, scratch)
+        if width >= policy.eliminate_from:
+            anew = width != factored_width
+            if anew:
+                assemble(network, width, cell, factors, scratch)
+                work += 2 * _BLOCK_WORK * count + policy.factoring_work
+                factored_width = width
+            eliminate(factors, anew, policy.modes, cell, scratch)
+            work += len(factors.pattern.rows)
+        else:
+            sweeps = sweep(network.first_exit, network.links, policy.modes, cell, policy.most_sweeps)
+            work += (sweeps or policy.most_sweeps) * (3 * count + len(network.links.targets))
+            if not sweeps:
+                return Marched(n, work, True)
+        _record(network, inflows, n, cell)
+    return Marched(cells, work, False)
+
+
+@inlined
+def _prepare(network: PackedNetwork, width: float, cell: Cell, scratch: Array) -> int:
+    """Make what depends only on the width of a cell. Returns the work."""
+    for node in range(len(network.rates)):
+        span = width * (network.rates[node] or 1.0)
+        for exit in range(network.first_exit[node], network.first_exit[node + 1]):
+            row = row_of(network.tables, node, 1 + exit - network.first_exit[node])
+            make_block(network.tables, row, -span, span, span, scratch, cell.blocks, BLOCK * exit)
+            if network.rates[node]:
+                density_moments(network.tables, row, 0.0, span, scratch, MODES)
+                store(cell.decays, MODES * node, load(scratch, MOMENTS))
+    return 2 * _BLOCK_WORK * network.first_exit[-1]
+
+
+@inlined
+def _arrivals(
+    network: PackedNetwork, points: PointEntries, inflows: Inflows, n: int,
+    cache: BlockCache, cell: Cell, slots: Indices, scratch: Array,
+) -> int:  # fmt: skip
+    """Fill `cell.pairs` with all that reaches the cell n from outside it. Returns the work."""
+    tables, mesh = network.tables, inflows.mesh
+    count, cells = len(network.rates), len(mesh) - 1
+    begin, end = mesh[n], mesh[n + 1]
+    for node in range(count):
+        for half in range(0, PAIR, MODES):
+            store(cell.pairs, PAIR * node + half, load(inflows.moments, PAIR * (node * cells + n) + half))
+    work = 0
+    looked_up = n  # the cells from here on have their `slots`
+    for node in range(count):
+        rate = network.rates[node]
+        for exit in range(network.first_exit[node], network.first_exit[node + 1]):
+            row = row_of(tables, node, 1 + exit - network.first_exit[node])
+            reach = 0.0 if rate else tables.edges[row.first_edge + row.panels - 1]
+            fine = rough = splat(0.0)
+
+            if rate:  # what a memoryless node held at the start of the cell
+                fine = load(cell.decays, MODES * node) * inflows.held[node, n, 0]
+                rough = load(cell.decays, MODES * node) * inflows.held[node, n, 1]
+                for side in range(2):
+                    inflows.held[node, n + 1, side] = inflows.held[node, n, side] * math.exp(
+                        -rate * (end - begin)
+                    )
+
+            k = n - 1  # the earlier cells within reach
+            while k >= 0 and begin - mesh[k + 1] < reach:
+                gap, earlier = begin - mesh[k + 1], mesh[k + 1] - mesh[k]
+                if k < looked_up:
+                    slots[k] = _slot(cache.keys, gap, end - begin, earlier)
+                    looked_up = k
+                block = cache.places[slots[k], exit] if slots[k] >= 0 else 0
+                if block == 0:
+                    block = _room(cache, slots[k], exit)
+                    make_block(tables, row, gap, end - begin, earlier, scratch, cache.blocks, block)
+                    work += _BLOCK_WORK
+                at = PAIR * (node * cells + k)
+                fine = fine + apply_block(cache.blocks, block, inflows.moments, at)
+                rough = rough + apply_block(cache.blocks, block, inflows.moments, at + MODES)
+                k -= 1
+            work += n - k
+
+            first, last = points.starts[node], points.starts[node + 1]  # the point masses within reach
+            for point in range(locate(points.times, first, last - first, begin - reach), last):
+                youngest, oldest = begin - points.times[point], end - points.times[point]
+                if oldest <= 0.0:
+                    break
+                if youngest <= reach:
+                    leaving = _exits_between(tables, row, youngest, oldest, rate, scratch)
+                    fine = fine + leaving * points.masses[point]
+                    rough = rough + leaving * points.masses[point]
+                    work += _POINT_WORK
+                    for side in range(2 if rate else 0):
+                        inflows.held[node, n + 1, side] += points.masses[point] * math.exp(-rate * oldest)
+
+            pass_on(network.links, exit, fine, rough, cell.pairs)
+            if rate:
+                inflows.departed[node, n + 1, 0] = inflows.departed[node, n, 0] + total(fine * load(_MASS, 0))
+                inflows.departed[node, n + 1, 1] = inflows.departed[node, n, 1] + total(
+                    rough * load(_MASS, 0)
+                )
+    return work
+
+
+@inlined
+def _exits_between(
+    tables: Tables, row: Row, youngest: float, oldest: float, rate: float, scratch: Array
+) -> Lanes:
+    """The moments of an exit's density between two ages."""
+    scale = rate or 1.0
+    density_moments(tables, row, youngest * scale, oldest * scale, scratch, MODES)
+    return load(scratch, MOMENTS)
+
+
+@inlined
+def _record(network: PackedNetwork, inflows: Inflows, n: int, cell: Cell) -> None:
+    """Store the solved cell n. Of what entered a memoryless node in it, some is held and some has left."""
+    cells = len(inflows.mesh) - 1
+    width = inflows.mesh[n + 1] - inflows.mesh[n]
+    for node in range(len(network.rates)):
+        rate = network.rates[node]
+        for side in range(2):
+            at = PAIR * node + MODES * side
+            entered = load(cell.pairs, at)
+            store(inflows.moments, PAIR * (node * cells + n) + MODES * side, entered)
+            if rate:
+                staying = entered * load(MIRRORED_NORM, 0) * load(cell.decays, MODES * node)
+                leaving = apply_block(cell.blocks, BLOCK * network.first_exit[node], cell.pairs, at)
+                inflows.held[node, n + 1, side] += total(staying) / (rate * width)
+                inflows.departed[node, n + 1, side] += total(leaving * load(_MASS, 0))
 
 
 @inner
 def _slot(keys: Array, gap: float, width: float, earlier: float) -> int:
     """The slot of the hash table for a pair of cells, or −1 if there is no room."""
-    mixed = (gap / (width + earlier) + 0.754877666) * (width / (width + 1.3 * earlier))
+    shift, weight, multiplier = _SCRAMBLE
+    mixed = (gap / (width + earlier) + shift) * (width / (width + weight * earlier))
     code = np.float64(mixed * math.sqrt(width)).view(np.int64)
-    code = (code ^ (code >> 29)) * 0x2545F4914F6CDD1D >> 32
-    for probe in range(6):
+    code = (code ^ (code >> 29)) * multiplier >> 32
+    for probe in range(_PROBES):
         slot = (code + probe) & (len(keys) - 1)
         if keys[slot, 1] == 0.0:
             keys[slot, 0], keys[slot, 1], keys[slot, 2] = gap, width, earlier
@@ -59,184 +243,11 @@ def _slot(keys: Array, gap: float, width: float, earlier: float) -> int:
     return -1
 
 
-@inner
-def _spread(links: Links, channel: int, fine: Array, rough: Array, x: Array) -> None:
-    starts, targets, shares = links
-    for branch in range(starts[channel], starts[channel + 1]):
-        at = 16 * targets[branch]
-        store(x, at, load(x, at) + fine * shares[branch])
-        store(x, at + 8, load(x, at + 8) + rough * shares[branch])
-
-
-@inner
-def _apply(blocks: Array, block: int, x: Array, at: int) -> Array:
-    even, odd = splat(0.0), splat(0.0)
-    for a in range(0, 8, 2):
-        even = even + load(blocks, block + 8 * a) * x[at + a]
-        odd = odd + load(blocks, block + 8 * a + 8) * x[at + a + 1]
-    return even + odd
-
-
-@inner
-def _sweep(layout: Indices, links: Links, sizes: tuple[int, int], own: Array, x: Array, sweeps: int) -> int:
-    """Solve within a cell by passing on what each node received. Returns the sweeps taken, or 0."""
-    count = len(layout) - 1
-    for entry in range(16 * count):
-        x[16 * count + entry] = 0.0
-    for sweep in range(1, sweeps + 1):
-        settled = True
-        for node in range(count):
-            at, sums = 16 * node, 16 * (count + node)
-            news, known = 0.0, 0.0
-            for b in range(16):
-                x[at + b] *= _LEADING[8 * sizes[b >> 3] + (b & 7)]
-                x[sums + b] += x[at + b]
-                news, known = news + abs(x[at + b]), known + abs(x[sums + b])
-                x[32 * count + b], x[at + b] = x[at + b], 0.0
-            if not news <= 1e-16 * known + 1e-300:
-                settled = False
-                for channel in range(layout[node, 3], layout[node + 1, 3]):
-                    fine = _apply(own, 64 * channel, x, 32 * count)
-                    _spread(links, channel, fine, _apply(own, 64 * channel, x, 32 * count + 8), x)
-        if settled:
-            for entry in range(16 * count):
-                x[entry] = x[16 * count + entry]
-            return sweep
-    return 0
-
-
-@inner
-def _eliminate(
-    tables: Tables, layout: Indices, rates: Array, links: Links, system: System,
-    sizes: tuple[int, int], width: float, own: Array, x: Array, work: Array,
-) -> None:  # fmt: skip
-    """Solve within a cell by elimination. With a `width` above 0, the system is factored anew."""
-    columns, rows, position, slots, where, values = system
-    starts, _, shares = links
-    count, fine = len(layout) - 1, values[0]
-    if width > 0.0:
-        for entry in range(len(fine)):
-            fine[entry] = 0.0
-        for node in range(count):
-            span = width * (rates[node] or 1.0)
-            row = (layout[node, 0], layout[node, 1], layout[node, 2])
-            moments(tables, row, 0.0, span, 0.0, variable(16), 0.0, 0.0, work)
-            contract(variable(LEAK), 1.0 / span, work, fine, 64 * columns[position[node] + 1, 0] - 64)
-            for channel in range(layout[node, 3], layout[node + 1, 3]):
-                for branch in range(starts[channel], starts[channel + 1]):
-                    for a in range(0, 64, 8):
-                        at = 64 * slots[branch] + a
-                        store(fine, at, load(fine, at) + load(own, 64 * channel + a) * shares[branch])
-        for entry in range(len(fine)):
-            values[1, entry] = fine[entry]
-    ordered = x[16 * count :]
-    for side in range(2):
-        if width > 0.0:
-            factor(columns, rows, sizes[side], values[side], where, work, variable(0), count)
-        for node in range(count):
-            store(ordered, 8 * position[node], load(x, 16 * node + 8 * side))
-        substitute(columns, rows, sizes[side], values[side], ordered, work, variable(8))
-        for node in range(count):
-            store(x, 16 * node + 8 * side, load(ordered, 8 * position[node]))
-
-
-@kernel
-def march(
-    tables: Tables, layout: Indices, rates: Array, links: Links, points: tuple[Array, Array], mesh: Array,
-    sizes: tuple[int, int], cache: Store, system: System, direct: float, sweeps: int, start: int,
-    inflow: Array, held: Array, own: Array, x: Array, slots: Indices, work: Array,
-) -> tuple[int, int, bool]:  # fmt: skip
-    """Step on from the cell `start`. On entry, `inflow` holds the sources of the cells still to come.
-
-    Cells at least `direct` wide are solved by elimination, and others by at most `sweeps` sweeps.
-    Returns the next cell, the work done, and whether the sweeps failed in that cell.
-    """
-    keys, index, blocks = cache
-    times, masses = points
-    count, cells, channels = len(layout) - 1, len(mesh) - 1, layout[-1, 3]
-    done, prepared, factored = 0, 0.0, 0.0
-    for n in range(start, cells):
-        if done > _SLICE:
-            return n, done, False
-        begin, end = mesh[n], mesh[n + 1]
-        width, known = end - begin, n
-        for node in range(count):
-            store(x, 16 * node, load(inflow, 16 * (node * cells + n)))
-            store(x, 16 * node + 8, load(inflow, 16 * (node * cells + n) + 8))
-        for node in range(count):
-            first, panels, rate = layout[node, 0], layout[node, 1], rates[node]
-            scale, here, decay = rate or 1.0, 4 * (node * (cells + 1) + n), 64 * channels + 8 * node
-            reach = 0.0 if rate else tables[0][first + panels - 1]
-            for channel in range(layout[node, 3], layout[node + 1, 3]):
-                row = (first, panels, layout[node, 2] + (1 + channel - layout[node, 3]) * panels)
-                if width != prepared:
-                    make_block(
-                        tables, row, -width * scale, width * scale, width * scale, work, own, 64 * channel
-                    )
-                    done += 2 * MAKING
-                fine, rough = splat(0.0), splat(0.0)
-                if rate:
-                    if width != prepared:
-                        moments(tables, row, 0.0, width * rate, 0.0, variable(8), 0.0, 0.0, work)
-                        store(own, decay, load(work, MOMENTS))
-                    fine, rough = load(own, decay) * held[here], load(own, decay) * held[here + 1]
-                    held[here + 4] = held[here] * math.exp(-rate * width)
-                    held[here + 5] = held[here + 1] * math.exp(-rate * width)
-                k = n - 1
-                while k >= 0 and begin - mesh[k + 1] < reach:
-                    gap, earlier = begin - mesh[k + 1], mesh[k + 1] - mesh[k]
-                    if k < known:
-                        known, slots[k] = k, _slot(keys, gap, width, earlier)
-                    entry = 1 + slots[k] * channels + channel
-                    block = index[entry] if entry > 0 and slots[k] >= 0 else 0
-                    if block == 0:  # the first block is scratch, for when the store is full
-                        if slots[k] >= 0 and index[0] + 128 <= len(blocks):
-                            index[0] += 64
-                            block = index[entry] = index[0]
-                        make_block(tables, row, gap, width, earlier, work, blocks, block)
-                        done += MAKING
-                    at = 16 * (node * cells + k)
-                    fine, rough = (
-                        fine + _apply(blocks, block, inflow, at),
-                        rough + _apply(blocks, block, inflow, at + 8),
-                    )
-                    k -= 1
-                done += n - k
-                entered, last = layout[node, 4], layout[node + 1, 4]
-                for point in range(locate(times, entered, last - entered, begin - reach), last):
-                    low, high = begin - times[point], end - times[point]
-                    if high > 0.0 and low <= reach:
-                        moments(tables, row, low * scale, high * scale, 0.0, variable(8), 0.0, 0.0, work)
-                        fine = fine + load(work, MOMENTS) * masses[point]
-                        rough = rough + load(work, MOMENTS) * masses[point]
-                        done += 15
-                        if rate:
-                            held[here + 4] += masses[point] * math.exp(-rate * high)
-                            held[here + 5] += masses[point] * math.exp(-rate * high)
-                    elif high <= 0.0:
-                        break
-                _spread(links, channel, fine, rough, x)
-                if rate:
-                    held[here + 6] = held[here + 2] + total(fine * load(_LEADING, 8))
-                    held[here + 7] = held[here + 3] + total(rough * load(_LEADING, 8))
-        prepared = width
-        if width >= direct:
-            _eliminate(tables, layout, rates, links, system, sizes, width * (width != factored), own, x, work)
-            done += len(system[1]) + (width != factored) * (2 * MAKING * count + system[4][-1])
-            factored = width
-        else:
-            taken = _sweep(layout, links, sizes, own, x, sweeps)
-            done += (taken or sweeps) * (3 * count + len(links[1]))
-            if not taken:
-                return n, done, True
-        for node in range(count):
-            for side in range(2):
-                arrived = load(x, 16 * node + 8 * side)
-                store(inflow, 16 * (node * cells + n) + 8 * side, arrived)
-                if rates[node]:
-                    after = 4 * (node * (cells + 1) + n + 1) + side
-                    staying = arrived * load(MIRRORED_NORM, 0) * load(own, 64 * channels + 8 * node)
-                    held[after] += total(staying) / (rates[node] * width)
-                    leaving = _apply(own, 64 * layout[node, 3], x, 16 * node + 8 * side)
-                    held[after + 2] += total(leaving * load(_LEADING, 8))
-    return cells, done, False
+@inlined
+def _room(cache: BlockCache, slot: int, exit: int) -> int:
+    """Where a new block is to go."""
+    if slot < 0 or cache.last[0] + 2 * BLOCK > len(cache.blocks):
+        return 0
+    cache.last[0] += BLOCK
+    cache.places[slot, exit] = cache.last[0]
+    return cache.last[0]

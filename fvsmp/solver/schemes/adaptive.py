@@ -1,4 +1,12 @@
-"""The moment scheme with a mesh of its own choosing: solve, estimate, halve the cells that are to blame."""
+"""The moment scheme on a mesh of its own choosing: solve, estimate, and halve the cells that cause the error.
+
+On a mesh that has resolved the solution, a value is stated with
+
+    error = SAFETY · (its distance from the rough solution, cell by cell)
+          + round-off · cells · (the size of its terms)
+          + SAFETY · ‖spilled point masses‖₂ · (the largest weight)
+          + (the amplitude of a lasting oscillation) · |value|.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,176 +14,176 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.approximation import ENDLESS_VALUE, Approximation, Goal
+from fvsmp.approximation import SAFETY, Approximation, Goal
+from fvsmp.doubles import ENDLESS_VALUE, TINY
+from fvsmp.engine import Query
 from fvsmp.piecewise import Array
-from fvsmp.solver.densities.streams import Inflow
-from fvsmp.solver.schemes import atoms as points
-from fvsmp.solver.schemes import marking as blame
-from fvsmp.solver.schemes import mesh as meshes
-from fvsmp.solver.schemes.moment import Flow, Stepper
-from fvsmp.solver.spells.network import Network, Terms
+from fvsmp.solver.kernels.convolution import Sums
+from fvsmp.solver.kernels.layout import Terms
+from fvsmp.solver.schemes import marking, mesh, oscillation
+from fvsmp.solver.schemes.breaks import break_ages, break_times
+from fvsmp.solver.schemes.moment import MomentScheme
+from fvsmp.solver.schemes.stepper import Stepper
+from fvsmp.solver.spells.network import Network
 
+_ROUND_OFF, _SET_UP_CELLS = 4e-15, 4
+"""Error: the relative round-off that each cell adds. The tables and the reading count as so many more."""
+_UNRESOLVED = 3
+"""Error: on a mesh that has not met the goal, the fine solution may be no better than the rough one."""
+_UNRESOLVED_OSCILLATION = 10
+"""Error: there an oscillation may also be this many times as large as its trace suggests."""
+_LASTING_CELLS, _LASTING = 24, 4
+"""Error: once so many cells have hidden an oscillation, it lasts. What remains of it then counts this many
+times, as an error."""
+
+_CELL_SHARE = 0.7
+"""Cost: the share of the goal that the cells may use. The rest is for the tables."""
+_OSCILLATION_SHARE, _MOST_OSCILLATION, _MOST_LASTING = 0.25, 1e-3, 1e-6
+"""Error: the amplitude that may stay hidden: a share of the tolerance, at most so much, and if it lasts."""
+_KNOWN = 10
+"""Cost: a value this many times its error is known, and is to keep its digits."""
 _MOST_WORK = 1.5e9
-"""Block products for one question: about ten seconds. It is counted, not timed, so results repeat."""
+"""Cost: block products for one question: about ten seconds. It is counted, not timed, so results repeat."""
+_DENSITY_SHARE = 1 / 5
+"""Cost: the share of that which densities get."""
+_ROUND_WORK, _EDGE_WORK = 1e5, 500
+"""Cost: the work that Python adds to each round, and to each edge in it."""
 _MOST_CELLS = 8e6
-"""Nodes × cells, at 160 bytes each."""
-_MOST_BLAME = 2e6
-"""Times × cells that are evaluated at once."""
-_SAFETY = 2.0
-_MANY_WAVES = 24
-"""Ripple in this many cells shows an oscillation that lasts, so what remains of it counts as an error."""
-_AIM = 0.7
-"""The share of the tolerance that the cells may use. The rest is for the tables."""
-
-
-def _finite(values: Array) -> Array:
-    """Their sizes, with 0 for an infinite one."""
-    return np.where(np.abs(values) < ENDLESS_VALUE, np.abs(values), 0.0)
+"""Cost: nodes × cells, at 160 bytes each."""
+_FEW_CELLS, _FIRST_CELLS = 4, 8
+"""Cost: the equal cells of a first mesh, over less than two cycles and over more."""
+_PROGRESS = 0.6
+"""Cost: a round that leaves more than this share of the error has stalled."""
+_FIRST_DEPTH, _MOST_DEPTH = 2, 32
+"""Cost: how deeply singular cells are graded. It doubles with each round."""
+_HORIZON_BITS = 6
+"""Cost: a horizon with few binary digits has exact halves, and serves slightly later times too."""
+_CLEAR_OF_END = 1e-14
+"""Range: times are read this much later than they are asked, at most."""
 
 
 class _Reading(NamedTuple):
-    """Values [output, time], the error that refining can cure, that which it cannot, and their verdict."""
+    """Values [output, time] on the present mesh."""
 
     value: Array
     curable: Array
+    """The error that finer cells would cure."""
     noise: Array
+    """The error that they would not."""
     ratios: Array
     """[time]: the curable error, in units of what may be left."""
+    shares: Array
+    """[time, cell]: the part of it that each cell's top modes make."""
     faintest: float
     """The smallest value that is known, and is wanted to relative accuracy."""
 
-
-class Adaptive:
-    """The inflows of a network up to `horizon`, refined for each question that needs it."""
-
-    def __init__(self, network: Network, horizon: float, tolerance: float) -> None:
-        self.network, self.tolerance = network, tolerance
-        self.horizon = meshes.rounded_up(horizon, 6)
-        self.stepper = stepper = Stepper(network, self.horizon)
-        self.marks = points.marks(
-            network, stepper.delays, points.kinks(network), stepper.points, self.horizon
-        )
-        self.cycle = meshes.shortest_cycle(network)
-        self._flow: Flow | None = None
-        self._calm, self._waves = min(0.25 * tolerance, 1e-3), 0
-        """The ripple that may remain, and how many cells have had more."""
-
     @property
-    def flow(self) -> Flow:
-        assert self._flow is not None
-        return self._flow
+    def sizes(self) -> Array:
+        """|value|, with 0 for an infinite one."""
+        sizes = np.abs(self.value)
+        return np.where(sizes < ENDLESS_VALUE, sizes, 0.0)
 
-    @property
-    def grid(self) -> Array:
-        return self.flow.mesh
 
-    def _begin(self, times: Array) -> Flow:
-        finest = min(self.cycle, float(times.min(initial=self.horizon, where=times > 0)))
-        cells = 4 if self.horizon < 2 * self.cycle else 8
-        return self.stepper.solve(meshes.first_mesh(self.horizon, cells, finest, self.marks))
+def round_horizon(time: float) -> float:
+    """How far the scheme goes if it is to cover this time."""
+    return mesh.rounded_up(time, _HORIZON_BITS)
 
-    def evaluate(self, terms: Terms, times: Array, goal: Goal, pointwise: bool = False) -> Approximation:
-        """The values [output, time]. With `pointwise`, the error is that of the density over the age."""
-        self._flow, latest = self._flow or self._begin(times), float(times.max())
-        budget, previous, stalled, depth = _MOST_WORK / (5 if pointwise else 1), math.inf, 0, 2
+
+class AdaptiveScheme(MomentScheme):
+    """It starts from a mesh for these `times`, and refines that for each question that needs it."""
+
+    fixed = False
+
+    def __init__(self, network: Network, horizon: float, times: Array, tolerance: float) -> None:
+        super().__init__(network, horizon, Stepper(network, horizon))
+        stepper = self._stepper
+        self._breaks = break_times(network, stepper.delays, break_ages(network), stepper.points, horizon)
+        self._cycle = oscillation.shortest_cycle(network)
+        self._allowed_amplitude = min(_OSCILLATION_SHARE * tolerance, _MOST_OSCILLATION)
+        self._oscillating_cells = 0
+        finest = min(self._cycle, float(times.min(initial=horizon, where=times > 0)))
+        cells = _FEW_CELLS if horizon < 2 * self._cycle else _FIRST_CELLS
+        self._stepped = stepper.solve(mesh.first_mesh(horizon, cells, finest, self._breaks))
+
+    def covers(self, time: float) -> bool:
+        return time <= self.horizon * (1 - _CLEAR_OF_END)
+
+    def _evaluate(
+        self, query: Query, terms: Terms, times: Array, goal: Goal, pointwise: bool
+    ) -> Approximation:
+        latest = float(times.max())
+        budget = _MOST_WORK * (_DENSITY_SHARE if pointwise else 1)
+        worst_before = math.inf
+        stalled = 0
+        depth = _FIRST_DEPTH
         while True:
-            flow = self.flow
-            reading, shares = self._read(terms, times, goal, pointwise)
-            worst, lasting = float(reading.ratios.max()), self._waves > _MANY_WAVES
-            ripple = self._ripple(latest, reading.faintest) * (4 if lasting else 1)
-            marked = ripple > (min(self._calm, 1e-6) if lasting else self._calm)
-            if worst <= 1 and not np.count_nonzero(marked):
+            edges, moments = self.grid, self._stepped.fine
+            reading = self._read(query, terms, times, goal, pointwise)
+            worst = float(reading.ratios.max())
+            amplitudes = oscillation.amplitudes(
+                self.network, edges, moments, self._cycle, latest, reading.faintest
+            )
+            lasting = self._oscillating_cells > _LASTING_CELLS
+            if lasting:
+                amplitudes *= _LASTING
+            oscillating = amplitudes > min(self._allowed_amplitude, _MOST_LASTING if lasting else math.inf)
+            if worst <= 1 and not np.count_nonzero(oscillating):
                 error = reading.curable + reading.noise
                 if lasting:
-                    error += ripple.max() * (times > self.cycle) * _finite(reading.value)
+                    error += amplitudes.max() * (times > self._cycle) * reading.sizes
                 return Approximation(reading.value, error)
-            self._waves += int(np.count_nonzero(marked))
-            stalled, previous = (stalled + 1 if worst > max(1, 0.6 * previous) else 0), worst
-            urgency = blame.urgency(flow, reading.ratios, shares, times, stalled)
-            marked = (marked | (urgency > 1)) & meshes.splittable(flow.mesh)
-            mesh = meshes.refined(flow.mesh, marked, marked & (urgency > 2000), self.marks, depth)
-            growth, depth = len(mesh) / len(flow.mesh), min(2 * depth, 32)
-            cost = flow.work + self.stepper.cost(flow, terms, times, pointwise)
-            budget -= cost + 500 * len(mesh) + 1e5
-            too_large = len(mesh) > min(limits.MOMENT_STEPS, _MOST_CELLS / len(self.network))
-            if growth == 1 or too_large or cost * growth**2 > budget:
-                return self._unresolved(reading, float(ripple.max()))
-            self._flow = self.stepper.solve(mesh)
 
-    def _unresolved(self, reading: _Reading, ripple: float) -> Approximation:
-        """An estimate from a mesh that has not resolved the solution is itself in doubt."""
-        value, curable, noise, ratios, _ = reading
-        error = curable * (3 if ratios.max() > 1 else 1) + noise
-        if ripple > self._calm:
-            error += 10 * ripple * _finite(value).max()
-        return Approximation(value, error)
+            self._oscillating_cells += int(np.count_nonzero(oscillating))
+            stalled = stalled + 1 if worst > max(1, _PROGRESS * worst_before) else 0
+            worst_before = worst
+            scores = marking.scores(edges, moments, reading.ratios, reading.shares, times, stalled)
+            marked = (oscillating | (scores > 1)) & mesh.divisible(edges)
+            finer = mesh.refined(edges, marked, marked & (scores > marking.URGENT), self._breaks, depth)
+            depth = min(2 * depth, _MOST_DEPTH)
 
-    def _read(self, terms: Terms, times: Array, goal: Goal, pointwise: bool) -> tuple[_Reading, Array]:
-        """The values, and the share [time, cell] of their error that each cell's top modes make.
+            work = self._stepped.work + self._reading_work(terms, times, pointwise)
+            budget -= work + _EDGE_WORK * len(finer) + _ROUND_WORK
+            growth = len(finer) / len(edges)
+            too_large = len(finer) > min(limits.MOMENT_STEPS, _MOST_CELLS / len(self.network))
+            if growth == 1 or too_large or work * growth**2 > budget:
+                return self._unresolved(reading, float(amplitudes.max()))
+            self._stepped = self._stepper.solve(finer)
 
-        Of many times, each batch gives only one row of shares: that of its worst time.
-        """
-        flow, batch = self.flow, max(1, int(_MOST_BLAME / len(self.grid)))
-        outs, shares = [], []
-        for first in range(0, len(times), batch):
-            out, parts = self.stepper.evaluate(flow, terms, times[first : first + batch], pointwise)
-            error = out[:, :, 1].sum(axis=0) + 1e-300
-            parts /= error[:, None]
-            if len(times) > batch:
-                parts = parts[(error / (out[:, :, 2].sum(axis=0) + 1e-300)).argmax(), None]
-            outs.append(out)
-            shares.append(parts)
-        value, curable, size = np.concatenate(outs, axis=1).transpose(2, 0, 1)
-        curable *= _SAFETY * (times > 0)
-        noise = 4e-15 * (len(flow.mesh) + 4) * size
-        if len(self.stepper.points.loose):  # these are blurred at random, so their errors add in squares
-            _, when, masses = self.stepper.points.loose.T
-            noise += 2 * np.linalg.norm(masses) * np.abs(terms.weights).max() * (times >= when.min())
+    def _unresolved(self, reading: _Reading, amplitude: float) -> Approximation:
+        """An estimate from a mesh that has not resolved the solution is itself uncertain."""
+        error = reading.curable * (_UNRESOLVED if reading.ratios.max() > 1 else 1) + reading.noise
+        if amplitude > self._allowed_amplitude:
+            error += _UNRESOLVED_OSCILLATION * amplitude * reading.sizes.max()
+        return Approximation(reading.value, error)
+
+    def _read(self, query: Query, terms: Terms, times: Array, goal: Goal, pointwise: bool) -> _Reading:
+        value, distance, size, shares = self._shared_out(query, terms, times, pointwise)
+        curable = distance * (SAFETY * (times > 0))
+        noise = _ROUND_OFF * (len(self.grid) + _SET_UP_CELLS) * size
+        spilled = self._stepper.points.spilled
+        if len(spilled.masses):  # these fall into their cells at random, so their errors add in squares
+            after_first = times >= spilled.times.min()
+            noise += SAFETY * np.linalg.norm(spilled.masses) * np.abs(terms.weights).max() * after_first
         allowed, sizes = goal(value), np.abs(value)
-        ratios = (curable / np.maximum(_AIM * allowed, noise)).max(axis=0)
-        faintest = float(sizes.min(initial=1, where=sizes > 10 * np.maximum(curable, allowed)))
-        return _Reading(value, curable, noise, ratios, faintest), shares[0] if len(
-            shares
-        ) == 1 else np.concatenate(shares)
+        ratios = (curable / np.maximum(_CELL_SHARE * allowed, noise)).max(axis=0)
+        known = sizes > _KNOWN * np.maximum(curable, allowed)
+        return _Reading(value, curable, noise, ratios, shares, float(sizes.min(initial=1, where=known)))
 
-    def _ripple(self, latest: float, faintest: float) -> Array:
-        """The amplitude of an oscillation that may hide in each cell that holds more than one loop.
-
-        Both solutions would damp it there, and then agree. It leaves a trace in the top modes of the
-        first such cell, which is the fainter the more periods that cell holds.
-        """
-        network, mesh = self.network, self.grid
-        widths = mesh[1:] - mesh[:-1]
-        wide = (widths > self.cycle) & (mesh[:-1] < latest)
-        if not np.count_nonzero(wide):
-            return np.zeros(len(widths))
-        # Each node is judged alone, since a rare one may be all that is asked about.
-        moments = np.abs(self.flow.inflow[network.channels[1:] > network.channels[:-1], :, 0])
-        peaks = (moments[:, :, 0] / widths).max(axis=1, keepdims=True)
-        least = min(1e-6, 1e-2 * faintest) * widths * peaks + 1e-250
-        ripple = ((moments[:, :, 6] + moments[:, :, 7]) / (moments[:, :, 0] + least)).max(axis=0)
-        periods = widths / np.maximum(self.cycle, np.concatenate(((0,), widths[:-1] / 2)) + 1e-300)
-        return ripple * (wide & (ripple > 1e-13)) * np.minimum(np.maximum(periods, 1), 1e4)
-
-    def entries(self) -> tuple[Array, float]:
-        """The mean number of entries into each node, and the probability that was dropped."""
-        return self.stepper.entries(self.flow), self.stepper.points.dropped
-
-    def inflow(self, node: int, rough: bool) -> Inflow:
-        return self.stepper.inflow(self.flow, node, rough)
-
-
-class Uniform(Adaptive):
-    """The moment scheme on equal cells of a given degree. It estimates no error."""
-
-    def __init__(self, network: Network, step: float, steps: int, degree: int) -> None:
-        step = meshes.rounded_up(step, min(52 - steps.bit_length(), 46))
-        self.network, self.horizon = network, step * steps
-        self.stepper = Stepper(network, self.horizon)
-        self._flow = self.stepper.solve(step * np.arange(steps + 1), (degree + 1, degree + 1))
-
-    def evaluate(self, terms: Terms, times: Array, goal: Goal, pointwise: bool = False) -> Approximation:
-        batches = np.array_split(times, min(1 + int(len(times) * len(self.grid) / _MOST_BLAME), len(times)))
-        parts = [self.stepper.evaluate(self.flow, terms, own, False)[0] for own in batches]
-        value = np.concatenate(parts, axis=1)[:, :, 0]
-        return Approximation(value, np.zeros(value.shape))
+    def _shared_out(self, query: Query, terms: Terms, times: Array, pointwise: bool) -> Sums:
+        """The sums, with `by_cell` as shares of the error. Of many times, each batch keeps only its worst."""
+        batches = self._batches(times)
+        parts = []
+        for batch in batches:
+            sums = self._sums(query, terms, batch, pointwise)
+            error = sums.error.sum(axis=0) + TINY
+            sums.by_cell[:] /= error[:, None]
+            if len(batches) == 1:
+                return sums
+            worst = (error / (sums.size.sum(axis=0) + TINY)).argmax()
+            parts.append(sums._replace(by_cell=sums.by_cell[[worst]]))
+        return Sums(
+            value=np.hstack([part.value for part in parts]),
+            error=np.hstack([part.error for part in parts]),
+            size=np.hstack([part.size for part in parts]),
+            by_cell=np.vstack([part.by_cell for part in parts]),
+        )

@@ -1,7 +1,7 @@
-"""Point masses in time, and the times at which an inflow is not smooth.
+"""Point masses in time. The start is one, and fixed delays pass it on.
 
-The start is a point mass, and fixed delays pass it on. These are followed exactly, apart from the
-cells. Times are added as whole numbers of a small unit, so that long sums gather no round-off.
+These are followed exactly, apart from the cells. Times are added as whole numbers of a small unit, so that
+long sums gather no round-off.
 """
 
 import heapq
@@ -11,151 +11,179 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fvsmp.doubles import BRIEF, SAME_TIME
 from fvsmp.piecewise import Array, Indices, sums_by
-from fvsmp.solver.kernels.blocks import FUZZ
-from fvsmp.solver.schemes.elimination import Chain
+from fvsmp.solver.kernels.layout import PointEntries
+from fvsmp.solver.schemes.jump_chain import JumpChain
 from fvsmp.solver.spells.network import Network
 
 _MOST_JUMPS = 1_500_000
-MOST_MARKS = 600
-_FEW_MARKS = 24
-"""Beyond this many marks, the faint ones are left for the refinement to find."""
+"""Cost: the work of following point masses, in jumps. What is left goes into the cells and the error."""
+_INSTANT_WORK, _NODES_PER_JUMP = 10, 20
+"""Cost: solving for the jumps that take no time costs this much, and one more for so many nodes."""
+_UNIT_BITS = 54
+"""Error: the unit of time lies this many bits below the shortest delay, so that every delay is exact."""
+_SAME_BITS = 51
+"""Error: sums of delays that agree in this many bits are the same. So 0.1 + 0.2 is 0.3."""
 
-Delays = list[list[tuple[float, int, float]]]
-"""For each node, its fixed delays in order: the age, the target node, and the probability."""
+
+class Delay(NamedTuple):
+    """A point mass in a spell's exits."""
+
+    age: float
+    target: int
+    probability: float
 
 
-class Points(NamedTuple):
-    """The point masses that enter the nodes, by node and then by time. `starts` is each node's first.
+Delays = list[list[Delay]]
+"""For each node, in the order of their ages."""
 
-    If there are too many, the lighter and later ones are `loose` [point, (node, time, mass)], and go into
-    the cells. `dropped` is the probability of those that were too light to matter.
-    """
 
-    starts: Indices
+class Spilled(NamedTuple):
+    """The lighter and later point masses, if there are too many to follow."""
+
+    nodes: Indices
     times: Array
     masses: Array
-    loose: Array
-    dropped: float
 
 
-def delays(network: Network) -> Delays:
-    found: Delays = [[] for _ in network.spells]
-    for own, spell in zip(found, network.spells, strict=True):
-        if spell.outlets and not spell.rate and np.count_nonzero(spell.table.atoms):
-            for outlet, atoms in zip(spell.exits, spell.table.atoms[1:], strict=False):
-                where = np.flatnonzero(atoms)
-                for age, mass in zip(spell.table.edges[where].tolist(), atoms[where].tolist(), strict=True):
-                    branches = zip(outlet.targets, outlet.shares, strict=True)
-                    own += [(age, network.node_of[target], mass * share) for target, share in branches]
-            own.sort()
-    return found
+class PointMasses(NamedTuple):
+    followed: PointEntries
+    spilled: Spilled = Spilled(np.empty(0, np.int64), np.empty(0), np.empty(0))
+    dropped: float = 0.0
+    """The probability of those that were too light to matter."""
+
+    @property
+    def nodes(self) -> Indices:
+        """The node that each of the `followed` enters."""
+        starts = self.followed.starts
+        return np.arange(len(starts) - 1).repeat(starts[1:] - starts[:-1])
 
 
-def staying(network: Network, fixed: Delays) -> Array:
+def delays_of(network: Network) -> Delays:
+    delays: Delays = [[] for _ in network.spells]
+    for own, spell in zip(delays, network.spells, strict=True):
+        if spell.rate or not spell.outlets or not np.count_nonzero(spell.table.atoms):
+            continue
+        for outlet, atoms in zip(spell.exits, spell.table.atoms[spell.exit_rows], strict=True):
+            panels = np.flatnonzero(atoms)
+            branches = [
+                (network.node_of[to], share) for to, share in zip(outlet.targets, outlet.shares, strict=True)
+            ]
+            for age, mass in zip(spell.table.edges[panels].tolist(), atoms[panels].tolist(), strict=True):
+                own += [Delay(age, node, mass * share) for node, share in branches]
+        own.sort()
+    return delays
+
+
+def staying(network: Network, delays: Delays) -> Array:
     """For each node, the probability that its spell takes any time."""
-    chances = np.ones(len(fixed))
-    for node, own in enumerate(fixed):
-        if own and own[0][0] == 0:
-            chances[node] = max(network.spells[node].table(np.zeros(1))[0, 0], 0.0)
+    chances = np.ones(len(delays))
+    for node, own in enumerate(delays):
+        if own and own[0].age == 0:
+            survival = network.spells[node].table(np.zeros(1))[0, 0]
+            chances[node] = max(survival, 0.0)
     return chances
 
 
-def follow(network: Network, fixed: Delays, stay: Array, horizon: float, most: int = _MOST_JUMPS) -> Points:
-    """The point masses up to `horizon`, as far as `most` jumps lead."""
-    if not any(fixed):
-        first = [mass for _, mass in sorted(network.initial.items())]
-        starts = np.array([0, *accumulate(node in network.initial for node in range(len(fixed)))])
-        return Points(starts, np.zeros(len(first)), np.array(first), np.empty((0, 3)), 0.0)
-    shortest = min([horizon] + [age for own in fixed for age, _, _ in own if age > 1e-200 * horizon])
-    unit = 2.0 ** (math.frexp(shortest)[1] - 54)
-    last = int(horizon * (1 + FUZZ) / unit)
-    later = [[(max(int(a / unit), 1), to, p) for a, to, p in own if 0 < a <= 2 * horizon] for own in fixed]
-    instant = _instant_chain(fixed, stay)
-    pending, heap = {0: dict(network.initial)}, [0]
-    entered: list[list[float]] = [[] for _ in fixed]
-    loose: list[tuple[int, float, float]] = []
-    jumps, dropped, followed, floor = 0, 0.0, 1.0, network.precision.floor
-    while heap and jumps < most:
-        now = heapq.heappop(heap)
-        arrivals = pending.pop(now)
-        while heap and (heap[0] - now) << 51 <= now:  # 0.1 + 0.2 is 0.3
-            for node, mass in pending.pop(heapq.heappop(heap)).items():
+def point_masses(
+    network: Network, delays: Delays, stay: Array, horizon: float, most_jumps: int = _MOST_JUMPS
+) -> PointMasses:
+    """Those up to `horizon`. `stay` is the probability that each node's spell takes any time."""
+    if any(delays):
+        return _Follower(network, delays, stay, horizon, most_jumps).follow()
+    masses = [mass for _, mass in sorted(network.initial.items())]
+    starts = np.array([0, *accumulate(node in network.initial for node in range(len(delays)))])
+    return PointMasses(PointEntries(starts, np.zeros(len(masses)), np.array(masses)))
+
+
+class _Follower:
+    """Takes the arrivals in the order of time. Times are counted in ticks of `unit`."""
+
+    def __init__(
+        self, network: Network, delays: Delays, stay: Array, horizon: float, most_jumps: int
+    ) -> None:
+        self._floor = network.precision.floor
+        self._most_jumps = most_jumps
+        shortest = min([horizon] + [age for own in delays for age, _, _ in own if age > BRIEF * horizon])
+        _, exponent = math.frexp(shortest)
+        self._unit = 2.0 ** (exponent - _UNIT_BITS)
+        self._last = int(horizon * (1 + SAME_TIME) / self._unit)
+        self._later = [
+            [
+                (max(int(age / self._unit), 1), target, chance)
+                for age, target, chance in own
+                if 0 < age <= 2 * horizon
+            ]
+            for own in delays
+        ]
+        self._instant = _instant_chain(delays, stay)
+        self._pending = {0: dict(network.initial)}
+        """For each tick, the mass that arrives in each node."""
+        self._ticks = [0]
+        self._jumps = 0
+
+    def follow(self) -> PointMasses:
+        times: list[list[float]] = [[] for _ in self._later]
+        masses: list[list[float]] = [[] for _ in self._later]
+        spilled: list[tuple[int, float, float]] = []
+        dropped, followed = 0.0, 1.0
+        while self._ticks and self._jumps < self._most_jumps:
+            now = self._ticks[0]
+            for node, mass in self._next_arrivals().items():
+                jumps_left = self._most_jumps - self._jumps
+                if abs(mass) < self._floor and now > 0:
+                    dropped += abs(mass)
+                elif self._jumps > jumps_left and abs(mass) * jumps_left < followed * len(self._later[node]):
+                    spilled.append((node, now * self._unit, mass))  # the work is kept for heavier ones
+                else:
+                    followed += abs(mass)
+                    times[node].append(now * self._unit)
+                    masses[node].append(mass)
+                    self._pass_on(now, node, mass)
+        for tick, arrivals in self._pending.items():
+            spilled += [(node, tick * self._unit, mass) for node, mass in arrivals.items()]
+        spilled_nodes, spilled_times, spilled_masses = np.array(spilled).reshape(-1, 3).T
+        starts = np.array([0, *accumulate(map(len, times))])
+        return PointMasses(
+            PointEntries(starts, np.concatenate(times), np.concatenate(masses)),
+            Spilled(spilled_nodes.astype(np.int64), spilled_times, spilled_masses),
+            dropped,
+        )
+
+    def _next_arrivals(self) -> dict[int, float]:
+        """All that enters each node at the next tick, also by jumps that take no time."""
+        now = heapq.heappop(self._ticks)
+        arrivals = self._pending.pop(now)
+        while self._ticks and (self._ticks[0] - now) << _SAME_BITS <= now:
+            for node, mass in self._pending.pop(heapq.heappop(self._ticks)).items():
                 arrivals[node] = arrivals.get(node, 0.0) + mass
-        if instant:
-            jumps += 10 + len(fixed) // 20
-            visits = instant.visits(sums_by(list(arrivals), list(arrivals.values()), len(fixed)))
-            arrivals = dict(zip(np.flatnonzero(visits).tolist(), visits[visits != 0].tolist(), strict=True))
-        for node, mass in arrivals.items():
-            if abs(mass) < floor and now > 0:
-                dropped += abs(mass)
-                continue
-            if 2 * jumps > most and abs(mass) * (most - jumps) < followed * len(later[node]):
-                loose.append((node, now * unit, mass))  # what remains of the work is kept for heavier ones
-                continue
-            followed += abs(mass)
-            entered[node] += (now * unit, mass)
-            jumps += 2 + len(later[node])
-            for age, target, chance in later[node]:
-                if (then := now + age) > last:
-                    break
-                if then not in pending:
-                    pending[then] = {}
-                    heapq.heappush(heap, then)
-                pending[then][target] = pending[then].get(target, 0.0) + mass * chance
-    loose += [(node, time * unit, mass) for time, own in pending.items() for node, mass in own.items()]
-    times, masses = (np.array([value for own in entered for value in own[k::2]]) for k in (0, 1))
-    starts = np.array([0, *accumulate(len(own) // 2 for own in entered)])
-    return Points(starts, times, masses, np.array(loose).reshape(-1, 3), dropped)
+        if self._instant is None:
+            return arrivals
+        count = len(self._later)
+        self._jumps += _INSTANT_WORK + count // _NODES_PER_JUMP
+        visits = self._instant.visits(sums_by(list(arrivals), list(arrivals.values()), count))
+        return dict(zip(np.flatnonzero(visits).tolist(), visits[visits != 0].tolist(), strict=True))
+
+    def _pass_on(self, now: int, node: int, mass: float) -> None:
+        pending = self._pending
+        self._jumps += 2 + len(self._later[node])
+        for ticks, target, chance in self._later[node]:
+            then = now + ticks
+            if then > self._last:
+                break
+            if then not in pending:
+                pending[then] = {}
+                heapq.heappush(self._ticks, then)
+            arrivals = pending[then]
+            arrivals[target] = arrivals.get(target, 0.0) + mass * chance
 
 
-def _instant_chain(fixed: Delays, stay: Array) -> Chain | None:
-    """The jumps that take no time."""
-    jumps = [
-        (node, target, chance) for node, own in enumerate(fixed) for age, target, chance in own if age == 0
-    ]
-    if not jumps:
+def _instant_chain(delays: Delays, stay: Array) -> JumpChain | None:
+    """The jumps that take no time, if there are any."""
+    instant = [(node, delay) for node, own in enumerate(delays) for delay in own if delay.age == 0]
+    if not instant:
         return None
-    sources, targets, chances = map(np.array, zip(*jumps, strict=True))
-    return Chain(sources, targets, chances, stay)
-
-
-def kinks(network: Network) -> list[tuple[float, ...]]:
-    """For each node, the ages at which its exit density is not smooth."""
-    return [(0.0,) if spell.rate else spell.marks for spell in network.spells]
-
-
-def marks(
-    network: Network, fixed: Delays, ages: list[tuple[float, ...]], points: Points, horizon: float
-) -> Array:
-    """The times at which an inflow jumps or has a kink, the weightiest first.
-
-    A point mass meets the `ages` at which a density has a kink. A fixed delay moves such a time unchanged,
-    and a further density smooths it by one order, which counts as a factor of 1000 in its weight.
-    """
-    if len(points.times) == len(network.initial) and not any(fixed) and all(len(own) < 2 for own in ages):
-        return np.empty(0)
-    owners = np.repeat(np.arange(len(network)), np.diff(points.starts))
-    heaviest = np.argsort(-np.abs(points.masses), kind="stable")[: 4 * MOST_MARKS]
-    heap = [(-abs(points.masses[k]), points.times[k], int(owners[k]), True) for k in heaviest]
-    heapq.heapify(heap)
-    seen: set[tuple[float, int]] = set()
-    found: dict[float, float] = {}
-    for _ in range(40 * MOST_MARKS):
-        if not heap or len(found) >= MOST_MARKS or len(heap) > 200 * MOST_MARKS:
-            break
-        weight, time, node, point = heapq.heappop(heap)
-        if len(found) >= _FEW_MARKS and -weight < 1e4 * network.precision.relative:
-            break
-        if not point:
-            key = float(f"{time:.12e}")
-            if (key, node) in seen:
-                continue
-            seen.add((key, node))
-            found.setdefault(key, time)
-        targets = set(network.successors[node])
-        later = [(age, target, 1.0 if point else 1e-3) for age in set(ages[node]) for target in targets]
-        for age, target, share in later if point else later + fixed[node]:
-            if time + age < horizon and -weight * abs(share) > 1e-11:
-                heapq.heappush(heap, (weight * abs(share), time + age, target, False))
-    return np.array([time for time in found.values() if time > 0])
+    sources = np.array([node for node, _ in instant])
+    targets = np.array([delay.target for _, delay in instant])
+    return JumpChain(sources, targets, np.array([delay.probability for _, delay in instant]), stay)

@@ -1,44 +1,68 @@
-"""Which cells of a solution are to be halved. These are heuristics: they set the cost, and not the error."""
+"""Which cells of a solution are to be halved. These are heuristics: they set the cost, and not the error.
+
+A cell is marked if its own top modes make a good part of an error that is too large:
+
+    score = AMBITION · max over times of (its share of the error) · (error / goal) · √(cells that share it).
+
+What no top mode explains was made earlier and carried along. Then the roughest inflows are suspected.
+"""
 
 import numpy as np
 
+from fvsmp.doubles import SMALLEST
 from fvsmp.piecewise import Array
-from fvsmp.solver.kernels.convolution import ROUGH
-from fvsmp.solver.schemes.moment import Flow
+from fvsmp.solver.kernels.layout import ROUGH
+
+URGENT = 2000
+"""Cost: a cell that scores more is quartered."""
+_AMBITION = 12
+"""Cost: aiming this far below the goal saves rounds."""
+_NARROW_PASS = 0.3
+"""Cost: errors above this share of their goal are mended too, which often saves a round."""
+_WORST_RATIO = 1e30
+"""Range: keeps the scores finite."""
+_SHARING = 1e-3
+"""Cost: a cell with less than this share of an error does not count among those that share it."""
+_CARRIED = 0.5
+"""Cost: the unexplained error, in units of the goal, from which rough inflows are suspected."""
+_SUSPECT, _LEAST_SUSPECT, _WIDENING = 0.3, 0.01, 0.03
+"""Cost: they are those within the first share, over that error, of the roughest, or at least within the
+second. Each round that does not help widens the circle by the third factor."""
 
 
-def urgency(flow: Flow, ratios: Array, shares: Array, times: Array, stalled: int) -> Array:
+def scores(mesh: Array, moments: Array, ratios: Array, shares: Array, times: Array, stalled: int) -> Array:
     """For each cell, how far it is from good enough. Above 1, it is to be halved.
 
-    `ratios` are the errors at `times`, in units of what may be left. `shares` [time, cell] are the parts of
-    them that each cell's top modes make. `stalled` counts the rounds that have not helped.
+    `moments` [node, cell, mode] are the inflows, and `ratios` the errors at `times` in units of their goal.
+    `shares` [time, cell] are the parts of them that each cell's top modes make. `stalled` counts the rounds
+    that have not helped.
     """
     if ratios.max() <= 1:
-        return np.zeros(shares.shape[1])
-    failing = ratios > 0.3  # those that pass narrowly are mended too, which often saves a round
-    excess = np.minimum(np.maximum(ratios[failing], 1), 1e30)
+        return np.zeros(len(mesh) - 1)
+    failing = ratios > _NARROW_PASS
+    excess = np.minimum(np.maximum(ratios[failing], 1), _WORST_RATIO)
     if len(shares) == len(times):
         shares = shares[failing]
     else:  # only some of many times have their shares
         excess = excess.max(keepdims=True)
-    culprits = (shares > 1e-3).sum(axis=1)
-    scores = 12 * (shares * (excess * np.sqrt(culprits))[:, None]).max(axis=0)
-    # The rest of the error was made earlier and carried here, so the roughest inflows are suspected.
+    sharing = (shares > _SHARING).sum(axis=1)
+    by_cell = _AMBITION * (shares * (excess * np.sqrt(sharing))[:, None]).max(axis=0)
     carried = float((excess * (1 - shares.sum(axis=1))).max())
-    if carried > 0.5 or stalled or scores.max() <= 1:
-        roughness = _roughness(flow, times[failing], local=stalled > 0)
-        bar = roughness.max() * max(0.3 / max(carried, 1), 0.01) * 0.03**stalled
-        scores[(roughness > bar) & (scores < 2)] = 2
-    return scores
+    if carried > _CARRIED or stalled or by_cell.max() <= 1:
+        roughness = _roughness(mesh, np.abs(moments), times[failing], local=stalled > 0)
+        circle = max(_SUSPECT / max(carried, 1), _LEAST_SUSPECT) * _WIDENING**stalled
+        suspects = roughness > circle * roughness.max()
+        by_cell[suspects] = np.maximum(by_cell[suspects], 2)
+    return by_cell
 
 
-def _roughness(flow: Flow, times: Array, local: bool) -> Array:
-    """Each cell's top modes, beside all that has entered by these times, or also beside its own mass."""
-    mesh, moments = flow.mesh, np.abs(flow.inflow[:, :, 0])
-    top, entered = moments[:, :, ROUGH:].sum(axis=2), moments[:, :, 0].cumsum(axis=1)
-    first = min(int(mesh.searchsorted(times.min())), len(mesh) - 1) - 1
-    roughness = top / (np.maximum(entered, entered[:, first, None]) + top + 1e-290)
+def _roughness(mesh: Array, sizes: Array, times: Array, local: bool) -> Array:
+    """Each cell's top modes, beside all that has entered by these times, or if `local` beside its mass."""
+    masses, tops = sizes[:, :, 0], sizes[:, :, ROUGH:].sum(axis=2)
+    entered = masses.cumsum(axis=1)
+    earliest = min(int(mesh.searchsorted(times.min())), len(mesh) - 1) - 1
+    roughness = tops / (np.maximum(entered, entered[:, earliest, None]) + tops + SMALLEST)
     if local:
-        weight = np.minimum((mesh[1:] - mesh[:-1]) / times.min(), 1)
-        roughness = np.maximum(roughness, weight * top / (moments[:, :, 0] + top + 1e-290))
+        share_of_time = np.minimum((mesh[1:] - mesh[:-1]) / times.min(), 1)
+        roughness = np.maximum(roughness, share_of_time * tops / (masses + tops + SMALLEST))
     return roughness.max(axis=0) * (mesh[:-1] <= times.max())

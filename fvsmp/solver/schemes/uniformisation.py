@@ -1,145 +1,176 @@
 """A short cut for large Markov chains that are not stiff (Jensen, 1953).
 
 With Λ the fastest rate and P = I + Q / Λ,    p(t) = Σ_k Poisson(k; Λt) p(0) P^k.
+
+No term is negative. Each step drops what is below a floor in each state, and so does the end of the sum:
+
+    error ≤ EPSILON · (Λt + SET_UP) · (the size of the terms) + floor · states · steps · (the highest gain).
 """
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from fvsmp.approximation import Approximation, Goal
+from fvsmp.doubles import EPSILON, NEGLIGIBLE
+from fvsmp.engine import Query
+from fvsmp.laws.parametric import stirling
 from fvsmp.model.graph import Graph, Rates
 from fvsmp.piecewise import Array, Indices, sums_by
-from fvsmp.solver.kernels.lattice import powers
-from fvsmp.solver.spells.network import Query
+from fvsmp.solver.kernels.lattice import Arrivals, powers
+from fvsmp.solver.schemes.scheme import Answer
 
+_SET_UP = 20
+"""Error: the roundings in a Poisson weight."""
+_STIRLING_FROM = 60
+"""Error: from this k on, Stirling's series for log k! is exact to round-off."""
 _FEWEST_STATES = 40
-_MOST_WORK = 3e9
-"""Steps × jumps beyond which the moment scheme, whose cells may hold many jumps, is the better way."""
+"""Cost: a smaller chain gains nothing."""
+_MOST_WORK, _STEP_WORK = 3e9, 300
+"""Cost: steps × (jumps + states + the second) beyond which the moment scheme is the better way."""
 _CHUNK = 32
-_FLOORS = (1e-30, 1e-295)
-"""Smaller probabilities are dropped. The second serves if the first has lost too much."""
+"""Cost: the powers that are held at once."""
+_FLOORS = (1e-30, NEGLIGIBLE)
+_LOSS_SHARE = 1e-3
+"""Cost: the second floor serves if the first has lost more than this share of the goal."""
 
 
-class MarkovChain:
-    """A graph in which every rate is constant."""
+class _Powers(NamedTuple):
+    """p(0) P^k for a chunk of k."""
 
-    def __init__(self, graph: Graph, sources: Indices, targets: Indices, rates: Array) -> None:
-        count, self.rates = len(graph.clocks), rates
-        self.sources, self.targets = sources, targets
-        moves = np.flatnonzero(sources != targets)
-        moves = moves[np.argsort(targets[moves], kind="stable")]
-        leaving = sums_by(sources[moves], self.rates[moves], count)
-        self.rate = float(leaving.max()) or 1.0
-        self.stay = (self.rate - leaving) / self.rate
-        self.links = (
-            targets[moves].searchsorted(np.arange(count + 1)),
-            sources[moves],
-            self.rates[moves] / self.rate,
+    first: int
+    states: slice
+    """Those that can be occupied."""
+    laws: Array
+    """[k, state]"""
+
+
+class UniformisationScheme:
+    """For a graph in which every rate is constant."""
+
+    def __init__(self, graph: Graph, jumps: Rates) -> None:
+        count = len(jumps)
+        self._jumps = jumps
+        moves = np.flatnonzero(jumps.sources != jumps.targets)
+        moves = moves[np.argsort(jumps.targets[moves], kind="stable")]
+        leaving = sums_by(jumps.sources[moves], jumps.rates[moves], count)
+        self._rate = float(leaving.max()) or 1.0
+        self._arrivals = Arrivals(
+            starts=jumps.targets[moves].searchsorted(np.arange(count + 1)),
+            sources=jumps.sources[moves],
+            chances=jumps.rates[moves] / self._rate,
+            stay=(self._rate - leaving) / self._rate,
+            band=int(np.abs(jumps.sources - jumps.targets).max()),
         )
-        self.band = int(np.abs(sources - targets).max())
         start = graph.start or ()
-        self.initial = sums_by([part.state for part in start], [part.mass for part in start], count)
+        self._initial = sums_by([part.state for part in start], [part.mass for part in start], count)
 
     @classmethod
-    def of(cls, graph: Graph) -> "MarkovChain | None":
-        """The chain, if the graph is one, and is large enough to gain from this."""
+    def of(cls, graph: Graph) -> "UniformisationScheme | None":
+        """The scheme, if the graph is a Markov chain that is large enough to gain from it."""
         if graph.discrete or len(graph.clocks) < _FEWEST_STATES:
             return None
-        if isinstance(own := graph.clocks, Rates):
-            return cls(graph, own.sources, own.targets, own.rates) if len(own.rates) else None
-        jumps = []
-        for state, clocks in enumerate(graph.clocks):
-            for law, targets, shares, probability, _, _ in clocks:
-                rate = law.constant_rate
-                if rate is None or callable(shares) or (probability is not None and len(clocks) > 1):
-                    return None
-                if len(targets) == 1:
-                    jumps.append((state, targets[0], rate))
-                else:
-                    jumps += [
-                        (state, target, rate * share) for target, share in zip(targets, shares, strict=True)
-                    ]
-        return (
-            cls(graph, *map(np.array, zip(*jumps, strict=True)))
-            if jumps and min(rate for _, _, rate in jumps) >= 0
-            else None
-        )
+        jumps = graph.clocks if isinstance(graph.clocks, Rates) else _as_rates(graph)
+        return cls(graph, jumps) if jumps is not None and len(jumps.rates) else None
 
-    def _steps(self, horizon: float, floor: float) -> int:
-        """Enough for a Poisson tail below `floor`."""
-        mean, depth = self.rate * horizon, -math.log(floor)
-        return math.ceil(mean + math.sqrt(2 * depth * mean) + depth)
-
-    def suits(self, horizon: float, tolerance: float) -> bool:
+    def suits(self, query: Query, horizon: float, tolerance: float) -> bool:
+        """Whether the steps are few enough, for the work and for the round-off."""
         steps = self._steps(horizon, _FLOORS[-1])
-        return steps * (len(self.rates) + len(self.stay) + 300) <= _MOST_WORK and steps * 4e-16 < tolerance
+        work = steps * (len(self._jumps.rates) + len(self._jumps) + _STEP_WORK)
+        return query.mode != "remaining" and work <= _MOST_WORK and 2 * EPSILON * steps < tolerance
 
-    def values(self, query: Query, times: Array, goal: Goal, discount: float) -> Approximation:
-        count = len(self.stay)
+    def answer(self, query: Query, times: Array, goal: Goal) -> Answer:
+        jumps, count = self._jumps, len(self._jumps)
         gains = np.zeros(count) if query.states is None else query.states.astype(float)
         if query.jumps is not None:
-            gains = gains + sums_by(self.sources, self.rates * query.jumps(self.sources, self.targets), count)
+            gains += sums_by(jumps.sources, jumps.rates * query.jumps(jumps.sources, jumps.targets), count)
         worth = np.abs(gains).max() * (times if query.mode == "total" else times > 0)
         for floor in _FLOORS:
             if query.outputs is None:
-                value, size = self._one_sum(query, gains, times, discount, floor)
+                value, size = self._one_sum(query, gains, times, floor)
             else:
                 value = size = self._by_output(query, query.outputs, gains, times, floor)
             lost = floor * count * self._steps(float(times.max()), floor) * worth
-            if (lost <= 1e-3 * goal(value)).all():
+            if (lost <= _LOSS_SHARE * goal(value)).all():
                 break
-        return Approximation(value, 2e-16 * (20 + self.rate * times) * np.abs(size) + lost)
+        round_off = EPSILON * (_SET_UP + self._rate * times) * np.abs(size)
+        return Answer(Approximation(value, round_off + lost))
 
-    def _powers(self, horizon: float, floor: float) -> Iterator[tuple[int, slice, Array]]:
-        """Chunks of p(0) P^k: the first k, the states that can be occupied, and their [k, state]."""
-        vectors = np.zeros((_CHUNK + 1, len(self.stay)))
-        vectors[0], occupied = self.initial, np.flatnonzero(self.initial)
+    def _steps(self, horizon: float, floor: float) -> int:
+        """Enough for a Poisson tail below `floor`: P(N > m + √(2 d m) + d) ≤ exp(−d), by Bernstein."""
+        mean, depth = self._rate * horizon, -math.log(floor)
+        return math.ceil(mean + math.sqrt(2 * depth * mean) + depth)
+
+    def _powers(self, horizon: float, floor: float) -> Iterator[_Powers]:
+        laws = np.zeros((_CHUNK + 1, len(self._initial)))
+        laws[0] = self._initial
+        occupied = np.flatnonzero(self._initial)
         low, high = int(occupied[0]), int(occupied[-1]) + 1
         for first in range(0, self._steps(horizon, floor), _CHUNK):
-            low, high = powers(self.links, self.stay, self.band, floor, vectors, low, high)
-            yield first, slice(low, high), vectors[:-1, low:high]
-            vectors[0, low:high] = vectors[-1, low:high]
+            low, high = powers(self._arrivals, floor, laws, low, high)
+            yield _Powers(first, slice(low, high), laws[:-1, low:high])
+            laws[0, low:high] = laws[-1, low:high]
 
-    def _one_sum(self, query: Query, gains: Array, times: Array, discount: float, floor: float) -> Array:
+    def _one_sum(self, query: Query, gains: Array, times: Array, floor: float) -> Array:
         """[(value, size), 1, time]"""
         both = np.column_stack((gains, np.abs(gains)))
-        history = np.concatenate(
-            [chunk @ both[states] for _, states, chunk in self._powers(times.max(), floor)]
+        by_step = np.concatenate(
+            [chunk.laws @ both[chunk.states] for chunk in self._powers(times.max(), floor)]
         )
         sums = np.empty((len(times), 2))
         for k, time in enumerate(times.tolist()):
             last = self._steps(time, floor)
-            first = 0 if query.mode == "total" else max(2 * round(self.rate * time) - last, 0)
-            sums[k] = self._weights(query, np.arange(first, last), time, discount) @ history[first:last]
+            first = 0 if query.mode == "total" else max(2 * round(self._rate * time) - last, 0)
+            sums[k] = self._weights(query, np.arange(first, last), time) @ by_step[first:last]
         return sums.T[:, None]
 
     def _by_output(self, query: Query, outputs: Indices, gains: Array, times: Array, floor: float) -> Array:
-        """[output, time]"""
-        sums, depth = np.zeros((len(times), len(gains))), -math.log(floor)
-        for first, states, chunk in self._powers(times.max(), floor):
-            near = np.abs(self.rate * times - first) < math.sqrt(2 * depth * first) + 2 * depth + _CHUNK
-            sums[near, states] += (
-                self._weights(query, first + np.arange(_CHUNK), times[near, None], 0.0) @ chunk
+        """[output, time], for the mode "now"."""
+        depth = -math.log(floor)
+        by_state = np.zeros((len(times), len(gains)))
+        for first, states, laws in self._powers(times.max(), floor):
+            near = np.abs(self._rate * times - first) < math.sqrt(2 * depth * first) + 2 * depth + _CHUNK
+            by_state[near, states] += (
+                self._weights(query, first + np.arange(_CHUNK), times[near, None]) @ laws
             )
-        value = np.zeros((int(outputs.max()) + 1, len(times)))
-        np.add.at(value, outputs, (sums * gains).T)
+        value = np.zeros((query.output_count, len(times)))
+        np.add.at(value, outputs, (by_state * gains).T)
         return value
 
-    def _weights(self, query: Query, steps: Indices, time: Array | float, discount: float) -> Array:
-        if query.mode == "total":
-            rate = self.rate + discount
-            return (
-                np.exp(-steps * math.log1p(discount / self.rate))
-                / rate
-                * special.gammainc(steps + 1, rate * time)
-            )
-        # Stirling's form: the plain logarithm is a difference of terms as large as Λt log Λt.
-        mean, k = self.rate * np.asarray(time), np.maximum(steps, 1)
-        with np.errstate(divide="ignore"):
-            plain = special.xlogy(steps, mean) - mean - special.gammaln(steps + 1)
-            deviance = k * np.log1p((mean - k) / k) - (mean - k)
-        stirling = 0.5 * np.log(2 * np.pi * k) + (1 / 12 - (1 / 360 - 1 / 1260 / k**2) / k**2) / k
-        return np.exp(np.where(steps < 60, plain, deviance - stirling))
+    def _weights(self, query: Query, steps: Indices, time: Array | float) -> Array:
+        """The probability of so many steps by this time, or the mean discounted time spent with so many."""
+        if query.mode != "total":
+            return _poisson(steps, self._rate * np.asarray(time))
+        rate = self._rate + query.discount
+        discounts = np.exp(-steps * math.log1p(query.discount / self._rate))
+        return discounts / rate * special.gammainc(steps + 1, rate * time)
+
+
+def _poisson(counts: Indices, mean: Array) -> Array:
+    """For large counts in Stirling's form: the plain logarithm is a difference of terms of size m log m."""
+    k = np.maximum(counts, 1)
+    with np.errstate(divide="ignore"):
+        plain = special.xlogy(counts, mean) - mean - special.gammaln(counts + 1)
+        deviance = k * np.log1p((mean - k) / k) - (mean - k)
+    return np.exp(np.where(counts < _STIRLING_FROM, plain, deviance - stirling(k)))
+
+
+def _as_rates(graph: Graph) -> Rates | None:
+    """The graph's jumps, if all have a constant rate and none a negative share."""
+    sources, targets, rates = [], [], []
+    for state, clocks in enumerate(graph.clocks):
+        for clock in clocks:
+            rate = clock.law.constant_rate
+            drawn_first = clock.probability is not None and len(clocks) > 1
+            if rate is None or callable(clock.shares) or drawn_first:
+                return None
+            for target, share in zip(clock.targets, clock.shares, strict=True):
+                sources.append(state)
+                targets.append(target)
+                rates.append(rate * share)
+    if not rates or min(rates) < 0:
+        return None
+    return Rates(len(graph.clocks), np.array(sources), np.array(targets), np.array(rates))

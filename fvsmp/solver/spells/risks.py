@@ -1,4 +1,8 @@
-"""The ways out of one state, as hazards: racing clocks and the kernel form come to the same."""
+"""The competing risks of one state, as a hazard for each way out.
+
+Racing clocks add their hazards. In the kernel form, the hazard of clock c counts with the probability that
+c was drawn, given that the state has lasted so far. From here on the two are the same.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,12 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fvsmp.doubles import TINY
 from fvsmp.laws.parametric import Exponential
 from fvsmp.model.graph import Clock, drawn_first, oldest
-from fvsmp.piecewise import NODES, Array
+from fvsmp.piecewise import NODES, ORDER, Array
 from fvsmp.solver.kernels import panels
+from fvsmp.solver.kernels.panels import LEFT, RIGHT, SampledHazards
 
 _POINTS = np.append(NODES, (0, 1))
+_MIDDLE = ORDER // 2
 
 
 class Outlet(NamedTuple):
@@ -23,68 +30,88 @@ class Outlet(NamedTuple):
     keep_age: bool
 
 
-class Sample(NamedTuple):
-    """A state's hazards on panels of age: at the Gauss nodes, and then just inside both edges."""
+class Atoms(NamedTuple):
+    """The ages at which a state can be left with a point mass."""
 
-    rates: Array
-    """[outlet, panel, point]"""
+    ages: Array
+    chances: Array
+    """[outlet, age]: P(leaving there by this outlet | not before)."""
+
+
+class _Hazards(NamedTuple):
+    """All at some ages. The first two and the last are [clock, *ages]."""
+
+    own_cumulative: Array
+    own_rates: Array
     cumulative: Array
-    """[panel, point]"""
-    lumped: Array
-    """[outlet, panel]: the share of each outlet in what leaves within a panel."""
-    missed: Array
-    """[panel]: the probability of leaving that the nodes do not see, as when they miss a spike."""
+    """That of the state."""
+    drawn: Array | None
+    """In the kernel form, P(this clock was drawn | the state has lasted)."""
+
+    @property
+    def rates(self) -> Array:
+        """What each clock adds to the hazard of the state."""
+        if self.drawn is None:
+            return self.own_rates
+        return np.where(self.drawn > 0, self.own_rates * self.drawn, 0)
 
 
-class Exits:
-    """The clocks of one state. `rate` is their total if the state is memoryless, and None otherwise.
-
-    A target from `states` on is an alias of a network, which brings its own age.
-    """
+class Risks:
+    """The clocks of one state. A target from `states` on is an `AgedEntry`, which brings its own age."""
 
     def __init__(self, state: int, clocks: Sequence[Clock], states: float = math.inf) -> None:
+        several = len(clocks) > 1
+        if several:
+            clocks = _pooled(clocks)
         self.state = state
-        self.clocks = clocks = _pooled(clocks) if len(clocks) > 1 else clocks
+        self.clocks = clocks
         self.mixture = drawn_first(clocks) if len(clocks) > 1 else None
-        self.outlets: list[Outlet] = []
-        for clock in clocks:
-            if callable(clock.shares):
-                self.outlets += [
-                    Outlet(state, (to,), (1.0,), clock.keep_age and to < states) for to in clock.targets
-                ]
-            else:
-                self.outlets.append(Outlet(state, clock.targets, clock.shares, clock.keep_age))
-        self.branches_by_age = any(callable(clock.shares) for clock in clocks)
-        self.keeps_age = any(clock.keep_age for clock in clocks)
-        self.ageing = sum(clock.law.has_density and clock.law.constant_rate is None for clock in clocks)
-        self.steady_hazards = not (self.ageing or self.mixture or self.branches_by_age)
-        alone = len(clocks) == 1 and self.steady_hazards and not self.keeps_age
-        self.rate = clocks[0].law.constant_rate if alone else None if clocks else 0.0
+        self.outlets = [outlet for clock in clocks for outlet in _outlets(state, clock, states)]
         self.oldest = oldest(clocks)
+        self.branches_by_age = any(callable(clock.shares) for clock in clocks)
+        self.ageing = sum(clock.law.has_density and clock.law.constant_rate is None for clock in clocks)
+        """The number of clocks whose hazard varies."""
+        self.steady_hazards = not (self.ageing or self.mixture or self.branches_by_age)
+        self.rate = self._constant_rate()
+        """The hazard if the state is memoryless, and None otherwise."""
+
+    def _constant_rate(self) -> float | None:
+        if not self.clocks:
+            return 0.0
+        clock = self.clocks[0]
+        if len(self.clocks) > 1 or clock.keep_age or not self.steady_hazards:
+            return None
+        return clock.law.constant_rate
 
     @property
     def breaks(self) -> list[float]:
+        """The ages at which a hazard or a share is not smooth."""
         return [age for clock in self.clocks for age in (*clock.law.breaks, *clock.breaks)]
 
-    def _hazards(self, age: Array) -> tuple[Array, Array, Array, Array | None]:
-        """Each clock's cumulative hazard and hazard, the state's, and in kernel form P(clock | age)."""
-        own, hazards = np.empty((2, len(self.clocks), *age.shape))
+    @property
+    def has_density(self) -> bool:
+        return any(clock.law.has_density for clock in self.clocks)
+
+    def _hazards(self, age: Array) -> _Hazards:
+        cumulative, rates = np.empty((2, len(self.clocks), *age.shape))
         for k, clock in enumerate(self.clocks):
-            own[k], hazards[k] = clock.law.hazards(age)
+            cumulative[k], rates[k] = clock.law.hazards(age)
         if self.mixture:
-            return own, hazards, *self.mixture.blend(own)
-        return own, hazards, own[0] if len(own) == 1 else own.sum(axis=0), None
+            return _Hazards(cumulative, rates, *self.mixture.blend(cumulative))
+        total = cumulative[0] if len(cumulative) == 1 else cumulative.sum(axis=0)
+        return _Hazards(cumulative, rates, total, None)
 
     def cumulative(self, age: Array) -> Array:
         """−log P(the state is not left by `age`)."""
-        return self.clocks[0].law.hazards(age)[0] if len(self.clocks) == 1 else self._hazards(age)[2]
+        if len(self.clocks) == 1:
+            return self.clocks[0].law.hazards(age)[0]
+        return self._hazards(age).cumulative
 
     def rates(self, age: Array) -> Array:
         """The hazard of each outlet."""
-        _, hazards, _, drawn = self._hazards(age)
-        return self.spread(hazards if drawn is None else np.where(drawn > 0, hazards * drawn, 0), age)
+        return self.by_outlet(self._hazards(age).rates, age)
 
-    def spread(self, by_clock: Array, age: Array) -> Array:
+    def by_outlet(self, by_clock: Array, age: Array) -> Array:
         """From a row for each clock to a row for each outlet."""
         if not self.branches_by_age:
             return by_clock
@@ -95,51 +122,64 @@ class Exits:
             rows.append(np.where(shares != 0, values * shares, 0))
         return np.concatenate(rows)
 
-    def sample(self, edges: Array, precision: float) -> Sample:
+    def sample(self, edges: Array, precision: float) -> SampledHazards:
+        """The hazards on these panels, checked against the cumulative hazard to this `precision`."""
         age = edges[:-1, None] + (edges[1:] - edges[:-1])[:, None] * _POINTS
-        age[:, panels.RIGHT] = np.nextafter(edges[1:], 0)
-        own, hazards, cumulative, drawn = self._hazards(age)
-        leaving, missed = np.empty((2, len(own), len(age)))
-        panels.audit(own, hazards, edges, precision, leaving, missed)
-        if drawn is not None:
-            hazards = np.where(drawn > 0, hazards * drawn, 0)
-            leaving, missed = leaving * drawn[:, :, panels.LEFT], missed * drawn[:, :, panels.LEFT]
-        lumped = self.spread(leaving / (leaving.sum(axis=0) + 1e-305), age[:, 8])
-        return Sample(self.spread(hazards, age), cumulative, lumped, missed.sum(axis=0))
+        age[:, RIGHT] = np.nextafter(edges[1:], 0)
+        hazards = self._hazards(age)
+        chances, missed = np.empty((2, len(self.clocks), len(age)))
+        panels.audit(hazards.own_cumulative, hazards.own_rates, edges, precision, chances, missed)
+        if hazards.drawn is not None:
+            chances *= hazards.drawn[:, :, LEFT]
+            missed *= hazards.drawn[:, :, LEFT]
+        return SampledHazards(
+            rates=self.by_outlet(hazards.rates, age),
+            cumulative=hazards.cumulative,
+            shares=self.by_outlet(chances / (chances.sum(axis=0) + TINY), age[:, _MIDDLE]),
+            missed=missed.sum(axis=0),
+        )
 
-    def atoms(self, until: float) -> tuple[Array, Array]:
-        """The ages of the point masses, and P(leaving there by each outlet | not before) [outlet, age]."""
+    def atoms(self, until: float) -> Atoms:
+        """The point masses up to this age."""
         until = min(until, self.oldest)
-        if self.mixture:
-            ages, chances = self.mixture.atoms_by_part(until)
-        else:
-            parts = [clock.law.atoms(until) for clock in self.clocks]
-            if not any(len(own) for own, _ in parts):
-                return np.empty(0), np.empty((len(self.outlets), 0))
-            ages = np.unique(np.concatenate([own for own, _ in parts]))
-            chances = np.zeros((len(parts), len(ages)))
-            for row, (own, chance) in zip(chances, parts, strict=True):
-                row[ages.searchsorted(own)] = chance
-        return ages, self.spread(chances, ages) if len(ages) else np.empty((len(self.outlets), 0))
+        ages, chances = self.mixture.atoms_by_part(until) if self.mixture else self._racing_atoms(until)
+        if not len(ages):
+            return Atoms(ages, np.empty((len(self.outlets), 0)))
+        return Atoms(ages, self.by_outlet(chances, ages))
+
+    def _racing_atoms(self, until: float) -> tuple[Array, Array]:
+        """The ages, and the chances [clock, age]."""
+        parts = [clock.law.atoms(until) for clock in self.clocks]
+        if not any(len(own_ages) for own_ages, _ in parts):
+            return np.empty(0), np.empty(0)
+        ages = np.unique(np.concatenate([own_ages for own_ages, _ in parts]))
+        chances = np.zeros((len(parts), len(ages)))
+        for row, (own_ages, own_chances) in zip(chances, parts, strict=True):
+            row[ages.searchsorted(own_ages)] = own_chances
+        return ages, chances
+
+
+def _outlets(state: int, clock: Clock, states: float) -> list[Outlet]:
+    """A clock whose shares vary with the age has an outlet for each target."""
+    if not callable(clock.shares):
+        return [Outlet(state, clock.targets, clock.shares, clock.keep_age)]
+    return [Outlet(state, (target,), (1.0,), clock.keep_age and target < states) for target in clock.targets]
 
 
 def _pooled(clocks: Sequence[Clock]) -> list[Clock]:
-    """Racing constant rates are one clock that branches."""
-    others: list[Clock] = []
+    """Racing constant rates are one clock that branches, or two if only some of them keep the age."""
+    pooled: list[Clock] = []
     pools: dict[bool, dict[int, float]] = {}
     for clock in clocks:
         rate = clock.law.constant_rate
         if rate is None or clock.probability is not None or callable(clock.shares):
-            others.append(clock)
+            pooled.append(clock)
             continue
-        pool = pools.setdefault(clock.keep_age, {})
+        rates = pools.setdefault(clock.keep_age, {})
         for target, share in zip(clock.targets, clock.shares, strict=True):
-            pool[target] = pool.get(target, 0.0) + rate * share
-    for keep_age, pool in pools.items():
-        rate = sum(pool.values())
-        others.append(
-            Clock(
-                Exponential(rate), tuple(pool), tuple([part / rate for part in pool.values()]), None, keep_age
-            )
-        )
-    return others
+            rates[target] = rates.get(target, 0.0) + rate * share
+    for keep_age, rates in pools.items():
+        total = sum(rates.values())
+        shares = tuple([rate / total for rate in rates.values()])
+        pooled.append(Clock(Exponential(total), tuple(rates), shares, keep_age=keep_age))
+    return pooled

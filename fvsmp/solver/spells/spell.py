@@ -12,147 +12,132 @@ The last panel reaches to infinity and is constant.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.piecewise import FAR, ONSET, Array, Table, merged, nodes
+from fvsmp.doubles import FAR
+from fvsmp.piecewise import ONSET, Array, Table, nodes
 from fvsmp.solver.kernels.panels import add_survival
 from fvsmp.solver.spells.risks import Outlet
+from fvsmp.solver.spells.tails import Limits, is_endless, limits_of
 
-DEEPEST = 1e-290
-ENDLESS = 1e60
-"""A table ends at this multiple of the typical sojourn, however heavy its tail."""
 FOREVER = Table.steps(np.array([0, FAR]), np.ones((1, 1)))
 """The table of an absorbing state."""
+EXPONENTIAL_PANEL = 3.0
+"""Error: on a panel of this many means, the polynomial holds an exponential function to round-off."""
+SURVIVAL = slice(0, 1)
 
 
-class Precision(NamedTuple):
-    """How well spells are tabulated: to `relative`, but ignoring probabilities below `floor`.
-
-    Spells that keep ages, and those on a lattice, are followed only as far as `reach`.
-    """
-
-    relative: float
-    floor: float = 1e-18
-    reach: float = math.inf
-
-    @property
-    def depth(self) -> float:
-        return -math.log(self.floor)
-
-
-class Limits(NamedTuple):
-    """Each row's integral over all time, its limit, and how far an extrapolated integral may be off."""
-
-    totals: Array
-    finals: Array
-    doubts: Array
-
-
-@dataclass(frozen=True, eq=False)
 class Spell:
+    """What all spells have."""
+
     table: Table
+    limits: Limits
     states: tuple[int, ...]
     outlets: Sequence[Outlet]
+    exits: Sequence[Outlet]
+    """The outlets that end the spell."""
     typical: float
     """About the median of the duration, leaving out durations of 0."""
-    marks: tuple[float, ...] = ()
-    """Where the exit density is not smooth."""
-    defect: float = 0.0
-    """The probability that the table has lost or misplaced."""
-    blur: float = 0.0
+    lost: float
+    """The probability that the table has cut off or misplaced."""
+    displaced: float = 0.0
     """Probability × width of the first panel, if that holds only its mean."""
     unfollowed: float = 0.0
     """The probability of outlasting the reach."""
+    breaks: tuple[float, ...] = ()
+    """The ages at which the exit density is not smooth."""
     rate: float = 0.0
     """The constant hazard of a memoryless spell, and 0 for any other."""
+    endless: bool = False
+    """Whether the table goes on so far that its tail is a power law."""
+    occupancy_rows: slice = SURVIVAL
+    """The rows O_j, in the order of `states`."""
 
     @property
-    def exits(self) -> Sequence[Outlet]:
-        return [outlet for outlet in self.outlets if not outlet.keep_age]
+    def exit_rows(self) -> slice:
+        return slice(1, 1 + len(self.exits))
 
     @property
-    def occupancy(self) -> slice:
-        """The rows O_j, in the order of `states`."""
-        first = 1 + len(self.outlets)
-        return slice(first, None) if len(self.table.coef) > first else slice(0, 1)
+    def row_count(self) -> int:
+        return 1 + len(self.outlets) + (len(self.states) if self.occupancy_rows.start else 0)
 
-    @property
-    def endless(self) -> bool:
-        """Whether the table goes on so far that its tail is a power law."""
-        return not self.rate and self.table.edges[-2] >= 1e-15 * ENDLESS * self.typical
+
+class Tabulated(Spell):
+    """A spell of any laws. Without a `typical` duration, its median serves."""
+
+    def __init__(
+        self,
+        table: Table,
+        states: tuple[int, ...],
+        outlets: Sequence[Outlet],
+        *,
+        typical: float = 0.0,
+        breaks: tuple[float, ...] = (),
+        lost: float = 0.0,
+        displaced: float = 0.0,
+        unfollowed: float = 0.0,
+    ) -> None:
+        self.table = table
+        self.states = states
+        self.outlets = outlets
+        self.exits = [outlet for outlet in outlets if not outlet.keep_age]
+        self.typical = typical or median(table)
+        self.breaks = breaks
+        self.lost = lost
+        self.displaced = displaced
+        self.unfollowed = unfollowed
+        self.endless = is_endless(table, self.typical)
+        if len(table.coef) > 1 + len(outlets):
+            self.occupancy_rows = slice(1 + len(outlets), None)
 
     @cached_property
-    def limits(self) -> Limits:
-        table = self.table
-        with np.errstate(over="ignore"):
-            masses, final = table.masses(), table.coef[:, -1, 0]
-        if not self.endless:
-            totals = masses[:, :-1].sum(axis=1) + table.atoms.sum(axis=1)
-            return Limits(
-                np.where(final != 0, np.copysign(np.inf, final), totals), final, np.zeros(len(final))
-            )
-        last = int(table.edges.searchsorted(1e-3 * table.edges[-2]))
-        limits = _extrapolated(
-            table, masses[:, :last].sum(axis=1) + table.atoms[:, :last].sum(axis=1), table.edges[last]
-        )
-        exits = slice(1, 1 + len(self.exits))
-        limits.totals[exits] = (masses + table.atoms)[exits].sum(axis=1)
-        limits.finals[exits] = limits.doubts[exits] = 0.0
-        return limits
-
-
-def _extrapolated(table: Table, totals: Array, age: float) -> Limits:
-    """The limits if each row goes on from `age` as a power law. `totals` are the integrals until there."""
-    values = np.abs(table(age * np.array([1e-20, 1e-10, 1])))
-    alive = values[:, 2] * age > 1e-35 * np.abs(totals)  # any less is what round-off leaves of a light tail
-    with np.errstate(all="ignore"):
-        earlier, exponent = np.where(alive, -np.diff(np.log10(values)).T / 10, np.inf)
-        tail, other = (
-            np.where(own > 1 + 1e-7, age * values[:, 2] / (own - 1), np.inf) for own in (exponent, earlier)
-        )
-        doubts = np.where(tail == other, 0.0, np.where(np.isfinite(other), 3 * np.abs(tail - other), tail))
-        # A tail that is still steepening, as a lognormal one does, may have a finite integral after all.
-        unsettled = np.isinf(tail) & (exponent > earlier + 1e-3)
-    finals = np.where(exponent < -1e-7, np.inf, np.where(exponent > 1e-7, 0.0, table.coef[:, -1, 0]))
-    return Limits(totals + np.where(unsettled, 0.0, tail), finals, np.where(unsettled, np.inf, doubts))
+    def limits(self) -> Limits:  # type: ignore[override]
+        return limits_of(self.table, self.endless, self.exit_rows)
 
 
 class Memoryless(Spell):
-    """A constant hazard. A large chain has many, so the table is made only if it is asked for."""
+    """A constant hazard, with one outlet. A large chain has many, so the table is made only on demand."""
 
-    def __init__(self, state: int, outlets: Sequence[Outlet], rate: float, floor: float) -> None:
-        typical, defect = (1 / rate, floor) if rate else (math.inf, 0.0)
-        vars(self).update(states=(state,), outlets=outlets, typical=typical, defect=defect, rate=rate)
+    def __init__(self, states: tuple[int, ...], outlets: Sequence[Outlet], rate: float, floor: float) -> None:
+        self.states = states
+        self.outlets = self.exits = outlets
+        self.rate = rate
+        self.typical = 1 / rate if rate else math.inf
+        self.lost = floor if rate else 0.0
+
+    @classmethod
+    def absorbing(cls, *states: int) -> "Memoryless":
+        return cls(states, [], rate=0.0, floor=0.0)
 
     @cached_property
     def table(self) -> Table:  # type: ignore[override]
         if not self.rate:
             return FOREVER
-        edges, coef, atoms = unit_exponential(self.defect)
-        return Table(np.append(edges[:-1] / self.rate, FAR), coef * [[[1]], [[self.rate]]], atoms)
-
-    @property
-    def occupancy(self) -> slice:
-        return slice(0, 1)
+        unit = unit_exponential(self.lost)
+        row_factors = np.array([1, self.rate])[:, None, None]
+        return Table(np.append(unit.edges[:-1] / self.rate, FAR), unit.coef * row_factors, unit.atoms)
 
     @property
     def limits(self) -> Limits:  # type: ignore[override]
         if not self.rate:
-            return Limits(np.array([np.inf]), np.ones(1), np.zeros(1))
-        return Limits(np.array([self.typical, 1.0]), np.zeros(2), np.zeros(2))
+            return Limits(totals=np.array([np.inf]), finals=np.ones(1), tail_errors=np.zeros(1))
+        return Limits(totals=np.array([self.typical, 1.0]), finals=np.zeros(2), tail_errors=np.zeros(2))
 
 
 @cache
 def unit_exponential(floor: float) -> Table:
     """S and the exit density at the rate 1, which all memoryless spells share."""
-    edges = np.append(np.arange(0, 3 - math.log(floor), 3.0), FAR)
+    edges = np.append(np.arange(0, EXPONENTIAL_PANEL - math.log(floor), EXPONENTIAL_PANEL), FAR)
     coef = Table.through(edges, np.exp(-nodes(edges))[None]).coef
     coef[:, -1] = 0
     return Table(edges, np.concatenate((coef, coef)), np.zeros((2, len(edges) - 1)))
+
+
+def framed(edges: Array) -> Array:
+    """Edges from 0 on, with a panel for the limit at 0 before them, and one for all later ages after."""
+    return np.concatenate(((0.0, ONSET), edges[1:], (FAR,)))
 
 
 def with_survival(flows: Table, exits: int, remainder: float) -> Table:
@@ -160,7 +145,8 @@ def with_survival(flows: Table, exits: int, remainder: float) -> Table:
 
     `remainder` is what has not left by the last panel, and stays for ever.
     """
-    coef, atoms = (np.ascontiguousarray(np.concatenate((own[:1], own))) for own in (flows.coef, flows.atoms))
+    coef = np.ascontiguousarray(np.concatenate((flows.coef[:1], flows.coef)))
+    atoms = np.ascontiguousarray(np.concatenate((flows.atoms[:1], flows.atoms)))
     add_survival(flows.edges, coef, atoms, exits, remainder, True)
     return Table(flows.edges, coef, atoms)
 
@@ -169,35 +155,5 @@ def median(table: Table) -> float:
     """The first edge by which half of the spells that take any time have ended."""
     survival = np.abs(table.coef[0, :, 0])
     ended = survival < 0.5 * survival[0]
-    edge = float(table.edges[ended.argmax() if ended.any() else -2])
+    edge = float(table.edges[ended.argmax()]) if ended.any() else table.last_start
     return edge if edge > ONSET else math.inf
-
-
-def discounted(spell: Spell, rate: float, precision: Precision, lattice: bool) -> Spell:
-    """The spell with all its flows and occupancies multiplied by exp(−rate · x)."""
-    table = spell.table
-    rows = table.rows(np.r_[1 : 1 + len(spell.outlets), np.arange(len(table.coef))[spell.occupancy]])
-    end = max(precision.depth / rate, 1.0 if lattice else 0.0)
-    if not table.coef[:, -1, 0].any():
-        end = min(end, table.edges[-2])
-    if lattice:
-        # A panel of many steps takes the mean discount of its steps, unless each is within reach.
-        steps = np.arange(min(end, precision.reach + 1 if precision.reach < math.inf else 0))
-        edges = merged(table.edges, steps, low=0, high=math.ceil(end))
-        inner = rows.on(edges)
-        mean = np.expm1(-rate * inner.widths) / (math.expm1(-rate) * inner.widths)
-        coef = inner.coef * (np.exp(-rate * edges[:-1]) * mean)[:, None]
-    else:
-        edges = merged(table.edges, np.arange(0, end, 3 / rate), low=0, high=end)
-        coef = Table.through(edges, rows.sampled(edges) * np.exp(-rate * nodes(edges))).coef
-    atoms = rows.atoms_at(edges) * np.exp(-rate * edges)
-    rows = Table(np.append(edges, FAR), np.pad(coef, ((0, 0), (0, 1), (0, 0))), atoms)
-    held = rows.rows(slice(len(spell.outlets), None)).totals().sum()
-    lost = float(held * (-math.expm1(-rate) if lattice else rate))
-    defect = spell.defect + precision.floor + spell.blur * rate
-    if spell.unfollowed and precision.reach == math.inf:
-        defect += spell.unfollowed * math.exp(-rate * table.edges[-3])
-    table = with_survival(rows, len(spell.exits), lost)
-    return Spell(
-        table, spell.states, spell.outlets, min(spell.typical, 1 / rate), spell.marks, defect, spell.blur
-    )

@@ -1,0 +1,18 @@
+"""A subject being solved. This is where each kind of subject is given its engine."""
+
+from functools import singledispatch
+
+from fvsmp.analyses.base import Analysis
+from fvsmp.analyses.one_age import OneAgeAnalysis
+from fvsmp.model.model import Model
+from fvsmp.model.subject import Subject
+from fvsmp.settings import Settings
+
+
+@singledispatch
+def analyse(subject: Subject, settings: Settings) -> Analysis:
+    """The analysis that suits a subject. A new kind registers its own, as `Model` does below."""
+    raise NotImplementedError(f"no analysis is registered for {type(subject).__name__}")
+
+
+analyse.register(Model, OneAgeAnalysis)

@@ -1,0 +1,83 @@
+"""What a solution needs of a subject's analysis, and all that follows from it for any engine."""
+
+import warnings
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from fvsmp.approximation import Approximation, Goal, relative
+from fvsmp.engine import Ask, Engine, Query
+from fvsmp.errors import AccuracyWarning, InputError, Undefined
+from fvsmp.estimate import Estimate
+from fvsmp.measures.estimates import estimate_of
+from fvsmp.measures.questions import Question
+from fvsmp.model.start import StateLaw
+from fvsmp.model.subject import Subject
+from fvsmp.piecewise import Array
+from fvsmp.settings import Settings
+from fvsmp.solver.densities.history import History
+from fvsmp.solver.embedded import EmbeddedChain
+
+
+class Analysis(ABC):
+    """One subject with one start. It holds the engines, and adds the errors that lie outside any of them."""
+
+    fixed_grid = False
+    """Whether the settings fix a grid that this analysis uses."""
+
+    def __init__(self, subject: Subject, settings: Settings) -> None:
+        self.subject = subject
+        self.settings = settings
+
+    @abstractmethod
+    def approximate(self, ask: Ask, goal: Goal, on_grid: bool) -> Approximation:
+        """What `ask` gives for the subject. Unless `on_grid`, a fixed grid is ignored."""
+
+    @abstractmethod
+    def natural_horizon(self) -> float:
+        """A time over which the subject shows its behaviour."""
+
+    def history(self, times: Array, state: int | None = None) -> History:
+        """The densities up to the last of these times. This `state` keeps its digits at the first."""
+        raise InputError("this has no densities of its own; its parts have them")
+
+    def state_law(self, t: float) -> StateLaw:
+        raise InputError("state_law needs a Model")
+
+    def embedded_chain(self) -> EmbeddedChain:
+        raise InputError("embedded_chain needs a Model")
+
+    def estimate(self, question: Question[Any], with_error: bool) -> Estimate:
+        """On a fixed grid, the error takes a second solve, which is left out unless `with_error`:
+
+        error = |value − value to the tolerance| + the error of the latter.
+        """
+        definition = question.definition
+        goal = relative(self.settings.tolerance)
+        compared = definition.on_grid and self.fixed_grid and with_error
+        try:
+            result = self.approximate(question.ask, goal, definition.on_grid)
+            if compared:
+                reference = self.approximate(question.ask, goal, on_grid=False)
+                result = result._replace(error=reference.error).beside(reference)
+        except Undefined as reason:
+            return Estimate(None, None, converged=True, note=str(reason))
+        return estimate_of(result, question.shape, definition.quantity, goal, warn=not compared)
+
+    def probabilities(self, times: Array) -> Array:
+        """[time, state]. It warns if the tolerance was not met."""
+        goal = relative(self.settings.tolerance)
+
+        def every_state(engine: Engine) -> Approximation:
+            value, error, _ = engine.curve(
+                Query(np.ones(len(engine.label)), outputs=engine.label), times, goal
+            )
+            unused = ((0, len(self.subject.states) - len(value)), (0, 0))
+            return Approximation(np.pad(value, unused), np.pad(error, unused))
+
+        result = self.approximate(every_state, goal, on_grid=True)
+        if not result.meets(goal):
+            message = f"probabilities: the tolerance was not met; they may be off by {result.error.max():.1e}"
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+        return np.clip(result.value.T, 0, 1)

@@ -1,0 +1,106 @@
+"""What a measure is. The methods of a solution, the command, the plots and the docs all read it from here."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeVar
+
+from fvsmp.approximation import Approximation
+from fvsmp.measures.arguments import ARGUMENTS, Argument
+
+Formula = TypeVar("Formula", bound=Callable[..., Approximation])
+
+_EXAMPLE_SETUP = """\
+>>> import fvsmp as fv
+>>> wear = fv.Transition("working", "repair", fv.weibull(shape=2, mean=886))
+>>> mend = fv.Transition("repair", "working", fv.lognormal(mean=8, cv=0.5))
+>>> cost = fv.Reward(states={"repair": 500})
+>>> pump = fv.solve(fv.Model([wear, mend], "working", ["repair"], rewards={"cost": cost}))
+"""
+
+
+class Quantity(NamedTuple):
+    """A kind of number. In its `unit`, {} stands for the unit of time."""
+
+    name: str
+    unit: str = ""
+    low: float = 0.0
+    high: float = math.inf
+
+
+PROBABILITY = Quantity("probability", high=1.0)
+SHARE = Quantity("share", high=1.0)
+COUNT = Quantity("count")
+TIME = Quantity("time", "{}")
+RATE = Quantity("per time", "1/{}")
+REWARD = Quantity("reward", low=-math.inf)
+REWARD_RATE = Quantity("reward per time", "per {}", low=-math.inf)
+
+
+class Definition(NamedTuple):
+    name: str
+    function: Callable[..., Approximation]
+    quantity: Quantity
+    arguments: Mapping[str, Argument]
+    defaults: Mapping[str, Any]
+    """Those of the arguments that may be left out."""
+    on_grid: bool
+    conditional: bool
+    check: Callable[[Mapping[str, Any]], None] | None
+
+    @property
+    def description(self) -> str:
+        """The first paragraph of its docstring, on one line."""
+        return " ".join((self.function.__doc__ or "").split("\n\n")[0].split())
+
+    @property
+    def required(self) -> list[str]:
+        return [name for name in self.arguments if name not in self.defaults]
+
+    @property
+    def usage(self) -> str:
+        """Its arguments, with the defaults that say something."""
+        shown = {name: str(value).lower().removesuffix(".0") for name, value in self.defaults.items()}
+        return ", ".join(
+            f"{name} = {shown[name]}" if shown.get(name, "none") != "none" else name
+            for name in self.arguments
+        )
+
+
+MEASURES: dict[str, Definition] = {}
+
+
+def measure(
+    quantity: Quantity,
+    *,
+    on_grid: bool = False,
+    conditional: bool = False,
+    check: Callable[[Mapping[str, Any]], None] | None = None,
+    **special: Argument,
+) -> Callable[[Formula], Formula]:
+    """Enter a function as the measure of its name.
+
+    Its first parameter is an `Engine`. The others are among `ARGUMENTS`, or are given here as `special`.
+    Those that may be lists arrive as flat arrays of one length. Its docstring is the description, and then
+    an example on `pump`, whose setup is put before it.
+
+    With `on_grid`, a fixed grid applies to it. A `conditional` measure has no meaning for some models.
+    `check` refuses arguments that do not go together.
+    """
+
+    def enter(function: Formula) -> Formula:
+        name, known = function.__name__, ARGUMENTS | special
+        _, *parameters = inspect.signature(function).parameters.values()
+        for parameter in parameters:
+            if parameter.name not in known:
+                raise TypeError(f'{name} takes "{parameter.name}": describe it in measures/arguments.py')
+        text, prompt, example = inspect.cleandoc(function.__doc__ or "").partition(">>>")
+        function.__doc__ = text + _EXAMPLE_SETUP + prompt + example if prompt else text
+        arguments = {own.name: known[own.name] for own in parameters}
+        defaults = {own.name: own.default for own in parameters if own.default is not own.empty}
+        MEASURES[name] = Definition(
+            name, function, quantity, arguments, defaults, on_grid, conditional, check
+        )
+        return function
+
+    return enter

@@ -1,0 +1,76 @@
+"""The solver as the measures see it."""
+
+import numpy as np
+
+from fvsmp.approximation import Approximation, Goal, relative
+from fvsmp.doubles import ENDLESS_VALUE, HUGE
+from fvsmp.engine import Ask, Query
+from fvsmp.piecewise import Array, Indices, Mask
+from fvsmp.solver import restarts
+from fvsmp.solver.core import Solver
+
+
+class OneAgeEngine:
+    """An `Engine`, which documents these methods. The interval solver is imported only if it is needed."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+        self.tolerance = solver.tolerance
+        self.discrete = solver.graph.discrete
+        self.down = solver.graph.down
+        self.label = solver.graph.label
+
+    def may_start_in(self, states: Mask) -> bool:
+        return any(states[part.state] for part in self._solver.start)
+
+    def curve(self, query: Query, times: Array, goal: Goal) -> Approximation:
+        if query.mode == "remaining":
+            query = self._with_later_spells(query)
+        result = self._solver.curve(query, times, goal)
+        endless = np.abs(result.value) >= ENDLESS_VALUE
+        if not endless.any():
+            return result
+        value = np.where(endless, np.copysign(np.inf, result.value), result.value)
+        return Approximation(value, np.where(endless, 0.0, result.error))
+
+    def _with_later_spells(self, query: Query) -> Query:
+        """A scheme sums what remains of the current spell. All later ones are earned on leaving it."""
+        assert query.states is not None
+        after_entry = self._solver.long_run().remaining(query.states)
+        after_entry[after_entry >= ENDLESS_VALUE] = HUGE
+
+        def on_jumps(sources: Indices, targets: Indices) -> Array:
+            return after_entry[targets]
+
+        return query._replace(jumps=on_jumps)
+
+    def limit(self, query: Query) -> Approximation:
+        return self._solver.limit(query)
+
+    def stopped(self, states: Mask) -> "OneAgeEngine":
+        return OneAgeEngine(self._solver.stopped(states))
+
+    def from_time(self, time: float, ask: Ask) -> Approximation:
+        return restarts.from_time(self._solver, time, lambda solver: ask(OneAgeEngine(solver)))
+
+    def from_long_run(self, ask: Ask) -> Approximation:
+        laws = restarts.long_run_laws(self._solver)
+        fine, rough = (ask(OneAgeEngine(self._solver.restarted(law))) for law in laws)
+        return fine.beside(rough)
+
+    def promise(self, kept: bool, lengths: Array, shares: Array) -> Approximation:
+        from fvsmp.solver.interval import windows
+
+        return windows.one_window(
+            self._solver, kept, windows.thresholds(lengths, shares), relative(self.tolerance)
+        )
+
+    def promises(self, kept: bool, windows: Array) -> Approximation:
+        from fvsmp.solver.interval.windows import several_windows
+
+        return several_windows(self._solver, kept, windows)
+
+    def downtime_quantile(self, lengths: Array, confidence: Array) -> Approximation:
+        from fvsmp.solver.interval.quantile import downtime_quantile
+
+        return downtime_quantile(self._solver, lengths, confidence)

@@ -1,0 +1,198 @@
+"""The one spell that a spread of ages lives through from the time 0 on.
+
+A cohort entered an ordinary spell at the rate w(a), a time a before the start. Each row of the first spell
+is then Σ_cohorts ∫ w(a) row(t + a) da. So a cohort passes on ∫ |w| times what its own table has lost.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fvsmp.doubles import FAR, TINY
+from fvsmp.piecewise import ORDER, Array, Indices, Table, fit, merged, sums_by
+from fvsmp.solver.kernels.correlation import correlate
+from fvsmp.solver.kernels.layout import pack
+from fvsmp.solver.kernels.scratch import thread_scratch
+from fvsmp.solver.spells.cohorts import Cohort
+from fvsmp.solver.spells.precision import Precision
+from fvsmp.solver.spells.spell import Spell, Tabulated, framed, with_survival
+
+_SLICE = 2000
+"""Cost: the times after which Python gets a chance to see Ctrl-C."""
+_FAINT_KINK, _PLAIN_KINK = 1e-9, 1e-4
+"""Cost: a kink of w of the first size makes an edge of the table, and one of the second a break too."""
+_MOST_OWN_EDGES, _MOST_KINKS, _MOST_BREAKS = 30, 3000, 100
+"""Cost: how many of each kind are kept. The fit and the refinement find the others."""
+_SMOOTHED = 0.02
+"""Cost: the spread smooths away the grading of a table below this share of its typical duration."""
+_LOOSER = 10
+"""Cost: the rows are sums of tables, so they can be fitted only to this multiple of their precision."""
+_ZERO_TIME, _SAME_TIME = 1e-14, 1e-13
+"""Range: differences of ages carry round-off. They are 0, or equal, within these shares."""
+_MOST_DIRECT = 2e9
+"""Cost: the most products that a correlation sums directly, which keeps small values to their digits."""
+_FFT_NOISE = 1e-13
+"""Error: the absolute round-off of a correlation by FFT, for weights of size 1."""
+_OFF_EDGE = 1e-6
+"""Range: the share of a step by which an age is moved off an edge, so that round-off cannot cross it."""
+
+
+class Carried(NamedTuple):
+    spell: Spell
+    mass: float
+
+
+class _Sum(NamedTuple):
+    """The rows of the first spell, before they are scaled to the mass 1."""
+
+    table: Table
+    lost: float
+    breaks: tuple[float, ...] = ()
+    unfollowed: float = 0.0
+
+
+def carried(
+    cohorts: Sequence[Cohort], unexplained: float, precision: Precision, step: float | None
+) -> Carried:
+    """The first spell and its probability. The cohorts leave some `unexplained`. A lattice has a `step`."""
+    spells = [cohort.spell for cohort in cohorts]
+    distinct = {id(outlet): outlet for spell in spells for outlet in spell.outlets}
+    outlets = sorted(distinct.values(), key=lambda outlet: outlet.keep_age)
+    states = tuple(sorted({state for spell in spells for state in spell.states}))
+    outlet_row = {id(outlet): row for row, outlet in enumerate(outlets, 1)}
+    state_row = {state: row for row, state in enumerate(states, 1 + len(outlets))}
+
+    def places(spell: Spell) -> Indices:
+        """The row of the first spell that each of this one's adds to."""
+        of_outlets = [outlet_row[id(outlet)] for outlet in spell.outlets]
+        of_states = [state_row[state] for state in spell.states]
+        return np.array([0, *of_outlets, *of_states][: spell.row_count])
+
+    rows = [places(spell) for spell in spells]
+    total = _on_lattice(cohorts, rows, step) if step else _in_time(cohorts, rows, precision)
+
+    table = total.table
+    exits = sum(not outlet.keep_age for outlet in outlets)
+    table.coef[1 : 1 + exits, -1] = 0
+    remainder = float(table.last_values[0])
+    mass = remainder + float(table.rows(slice(1, 1 + exits)).totals().sum())
+    flows = Table(table.edges, table.coef[1:] / mass, table.atoms[1:] / mass)
+    inherited = sum(cohort.inflow.size * cohort.spell.lost for cohort in cohorts)
+    spell = Tabulated(
+        with_survival(flows, exits, remainder / mass),
+        states,
+        outlets,
+        breaks=total.breaks,
+        lost=(total.lost + inherited + unexplained) / abs(mass),
+        unfollowed=total.unfollowed / mass,
+    )
+    return Carried(spell, mass)
+
+
+def _in_time(cohorts: Sequence[Cohort], places: list[Indices], precision: Precision) -> _Sum:
+    count = 1 + max(rows.max() for rows in places)
+    spells = [cohort.spell for cohort in cohorts]
+    weights = [cohort.inflow.by_lag(0.0) for cohort in cohorts]
+
+    def values(t: Array) -> Array:
+        out = np.zeros((count, t.size))
+        for rows, spell, weight in zip(places, spells, weights, strict=True):
+            out[rows] += _correlated(spell.table, weight, t.ravel())
+        return out.reshape(count, *t.shape)
+
+    # The sum has a kink wherever a delay or a break of a spell meets a kink of its weight.
+    kinks, breaks = [], []
+    for spell, weight in zip(spells, weights, strict=True):
+        delays = spell.table.edges[:-1][spell.table.atoms.any(axis=0)]
+        roughness = _roughness(weight)
+        kinks.append(np.subtract.outer(delays, weight.edges[roughness > _FAINT_KINK]).ravel())
+        sharp = np.union1d(delays, spell.breaks)
+        breaks.append(np.subtract.outer(sharp, weight.edges[roughness > _PLAIN_KINK]).ravel())
+    end = max(spell.table.last_start for spell in spells)
+    own_edges = np.unique(np.concatenate([spell.table.edges[2:-1] for spell in spells]))
+    own_edges = own_edges[own_edges > _SMOOTHED * min(end, *(spell.typical for spell in spells))]
+    edges = merged(
+        _thinned([own_edges], _MOST_OWN_EDGES), _thinned(kinks + breaks, _MOST_KINKS), low=0, high=end
+    )
+
+    inside, lost = fit(lambda t: values(t)[1:], edges, _LOOSER * precision.relative, precision.floor)
+    coef = np.zeros((count, len(inside.edges) + 1, ORDER))
+    coef[1:, 1:-1] = inside.coef
+    coef[:, [0, -1], 0] = values(np.array([0, end]))
+    table = Table(framed(inside.edges), coef, np.zeros(coef.shape[:2]))
+    return _Sum(table, lost, breaks=(0.0, *_thinned(breaks, _MOST_BREAKS).tolist()))
+
+
+def _thinned(times: list[Array], most: int) -> Array:
+    """At most so many of the distinct positive ones."""
+    distinct = np.unique(np.concatenate(times))
+    distinct = distinct[distinct > _ZERO_TIME * distinct.max(initial=0)]
+    distinct = distinct[np.diff(distinct, prepend=0) > _SAME_TIME * distinct]
+    return distinct[:: 1 + len(distinct) // most]
+
+
+def _roughness(weight: Table) -> Array:
+    """For each edge, how far w is from being smooth there: its jump and its kink, relative to its size."""
+    coef, widths = weight.coef[0], weight.widths
+    powers = np.arange(ORDER)
+    signs = (-1.0) ** powers
+    before = np.append(0, coef.sum(axis=1))
+    after = np.append(coef @ signs, 0)
+    slope_at_end = 2 * coef @ powers / widths
+    slope_at_start = -2 * coef @ (powers * signs) / widths
+    kinks = np.abs(slope_at_end[:-1] - slope_at_start[1:]) * np.minimum(widths[:-1], widths[1:])
+    return (np.abs(after - before) + np.pad(kinks, 1)) / (np.abs(after) + np.abs(before) + TINY)
+
+
+def _correlated(table: Table, weight: Table, times: Array) -> Array:
+    """∫ w(a) row(t + a) da, as [row, time]."""
+    out = np.zeros((len(times), len(table.coef)))
+    packed_table, packed_weight = pack([table]), pack([weight])
+    for first in range(0, len(times), _SLICE):
+        batch = slice(first, first + _SLICE)
+        correlate(packed_table, packed_weight, times[batch], out[batch], thread_scratch())
+    return out.T
+
+
+def _on_lattice(cohorts: Sequence[Cohort], places: list[Indices], step: float) -> _Sum:
+    """Here every panel is one step, but for a last long one that holds the mean of the tail."""
+    length = max(len(cohort.spell.table.edges) for cohort in cohorts)
+    values, atoms = np.zeros((2, 1 + max(rows.max() for rows in places), length))
+    tails = np.zeros(len(values))
+    lost = 0.0
+    for rows, (spell, _, inflow) in zip(places, cohorts, strict=True):
+        table = spell.table
+        weights = sums_by(np.round(-inflow.times / step).astype(int), inflow.masses)
+        span = length + len(weights) - 1
+        at_steps = table(step * (np.arange(span) + _OFF_EDGE))
+        step_of_edge = np.minimum(np.ceil(table.edges[:-1] / step - _OFF_EDGE), span).astype(int)
+        for row, own_values, own_atoms in zip(rows, at_steps, table.atoms, strict=True):
+            values[row] += _sliding_sum(own_values, weights)
+            atoms[row] += _sliding_sum(sums_by(step_of_edge, own_atoms, span + 1)[:span], weights)
+        if spell.unfollowed:
+            tails[rows] += table.tail()(np.arange(length - 1.0, span)) @ weights
+        if length * len(weights) > _MOST_DIRECT:
+            lost += _FFT_NOISE * float(np.abs(weights).sum())
+    atoms[:, 0] = 0
+    edges = step * np.arange(length)
+    if not tails[0] > 0:
+        return _Sum(Table(np.append(edges, FAR), values[:, :, None], atoms), lost)
+
+    left = float(values[0, -1])
+    edges = np.append(edges, (edges[-1] + tails[0] / left, FAR))
+    is_flow = values[:, -1] == 0
+    atoms = np.column_stack((atoms, tails * is_flow))
+    values = np.pad(values, ((0, 0), (0, 1)))
+    return _Sum(Table(edges, values[:, :, None], atoms), lost, unfollowed=left)
+
+
+def _sliding_sum(values: Array, weights: Array) -> Array:
+    """Σ_a weights[a] · values[t + a], for each t at which all of them exist."""
+    count = len(values) - len(weights) + 1
+    if not values.any():
+        return values[:count]
+    if count * len(weights) <= _MOST_DIRECT:
+        return np.correlate(values, weights)
+    size = 1 << len(values).bit_length()
+    return np.fft.irfft(np.fft.rfft(values, size) * np.fft.rfft(weights, size).conj(), size)[:count]
