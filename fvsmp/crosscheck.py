@@ -19,7 +19,14 @@ _ROUND_OFF, _EPSILON = 1e-9, 1e-16
 
 @dataclass(frozen=True)
 class Comparison:
-    """A measure as `simulated`, and as `solved` unless that was left out."""
+    """A measure as `simulated`, and as `solved` unless that was left out.
+
+    >>> import fvsmp as fv
+    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
+    >>> (life,) = fv.simulate(fv.Case(fuse, [fv.Measure("mttf")]))
+    >>> life.solved.value, str(life.verdict)
+    (2.0, 'inside')
+    """
 
     measure: Measure
     simulated: Simulated
@@ -61,9 +68,9 @@ def simulate(
 
     The same seed gives the same result. With `solve=False` the solver is not run.
 
-    >>> from fvsmp import Model, Transition
-    >>> unit = Model([Transition("up", "down", rate=0.5)], initial="up", down=["down"])
-    >>> (life,) = simulate(Case(unit, [Measure("mttf")]))
+    >>> import fvsmp as fv
+    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
+    >>> (life,) = fv.simulate(fv.Case(fuse, [fv.Measure("mttf")]))
     >>> life.simulated.low < 2 < life.simulated.high, life.differs
     (True, False)
     """

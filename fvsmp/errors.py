@@ -7,11 +7,28 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, the cause and, where it can, the cure."""
+    """Bad input. The message names the place, the cause and, where it can, the cure.
+
+    >>> import fvsmp as fv
+    >>> try:
+    ...     fv.weibull(shape=-1, scale=100)
+    ... except fv.InputError as problem:
+    ...     print(problem)
+    shape must be positive, got -1
+    """
 
 
 class AccuracyWarning(UserWarning):
-    """The work limit came before the tolerance, or a measure has no meaning for the model."""
+    """The work limit came before the tolerance, or a measure has no meaning for the model.
+
+    >>> import fvsmp as fv
+    >>> import warnings
+    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", fv.AccuracyWarning)
+    ...     print(fv.solve(fuse).mdt(), len(caught))
+    None 1
+    """
 
 
 class Undefined(Exception):

@@ -10,7 +10,13 @@ SCHEMES = ("moment", "upwind")
 
 @dataclass(frozen=True)
 class Settings:
-    """The arguments of `solve`, checked. `steps` fixes the grid, and the tolerance otherwise picks it."""
+    """The arguments of `solve`, checked. `steps` fixes the grid, and the tolerance otherwise picks it.
+
+    >>> import fvsmp as fv
+    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+    >>> fv.Case(unit, settings=fv.Settings(tolerance=1e-9), horizon=10).settings
+    Settings(horizon=10.0, tolerance=1e-09, scheme='moment', steps=None, degree=None)
+    """
 
     horizon: float | None = None
     tolerance: float = 1e-6

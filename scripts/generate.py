@@ -4,8 +4,6 @@ usage: python scripts/generate.py        after a measure has been added or chang
 """
 
 import re
-import subprocess
-import sys
 import textwrap
 from collections.abc import Iterator
 from itertools import starmap
@@ -50,9 +48,7 @@ class MeasureMethods:
 def stub() -> str:
     arguments = [f"    {name}: {_any_form(argument)} | None" for name, argument in ARGUMENTS.items()]
     methods = [line for definition in MEASURES.values() for line in _method(definition)]
-    text = _HEAD.format(arguments="\n".join(arguments)) + textwrap.indent("\n".join(methods), "    ")
-    command = [sys.executable, "-m", "ruff", "format", "--stdin-filename", str(STUB)]
-    return subprocess.run(command, input=text, capture_output=True, encoding="utf-8", check=True).stdout
+    return _HEAD.format(arguments="\n".join(arguments)) + textwrap.indent("\n".join(methods), "    ") + "\n"
 
 
 def _any_form(argument: Argument) -> str:
@@ -67,14 +63,13 @@ def _method(definition: Definition) -> Iterator[str]:
     forms = [(single, "float"), *(({**general, axis: "_List"}, "_Values") for axis in axes)]
     if axes:
         forms.append((general, "Any"))
-    description = textwrap.fill(definition.description, width=96, subsequent_indent="    ")
     for number, (types, result) in enumerate(forms):
         parameters = ", ".join(["self", *(_parameter(definition, *pair) for pair in types.items())])
         if definition.conditional and result != "Any":
             result += " | _MaybeNone"
         if axes:
             yield "@overload"
-        body = f'\n    """{description}"""' if number == 0 else " ..."
+        body = f'\n    """{definition.description}"""' if number == 0 else " ..."
         yield f"def {definition.name}({parameters}, **overrides: Unpack[Overrides]) -> {result}:{body}"
 
 

@@ -14,7 +14,7 @@ from fvsmp.cli.terminal import printable, say, table
 from fvsmp.errors import InputError, located, number, unknown
 from fvsmp.files.atomic import check_writable
 from fvsmp.files.results import tables
-from fvsmp.files.results.solved import StoredResult, load_result
+from fvsmp.files.results.reading import StoredResult, load_result
 from fvsmp.solver.densities.history import Density
 
 _MOST_STATES, _MOST_ATOMS, _AGES = 12, 12, 9

@@ -9,7 +9,7 @@ from fvsmp.cli.measure_table import remarks
 from fvsmp.cli.terminal import printable, say
 from fvsmp.errors import InputError, located
 from fvsmp.files.atomic import check_writable
-from fvsmp.files.results.solved import StoredResult, load_result
+from fvsmp.files.results.reading import StoredResult, load_result
 
 _RESULT_SUFFIXES = (".h5", ".hdf5")
 

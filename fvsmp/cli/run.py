@@ -13,6 +13,8 @@ from fvsmp.cli.measure_table import measure_table, remarks
 from fvsmp.cli.terminal import counted, printable, say
 from fvsmp.errors import InputError
 from fvsmp.files.results.tables import plain
+from fvsmp.measures.catalogue import MEASURES
+from fvsmp.measures.definition import Definition
 from fvsmp.studies.batch import TABLE, Run, run_batch
 
 
@@ -21,6 +23,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one line of JSON for each case")
     options.add_set(parser)
     parallel.add_options(parser)
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.epilog = "measures:\n" + "\n".join(map(_described, MEASURES.values()))
+
+
+def _described(measure: Definition) -> str:
+    return f"  {measure.name}({measure.usage}) [{measure.quantity.name}]\n      {measure.description}"
 
 
 def main(args: argparse.Namespace) -> int:

@@ -154,14 +154,20 @@ class DiscreteWeibull(LatticeLaw):
 
 
 def fixed(delay: float) -> Law:
-    """Exactly `delay`, which may be 0."""
+    """Exactly `delay`, which may be 0.
+
+    >>> import fvsmp as fv
+    >>> fv.fixed(8).survival([7.9, 8])
+    array([1., 0.])
+    """
     return Fixed(number("delay", delay, low=0) and duration("delay", delay))
 
 
 def empirical(samples: Iterable[float]) -> Law:
     """Each observed duration, with equal probability.
 
-    >>> empirical([1, 2, 2, 7]).mean
+    >>> import fvsmp as fv
+    >>> fv.empirical([1, 2, 2, 7]).mean
     3.0
     """
     observed = numbers("samples", samples, low=0)
@@ -173,18 +179,33 @@ def empirical(samples: Iterable[float]) -> Law:
 
 
 def pmf(probabilities: Iterable[float]) -> Law:
-    """P(X = k) = probabilities[k − 1], for k = 1, 2, ..."""
+    """P(X = k) = probabilities[k − 1], for k = 1, 2, ...
+
+    >>> import fvsmp as fv
+    >>> fv.pmf([0.5, 0, 0.5]).mean
+    2.0
+    """
     return Pmf(errors.probabilities("probabilities", probabilities))
 
 
 def geometric(p: float) -> Law:
-    """P(X > k) = (1 − p)^k, for k = 0, 1, ..."""
+    """P(X > k) = (1 − p)^k, for k = 0, 1, ...
+
+    >>> import fvsmp as fv
+    >>> fv.geometric(0.5).survival([1, 2])
+    array([0.5 , 0.25])
+    """
     p = duration("p", number("p", p, low=0, high=1))
     return Geometric(p) if p < 1 else Fixed(1.0)
 
 
 def discrete_weibull(q: float, shape: float) -> Law:
-    """P(X > k) = q^(k^shape), for k = 0, 1, ..."""
+    """P(X > k) = q^(k^shape), for k = 0, 1, ...
+
+    >>> import fvsmp as fv
+    >>> fv.discrete_weibull(q=0.5, shape=2).survival([1, 2])
+    array([0.5   , 0.0625])
+    """
     if positive("q", q) >= 1:
         raise InputError(f"q must be below 1, got {q:g}")
     return DiscreteWeibull(float(q), number("shape", weibull_shape(shape), low=0.01))

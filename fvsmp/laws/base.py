@@ -6,8 +6,9 @@ density, and its point masses. Working in H keeps the digits of both tails.
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import fields
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any, Protocol, cast, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,10 +19,37 @@ from fvsmp.piecewise import Array, fit, merged, octaves
 NO_ATOMS = (np.empty(0), np.empty(0))
 
 
-class Law(ABC):
-    """The law of a duration. A new law implements `hazards` and `typical`."""
+class _OfAge(Protocol):
+    """For type checkers: a method that gives a float for one age, and an array for many."""
 
-    name = "law"
+    @overload
+    def __call__(self, age: float) -> float: ...
+    @overload
+    def __call__(self, age: Sequence[float] | Array) -> Array: ...
+    @overload
+    def __call__(self, age: ArrayLike) -> Any: ...
+
+
+def _of_age(method: Callable[[Any, ArrayLike], Any]) -> _OfAge:
+    return cast(_OfAge, method)
+
+
+class Law(ABC):
+    """The law of a duration. A new law implements `hazards` and `typical`.
+
+    `survival`, `cdf`, `density`, `hazard` and `cumulative_hazard` take one age or many.
+
+    >>> import fvsmp as fv
+    >>> class Rayleigh(fv.Law):
+    ...     typical = 1.0
+    ...     def hazards(self, age):
+    ...         return age**2, 2 * age
+    >>> round(Rayleigh().mean, 6), Rayleigh().survival([0, 1]).round(4)
+    (0.886227, array([1.    , 0.3679]))
+    """
+
+    name = ""
+    """What case files call it."""
 
     @abstractmethod
     def hazards(self, age: Array) -> tuple[Array, Array]:
@@ -67,28 +95,38 @@ class Law(ABC):
         """The sorted ages ≤ `until` that carry a point mass, and P(X = age | X ≥ age) at each."""
         return NO_ATOMS
 
+    def _at(self, age: ArrayLike) -> tuple[Array, Array]:
+        """`hazards` at ages of any shape and sign."""
+        ages = np.asarray(age, dtype=float)
+        with np.errstate(all="ignore"):
+            cumulative, hazard = self.hazards(np.maximum(ages, 0).ravel())
+        before_zero = ages < 0
+        return (
+            np.where(before_zero, 0.0, cumulative.reshape(ages.shape)),
+            np.where(before_zero, 0.0, hazard.reshape(ages.shape)),
+        )
+
+    @_of_age
     def cumulative_hazard(self, age: ArrayLike) -> Any:
         """−log P(X > age)."""
-        ages = np.asarray(age, dtype=float)
-        with np.errstate(all="ignore"):
-            values = self.hazards(np.maximum(ages, 0).ravel())[0].reshape(ages.shape)
-        return np.where(ages < 0, 0.0, values)[()]
+        return self._at(age)[0][()]
 
+    @_of_age
     def hazard(self, age: ArrayLike) -> Any:
         """The density divided by the survival."""
-        ages = np.asarray(age, dtype=float)
-        with np.errstate(all="ignore"):
-            values = self.hazards(np.maximum(ages, 0).ravel())[1].reshape(ages.shape)
-        return np.where(ages < 0, 0.0, values)[()]
+        return self._at(age)[1][()]
 
+    @_of_age
     def survival(self, age: ArrayLike) -> Any:
         """P(X > age)."""
         return np.exp(-self.cumulative_hazard(age))
 
+    @_of_age
     def cdf(self, age: ArrayLike) -> Any:
         """P(X ≤ age)."""
         return -np.expm1(-self.cumulative_hazard(age))
 
+    @_of_age
     def density(self, age: ArrayLike) -> Any:
         """The density, without the point masses."""
         survival = self.survival(age)
@@ -113,9 +151,13 @@ class Law(ABC):
         return float(table.totals()[0]) + power_tail(oldest, *self.survival([oldest / 2, oldest]))
 
     def __repr__(self) -> str:
-        """The formula that gives this law in a case file."""
-        arguments = (f"{field.name}={_text(getattr(self, field.name))}" for field in fields(self))  # type: ignore[arg-type]
-        return f"{self.name}({', '.join(arguments)})"
+        """The formula that gives this law in a case file: its `name`, and its fields as arguments."""
+        if is_dataclass(self):
+            given = {field.name: getattr(self, field.name) for field in fields(self)}
+        else:
+            given = {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        arguments = ", ".join(f"{key}={_text(value)}" for key, value in given.items())
+        return f"{self.name or type(self).__name__}({arguments})"
 
 
 def power_tail(age: float, at_half: float, at_age: float) -> float:

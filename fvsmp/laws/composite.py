@@ -155,7 +155,12 @@ class Affine(Law):
 
 
 def mixture(laws: Iterable[Any], weights: Iterable[float]) -> Law:
-    """One of `laws`, drawn with these probabilities."""
+    """One of `laws`, drawn with these probabilities.
+
+    >>> import fvsmp as fv
+    >>> fv.mixture([fv.fixed(1), fv.fixed(5)], [0.75, 0.25]).mean
+    2.0
+    """
     if not isinstance(laws, Iterable):
         raise InputError(f"laws must be a list of laws, got {laws!r:.60}")
     parts, shares = [as_law(law) for law in laws], probabilities("weights", weights)
@@ -166,12 +171,22 @@ def mixture(laws: Iterable[Any], weights: Iterable[float]) -> Law:
 
 
 def scaled(law: Any, by: float) -> Law:
-    """The duration of `law`, multiplied by `by`."""
+    """The duration of `law`, multiplied by `by`.
+
+    >>> import fvsmp as fv
+    >>> fv.scaled(fv.fixed(2), by=24).mean
+    48.0
+    """
     result = Affine(as_law(law), duration("by", by), 0.0)
     duration("the scaled duration", result.typical)
     return result
 
 
 def shifted(law: Any, by: float) -> Law:
-    """The duration of `law`, plus `by`."""
+    """The duration of `law`, plus `by`.
+
+    >>> import fvsmp as fv
+    >>> fv.shifted(fv.empirical([1, 3]), by=10).mean
+    12.0
+    """
     return Affine(as_law(law), 1.0, number("by", by, low=0) and duration("by", by))

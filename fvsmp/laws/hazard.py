@@ -49,7 +49,12 @@ class PiecewiseHazard(Law):
 
 
 def piecewise_hazard(breaks: Iterable[float], rates: Iterable[float]) -> Law:
-    """The hazard is rates[0] up to breaks[0], rates[1] from there to breaks[1], and so on."""
+    """The hazard is rates[0] up to breaks[0], rates[1] from there to breaks[1], and so on.
+
+    >>> import fvsmp as fv
+    >>> fv.piecewise_hazard(breaks=[100], rates=[0.01, 0.05]).hazard([50, 150])
+    array([0.01, 0.05])
+    """
     changes = tuple(duration("each of breaks", age) for age in numbers("breaks", breaks))
     levels = tuple(rate and duration("each of rates", rate) for rate in numbers("rates", rates, low=0))
     if len(levels) != len(changes) + 1:

@@ -181,7 +181,8 @@ def weibull_shape(shape: float) -> float:
 def exponential(rate: float | None = None, *, mean: float | None = None) -> Law:
     """P(X > x) = exp(−rate · x). A rate of 0 never fires.
 
-    >>> exponential(mean=4)
+    >>> import fvsmp as fv
+    >>> fv.exponential(mean=4)
     exponential(rate=0.25)
     """
     key, value = one_of("exponential", rate=rate, mean=mean)
@@ -193,7 +194,8 @@ def exponential(rate: float | None = None, *, mean: float | None = None) -> Law:
 def weibull(shape: float, scale: float | None = None, *, mean: float | None = None) -> Law:
     """P(X > x) = exp(−(x / scale)^shape).
 
-    >>> round(weibull(shape=2, mean=886).mean, 9)
+    >>> import fvsmp as fv
+    >>> round(fv.weibull(shape=2, mean=886).mean, 9)
     886.0
     """
     shape = weibull_shape(shape)
@@ -205,7 +207,12 @@ def weibull(shape: float, scale: float | None = None, *, mean: float | None = No
 def gamma(
     shape: float, scale: float | None = None, *, rate: float | None = None, mean: float | None = None
 ) -> Law:
-    """The density is proportional to x^(shape − 1) exp(−x / scale), and rate = 1 / scale."""
+    """The density is proportional to x^(shape − 1) exp(−x / scale), and rate = 1 / scale.
+
+    >>> import fvsmp as fv
+    >>> fv.gamma(shape=4, mean=10)
+    gamma(shape=4, scale=2.5)
+    """
     shape = duration("shape", shape)
     _spread(shape**-0.5)
     key, value = one_of("gamma", scale=scale, rate=rate, mean=mean)
@@ -216,7 +223,12 @@ def gamma(
 
 
 def erlang(stages: int, rate: float | None = None, *, mean: float | None = None) -> Law:
-    """The sum of `stages` exponential times, each with this `rate`."""
+    """The sum of `stages` exponential times, each with this `rate`.
+
+    >>> import fvsmp as fv
+    >>> fv.erlang(3, rate=0.5).mean
+    6.0
+    """
     key, value = one_of("erlang", rate=rate, mean=mean)
     return gamma(whole("stages", stages, low=1), **{key: value})
 
@@ -229,7 +241,12 @@ def lognormal(
     cv: float | None = None,
     median: float | None = None,
 ) -> Law:
-    """log X is normal. Give (mu, sigma), (mean, cv) or (median, sigma); cv = deviation / mean."""
+    """log X is normal. Give (mu, sigma), (mean, cv) or (median, sigma); cv = deviation / mean.
+
+    >>> import fvsmp as fv
+    >>> round(fv.lognormal(mean=8, cv=0.5).mean, 9)
+    8.0
+    """
     arguments = {"mu": mu, "mean": mean, "median": median, "sigma": sigma, "cv": cv}
     given = {name: value for name, value in arguments.items() if value is not None}
     match tuple(given):
@@ -246,7 +263,12 @@ def lognormal(
 
 
 def uniform(low: float, high: float) -> Law:
-    """Any duration between `low` and `high` is as likely as another."""
+    """Any duration between `low` and `high` is as likely as another.
+
+    >>> import fvsmp as fv
+    >>> fv.uniform(2, 6).cdf([3, 4])
+    array([0.25, 0.5 ])
+    """
     low, high = number("low", low, low=0), duration("high", high)
     if high <= low:
         raise InputError(f"high must exceed low, got low={low:g} and high={high:g}; use fixed for one value")

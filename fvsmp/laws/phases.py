@@ -77,7 +77,8 @@ def _series(start: Array, jumps: Array, times: Array) -> Array:
 def phase_type(initial: Iterable[float], generator: Iterable[Iterable[float]]) -> Law:
     """The time for a Markov chain to leave its phases. A row's shortfall from 0 is its exit rate.
 
-    >>> round(phase_type([1, 0], [[-2, 2], [0, -4]]).mean, 9)
+    >>> import fvsmp as fv
+    >>> round(fv.phase_type([1, 0], [[-2, 2], [0, -4]]).mean, 9)
     0.75
     """
     start = probabilities("initial", initial)

@@ -31,96 +31,32 @@ class MeasureArguments(Overrides, total=False):
 class MeasureMethods:
     def _measure(self, name: str, args: Mapping[str, Any]) -> Any: ...
     @overload
-    def interval_availability(
-        self,
-        windows: ArrayLike | None = None,
-        t: float | None = None,
-        alpha: float | None = None,
-        start: float | None = None,
-        **overrides: Unpack[Overrides],
-    ) -> float:
+    def interval_availability(self, windows: ArrayLike | None = None, t: float | None = None, alpha: float | None = None, start: float | None = None, **overrides: Unpack[Overrides]) -> float:
         """P(up for at least the share alpha of every window [a, b, alpha]), or of [start, start + t]."""
     @overload
-    def interval_availability(
-        self,
-        windows: ArrayLike | None = None,
-        t: _List | None = None,
-        alpha: ArrayLike | None = None,
-        start: float | None = None,
-        **overrides: Unpack[Overrides],
-    ) -> _Values: ...
+    def interval_availability(self, windows: ArrayLike | None = None, t: _List | None = None, alpha: ArrayLike | None = None, start: float | None = None, **overrides: Unpack[Overrides]) -> _Values: ...
     @overload
-    def interval_availability(
-        self,
-        windows: ArrayLike | None = None,
-        t: ArrayLike | None = None,
-        alpha: _List | None = None,
-        start: float | None = None,
-        **overrides: Unpack[Overrides],
-    ) -> _Values: ...
+    def interval_availability(self, windows: ArrayLike | None = None, t: ArrayLike | None = None, alpha: _List | None = None, start: float | None = None, **overrides: Unpack[Overrides]) -> _Values: ...
     @overload
-    def interval_availability(
-        self,
-        windows: ArrayLike | None = None,
-        t: ArrayLike | None = None,
-        alpha: ArrayLike | None = None,
-        start: float | None = None,
-        **overrides: Unpack[Overrides],
-    ) -> Any: ...
+    def interval_availability(self, windows: ArrayLike | None = None, t: ArrayLike | None = None, alpha: ArrayLike | None = None, start: float | None = None, **overrides: Unpack[Overrides]) -> Any: ...
     @overload
-    def interval_breach(
-        self,
-        windows: ArrayLike | None = None,
-        t: float | None = None,
-        alpha: float | None = None,
-        start: float | None = None,
-        **overrides: Unpack[Overrides],
-    ) -> float:
+    def interval_breach(self, windows: ArrayLike | None = None, t: float | None = None, alpha: float | None = None, start: float | None = None, **overrides: Unpack[Overrides]) -> float:
         """1 − `interval_availability`, summed directly."""
     @overload
-    def interval_breach(
-        self,
-        windows: ArrayLike | None = None,
-        t: _List | None = None,
-        alpha: ArrayLike | None = None,
-        start: float | None = None,
-        **overrides: Unpack[Overrides],
-    ) -> _Values: ...
+    def interval_breach(self, windows: ArrayLike | None = None, t: _List | None = None, alpha: ArrayLike | None = None, start: float | None = None, **overrides: Unpack[Overrides]) -> _Values: ...
     @overload
-    def interval_breach(
-        self,
-        windows: ArrayLike | None = None,
-        t: ArrayLike | None = None,
-        alpha: _List | None = None,
-        start: float | None = None,
-        **overrides: Unpack[Overrides],
-    ) -> _Values: ...
+    def interval_breach(self, windows: ArrayLike | None = None, t: ArrayLike | None = None, alpha: _List | None = None, start: float | None = None, **overrides: Unpack[Overrides]) -> _Values: ...
     @overload
-    def interval_breach(
-        self,
-        windows: ArrayLike | None = None,
-        t: ArrayLike | None = None,
-        alpha: ArrayLike | None = None,
-        start: float | None = None,
-        **overrides: Unpack[Overrides],
-    ) -> Any: ...
+    def interval_breach(self, windows: ArrayLike | None = None, t: ArrayLike | None = None, alpha: ArrayLike | None = None, start: float | None = None, **overrides: Unpack[Overrides]) -> Any: ...
     @overload
-    def promisable_share(
-        self, t: float, confidence: float, start: float = 0.0, **overrides: Unpack[Overrides]
-    ) -> float:
+    def promisable_share(self, t: float, confidence: float, start: float = 0.0, **overrides: Unpack[Overrides]) -> float:
         """The largest share of [start, start + t] that is up with at least this probability."""
     @overload
-    def promisable_share(
-        self, t: _List, confidence: ArrayLike, start: float = 0.0, **overrides: Unpack[Overrides]
-    ) -> _Values: ...
+    def promisable_share(self, t: _List, confidence: ArrayLike, start: float = 0.0, **overrides: Unpack[Overrides]) -> _Values: ...
     @overload
-    def promisable_share(
-        self, t: ArrayLike, confidence: _List, start: float = 0.0, **overrides: Unpack[Overrides]
-    ) -> _Values: ...
+    def promisable_share(self, t: ArrayLike, confidence: _List, start: float = 0.0, **overrides: Unpack[Overrides]) -> _Values: ...
     @overload
-    def promisable_share(
-        self, t: ArrayLike, confidence: ArrayLike, start: float = 0.0, **overrides: Unpack[Overrides]
-    ) -> Any: ...
+    def promisable_share(self, t: ArrayLike, confidence: ArrayLike, start: float = 0.0, **overrides: Unpack[Overrides]) -> Any: ...
     @overload
     def availability(self, t: float, **overrides: Unpack[Overrides]) -> float:
         """A(t) = P(up at t)."""
@@ -209,13 +145,9 @@ class MeasureMethods:
     def residual_reliability(self, t: float, s: float, **overrides: Unpack[Overrides]) -> float | _MaybeNone:
         """R(t + s) / R(t)."""
     @overload
-    def residual_reliability(
-        self, t: _List, s: ArrayLike, **overrides: Unpack[Overrides]
-    ) -> _Values | _MaybeNone: ...
+    def residual_reliability(self, t: _List, s: ArrayLike, **overrides: Unpack[Overrides]) -> _Values | _MaybeNone: ...
     @overload
-    def residual_reliability(
-        self, t: ArrayLike, s: _List, **overrides: Unpack[Overrides]
-    ) -> _Values | _MaybeNone: ...
+    def residual_reliability(self, t: ArrayLike, s: _List, **overrides: Unpack[Overrides]) -> _Values | _MaybeNone: ...
     @overload
     def residual_reliability(self, t: ArrayLike, s: ArrayLike, **overrides: Unpack[Overrides]) -> Any: ...
     @overload
@@ -228,19 +160,12 @@ class MeasureMethods:
     @overload
     def interval_reliability(self, t: ArrayLike, s: ArrayLike, **overrides: Unpack[Overrides]) -> Any: ...
     @overload
-    def reward(
-        self, reward: str, t: float, discount: float = 0.0, **overrides: Unpack[Overrides]
-    ) -> float | _MaybeNone:
-        """The mean of all rates and lump sums in [0, t], each times exp(−discount × its time). t may be
-        `inf`."""
+    def reward(self, reward: str, t: float, discount: float = 0.0, **overrides: Unpack[Overrides]) -> float | _MaybeNone:
+        """The mean of all rates and lump sums in [0, t], each times exp(−discount × its time). t may be `inf`."""
     @overload
-    def reward(
-        self, reward: str, t: _List, discount: float = 0.0, **overrides: Unpack[Overrides]
-    ) -> _Values | _MaybeNone: ...
+    def reward(self, reward: str, t: _List, discount: float = 0.0, **overrides: Unpack[Overrides]) -> _Values | _MaybeNone: ...
     @overload
-    def reward(
-        self, reward: str, t: ArrayLike, discount: float = 0.0, **overrides: Unpack[Overrides]
-    ) -> Any: ...
+    def reward(self, reward: str, t: ArrayLike, discount: float = 0.0, **overrides: Unpack[Overrides]) -> Any: ...
     def steady_availability(self, **overrides: Unpack[Overrides]) -> float:
         """The long-run share of the time that is spent up."""
     def steady_unavailability(self, **overrides: Unpack[Overrides]) -> float:

@@ -28,7 +28,8 @@ def markov_chain(
     The diagonal is 0, or makes each row add up to 0. States are "0", "1", ... unless named.
     `initial` may also be a vector of probabilities.
 
-    >>> markov_chain([[-1, 1], [10, -10]], initial=0, down=[1])
+    >>> import fvsmp as fv
+    >>> fv.markov_chain([[-1, 1], [10, -10]], initial=0, down=[1])
     Model(2 states, 2 transitions, initial=0, down=['1'])
     """
     rows, columns, rates, size = _entries(generator)
@@ -88,9 +89,9 @@ def geometric_process(
     1 / b^n times as long. Wear, any other shock, and any shock after N = `repairs` repairs bring a
     new unit at once.
 
-    >>> from fvsmp import weibull
-    >>> laws = {"lifetime": weibull(1.5, 1), "repair": weibull(0.9, 1)}
-    >>> geometric_process(repairs=1, shock_rate=0.02, p=0.87, a=1.25, b=0.9, **laws).states
+    >>> import fvsmp as fv
+    >>> laws = {"lifetime": fv.weibull(1.5, 1), "repair": fv.weibull(0.9, 1)}
+    >>> fv.geometric_process(repairs=1, shock_rate=0.02, p=0.87, a=1.25, b=0.9, **laws).states
     ("0'", "1'", "0''")
     """
     repairs = whole("repairs", repairs, high=500)

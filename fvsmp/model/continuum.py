@@ -13,9 +13,9 @@ from fvsmp.laws.hazard import of_age
 from fvsmp.model import checks
 from fvsmp.model.graph import Clock, Graph
 from fvsmp.model.interpolation import Nodes
-from fvsmp.model.model import Model
-from fvsmp.model.start import STEADY, start_of
-from fvsmp.model.transition import Reward
+from fvsmp.model.model import Model, check_time
+from fvsmp.model.start import STEADY, index_of, start_of
+from fvsmp.model.transition import Reward, State
 from fvsmp.piecewise import WEIGHTS, Array, fit, merged, nodes
 
 _LEVELS = ((1, 4), (1, 6), (1, 9), (1, 13), (2, 11), (4, 10))
@@ -30,8 +30,10 @@ class Continuum(Model):
     states, "up" and "down". `initial` is a point, a density over the interval, or "steady". List in
     `breaks` the points where a function has a kink or a jump, apart from y = x and the ends of `up`.
 
-    >>> from fvsmp import weibull
-    >>> Continuum((-2, 2), lambda x, y: (2 - abs(y)) / 4, lambda x: weibull(abs(x) + 1, 1), [(0, 2)], 1)
+    >>> import fvsmp as fv
+    >>> def sojourn(x):
+    ...     return fv.weibull(abs(x) + 1, 1)
+    >>> fv.Continuum((-2, 2), lambda x, y: (2 - abs(y)) / 4, sojourn, up=[(0, 2)], initial=1)
     Continuum(interval=(-2.0, 2.0), up=[(0.0, 2.0)], initial=1.0)
     """
 
@@ -40,6 +42,10 @@ class Continuum(Model):
     sojourn: Callable[[float], Any]
     up: list[tuple[float, ...]]
     breaks: tuple[float, ...]
+    states = ("up", "down")
+    down = ("down",)
+    transitions = ()
+    exact = False
 
     def __init__(
         self,
@@ -56,13 +62,22 @@ class Continuum(Model):
     ) -> None:
         if not callable(jump) or not callable(sojourn):
             raise InputError("jump(x, y) and sojourn(x) must be functions")
-        super().__init__([], "up", ["down"], states=("up", "down"), time=time)
-        vars(self).update(interval=_span("interval", interval), breaks=numbers("breaks", breaks))
-        vars(self).update(jump=jump, sojourn=sojourn, exact=False, rewards=dict(rewards or {}))
+        check_time(time)
+        vars(self).update(
+            interval=_span("interval", interval),
+            breaks=numbers("breaks", breaks),
+            jump=jump,
+            sojourn=sojourn,
+            time=time,
+            rewards=dict(rewards or {}),
+        )
         self._check_rewards(set(product(self.states, repeat=2)))
-        self._settle(self._parts("up", up), initial, initial_age)
+        self._settle(self._spans("up", up), initial, initial_age)
 
-    def _parts(self, name: str, parts: Any) -> list[tuple[float, ...]]:
+    def index(self, state: State) -> int:
+        return index_of(state, {"up": 0, "down": 1})
+
+    def _spans(self, name: str, parts: Any) -> list[tuple[float, ...]]:
         if not isinstance(parts, Iterable):
             raise InputError(f"{name} must be a list of pairs (low, high), got {parts!r:.60}")
         return [_span(f"each part of {name}", part, *self.interval) for part in parts]
@@ -83,7 +98,7 @@ class Continuum(Model):
         up = self.up
         if down is not None:
             up, reached = [], self.interval[0]
-            for low, high in [*sorted(self._parts("down", down)), (self.interval[1],) * 2]:
+            for low, high in [*sorted(self._spans("down", down)), (self.interval[1],) * 2]:
                 if low > reached:
                     up.append((reached, low))
                 reached = max(reached, high)
@@ -94,8 +109,6 @@ class Continuum(Model):
         return other
 
     def graph(self, level: int = 0, *, cells: bool = False) -> Graph:
-        if self.exact:
-            return self._graph
         ends = merged(self.breaks, np.ravel(self.up), low=self.interval[0], high=self.interval[1])
         panels, order = (max(_CELLS // (len(ends) - 1), 20), 1) if cells else _LEVELS[level]
         mesh = Nodes(

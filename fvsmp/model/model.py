@@ -16,6 +16,8 @@ from fvsmp.model.start import index_of, start_of
 from fvsmp.model.subject import Subject
 from fvsmp.model.transition import GivenPrevious, Reward, State, Transition, state_name
 
+_KINDS_OF_TIME = ("continuous", "discrete")
+
 
 class Model(Subject):
     """States joined by transitions, a start, and the states in which the system is down.
@@ -24,8 +26,8 @@ class Model(Subject):
     is a number, a law of the age, or {state: either}. Give `down` or `up`. `states` fixes the order
     of the states, and may add some that no transition uses. A model does not change once made.
 
-    >>> from fvsmp import weibull
-    >>> Model([Transition("new", "worn", weibull(shape=2, mean=886))], initial="new", down=["worn"])
+    >>> import fvsmp as fv
+    >>> fv.Model([fv.Transition("new", "worn", fv.weibull(shape=2, mean=886))], initial="new", down=["worn"])
     Model(2 states, 1 transition, initial='new', down=['worn'])
     """
 
@@ -49,8 +51,7 @@ class Model(Subject):
         rewards: Mapping[str, Reward] | None = None,
         states: Iterable[Any] = (),
     ) -> None:
-        if time not in ("continuous", "discrete"):
-            raise unknown("kind of time", time, ("continuous", "discrete"))
+        check_time(time)
         listed = tuple(transitions)
         index = number_states(listed, states)
         exact = not any(isinstance(transition.law, GivenPrevious) for transition in listed)
@@ -112,7 +113,13 @@ class Model(Subject):
         return index_of(state, self._index)
 
     def replace(self, *, initial: Any = None, initial_age: Any = None, down: Any = None) -> Self:
-        """The same model with another start or other down states. A new `initial` starts at age 0."""
+        """The same model with another start or other down states. A new `initial` starts at age 0.
+
+        >>> import fvsmp as fv
+        >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+        >>> unit.replace(initial=1).initial
+        1
+        """
         if initial_age is None:
             initial_age = self.initial_age if initial is None else 0.0
         other = copy.copy(self)
@@ -121,10 +128,11 @@ class Model(Subject):
         return other
 
     def graph(self, level: int = 0, *, cells: bool = False) -> Graph:
-        """The model with numbered states. Continuous states are split more finely at each `level`.
+        """The model with numbered states, for engines.
 
-        With `cells` they are split into many small cells instead: that is less accurate than
-        interpolation, but no branch probability is negative, so it can be simulated.
+        Continuous states are split more finely at each `level`. With `cells` they are split into many small
+        cells instead: that is less accurate than interpolation, but no branch probability is negative, so it
+        can be simulated.
         """
         return self._graph if self.exact else dependent.expand(self._graph, level, cells)
 
@@ -186,6 +194,11 @@ class Model(Subject):
         rows = (row(number, transition) for number, transition in enumerate(self.transitions, 1))
         header = ["", "from", "to", "after", ""] if self.transitions else []
         return html_table(header, rows, caption=repr(self))
+
+
+def check_time(time: str) -> None:
+    if time not in _KINDS_OF_TIME:
+        raise unknown("kind of time", time, _KINDS_OF_TIME)
 
 
 def number_states(transitions: tuple[Transition, ...], states: Iterable[Any]) -> dict[str, int]:

@@ -21,7 +21,12 @@ STEADY = "steady"
 class StateLaw:
     """The law of (state, age) at some time of a solution: the start of a mission's next phase.
 
-    `rough` is a less accurate twin. Solving from both shows how much error is inherited.
+    `rough` is a less accurate partner. Solving from both shows how much error is inherited.
+
+    >>> import fvsmp as fv
+    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+    >>> round(fv.solve(unit).state_law(10).probabilities["1"], 6)
+    0.1
     """
 
     states: tuple[str, ...]

@@ -19,6 +19,13 @@ Share = float | Callable[..., Any]
 
 @dataclass(frozen=True)
 class GivenPrevious:
+    """What `given_previous` gives, to stand for a law in a transition.
+
+    >>> import fvsmp as fv
+    >>> fv.given_previous(fv.fixed).function(3)
+    fixed(delay=3)
+    """
+
     function: Callable[[float], Any]
 
     def __repr__(self) -> str:
@@ -28,8 +35,10 @@ class GivenPrevious:
 def given_previous(function: Callable[[float], Any]) -> GivenPrevious:
     """A law that depends on the age at which the previous state was left: `function(age)` gives it.
 
-    >>> from fvsmp import gamma
-    >>> repair = given_previous(lambda age: gamma(shape=3, mean=1 + age / 100))
+    >>> import fvsmp as fv
+    >>> repair = fv.given_previous(lambda age: fv.gamma(shape=3, mean=1 + age / 100))
+    >>> repair.function(200).mean
+    3.0
     """
     if not callable(function):
         raise InputError(f"given_previous takes a function from an age to a law, got {function!r:.60}")
@@ -53,7 +62,8 @@ class Transition:
     the age. With `probability`, the transition is drawn first and its time second; without it, the
     transitions of a state race. With `keep_age`, the target's laws go on from the source's age.
 
-    >>> Transition("working", {"repair": 0.9, "scrap": 0.1}, rate=0.01)
+    >>> import fvsmp as fv
+    >>> fv.Transition("working", {"repair": 0.9, "scrap": 0.1}, rate=0.01)
     Transition('working', {'repair': 0.9, 'scrap': 0.1}, exponential(rate=0.01))
     """
 
@@ -148,7 +158,9 @@ def _law(law: Any, after: Any, rate: Any, source: object, targets: tuple[str, ..
 class Reward:
     """What is earned per unit time in `states`, and at each jump (source, target) in `transitions`.
 
-    >>> cost = Reward(states={"repair": 500}, transitions={("working", "repair"): 2000})
+    >>> import fvsmp as fv
+    >>> fv.Reward(states={"repair": 500}, transitions={("working", "repair"): 2000})
+    Reward(states={'repair': 500.0}, transitions={('working', 'repair'): 2000.0})
     """
 
     states: Mapping[str, float] = field(default_factory=dict)

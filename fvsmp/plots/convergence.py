@@ -19,6 +19,13 @@ def plot_convergence(study: "Convergence", against: str = "step", ax: Axes | Non
     """One curve for each scheme and degree, on logarithmic axes. Against "step" the slope is the order.
 
     Errors in the grey band are too small for the study's reference to measure.
+
+    >>> import fvsmp as fv
+    >>> from fvsmp.plots import plot_convergence
+    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
+    >>> study = fv.converge(fuse, fv.Measure("availability", t=1), schemes=["upwind"], steps=[100, 200])
+    >>> plot_convergence(study).get_xscale()
+    'log'
     """
     if against not in ("step", "time"):
         raise unknown("axis", against, ("step", "time"))

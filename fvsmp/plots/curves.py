@@ -33,6 +33,13 @@ def plot_measure(
 
     The scale is logarithmic if the values are small, unless `log` says otherwise. `discrete` draws
     steps. Further keywords go to `Axes.plot`.
+
+    >>> import fvsmp as fv
+    >>> from fvsmp.plots import plot_measure
+    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+    >>> (result,) = fv.Case(unit, [fv.Measure("rocof", t=[0, 0.1, 0.5, 1])]).run().results
+    >>> plot_measure(result, time_unit="h").get_ylabel()
+    'rocof [1/h]'
     """
     ax, flat = axes(ax), Flat.of(result)
     *given, value, error = flat.numbers
@@ -80,7 +87,16 @@ def plot_probabilities(
     log: bool | None = None,
     discrete: bool = False,
 ) -> Axes:
-    """The curves `probability[time, state]`. Beyond ten states, the least likely are added up."""
+    """The curves `probability[time, state]`. Beyond ten states, the least likely are added up.
+
+    >>> import fvsmp as fv
+    >>> from fvsmp.plots import plot_probabilities
+    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+    >>> solution = fv.solve(unit, horizon=1)
+    >>> times = solution.times(101)
+    >>> len(plot_probabilities(times, solution.probabilities(times), unit.states).lines)
+    2
+    """
     times, curves = np.asarray(times, float), np.asarray(probability, float).T
     if curves.shape != (len(states), times.size):
         raise InputError(

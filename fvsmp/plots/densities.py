@@ -30,6 +30,12 @@ def plot_density(
 
     A point mass has no height on that scale: it is a dotted line, with its mass in the legend. If
     there is nothing but point masses, as in discrete time, their heights are their probabilities.
+
+    >>> import fvsmp as fv
+    >>> from fvsmp.plots import plot_density
+    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+    >>> plot_density(fv.solve(unit, horizon=2).history(), "1", times=[1, 2], time_unit="h").get_xlabel()
+    'age [h]'
     """
     index = _index(history, state)
     times = numbers("times", np.ravel(times).tolist(), low=0)
@@ -78,6 +84,12 @@ def plot_age_map(history: History, state: str, ax: Axes | None = None, time_unit
 
     A cohort that entered together moves along a diagonal. In discrete time the colour is the
     probability of each age.
+
+    >>> import fvsmp as fv
+    >>> from fvsmp.plots import plot_age_map
+    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+    >>> plot_age_map(fv.solve(unit, horizon=2).history(), "0", time_unit="h").get_xlabel()
+    'time [h]'
     """
     index, horizon = _index(history, state), history.horizon
     lattice = bool(history.discrete)

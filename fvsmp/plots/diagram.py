@@ -51,6 +51,11 @@ def plot_diagram(model: Model, ax: Axes | None = None, *, resize: bool = False) 
     An arrow shows its law if there is room, and otherwise the number of its transition; it is dashed
     if it keeps the age. A model too large for arrows is shown as a matrix. A new figure gets the
     size that the diagram needs, and with `resize` so does the figure of `ax`.
+
+    >>> import fvsmp as fv
+    >>> from fvsmp.plots import plot_diagram
+    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+    >>> plot_diagram(unit).figure.savefig("unit.svg")
     """
     if isinstance(model, Continuum):
         return plot_continuum(model, axes(ax, (6.4, 1.5), resize))

@@ -24,7 +24,7 @@ class _Column(NamedTuple):
     brings: Callable[[Paths], Array] | None = None
 
 
-class _Rates(NamedTuple):
+class _CycleRates(NamedTuple):
     """Sums of (1, a cycle's length, its total of each column), and how often each total was not 0."""
 
     sums: Sums
@@ -43,7 +43,7 @@ class _Rates(NamedTuple):
         return self.sums.sample(of_sums, hits, low, high, per_path=share and self.at_rest)
 
 
-def _rates(run: Experiment, columns: list[_Column], ahead: float = 0.0) -> _Rates:
+def _rates(run: Experiment, columns: list[_Column], ahead: float = 0.0) -> _CycleRates:
     cycles = Cycles(run.walker)
     sums, hits = Sums(len(cycles.anchors) + 1), np.zeros(len(columns))
 
@@ -66,7 +66,7 @@ def _rates(run: Experiment, columns: list[_Column], ahead: float = 0.0) -> _Rate
             add(paths.stop_time, [total(paths, column) for column in columns], kind)
         if len(cycles.anchors) == 1 and run.walker.work_left < ample and hits.min() >= _AMPLE_HITS:
             break
-    return _Rates(sums, hits, not len(cycles.anchors))
+    return _CycleRates(sums, hits, not len(cycles.anchors))
 
 
 def _share_of_time(run: Experiment, states: Mask) -> Sample:

@@ -64,6 +64,12 @@ class Simulated:
 
     The three are floats, or arrays shaped like the times asked. Where a measure cannot be simulated
     they are None, or masked if that holds only for some times, and `note` says why.
+
+    >>> import fvsmp as fv
+    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
+    >>> (life,) = fv.simulate(fv.Case(fuse, [fv.Measure("mttf")]), solve=False)
+    >>> round(life.simulated.value, 1), life.simulated.paths
+    (2.0, 100000)
     """
 
     value: Any

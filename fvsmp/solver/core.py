@@ -29,7 +29,7 @@ from fvsmp.solver.spells.reduction import Reduction
 
 UPWIND_STEPS = 20_000
 DEGREE = 3
-"""The defaults on a fixed grid."""
+"""Cost: the defaults on a fixed grid."""
 _UPWIND_FLOOR = 1e-40
 """Cost: a fixed grid never deepens its tables, and those of the upwind scheme are cheap."""
 _DEEP_FLOOR = 1e-60

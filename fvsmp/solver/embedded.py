@@ -69,7 +69,7 @@ def natural_horizon(solver: Solver) -> float:
     durations = np.where(np.isfinite(means), means, long_run.network.summary.typical)
     likely = np.isfinite(durations) & (visits > _LIKELY * min(visits.max(), 1))
     span = _DURATIONS * float(durations[likely].max(initial=0)) or 1.0
-    decade = 10.0 ** math.floor(math.log10(span))
+    decade = float(10 ** math.floor(math.log10(span)))
     span = next(number * decade for number in _ROUND_NUMBERS if number * decade >= span * (1 - _ALMOST))
     if solver.graph.discrete:
         return min(max(span, _FEWEST_STEPS), _MOST_STEPS)

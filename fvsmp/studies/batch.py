@@ -9,14 +9,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from fvsmp.case import Measure, Result
+from fvsmp.case import Result
 from fvsmp.errors import InputError, located, unknown
 from fvsmp.files.atomic import PathLike, check_writable, replacing
 from fvsmp.files.cases.reading import CaseSource, read_case
 from fvsmp.files.results import tables
-from fvsmp.files.results.solved import load_result, save_result
-from fvsmp.measures.arguments import AXES
+from fvsmp.files.results.reading import load_result
+from fvsmp.files.results.writing import save_result
 from fvsmp.studies import naming, pool
+from fvsmp.studies.evaluation import portable
 from fvsmp.studies.failure import Failure, Progress
 
 TABLE = "batch.csv"
@@ -28,6 +29,13 @@ class Run:
 
     `results` may be there in spite of a failure, if only the file could not be written. `note` is the
     file's warning on its probabilities and densities.
+
+    >>> import fvsmp as fv
+    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
+    >>> fv.save_case(fv.Case(fuse, [fv.Measure("mttf")]), "fuse.toml")
+    >>> (run,) = fv.run_batch(["fuse.toml"])
+    >>> run.name, run.passed, run.results[0].estimate.value
+    ('fuse', True, 2.0)
     """
 
     name: str
@@ -66,6 +74,12 @@ def run_batch(
     After an interruption the same call resumes: by default for TOML cases that have not changed, with
     `resume=True` for Python cases too. `progress(done, total)` follows the work, and `on_run` gets
     each run, in the order of the cases, as soon as it can.
+
+    >>> import fvsmp as fv
+    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
+    >>> fv.save_case(fv.Case(fuse, [fv.Measure("mttf")]), "fuse.toml")
+    >>> [run.file.name for run in fv.run_batch(["fuse.toml"])]
+    ['fuse.h5']
     """
     paths = naming.find_cases([cases] if isinstance(cases, (str, os.PathLike)) else cases)
     out, workers = Path(out), pool.checked_workers(workers)
@@ -113,7 +127,7 @@ class _Job:
                 check_writable(self.target)
             with located(str(run.path)):
                 outcome = case.run()
-                results = tuple(map(_portable, outcome.results))
+                results = tuple(map(portable, outcome.results))
                 run = replace(run, title=case.title, time_unit=case.time_unit, results=results)
                 if not self.remote:
                     note = save_result(outcome, self.target, origin=self.origin)
@@ -136,15 +150,6 @@ class _Job:
         except (OSError, InputError) as problem:
             return replace(run, failure=Failure.of(problem, run.path))
         return replace(run, file=self.target)
-
-
-def _portable(result: Result) -> Result:
-    """The result with plain arguments. A Python case may pass a function, which would not pickle."""
-    measure = result.measure
-    args = {k: v if k in AXES else tables.plain(v) for k, v in measure.args.items()}
-    return Result(
-        Measure(measure.name, expected=measure.expected, within=measure.within, **args), result.estimate
-    )
 
 
 def _jobs(

@@ -39,6 +39,12 @@ class Level(NamedTuple):
 
     `order` compares with the grid before. It is None on the first grid, and where the error is too
     near that of the reference to tell.
+
+    >>> import fvsmp as fv
+    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
+    >>> study = fv.converge(fuse, fv.Measure("availability", t=1), schemes=["upwind"], steps=[100, 200])
+    >>> [(level.steps, round(level.error, 4)) for level in study.series[0].levels]
+    [(100, 0.0012), (200, 0.0006)]
     """
 
     steps: int
@@ -51,7 +57,14 @@ class Level(NamedTuple):
 
 @dataclass(frozen=True)
 class Series:
-    """The grids of one scheme and degree, from coarse to fine."""
+    """The grids of one scheme and degree, from coarse to fine.
+
+    >>> import fvsmp as fv
+    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
+    >>> study = fv.converge(fuse, fv.Measure("availability", t=1), schemes=["upwind"], steps=[100, 200])
+    >>> study.series[0].label, len(study.series[0].levels)
+    ('upwind', 2)
+    """
 
     scheme: str
     degree: int
@@ -69,7 +82,14 @@ class Series:
 
 @dataclass(frozen=True)
 class Convergence:
-    """A convergence study. Relative errors below `floor` are lost in that of the `reference`."""
+    """A convergence study. Relative errors below `floor` are lost in that of the `reference`.
+
+    >>> import fvsmp as fv
+    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
+    >>> study = fv.converge(fuse, fv.Measure("availability", t=1), schemes=["upwind"], steps=[100, 200])
+    >>> round(study.reference.value, 6), len(study.series)
+    (0.606531, 1)
+    """
 
     measure: Measure
     horizon: float
@@ -95,9 +115,9 @@ def converge(
     Errors are taken against `exact`, or against a solve to a tolerance of 1e-11. Without `steps`, the
     grid is halved until the error reaches the reference's or a solve would take over `budget` seconds.
 
-    >>> from fvsmp import Transition
-    >>> decay = Model([Transition("up", "down", rate=1)], initial="up", down=["down"])
-    >>> study = converge(decay, Measure("availability", t=1), schemes=["upwind"], exact=math.exp(-1))
+    >>> import fvsmp as fv
+    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
+    >>> study = fv.converge(fuse, fv.Measure("availability", t=1), schemes=["upwind"], steps=[100, 200])
     >>> round(study.series[0].order, 2)
     1.0
     """

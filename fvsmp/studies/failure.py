@@ -13,7 +13,13 @@ Progress = Callable[[int, int], None]
 
 @dataclass(frozen=True)
 class Failure:
-    """Why a case or a point has no result. With `bad_input`, it was refused rather than it broke."""
+    """Why a case or a point has no result. With `bad_input`, it was refused rather than it broke.
+
+    >>> import fvsmp as fv
+    >>> (run,) = fv.run_batch(["nowhere.toml"])
+    >>> run.failure
+    Failure(message='nowhere.toml: no such file', bad_input=True)
+    """
 
     message: str
     bad_input: bool = False

@@ -27,8 +27,11 @@ class Journal:
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
-        self.keep = False
-        """Whether to stay on disk even though the work came to its end."""
+        self.kept = False
+
+    def keep(self) -> None:
+        """Stay on disk even though the work comes to its end."""
+        self.kept = True
 
     def get(self, key: str) -> bytes | None:
         row = self._database.execute("SELECT result FROM finished WHERE key = ?", (key,)).fetchone()
@@ -56,7 +59,7 @@ def journal_at(path: Path) -> Iterator[Journal]:
             _remove(path)
         cure = "make room, and run it again" if "full" in str(problem) else "run it again"
         raise OSError(f"cannot keep the finished work in {path}: {problem}; {cure}") from None
-    if not journal.keep:
+    if not journal.kept:
         _remove(path)
 
 

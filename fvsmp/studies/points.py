@@ -4,17 +4,14 @@ import json
 import math
 import struct
 from collections.abc import Iterable, Iterator, Mapping, Sized
-from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.errors import InputError, located, numbers, unknown
-from fvsmp.files.cases.reading import CaseSource
+from fvsmp.errors import InputError, numbers, unknown
 from fvsmp.files.results.tables import Flat
-from fvsmp.studies.failure import Failure
 
 Point = tuple[float, ...]
 _LENGTH = struct.Struct("<Q")
@@ -48,24 +45,6 @@ def check_count(points: int) -> None:
         raise InputError(
             f"{points} points exceed the limit of {limits.SWEEP_POINTS} for a sweep; use fewer values"
         )
-
-
-@dataclass(frozen=True)
-class PointSolver:
-    """Solves the case at a point. It pickles, with all that a worker needs."""
-
-    source: CaseSource
-    fixed: Mapping[str, Any]
-    names: tuple[str, ...]
-
-    def __call__(self, point: Point) -> bytes | Failure:
-        place = str(self.source.path or self.source.name)
-        try:
-            case = self.source.case({**self.fixed, **dict(zip(self.names, point, strict=True))})
-            with located(place):
-                return pack([Flat.of(result) for result in case.run().results])
-        except (Exception, SystemExit) as problem:
-            return Failure.of(problem, place)
 
 
 def pack(flats: list[Flat]) -> bytes:

@@ -57,8 +57,9 @@ def spread(
 ) -> None:
     """Call `deliver` with pairs (item, function(item)) for all `count` items, in any order.
 
-    `function` and the items must pickle. `deliver` and the iteration over `items` never run at the
-    same time, though they may run in another thread. `workers` counts the calling process too.
+    The items must pickle, and a `function` that does not stays in this process. `deliver` and the
+    iteration over `items` never run at the same time, though they may run in another thread. `workers`
+    counts the calling process too.
     """
     queue = _Queue(items, count, deliver, largest_chunk)
     if executor is not None:

@@ -12,18 +12,17 @@ from pathlib import Path
 from typing import Any
 
 from fvsmp import limits
-from fvsmp.errors import InputError, located, unknown
+from fvsmp.errors import InputError, located
 from fvsmp.files.atomic import PathLike, check_writable
 from fvsmp.files.cases.reading import CaseSource, read_case
 from fvsmp.files.results import tables
 from fvsmp.files.results.sweeps import SweepLayout, mapped, write_sweep
 from fvsmp.piecewise import Array
 from fvsmp.studies import naming, pool
+from fvsmp.studies.evaluation import Evaluation, Evaluator, evaluate_each
 from fvsmp.studies.failure import Failure, Progress
 from fvsmp.studies.journal import Journal, fingerprint, journal_at, may_reuse
-from fvsmp.studies.points import Grid, Point, PointSolver, unpack
-
-_LARGEST_CHUNK = 100
+from fvsmp.studies.points import Grid, Point, pack, unpack
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +32,18 @@ class Sweep:
     A measure that is asked twice has the keys "mttf" and "mttf_2". NaN marks a value that is undefined,
     or a point that is among the `failures`. `remarks` holds, for each measure with warnings, the number
     of such points and the first warning. `resumed` counts the points that an earlier run solved.
+
+    >>> import fvsmp as fv
+    >>> from pathlib import Path
+    >>> size = Path("fuse.toml").write_text('''
+    ... parameters = { life = 100 }
+    ... model.initial = "up"
+    ... model.down = ["down"]
+    ... model.transitions = [{ from = "up", to = "down", rate = "1 / life" }]
+    ... measures = [{ name = "mttf" }]''')
+    >>> done = fv.sweep("fuse.toml", {"life": [10, 20]})
+    >>> done.axes, done.csv.name, done.failures
+    ({'life': (10.0, 20.0)}, 'fuse-sweep.csv', {})
     """
 
     axes: Mapping[str, Point] = field(repr=False)
@@ -61,36 +72,35 @@ def sweep(
     The table goes to `out/<name>-sweep.csv` and `.h5`. A point that fails stops no other; if all do,
     the first cause is raised. `parameters` set others to one value. The remaining keywords are those
     of `run_batch`.
+
+    >>> import fvsmp as fv
+    >>> from pathlib import Path
+    >>> size = Path("fuse.toml").write_text('''
+    ... parameters = { life = 100 }
+    ... model.initial = "up"
+    ... model.down = ["down"]
+    ... model.transitions = [{ from = "up", to = "down", rate = "1 / life" }]
+    ... measures = [{ name = "mttf" }]''')
+    >>> fv.sweep("fuse.toml", {"life": [10, 20]}).values["mttf"]
+    array([10., 20.])
     """
-    source, fixed, out = read_case(case), dict(parameters or {}), Path(out)
+    source, out = read_case(case), Path(out)
     workers = pool.checked_workers(workers)
     with located(str(case)):
         grid = Grid(vary, source.parameters)
-        for name in fixed:
-            if name in grid.axes:
-                raise InputError(f'"{name}" is both set and varied; choose one')
-            if name not in source.parameters:
-                raise unknown("parameter", name, source.parameters)
+    evaluator = Evaluator.of(source, parameters)
+    evaluator.check(grid.axes)
     (name,) = naming.result_names([Path(case)], out, "-sweep.h5")
     csv, hdf5 = out / f"{name}-sweep.csv", out / f"{name}-sweep.h5"
     check_writable(csv)
     check_writable(hdf5)
 
     with journal_at(out / f".{name}-sweep.journal") as journal:
-        solver = PointSolver(source, fixed, tuple(grid.axes))
-        work = _Work(solver, grid, journal, may_reuse(source, resume), progress)
-        left = grid.count - work.resumed
-        pool.spread(
-            solver,
-            work.pending(),
-            left,
-            work.deliver,
-            workers=workers,
-            executor=executor,
-            largest_chunk=_LARGEST_CHUNK,
-        )
+        prefix = fingerprint(source, sorted(evaluator.fixed.items()), tuple(grid.axes))
+        work = _Work(grid, journal, prefix, may_reuse(source, resume), progress)
+        evaluate_each(evaluator, work.pending(), grid.count - work.resumed, work.deliver, workers, executor)
         if len(work.failures) < grid.count:
-            return _tabulate(work, csv, hdf5, _about(source, fixed, naming.origin(Path(case), out)))
+            return _tabulate(work, csv, hdf5, _about(source, evaluator.fixed, naming.origin(Path(case), out)))
     point = next(iter(grid))
     first = work.failures[point]
     raise (InputError if first.bad_input else ChildProcessError)(
@@ -107,10 +117,12 @@ class _Work:
     """Which points are done, and where their results are."""
 
     def __init__(
-        self, solver: PointSolver, grid: Grid, journal: Journal, reuse: bool, progress: Progress | None
+        self, grid: Grid, journal: Journal, prefix: str, reuse: bool, progress: Progress | None
     ) -> None:
-        self.grid, self._journal, self._progress = grid, journal, progress
-        self._prefix = fingerprint(solver.source, sorted(solver.fixed.items()), solver.names)
+        self.grid = grid
+        self._journal = journal
+        self._prefix = prefix
+        self._progress = progress
         self.failures: dict[Point, Failure] = {}
         self.resumed = self._done = sum(self._stored(point) is not None for point in grid) if reuse else 0
         self._checked = False
@@ -119,24 +131,26 @@ class _Work:
     def _stored(self, point: Point) -> bytes | None:
         return self._journal.get(f"{self._prefix}{point}")
 
-    def pending(self) -> Iterator[Point]:
-        return (point for point in self.grid if not self.resumed or self._stored(point) is None)
+    def pending(self) -> Iterator[dict[str, float]]:
+        for point in self.grid:
+            if not self.resumed or self._stored(point) is None:
+                yield dict(zip(self.grid.axes, point, strict=True))
 
-    def deliver(self, pairs: Sequence[tuple[Point, bytes | Failure | pool.Lost]]) -> None:
+    def deliver(self, evaluations: Sequence[tuple[int, Evaluation]]) -> None:
         solved = []
-        for point, answer in pairs:
-            if isinstance(answer, bytes):
-                solved.append((f"{self._prefix}{point}", answer))
-            else:
-                self.failures[point] = failure = (
-                    Failure(answer.reason) if isinstance(answer, pool.Lost) else answer
-                )
-                # Another try may go better, and should not have to repeat the other points.
-                self._journal.keep |= not failure.bad_input
+        for _, evaluation in evaluations:
+            point = tuple(evaluation.point.values())
+            if evaluation.failure is None:
+                flats = [tables.Flat.of(result) for result in evaluation.results]
+                solved.append((f"{self._prefix}{point}", pack(flats)))
+                continue
+            self.failures[point] = evaluation.failure
+            if not evaluation.failure.bad_input:  # another try may go better, and need not repeat the others
+                self._journal.keep()
         if solved and not self._checked:
             self._check_size(solved[0][1])
         self._journal.put(solved)
-        self._done += len(pairs)
+        self._done += len(evaluations)
         if self._progress:
             self._progress(self._done, self.grid.count)
 

@@ -40,7 +40,7 @@ class Worker:
     """
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function = pickle.dumps(function)
+        self._function = _pickled(function)
         self._process: Any = None
         self._stopped = False
         self._lock = threading.Lock()
@@ -49,6 +49,8 @@ class Worker:
         """Start the process unless it runs, and tell whether it is ready for work."""
         try:
             with self._lock:
+                if self._function is None:
+                    return False
                 if self._stopped or self._process is not None:
                     return not self._stopped
                 self._process = process = subprocess.Popen(
@@ -90,6 +92,16 @@ class Worker:
         process.kill()
         process.wait()
         process.stdout.close()
+
+
+def _pickled(function: Callable[[Any], Any]) -> bytes | None:
+    """With its code, if it stems from a script or a notebook. None if it holds what cannot travel."""
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(function)
+    except (pickle.PicklingError, TypeError, ValueError):
+        return None
 
 
 def _ask(process: Any, request: bytes) -> Any:

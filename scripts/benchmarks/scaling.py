@@ -17,6 +17,7 @@ from versus import UPWIND_STEPS, curve, model
 
 import fvsmp as fv
 from fvsmp.solver.kernels import lattice
+from fvsmp.solver.kernels.layout import Links
 
 ROOT = Path(__file__).parents[2]
 IMPORT = [sys.executable, "-c", "import numba, scipy.special, h5py"]
@@ -186,13 +187,15 @@ def rates() -> Iterator[Row]:
 
     steps = UPWIND_STEPS
     chances = np.append(np.full(steps, 1 / steps), np.zeros(2 * lattice.TILE))
-    links, channels = (np.arange(2), np.zeros(1, np.int64), np.ones(1)), np.array([[0, 0, steps]])
+    first = np.zeros(1, np.int64)
+    exits = lattice.LatticeExits(
+        chances, nodes=first, starts=first, lengths=np.array([steps]), ratios=np.zeros(1)
+    )
+    links = Links(np.arange(2), first, np.ones(1))
 
     def upwind(_: float) -> None:
         inflow = np.eye(1, steps + lattice.TILE)
-        lattice.step(
-            chances, channels, links, inflow, 0, steps, np.empty((1, lattice.TILE)), np.zeros((1, 2))
-        )
+        lattice.step(exits, links, inflow, 0, steps, np.zeros(1), np.empty((1, lattice.TILE)))
 
     yield row("the lattice kernel", steps**2 / timed(upwind)[0])
     cells, ring = 4000, RINGS["P1"]

@@ -12,8 +12,9 @@ import xarray
 import fvsmp as fv
 from fvsmp import limits
 from fvsmp.case import Case, Measure
+from fvsmp.files.results.reading import load_result
 from fvsmp.files.results.shield import Shield
-from fvsmp.files.results.solved import load_result, save_result
+from fvsmp.files.results.writing import save_result
 from fvsmp.solver.densities.history import History
 
 FORMAT_1 = Path(__file__).with_name("format-1.h5")
@@ -231,7 +232,7 @@ def test_ctrl_c_in_mid_write_damages_nothing(path, monkeypatch):
 KILLED = """
 import os, signal
 import fvsmp as fv
-from fvsmp.files.results import solved as results
+from fvsmp.files.results import writing as results
 results.write_densities = lambda *args: os.kill(os.getpid(), signal.SIGKILL)
 fv.save_result(fv.load_case("unit.toml").run(), "unit.h5")
 """

@@ -15,6 +15,7 @@ from fvsmp.files.cases.assembly import assemble_case
 from fvsmp.files.folder import Folder
 from fvsmp.files.formulas.scope import Scope, texts_in
 from fvsmp.files.text import decode, read_bytes
+from fvsmp.model.model import Model
 
 if TYPE_CHECKING:
     from fvsmp.files.cases.programs import Program
@@ -154,6 +155,18 @@ def source_from_text(text: str, name: str) -> CaseSource:
     return CaseSource(text, name)
 
 
-def load_case(path: str | os.PathLike[str], /, **parameters: Any) -> Case:
-    """The case in a TOML or Python file. Keywords replace its parameters, by numbers or formulas."""
+def load_case(path: str | os.PathLike[str], /, **parameters: Any) -> Case[Model]:
+    """The case in a TOML or Python file. Keywords replace its parameters, by numbers or formulas.
+
+    >>> import fvsmp as fv
+    >>> from pathlib import Path
+    >>> size = Path("fuse.toml").write_text('''
+    ... parameters = { life = 100 }
+    ... model.initial = "up"
+    ... model.down = ["down"]
+    ... model.transitions = [{ from = "up", to = "down", rate = "1 / life" }]
+    ... measures = [{ name = "mttf" }]''')
+    >>> fv.load_case("fuse.toml", life=250).run().results[0].estimate.value
+    250.0
+    """
     return read_case(path).case(parameters)

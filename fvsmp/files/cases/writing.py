@@ -30,6 +30,12 @@ def save_case(case: Case, path: str | os.PathLike[str]) -> None:
     """Write `case` as a TOML file, with numbers in place of its parameters.
 
     A model that holds a Python function or a SciPy distribution has no such form, and is refused.
+
+    >>> import fvsmp as fv
+    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
+    >>> fv.save_case(fv.Case(fuse, [fv.Measure("mttf")]), "fuse.toml")
+    >>> fv.load_case("fuse.toml").model == fuse
+    True
     """
     data = case_text(case).encode()
     check_size(len(data))

@@ -16,7 +16,7 @@ import numpy as np
 from fvsmp.measures.arguments import AXES
 from fvsmp.files.results import hdf5
 from fvsmp.files.atomic import PathLike
-from fvsmp.files.results.solved import measure_keys
+from fvsmp.files.results.writing import measure_keys
 from fvsmp.files.results.tables import Flat
 from fvsmp.piecewise import Array
 
@@ -82,7 +82,7 @@ def write_sweep(
     """
     with hdf5.writing(path, FORMAT, FORMAT_VERSION) as (file, check):
         hdf5.describe(file, **about)
-        table = _Table(file, axes)
+        table = _SweepTable(file, axes)
         failed = table.variable("failed", [], np.int8)
         datasets = {key: table.measure(key, column) for key, column in layout.columns.items()}
         width = sum(column.size for column in layout.columns.values())
@@ -126,7 +126,7 @@ def _blocks(shape: tuple[int, ...], most: int) -> Iterator[tuple[tuple[Any, ...]
             yield (*outer, slice(start, stop)), (stop - start, *inner)
 
 
-class _Table:
+class _SweepTable:
     """Makes the datasets. A parameter keeps its name, and whatever else wants that name gets a number."""
 
     def __init__(self, file: h5py.File, axes: Mapping[str, Sequence[float]]) -> None:

@@ -15,7 +15,7 @@ import math
 from fvsmp.jit import inner, kernel
 from fvsmp.piecewise import NODES, ORDER, Array
 from fvsmp.solver.kernels.lanes import flag, load, splat, store, variable
-from fvsmp.solver.kernels.layout import BLOCK, MODES, Row, Tables, row_of
+from fvsmp.solver.kernels.layout import BLOCK, MODES, TableRow, Tables, row_of
 from fvsmp.solver.kernels.moments import FALL, NORM, RISE, SIGNS, moments, to_node_masses
 from fvsmp.solver.kernels.scratch import (
     EARLY_VALUES,
@@ -95,7 +95,7 @@ def _shape(ratio: float, scratch: Array) -> int:
 
 @inner
 def make_block(
-    tables: Tables, row: Row, gap: float, width: float, earlier: float,
+    tables: Tables, row: TableRow, gap: float, width: float, earlier: float,
     scratch: Array, blocks: Array, block: int,
 ) -> None:  # fmt: skip
     """Put K at `block`, for a cell of `width` that starts `gap` after the end of one of width `earlier`."""

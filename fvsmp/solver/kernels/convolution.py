@@ -23,7 +23,7 @@ from fvsmp.solver.kernels.layout import (
     Inflows,
     PackedNetwork,
     PointEntries,
-    Row,
+    TableRow,
     Tables,
     Terms,
     row_of,
@@ -39,7 +39,7 @@ _CONDENSED = 0.1
 _SHARED_NORM = MIRRORED_NORM[:MODES] * (np.arange(MODES) < ROUGH)
 
 
-class Sums(NamedTuple):
+class Convolved(NamedTuple):
     """What `convolve` adds to. The first three are [output, time]."""
 
     value: Array
@@ -53,7 +53,7 @@ class Sums(NamedTuple):
 @kernel
 def convolve(
     network: PackedNetwork, points: PointEntries, inflows: Inflows, terms: Terms,
-    times: Array, pointwise: bool, sums: Sums, scratch: Array,
+    times: Array, pointwise: bool, sums: Convolved, scratch: Array,
 ) -> None:  # fmt: skip
     """Add the `terms` to the `sums`. With `pointwise`, the error is that of the density over the age."""
     tables, mesh = network.tables, inflows.mesh
@@ -129,7 +129,7 @@ def _of_cell(
 
 @inlined
 def _of_points(
-    tables: Tables, row: Row, scale: float, points: PointEntries, node: int, since: float, time: float
+    tables: Tables, row: TableRow, scale: float, points: PointEntries, node: int, since: float, time: float
 ) -> tuple[float, float]:
     """What the point masses that entered from `since` on add at this `time`, and the size of that sum."""
     latest = time * (1 + SAME_TIME)
@@ -149,7 +149,7 @@ def _of_points(
 
 
 @inner
-def _value(tables: Tables, row: Row, x: float, slack: float) -> tuple[float, float]:
+def _value(tables: Tables, row: TableRow, x: float, slack: float) -> tuple[float, float]:
     """A row at x, or at an edge that lies within `slack` after it; and the size that sets its round-off."""
     edge = locate(tables.edges, row.first_edge, row.panels, x + slack)
     left, right = tables.edges[edge], tables.edges[edge + 1]

@@ -28,10 +28,10 @@ class Tables(NamedTuple):
     coef: Array
     atoms: Array
     places: Indices
-    """[table]: its first `Row`."""
+    """[table]: its first `TableRow`."""
 
 
-class Row(NamedTuple):
+class TableRow(NamedTuple):
     """Where one function lies among `Tables`."""
 
     first_edge: int
@@ -91,13 +91,13 @@ class Terms(NamedTuple):
 
 def pack(tables: Sequence[Table]) -> Tables:
     """A table that is listed many times is stored once."""
-    places: dict[int, Row] = {}
+    places: dict[int, TableRow] = {}
     edges, coef, atoms = [], [], []
     first_edge = first_panel = 0
     for table in tables:
         if id(table) in places:
             continue
-        places[id(table)] = Row(first_edge, len(table.edges) - 1, first_panel)
+        places[id(table)] = TableRow(first_edge, len(table.edges) - 1, first_panel)
         first_edge += len(table.edges)
         first_panel += table.atoms.size
         edges.append(table.edges)
@@ -121,6 +121,6 @@ def _of_full_order(coef: Array) -> Array:
 
 
 @inner
-def row_of(tables: Tables, table: int, row: int) -> Row:
-    top = Row(tables.places[table, 0], tables.places[table, 1], tables.places[table, 2])
-    return Row(top.first_edge, top.panels, top.first_panel + row * top.panels)
+def row_of(tables: Tables, table: int, row: int) -> TableRow:
+    top = TableRow(tables.places[table, 0], tables.places[table, 1], tables.places[table, 2])
+    return TableRow(top.first_edge, top.panels, top.first_panel + row * top.panels)

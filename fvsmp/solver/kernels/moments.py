@@ -11,7 +11,7 @@ import numpy as np
 from fvsmp.jit import inlined, inner, kernel
 from fvsmp.piecewise import NODES, ORDER, TO_LEGENDRE, WEIGHTS, Array
 from fvsmp.solver.kernels.lanes import WIDTH, Lanes, flag, load, splat, store, totals, variable
-from fvsmp.solver.kernels.layout import MODES, Row, Tables, row_of
+from fvsmp.solver.kernels.layout import MODES, TableRow, Tables, row_of
 from fvsmp.solver.kernels.scratch import MOMENTS, NODE_MASSES, SUMS
 
 _degrees = np.arange(float(ORDER))
@@ -53,7 +53,7 @@ def horner(coef: Array, panel: int, z: Lanes) -> Lanes:
 
 @inner
 def moments(
-    tables: Tables, row: Row, low: float, high: float, scratch: Array,
+    tables: Tables, row: TableRow, low: float, high: float, scratch: Array,
     count: int, with_atoms: bool, ramp: float, condensed: float,
 ) -> bool:  # fmt: skip
     """Put the first `count` moments over the window (low, high] at `MOMENTS`. False if all are 0.
@@ -123,7 +123,9 @@ def _add_powers(
 
 
 @inlined
-def density_moments(tables: Tables, row: Row, low: float, high: float, scratch: Array, count: int) -> None:
+def density_moments(
+    tables: Tables, row: TableRow, low: float, high: float, scratch: Array, count: int
+) -> None:
     """`moments` of the density alone."""
     moments(tables, row, low, high, scratch, variable(count), flag(False), 0.0, 0.0)
 
@@ -139,7 +141,7 @@ def to_node_masses(scale: float, scratch: Array) -> None:
 
 
 @inlined
-def condense(tables: Tables, row: Row, age: float, scratch: Array) -> float:
+def condense(tables: Tables, row: TableRow, age: float, scratch: Array) -> float:
     """Replace a row's many narrow panels before `age` by 16 masses with the same moments.
 
     Returns the edge up to which that was done, or 0. It stops before any point mass.

@@ -28,7 +28,7 @@ from fvsmp.solver.kernels.layout import (
     Inflows,
     PackedNetwork,
     PointEntries,
-    Row,
+    TableRow,
     Tables,
     row_of,
 )
@@ -201,7 +201,7 @@ def _arrivals(
 
 @inlined
 def _exits_between(
-    tables: Tables, row: Row, youngest: float, oldest: float, rate: float, scratch: Array
+    tables: Tables, row: TableRow, youngest: float, oldest: float, rate: float, scratch: Array
 ) -> Lanes:
     """The moments of an exit's density between two ages."""
     scale = rate or 1.0

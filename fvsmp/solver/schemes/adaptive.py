@@ -18,7 +18,7 @@ from fvsmp.approximation import SAFETY, Approximation, Goal
 from fvsmp.doubles import ENDLESS_VALUE, TINY
 from fvsmp.engine import Query
 from fvsmp.piecewise import Array
-from fvsmp.solver.kernels.convolution import Sums
+from fvsmp.solver.kernels.convolution import Convolved
 from fvsmp.solver.kernels.layout import Terms
 from fvsmp.solver.schemes import marking, mesh, oscillation
 from fvsmp.solver.schemes.breaks import break_ages, break_times
@@ -169,7 +169,7 @@ class AdaptiveScheme(MomentScheme):
         known = sizes > _KNOWN * np.maximum(curable, allowed)
         return _Reading(value, curable, noise, ratios, shares, float(sizes.min(initial=1, where=known)))
 
-    def _shared_out(self, query: Query, terms: Terms, times: Array, pointwise: bool) -> Sums:
+    def _shared_out(self, query: Query, terms: Terms, times: Array, pointwise: bool) -> Convolved:
         """The sums, with `by_cell` as shares of the error. Of many times, each batch keeps only its worst."""
         batches = self._batches(times)
         parts = []
@@ -181,7 +181,7 @@ class AdaptiveScheme(MomentScheme):
                 return sums
             worst = (error / (sums.size.sum(axis=0) + TINY)).argmax()
             parts.append(sums._replace(by_cell=sums.by_cell[[worst]]))
-        return Sums(
+        return Convolved(
             value=np.hstack([part.value for part in parts]),
             error=np.hstack([part.error for part in parts]),
             size=np.hstack([part.size for part in parts]),

@@ -18,7 +18,7 @@ _RESCALE = 1e50
 """Range: a stationary law is scaled down when it passes this, as the last node may be very rare."""
 
 
-class _Column(NamedTuple):
+class _ColumnSlots(NamedTuple):
     """The slots of one column of the factors."""
 
     number: int
@@ -75,10 +75,10 @@ class JumpChain:
             x[self._pattern.rows[earlier]] += self._values[earlier] * x[i]
         return x[self._columns] / x.sum()
 
-    def _slots(self) -> Iterator[_Column]:
+    def _slots(self) -> Iterator[_ColumnSlots]:
         starts = self._pattern.starts.tolist()
         for i, pivot in enumerate(self._pattern.pivots.tolist()):
-            yield _Column(i, slice(starts[i], pivot), pivot, slice(pivot + 1, starts[i + 1]))
+            yield _ColumnSlots(i, slice(starts[i], pivot), pivot, slice(pivot + 1, starts[i + 1]))
 
     def _by_column(self, values: Array) -> Array:
         """With one more place, for the leak."""

@@ -9,7 +9,7 @@ import numpy as np
 from fvsmp.approximation import Approximation, Goal
 from fvsmp.engine import Query
 from fvsmp.piecewise import Array, sums_by
-from fvsmp.solver.kernels.convolution import Sums, convolve
+from fvsmp.solver.kernels.convolution import Convolved, convolve
 from fvsmp.solver.kernels.layout import Terms
 from fvsmp.solver.kernels.scratch import thread_scratch
 from fvsmp.solver.schemes.inflows import Entries, InflowScheme
@@ -54,7 +54,7 @@ class MomentScheme(InflowScheme):
         points = len(self._stepper.points.followed.times) / count
         return len(times) * len(terms.weights) * (_CELL_WORK * cells + _TIME_WORK + _POINT_WORK * points)
 
-    def _sums(self, query: Query, terms: Terms, times: Array, pointwise: bool) -> Sums:
+    def _sums(self, query: Query, terms: Terms, times: Array, pointwise: bool) -> Convolved:
         network = self.network
         if np.count_nonzero(network.rates):
             # A memoryless node has the table of the rate 1: a flow gains its rate, an integral loses it.
@@ -62,7 +62,7 @@ class MomentScheme(InflowScheme):
             powers = terms.flows - (query.mode != "now")
             terms = terms._replace(weights=terms.weights * np.where(rates > 0, rates, 1.0) ** powers)
         value, error, size = np.zeros((3, query.output_count, len(times)))
-        sums = Sums(value, error, size, by_cell=np.zeros((len(times), len(self.grid) - 1)))
+        sums = Convolved(value, error, size, by_cell=np.zeros((len(times), len(self.grid) - 1)))
         packed, points = network.packed(query.mode), self._stepper.points.followed
         count = len(terms.weights)
         stride = max(1, int(_SLICE * count / (1 + self._reading_work(terms, times, pointwise))))

@@ -43,7 +43,7 @@ class Carried(NamedTuple):
     mass: float
 
 
-class _Sum(NamedTuple):
+class _Unscaled(NamedTuple):
     """The rows of the first spell, before they are scaled to the mass 1."""
 
     table: Table
@@ -90,7 +90,7 @@ def carried(
     return Carried(spell, mass)
 
 
-def _in_time(cohorts: Sequence[Cohort], places: list[Indices], precision: Precision) -> _Sum:
+def _in_time(cohorts: Sequence[Cohort], places: list[Indices], precision: Precision) -> _Unscaled:
     count = 1 + max(rows.max() for rows in places)
     spells = [cohort.spell for cohort in cohorts]
     weights = [cohort.inflow.by_lag(0.0) for cohort in cohorts]
@@ -121,7 +121,7 @@ def _in_time(cohorts: Sequence[Cohort], places: list[Indices], precision: Precis
     coef[1:, 1:-1] = inside.coef
     coef[:, [0, -1], 0] = values(np.array([0, end]))
     table = Table(framed(inside.edges), coef, np.zeros(coef.shape[:2]))
-    return _Sum(table, lost, breaks=(0.0, *_thinned(breaks, _MOST_BREAKS).tolist()))
+    return _Unscaled(table, lost, breaks=(0.0, *_thinned(breaks, _MOST_BREAKS).tolist()))
 
 
 def _thinned(times: list[Array], most: int) -> Array:
@@ -155,7 +155,7 @@ def _correlated(table: Table, weight: Table, times: Array) -> Array:
     return out.T
 
 
-def _on_lattice(cohorts: Sequence[Cohort], places: list[Indices], step: float) -> _Sum:
+def _on_lattice(cohorts: Sequence[Cohort], places: list[Indices], step: float) -> _Unscaled:
     """Here every panel is one step, but for a last long one that holds the mean of the tail."""
     length = max(len(cohort.spell.table.edges) for cohort in cohorts)
     values, atoms = np.zeros((2, 1 + max(rows.max() for rows in places), length))
@@ -177,14 +177,14 @@ def _on_lattice(cohorts: Sequence[Cohort], places: list[Indices], step: float) -
     atoms[:, 0] = 0
     edges = step * np.arange(length)
     if not tails[0] > 0:
-        return _Sum(Table(np.append(edges, FAR), values[:, :, None], atoms), lost)
+        return _Unscaled(Table(np.append(edges, FAR), values[:, :, None], atoms), lost)
 
     left = float(values[0, -1])
     edges = np.append(edges, (edges[-1] + tails[0] / left, FAR))
     is_flow = values[:, -1] == 0
     atoms = np.column_stack((atoms, tails * is_flow))
     values = np.pad(values, ((0, 0), (0, 1)))
-    return _Sum(Table(edges, values[:, :, None], atoms), lost, unfollowed=left)
+    return _Unscaled(Table(edges, values[:, :, None], atoms), lost, unfollowed=left)
 
 
 def _sliding_sum(values: Array, weights: Array) -> Array:

@@ -46,7 +46,7 @@ class _PanelHazards(NamedTuple):
     unknown: Mask
 
 
-class _Jumps(NamedTuple):
+class _EdgeChances(NamedTuple):
     """What the point masses do at each edge."""
 
     chances: Array
@@ -65,7 +65,7 @@ def follow(
     lumped[0] |= singular
     hazards = _panel_hazards(group, edges, lumped, precision)
     responses = unit_responses(group, hazards.rates * widths)
-    jumps = _jumps(group, edges)
+    jumps = _edge_chances(group, edges)
 
     held = np.zeros((panels + 2, members, ORDER, len(entries)))
     atoms = np.zeros((len(entries), outlets + members, panels + 2))
@@ -116,7 +116,7 @@ def _panel_hazards(group: Group, edges: Array, lumped: Mask, precision: float) -
     return _PanelHazards(np.concatenate(rates), missed, unknown)
 
 
-def _jumps(group: Group, edges: Array) -> _Jumps:
+def _edge_chances(group: Group, edges: Array) -> _EdgeChances:
     """A point mass at the entry age itself counts only at the age 0."""
     chances = np.zeros((len(edges), len(group.outlets)))
     stay = np.ones((len(edges), len(group.members)))
@@ -126,7 +126,7 @@ def _jumps(group: Group, edges: Array) -> _Jumps:
         own = group.source == member
         chances[np.ix_(edges.searchsorted(atoms.ages[fires]), own)] = atoms.chances[:, fires].T
         stay[:, member] = np.where(edges < risks.oldest, 1 - chances[:, own].sum(axis=1), 0)
-    return _Jumps(chances, stay)
+    return _EdgeChances(chances, stay)
 
 
 def _framed_rates(group: Group, entry_age: float, rates: Array) -> Array:

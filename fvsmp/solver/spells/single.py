@@ -37,7 +37,7 @@ class Lumping(NamedTuple):
     displaced: float
 
 
-class _Densities(NamedTuple):
+class _ExitDensities(NamedTuple):
     edges: Array
     coef: Array
     """As in an `Interpolant`."""
@@ -66,7 +66,7 @@ def tabulate(risks: Risks, entry_age: float, precision: Precision) -> Spell:
     if has_density:
         densities = _densities(risks, edges, origin, singular, precision)
     else:
-        densities = _Densities(edges, np.zeros((1 + len(risks.outlets), len(edges) + 1, ORDER)))
+        densities = _ExitDensities(edges, np.zeros((1 + len(risks.outlets), len(edges) + 1, ORDER)))
     edges, coef = densities.edges, densities.coef
     masses = _point_masses(risks, atoms, edges, origin)
 
@@ -116,7 +116,9 @@ def _point_masses(risks: Risks, atoms: Atoms, edges: Array, origin: float) -> Ar
     return masses
 
 
-def _densities(risks: Risks, edges: Array, origin: float, singular: bool, precision: Precision) -> _Densities:
+def _densities(
+    risks: Risks, edges: Array, origin: float, singular: bool, precision: Precision
+) -> _ExitDensities:
     """Halve the panels until none is off by more than the floor."""
     scratch = np.empty((3, ORDER))
     while True:
@@ -141,7 +143,7 @@ def _densities(risks: Risks, edges: Array, origin: float, singular: bool, precis
     coef[1:, 0, 0] = np.fmin(survival_at_entry * hazards.rates[:, 0, LEFT], INFINITE_RATE)
     left = math.exp(origin - hazards.cumulative[-1, RIGHT])
     lumped = lumping(edges, lumps, precision)
-    return _Densities(edges, coef, left, error + lumped.lost, lumped.displaced)
+    return _ExitDensities(edges, coef, left, error + lumped.lost, lumped.displaced)
 
 
 def lumping(edges: Array, lumps: Array, precision: Precision) -> Lumping:

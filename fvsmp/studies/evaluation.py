@@ -1,0 +1,184 @@
+"""Solve one case at many points of its parameters. Every study of parameters is built on this."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from inspect import Parameter, signature
+from typing import Any
+
+from fvsmp.case import Case, Measure, Result
+from fvsmp.errors import InputError, located, unknown
+from fvsmp.files.atomic import PathLike
+from fvsmp.files.cases.reading import CaseSource, read_case
+from fvsmp.files.results.tables import plain
+from fvsmp.measures.arguments import AXES
+from fvsmp.studies import pool
+from fvsmp.studies.failure import Failure, Progress
+
+_LARGEST_CHUNK = 100
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A case at one `point` of its parameters. It has the `results` of its measures, or else a `failure`.
+
+    >>> import fvsmp as fv
+    >>> def fuse(rate):
+    ...     return fv.Case(fv.Model([fv.Transition("up", "down", rate=rate)], "up", ["down"]))
+    >>> (refused,) = fv.evaluate(fuse, [{"rate": -1}])
+    >>> refused.point, refused.results, refused.failure.bad_input
+    ({'rate': -1}, (), True)
+    """
+
+    point: Mapping[str, Any]
+    results: tuple[Result, ...] = ()
+    failure: Failure | None = None
+
+
+@dataclass(frozen=True)
+class Evaluator:
+    """Solves a case at a point. It pickles, with all that a worker needs."""
+
+    case_at: Callable[[Mapping[str, Any]], Case[Any]]
+    name: str
+    """What messages call the case."""
+    parameters: tuple[str, ...] | None
+    """None if the case takes any."""
+    fixed: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, case: CaseSource | Callable[..., Case[Any]], fixed: Mapping[str, Any] | None) -> "Evaluator":
+        """With the parameters `fixed` at every point."""
+        fixed = dict(fixed or {})
+        if isinstance(case, CaseSource):
+            return cls(case.case, str(case.path or case.name), tuple(case.parameters), fixed)
+        name = getattr(case, "__name__", "the case")
+        taken = signature(case).parameters
+        takes_any = any(own.kind is Parameter.VAR_KEYWORD for own in taken.values())
+        return cls(partial(_called, case, name), name, None if takes_any else tuple(taken), fixed)
+
+    def check(self, varied: Iterable[str]) -> None:
+        """Refuse the names that would fail at every point."""
+        with located(self.name):
+            for name in varied:
+                if name in self.fixed:
+                    raise InputError(f'"{name}" is both set and varied; choose one')
+            for name in (*varied, *self.fixed):
+                if self.parameters is not None and name not in self.parameters:
+                    raise unknown("parameter", name, self.parameters)
+
+    def __call__(self, point: Mapping[str, Any]) -> tuple[Result, ...] | Failure:
+        try:
+            case = self.case_at({**self.fixed, **point})
+            with located(self.name):
+                return tuple(map(portable, case.run().results))
+        except (Exception, SystemExit) as problem:
+            return Failure.of(problem, self.name)
+
+
+def _called(function: Callable[..., Any], name: str, point: Mapping[str, Any]) -> Case[Any]:
+    with located(name):
+        case = function(**point)
+        if not isinstance(case, Case):
+            raise InputError(
+                f"it must return a Case, such as Case(model, [Measure('mttf')]); got {case!r:.60}"
+            )
+    return case
+
+
+def portable(result: Result) -> Result:
+    """The result with plain arguments. A Python case may pass a function, which would not pickle."""
+    measure = result.measure
+    if measure.args.keys() <= set(AXES):
+        return result
+    args = {name: given if name in AXES else plain(given) for name, given in measure.args.items()}
+    return Result(
+        Measure(measure.name, expected=measure.expected, within=measure.within, **args), result.estimate
+    )
+
+
+def evaluate_each(
+    evaluator: Evaluator,
+    points: Iterable[Mapping[str, Any]],
+    count: int,
+    deliver: Callable[[Sequence[tuple[int, Evaluation]]], None],
+    workers: int | None,
+    executor: Executor | None,
+) -> None:
+    """Hand the evaluations of `count` points to `deliver` as they come, each with its position."""
+
+    def received(answers: Sequence[tuple[tuple[int, Mapping[str, Any]], Any]]) -> None:
+        deliver([(position, _evaluation(point, answer)) for (position, point), answer in answers])
+
+    pool.spread(
+        partial(_of_numbered, evaluator),
+        enumerate(points),
+        count,
+        received,
+        workers=workers,
+        executor=executor,
+        largest_chunk=_LARGEST_CHUNK,
+    )
+
+
+def _of_numbered(
+    evaluator: Evaluator, numbered: tuple[int, Mapping[str, Any]]
+) -> tuple[Result, ...] | Failure:
+    _, point = numbered
+    return evaluator(point)
+
+
+def _evaluation(point: Mapping[str, Any], answer: tuple[Result, ...] | Failure | pool.Lost) -> Evaluation:
+    if isinstance(answer, pool.Lost):
+        return Evaluation(point, failure=Failure(answer.reason))
+    return Evaluation(point, failure=answer) if isinstance(answer, Failure) else Evaluation(point, answer)
+
+
+def evaluate(
+    case: PathLike | Callable[..., Case[Any]],
+    points: Iterable[Mapping[str, Any]],
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> list[Evaluation]:
+    """Solve a case at each of `points`, in memory. A point that fails stops no other.
+
+    `case` is a case file, or a function that takes the parameters as keywords and returns a `Case`.
+    `parameters` set others to one value. The remaining keywords are those of `run_batch`.
+
+    >>> import fvsmp as fv
+    >>> def fuse(rate):
+    ...     model = fv.Model([fv.Transition("up", "down", rate=rate)], "up", ["down"])
+    ...     return fv.Case(model, [fv.Measure("mttf")])
+    >>> [one.results[0].estimate.value for one in fv.evaluate(fuse, [{"rate": 0.5}, {"rate": 4}])]
+    [2.0, 0.25]
+    """
+    if not (callable(case) or isinstance(case, (str, os.PathLike))):
+        raise InputError(f"give the file of a case, or a function that returns it; got {case!r:.60}")
+    evaluator = Evaluator.of(case if callable(case) else read_case(case), parameters)
+    listed = _listed(points)
+    evaluator.check(dict.fromkeys(name for point in listed for name in point))
+    done: dict[int, Evaluation] = {}
+
+    def deliver(evaluations: Sequence[tuple[int, Evaluation]]) -> None:
+        done.update(evaluations)
+        if progress:
+            progress(len(done), len(listed))
+
+    deliver([])
+    evaluate_each(evaluator, listed, len(listed), deliver, pool.checked_workers(workers), executor)
+    return [done[position] for position in range(len(listed))]
+
+
+def _listed(points: Any) -> list[dict[str, Any]]:
+    listed = list(points) if isinstance(points, Iterable) else [points]
+    for point in listed:
+        if not isinstance(point, Mapping):
+            raise InputError(
+                f'points must be a list such as [{{"life": 500}}, {{"life": 900}}], got {points!r:.60}'
+            )
+    return [dict(point) for point in listed]
