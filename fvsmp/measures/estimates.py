@@ -14,25 +14,30 @@ def estimate_of(
 ) -> Estimate:
     """Without `warn`, a goal that was missed gets no note, as on a grid that the user has fixed."""
     value = np.minimum(np.maximum(result.value, quantity.low), quantity.high).reshape(shape)
-    value = np.where(np.abs(value) < SMALLEST, 0.0, value)
-    undefined = np.isnan(value)
-    failed = bool(undefined.any()) and not result.why
-    why = "the value could not be computed" if failed else result.why
-    if undefined.all():
+    value = value * (np.abs(value) >= SMALLEST) + 0.0  # the sum turns −0 into 0
+    error = np.fmin(result.error.reshape(shape), quantity.high - quantity.low)
+    allowed = goal(value)
+    why, failed, undefined = result.why, False, None
+    if np.count_nonzero(np.isfinite(value)) < value.size:
+        allowed = np.where(np.isfinite(value), allowed, 0.0)
+        if (missing := np.isnan(value)).any():
+            undefined = missing
+            error = np.where(undefined, 0.0, error)
+            failed = not why
+            why = why or "the value could not be computed"
+    if undefined is not None and undefined.all():
         return Estimate(None, None, converged=not failed, note=why)
 
-    error = np.where(undefined, 0.0, np.fmin(result.error.reshape(shape), quantity.high - quantity.low))
-    allowed = np.where(np.isfinite(value), goal(value), 0.0)
-    converged = not (failed or (error > allowed).any())
+    converged = not (failed or np.count_nonzero(error > allowed))
     notes = [why] if why else []
     if warn and not converged:
         notes.append(_shortfall(value, error, allowed))
     note = "; ".join(notes)
     if not shape:
         return Estimate(float(value), float(error), converged, note)
-    if undefined.any():
-        masked_value = np.ma.masked_array(np.where(undefined, 0.0, value), undefined)
-        return Estimate(masked_value, np.ma.masked_array(error, undefined), converged, note)
+    if undefined is not None:
+        value = np.ma.masked_array(np.where(undefined, 0.0, value), undefined)
+        error = np.ma.masked_array(error, undefined)
     return Estimate(value, error, converged, note)
 
 

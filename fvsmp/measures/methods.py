@@ -27,13 +27,13 @@ def _method(definition: Definition) -> Callable[..., Any]:
     ]
     signature = Signature([*parameters, Parameter("overrides", Parameter.VAR_KEYWORD)])
 
-    def method(*args: Any, **keywords: Any) -> Any:
-        try:
-            given = signature.bind(*args, **keywords).arguments
-        except TypeError as problem:
-            raise TypeError(f"{definition.name}({definition.usage}): {problem}") from None
-        solution, overrides = given.pop("self"), given.pop("overrides", {})
-        return solution._measure(definition.name, overrides | given)
+    names, required = tuple(definition.arguments), set(definition.required)
+
+    def method(self: MeasureMethods, *args: Any, **keywords: Any) -> Any:
+        given = dict(zip(names, args, strict=False), **keywords)
+        if len(given) < len(args) + len(keywords) or not required <= given.keys():
+            raise TypeError(f"{definition.name} takes the arguments ({definition.usage}), each once")
+        return self._measure(definition.name, given)
 
     method.__name__ = definition.name
     method.__qualname__ = f"Solution.{definition.name}"

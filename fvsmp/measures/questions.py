@@ -55,7 +55,8 @@ def question(subject: SubjectT, name: str, args: Mapping[str, Any]) -> Question[
             f"{' and '.join(lists)} must be lists of the same length, or one of them a number"
         ) from None
     for key in lists:
-        arguments[key] = (arguments[key] + np.zeros(shape)).ravel()
+        values = arguments[key]
+        arguments[key] = values.ravel() if values.shape == shape else np.broadcast_to(values, shape).flatten()
     if definition.check:
         definition.check(arguments)
 
@@ -75,4 +76,5 @@ def _latest(definition: Definition, arguments: Mapping[str, Any]) -> float:
     for key, given in arguments.items():
         if definition.arguments[key].is_time:
             ends = ends + given
-    return float(np.where(ends < np.inf, ends, 0).max())
+    latest = float(np.maximum.reduce(ends, axis=None))
+    return latest if latest < np.inf else float(np.where(ends < np.inf, ends, 0).max())

@@ -28,7 +28,7 @@ class OneAgeEngine:
             query = self._with_later_spells(query)
         result = self._solver.curve(query, times, goal)
         endless = np.abs(result.value) >= ENDLESS_VALUE
-        if not endless.any():
+        if not np.count_nonzero(endless):
             return result
         value = np.where(endless, np.copysign(np.inf, result.value), result.value)
         return Approximation(value, np.where(endless, 0.0, result.error))

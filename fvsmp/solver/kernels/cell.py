@@ -55,8 +55,8 @@ def apply_block(blocks: Array, block: int, x: Array, at: int) -> Lanes:
     """A block times the moments from x[at] on, by two independent chains of additions."""
     even = odd = splat(0.0)
     for mode in range(0, MODES, 2):
-        even = even + load(blocks, block + MODES * mode) * x[at + mode]
-        odd = odd + load(blocks, block + MODES * (mode + 1)) * x[at + mode + 1]
+        even = even + load(blocks, block + MODES * mode) * x[np.uint64(at + mode)]
+        odd = odd + load(blocks, block + MODES * (mode + 1)) * x[np.uint64(at + mode + 1)]
     return even + odd
 
 

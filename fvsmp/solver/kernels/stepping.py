@@ -160,20 +160,24 @@ def _arrivals(
                         -rate * (end - begin)
                     )
 
-            k = n - 1  # the earlier cells within reach
-            while k >= 0 and begin - mesh[k + 1] < reach:
+            oldest_cell = n  # the earlier cells within reach
+            while oldest_cell > 0 and begin - mesh[oldest_cell] < reach:
+                oldest_cell -= 1
+            if oldest_cell < looked_up:
+                _look_up(cache.keys, mesh, n, oldest_cell, looked_up, slots)
+                looked_up = oldest_cell
+            moments = inflows.moments[PAIR * node * cells :]
+            k = n - 1
+            while True:
+                k, fine, rough = _from_cached(cache, slots, exit, moments, k, oldest_cell, fine, rough)
+                if k < oldest_cell:
+                    break
+                block = _room(cache, slots[k], exit)
                 gap, earlier = begin - mesh[k + 1], mesh[k + 1] - mesh[k]
-                if k < looked_up:
-                    slots[k] = _slot(cache.keys, gap, end - begin, earlier)
-                    looked_up = k
-                block = cache.places[slots[k], exit] if slots[k] >= 0 else 0
-                if block == 0:
-                    block = _room(cache, slots[k], exit)
-                    make_block(tables, row, gap, end - begin, earlier, scratch, cache.blocks, block)
-                    work += _BLOCK_WORK
-                at = PAIR * (node * cells + k)
-                fine = fine + apply_block(cache.blocks, block, inflows.moments, at)
-                rough = rough + apply_block(cache.blocks, block, inflows.moments, at + MODES)
+                make_block(tables, row, gap, end - begin, earlier, scratch, cache.blocks, block)
+                fine = fine + apply_block(cache.blocks, block, moments, PAIR * k)
+                rough = rough + apply_block(cache.blocks, block, moments, PAIR * k + MODES)
+                work += _BLOCK_WORK
                 k -= 1
             work += n - k
 
@@ -228,19 +232,49 @@ def _record(network: PackedNetwork, inflows: Inflows, n: int, cell: Cell) -> Non
 
 
 @inner
-def _slot(keys: Array, gap: float, width: float, earlier: float) -> int:
-    """The slot of the hash table for a pair of cells, or −1 if there is no room."""
+def _from_cached(
+    cache: BlockCache,
+    slots: Indices,
+    exit: int,
+    moments: Array,
+    k: int,
+    oldest: int,
+    fine: Lanes,
+    rough: Lanes,
+) -> tuple[int, Lanes, Lanes]:
+    """Add what leaves from the cells k down to `oldest`. Returns early, with the cell, if a block is missing.
+
+    A long solve spends its time here. Unsigned indices spare the test for a negative one.
+    """
+    while k >= oldest:
+        slot = slots[np.uint64(k)]
+        block = cache.places[np.uint64(slot), np.uint64(exit)] if slot >= 0 else 0
+        if block == 0:
+            break
+        fine = fine + apply_block(cache.blocks, block, moments, PAIR * k)
+        rough = rough + apply_block(cache.blocks, block, moments, PAIR * k + MODES)
+        k -= 1
+    return k, fine, rough
+
+
+@inner
+def _look_up(keys: Array, mesh: Array, n: int, first: int, stop: int, slots: Indices) -> None:
+    """For each of these earlier cells, its slot in the hash table with the cell n, or −1 if none is free."""
     shift, weight, multiplier = _SCRAMBLE
-    mixed = (gap / (width + earlier) + shift) * (width / (width + weight * earlier))
-    code = np.float64(mixed * math.sqrt(width)).view(np.int64)
-    code = (code ^ (code >> 29)) * multiplier >> 32
-    for probe in range(_PROBES):
-        slot = (code + probe) & (len(keys) - 1)
-        if keys[slot, 1] == 0.0:
-            keys[slot, 0], keys[slot, 1], keys[slot, 2] = gap, width, earlier
-        if keys[slot, 0] == gap and keys[slot, 1] == width and keys[slot, 2] == earlier:
-            return int(slot)
-    return -1
+    width = mesh[n + 1] - mesh[n]
+    for k in range(stop - 1, first - 1, -1):
+        gap, earlier = mesh[n] - mesh[k + 1], mesh[k + 1] - mesh[k]
+        mixed = (gap / (width + earlier) + shift) * (width / (width + weight * earlier))
+        code = np.float64(mixed * math.sqrt(width)).view(np.int64)
+        code = (code ^ (code >> 29)) * multiplier >> 32
+        slots[k] = -1
+        for probe in range(_PROBES):
+            slot = (code + probe) & (len(keys) - 1)
+            if keys[slot, 1] == 0.0:
+                keys[slot, 0], keys[slot, 1], keys[slot, 2] = gap, width, earlier
+            if keys[slot, 0] == gap and keys[slot, 1] == width and keys[slot, 2] == earlier:
+                slots[k] = slot
+                break
 
 
 @inlined

@@ -158,7 +158,7 @@ class AdaptiveScheme(MomentScheme):
 
     def _read(self, query: Query, terms: Terms, times: Array, goal: Goal, pointwise: bool) -> _Reading:
         value, distance, size, shares = self._shared_out(query, terms, times, pointwise)
-        curable = distance * (SAFETY * (times > 0))
+        curable = distance * (SAFETY * np.sign(times))
         noise = _ROUND_OFF * (len(self.grid) + _SET_UP_CELLS) * size
         spilled = self._stepper.points.spilled
         if len(spilled.masses):  # these fall into their cells at random, so their errors add in squares

@@ -88,19 +88,20 @@ class InflowScheme(ABC):
         """The bound at the head of this module."""
         entries, dropped = self._entries()
         summary = self.network.summary
-        weights = np.abs(terms.weights)
-        durations = np.minimum(summary.typical[terms.nodes], LARGE)
-        rates = weights / durations**terms.flows  # a jump earns its weight about once in each duration
-        highest_jump = (weights * terms.flows).max()
+        rates = weights = np.abs(terms.weights)
+        highest_jump = 0.0
+        if np.count_nonzero(terms.flows):  # a jump earns its weight about once in each duration
+            rates = weights / np.minimum(summary.typical[terms.nodes], LARGE) ** terms.flows
+            highest_jump = (weights * terms.flows).max()
         if mode == "now":
             worth = rates.max()
         elif mode == "total":
             worth = rates.max() * times + highest_jump
         else:
-            worth = min(float((rates * durations).max()), LARGE)
+            worth = min(float((rates * np.minimum(summary.typical[terms.nodes], LARGE)).max()), LARGE)
 
         lost = entries @ summary.lost + dropped
-        if lost < _FAINT_LOSS and not values.all():
+        if lost < _FAINT_LOSS and np.count_nonzero(values) < values.size:
             cut = _CUTS * entries.sum() * self.network.precision.floor
             lost = np.where(values == 0, min(lost, cut), lost)
         after_start = np.where(times > 0, times, np.inf)

@@ -48,6 +48,12 @@ class Stepper:
         self._network = network
         self.delays = atoms.delays_of(network)
         self.points = atoms.point_masses(network, self.delays, atoms.staying(network, self.delays), horizon)
+        self._cell = Cell(
+            pairs=np.empty(PAIR * len(network)),
+            blocks=np.empty(BLOCK * len(network.exit_nodes)),
+            decays=np.empty(MODES * len(network)),
+            spare=np.zeros(PAIR * (len(network) + 1)),
+        )
         self._cache = _NO_CACHE
         self._factors = _NO_FACTORS
         self._policy = CellPolicy(modes, eliminate_from=math.inf, most_sweeps=_FEW_SWEEPS, factoring_work=0)
@@ -56,18 +62,12 @@ class Stepper:
 
     def solve(self, mesh: Array) -> Stepped:
         network = self._network
-        count, cells, exits = len(network), len(mesh) - 1, len(network.exit_nodes)
+        count, cells = len(network), len(mesh) - 1
         self._make_room(cells)
         moments = np.zeros((count, cells, 2, MODES))
         self._add_spilled(mesh, moments)
         held, departed = np.zeros((2, count, cells + 1, 2))
         inflows = Inflows(mesh, moments.reshape(-1), held, departed)
-        cell = Cell(
-            pairs=np.empty(PAIR * count),
-            blocks=np.empty(BLOCK * exits),
-            decays=np.empty(MODES * count),
-            spare=np.zeros(PAIR * (count + 1)),
-        )
         slots = np.empty(cells, np.int64)
         packed, points = network.packed("now"), self.points.followed
         n = work = 0
@@ -80,7 +80,7 @@ class Stepper:
                 self._policy,
                 self._factors,
                 self._cache,
-                cell,
+                self._cell,
                 slots,
                 thread_scratch(),
             )

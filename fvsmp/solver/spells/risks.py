@@ -60,8 +60,7 @@ class Risks:
     """The clocks of one state. A target from `states` on is an `AgedEntry`, which brings its own age."""
 
     def __init__(self, state: int, clocks: Sequence[Clock], states: float = math.inf) -> None:
-        several = len(clocks) > 1
-        if several:
+        if len(clocks) > 1:
             clocks = _pooled(clocks)
         self.state = state
         self.clocks = clocks
@@ -132,6 +131,8 @@ class Risks:
         if hazards.drawn is not None:
             chances *= hazards.drawn[:, :, LEFT]
             missed *= hazards.drawn[:, :, LEFT]
+        if len(self.clocks) == 1 and not self.branches_by_age:  # the usual case, which needs no sums
+            return SampledHazards(hazards.rates, hazards.cumulative, np.sign(chances), missed[0])
         return SampledHazards(
             rates=self.by_outlet(hazards.rates, age),
             cumulative=hazards.cumulative,

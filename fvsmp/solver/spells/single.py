@@ -61,7 +61,7 @@ def tabulate(risks: Risks, entry_age: float, precision: Precision) -> Spell:
 
     atoms = _atoms_after(risks, entry_age, edges[-1])
     breaks = [age for age in risks.breaks if entry_age < age <= edges[-1]] + atoms.ages.tolist()
-    if breaks or not (edges[1:] > edges[:-1]).all():
+    if breaks or np.count_nonzero(edges[1:] <= edges[:-1]):
         edges = merged(edges, breaks, low=entry_age, high=edges[-1])
     if has_density:
         densities = _densities(risks, edges, origin, singular, precision)
