@@ -13,11 +13,11 @@ from typing import Any
 import h5py
 import numpy as np
 
-from fvsmp.measures.arguments import AXES
-from fvsmp.files.results import hdf5
 from fvsmp.files.atomic import PathLike
-from fvsmp.files.results.writing import measure_keys
+from fvsmp.files.results import hdf5
 from fvsmp.files.results.tables import Flat
+from fvsmp.files.results.writing import measure_keys
+from fvsmp.measures.arguments import AXES
 from fvsmp.piecewise import Array
 
 FORMAT, FORMAT_VERSION = "fvsmp-sweep", 1

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fvsmp.measures.arguments import AXES
 from fvsmp.case import Measure, Result
 from fvsmp.estimate import Estimate
 from fvsmp.files.atomic import PathLike, replacing
+from fvsmp.measures.arguments import AXES
 from fvsmp.piecewise import Array
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")

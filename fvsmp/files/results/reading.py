@@ -1,0 +1,145 @@
+"""Reading result files. docs/result-files.md has the layout."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from fvsmp.case import Measure, Result
+from fvsmp.errors import AccuracyWarning, InputError
+from fvsmp.files.atomic import PathLike
+from fvsmp.files.results import hdf5, tables
+from fvsmp.files.results.writing import FORMAT, FORMAT_VERSION, state_axis
+from fvsmp.measures.arguments import AXES
+from fvsmp.model.start import index_of
+from fvsmp.piecewise import Array
+from fvsmp.settings import Settings
+from fvsmp.solver.densities.history import Density, History
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StoredResult:
+    """What a result file holds. `probability[time, state]` runs along `times` and `states`.
+
+    `results` are the measures with their estimates, `snapshots` the times of the stored densities,
+    and `text` the case file. `version` is the release that wrote the file. `note` is empty, unless the
+    probabilities or the densities fall short of the tolerance. `parts` are those of the solution.
+
+    >>> import fvsmp as fv
+    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+    >>> note = fv.save_result(fv.Case(unit, horizon=10).run(), "unit.h5")
+    >>> round(fv.load_result("unit.h5").density("1", t=7.5).probability, 5)
+    0.1
+    """
+
+    path: Path
+    name: str
+    title: str
+    time_unit: str
+    text: str
+    parameters: Mapping[str, Any]
+    settings: Settings
+    version: str
+    grid: str
+    horizon: float
+    discrete: bool
+    states: tuple[str, ...]
+    down: tuple[str, ...]
+    times: Array
+    probability: Array
+    results: tuple[Result, ...]
+    snapshots: Array
+    note: str
+    _flux: Mapping[str, Any] = field(repr=False)
+    parts: Mapping[str, "StoredResult"] = field(default_factory=dict)
+
+    @cached_property
+    def history(self) -> History:
+        """The boundary fluxes, from which every density follows."""
+        if self.parts:
+            raise InputError(f"{self.path}: the densities are those of its parts: {', '.join(self.parts)}")
+        if self.note:
+            warnings.warn(f"{self.path}: {self.note}", AccuracyWarning, stacklevel=3)
+        try:
+            return History.from_arrays(self.states, self._flux)
+        except (LookupError, TypeError, ValueError) as problem:
+            raise InputError(f"{self.path}: flux/ is damaged ({problem}); run the case again") from None
+
+    def density(self, state: str, t: float) -> Density:
+        """The density over age of `state`, at any time up to the horizon."""
+        return self.history.density(index_of(state, self._index), t)
+
+    @cached_property
+    def _index(self) -> dict[str, int]:
+        return {state: index for index, state in enumerate(self.states)}
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.states)} states, {len(self.results)} measures"
+        return f"StoredResult({self.name!r}, {counts}, horizon={self.horizon:g})"
+
+
+def load_result(path: PathLike) -> StoredResult:
+    """Read a result file. Nothing is solved, no code from the file is run, and the file is not kept open.
+
+    >>> import fvsmp as fv
+    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+    >>> note = fv.save_result(fv.Case(unit, [fv.Measure("mttf")]).run(), "unit.h5")
+    >>> fv.load_result("unit.h5").results[0].estimate.value
+    1.0
+    """
+    with hdf5.reading(path, FORMAT, FORMAT_VERSION) as file:
+        measures = sorted(file["measures"].values(), key=lambda group: group.attrs["number"])
+        return _read_solved(file, Path(path), tuple(map(_read_measure, measures)))
+
+
+def _read_solved(group: h5py.Group, path: Path, results: tuple[Result, ...] = ()) -> StoredResult:
+    """A part takes from the whole what it does not state itself."""
+    about = {**group.file.attrs, **group.attrs}
+    states = tuple(group[state_axis(group)].asstr()[()])
+    times, probability = group["time"][()], group["probability"][()]
+    if probability.shape != (len(times), len(states)):
+        raise ValueError("probability does not match time and state")
+    parts = [_read_solved(group[f"parts/{k}"], path) for k in range(len(group.get("parts", ())))]
+    flux = {} if parts else group["flux"]
+    return StoredResult(
+        path=path,
+        name=about["name"],
+        title=about["title"],
+        time_unit=about["time_unit"],
+        text=about["case"],
+        parameters=dict(json.loads(about["parameters"])),
+        settings=Settings(**{own.name: about[own.name] for own in fields(Settings) if own.name in about}),
+        version=about["program_version"],
+        grid=about["grid"],
+        horizon=float(about["horizon"]),
+        discrete=about["timing"] == "discrete",
+        states=states,
+        down=tuple(state for state, down in zip(states, group["down"][()], strict=True) if down),
+        times=times,
+        probability=probability,
+        results=results,
+        snapshots=group["density/0/snapshot"][()] if "density/0" in group else np.zeros(0),
+        note=about.get("note", ""),
+        _flux={name: data[()] for name, data in flux.items() if not data.is_scale},
+        parts={part.name: part for part in parts},
+    )
+
+
+def _read_measure(group: h5py.Group) -> Result:
+    about, args = dict(group.attrs), dict(json.loads(group.attrs["arguments"]))
+    for name in AXES:
+        if name in group:
+            args[name] = group[name][()].tolist()
+        elif args.get(name) == "inf":
+            args[name] = np.inf
+    if "expected" in group:
+        args.update(expected=group["expected"][()].tolist(), within=float(about["within"]))
+    value, error = np.asarray(group["value"][()], float), np.asarray(group["error"][()], float)
+    estimate = tables.stored_estimate(value, error, about["converged"], about["note"])
+    return Result(Measure(about["measure"], **args), estimate)
