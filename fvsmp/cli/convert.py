@@ -8,6 +8,7 @@ from fvsmp.cli.terminal import printable, say
 from fvsmp.files.cases.conversion import converted
 from fvsmp.files.cases.writing import create
 from fvsmp.files.importers import Options
+from fvsmp.files.importers.chain import CHOICES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +31,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--time", choices=("continuous", "discrete"), help="whether the numbers are rates or probabilities"
     )
+    parser.add_argument("--layout", choices=CHOICES["layout"], help="for a table that could be either")
+    parser.add_argument("--values", choices=CHOICES["values"], help="what a table's numbers are")
+    parser.add_argument("--column", metavar="HEADING", help="the column of a list that times its transitions")
+    parser.add_argument(
+        "--time-unit", default="", metavar="UNIT", help="the case's unit, to which a table's are converted"
+    )
     parser.add_argument("--sheet", help="the sheet of a workbook")
     parser.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
     parser.add_argument("--encoding", help="a code page such as cp1250, for a file that is not Unicode")
@@ -37,14 +44,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     path = Path(args.out or f"{Path(args.file).stem}.toml")
-    options = Options(args.labels, args.sheet, args.decimal, args.encoding, args.time)
+    options = Options(**{key: value for key, value in vars(args).items() if key in Options._fields})
     placing = {key: getattr(args, key) for key in ("initial", "down", "up") if getattr(args, key) is not None}
-    text, missing = converted(args.file, options, placing, path.parent)
+    text, missing, notes = converted(args.file, options, placing, path.parent)
     if args.out == "-":
         sys.stdout.buffer.write(text.encode())
     else:
         create(path, text)
         print(f"Wrote {printable(path)}")
+    for note in notes:
+        say(str(note))
     if missing:
         say(f"left for you to set: {'; '.join(missing)}")
     return 0

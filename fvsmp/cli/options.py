@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from fvsmp.cli.terminal import say
 from fvsmp.errors import InputError, number
 
 if TYPE_CHECKING:
@@ -34,10 +35,28 @@ def overrides(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def chosen_case(args: argparse.Namespace) -> "Case":
-    """The case on the command line, with --set applied."""
+    """The case on the command line, with --set applied. How its files were read goes to standard error."""
     from fvsmp.files.cases.reading import read_case
 
-    return read_case(args.case).case(overrides(args))
+    source = read_case(args.case)
+    case = source.case(overrides(args))
+    for note in source.notes:
+        say(str(note))
+    return case
+
+
+def say_reading(args: argparse.Namespace) -> None:
+    """Say how the case's files are read, for a command that leaves the reading to a study."""
+    from fvsmp.files.cases.reading import read_case
+
+    if args.case.lower().endswith(".py"):
+        return  # it refers to no files, and reading it would run it
+    source = read_case(args.case)
+    with suppress(InputError):  # the study may give the parameters sound values, or will say what is wrong
+        if source.files:
+            source.case(overrides(args))
+    for note in source.notes:
+        say(str(note))
 
 
 def assignments(option: str, items: Iterable[str]) -> dict[str, str]:

@@ -51,6 +51,8 @@ def _show(display: parallel.Display, as_json: bool, run: Run) -> None:
     if run.failure and run.failure.bad_input and display.total == 1:
         raise InputError(run.failure.message)
     with display.paused() as output:
+        for line in run.reading:
+            say(f"{run.name}: {line}")
         if as_json:
             print(json.dumps(_as_json(run)), file=output, flush=True)
         elif run.results:

@@ -36,6 +36,7 @@ def main(args: argparse.Namespace) -> int:
     for name, text in options.assignments("--vary", args.vary).items():
         with located(f"--vary {name}={text:.60}"):
             vary[name] = values_of(text)
+    options.say_reading(args)
     display, parameters = parallel.Display("points"), options.overrides(args)
     with parallel.session(args, display) as keywords:
         done = sweep(args.case, vary, parameters=parameters, **keywords)

@@ -3,10 +3,14 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fvsmp.errors import InputError, located
+from fvsmp.files.notes import ReadingNote, notes_on
 from fvsmp.files.text import excerpt, read_bytes
+
+if TYPE_CHECKING:
+    from fvsmp.files.importers.samples import ColumnReading
 
 
 class Folder:
@@ -19,7 +23,7 @@ class Folder:
         self.path = path
         self.contents: dict[str, bytes] = {}
         self._listings: dict[str, list[str]] = {}
-        self._columns: dict[str, list[float]] = {}
+        self._columns: dict[tuple[str, str], ColumnReading] = {}
 
     def read(self, name: str) -> bytes:
         if name not in self.contents:
@@ -41,14 +45,25 @@ class Folder:
             raise InputError("only the case's own text was kept, not this file; use the case file")
         return self.path / os.path.expanduser(name.replace("\\", "/").replace("\0", "?"))
 
-    def column(self, file: Any, name: Any = None, *, sheet: Any = None, decimal: Any = None) -> list[float]:
+    def column(
+        self, file: Any, name: Any = None, *, sheet: Any = None, decimal: Any = None, rows: Any = None
+    ) -> list[float]:
         """The numbers in one column of a table, found by its heading or its position from 1."""
         from fvsmp.files.importers.samples import read_column
 
         if not isinstance(file, str):
             raise InputError(f"the file's name must stand in quotes, got {file!r:.60}")
-        key = repr((file, name, sheet, decimal))
+        key = (file, repr((name, sheet, decimal, rows)))
         if key not in self._columns:
             with located(excerpt(file, 200)):
-                self._columns[key] = read_column(self.read(file), name, sheet, decimal)
-        return self._columns[key]
+                self._columns[key] = read_column(self.read(file), name, sheet, decimal, rows)
+        return self._columns[key].values
+
+    def notes(self) -> list[ReadingNote]:
+        """How each column was read that has been asked for."""
+        notes = []
+        for (file, _), (values, account, warnings) in self._columns.items():
+            if values.converted_to:
+                account += f", converted to {values.converted_to}s"
+            notes += notes_on(file, account, warnings)
+        return notes

@@ -28,7 +28,7 @@ class Run:
     """How one case of a batch went. `file` is its result file, or None if there is a `failure`.
 
     `results` may be there in spite of a failure, if only the file could not be written. `note` is the
-    file's warning on its probabilities and densities.
+    file's warning on its probabilities and densities. `reading` says how the case's own files were read.
 
     >>> import fvsmp as fv
     >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
@@ -47,6 +47,7 @@ class Run:
     failure: Failure | None = None
     resumed: bool = False
     note: str = ""
+    reading: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -123,6 +124,7 @@ class _Job:
         run = self.run
         try:
             case = self.source.case(self.overrides)
+            run = replace(run, reading=tuple(map(str, self.source.notes)))
             if not self.remote:
                 check_writable(self.target)
             with located(str(run.path)):

@@ -159,7 +159,8 @@ def evaluate(
     """
     if not (callable(case) or isinstance(case, (str, os.PathLike))):
         raise InputError(f"give the file of a case, or a function that returns it; got {case!r:.60}")
-    evaluator = Evaluator.of(case if callable(case) else read_case(case), parameters)
+    source = case if callable(case) else read_case(case)
+    evaluator = Evaluator.of(source, parameters)
     listed = _listed(points)
     evaluator.check(dict.fromkeys(name for point in listed for name in point))
     done: dict[int, Evaluation] = {}
@@ -171,6 +172,8 @@ def evaluate(
 
     deliver([])
     evaluate_each(evaluator, listed, len(listed), deliver, pool.checked_workers(workers), executor)
+    if isinstance(source, CaseSource):
+        source.warn()
     return [done[position] for position in range(len(listed))]
 
 

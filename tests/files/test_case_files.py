@@ -259,3 +259,26 @@ def test_a_mutated_case_solves_or_is_refused():
         availability = np.asarray(outcome.results[0].estimate.value)
         assert ((availability >= 0) & (availability <= 1)).all()
     assert min(solved, refused) > 30
+
+
+NEIGHBOURLY = """\
+import fvsmp as fv
+import plantdata
+
+def case(unused=0):
+    from parts.pump import WAIT
+    return fv.Case(fv.Model([fv.Transition(0, 1, fv.fixed(plantdata.LIFE + WAIT))], 0, [1]))
+"""
+
+
+def test_each_python_case_has_its_own_neighbours():
+    for folder, life in (("A", 10), ("B", 20)):
+        written(NEIGHBOURLY, f"{folder}/unit.py")
+        written(f"LIFE = {life}", f"{folder}/plantdata.py")
+        Path(folder, "parts").mkdir()
+        written(f"WAIT = {life / 10}", f"{folder}/parts/pump.py")
+    sources = [read_case("A/unit.py"), read_case("B/unit.py")]
+    lives = [source.case().model.transitions[0].law.mean for source in 2 * sources]
+    assert lives == [11, 22, 11, 22]
+    written("import fvsmp, plantdata\ncase = fvsmp.load_case('B/unit.py')", "A/other.py")
+    assert fv.load_case("A/other.py").model.transitions[0].law.mean == 22

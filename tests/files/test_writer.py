@@ -100,3 +100,12 @@ def test_what_has_no_formula_is_refused_and_nothing_is_written(tmp_path, timing)
     with pytest.raises(fv.InputError, match="cannot hold"):
         fv.save_case(fv.Case(model), tmp_path / "case.toml")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_markov_chain_is_written_as_its_transitions(tmp_path):
+    generator = [[-1, 0, 1], [0, 0, 0], [8, 0, -8]]
+    model = fv.markov_chain(
+        generator, [0.5, 0, 0.5], ["c"], states="abc", rewards={"cost": fv.Reward({"c": 3})}
+    )
+    fv.save_case(fv.Case(model), tmp_path / "case.toml")
+    assert fv.load_case(tmp_path / "case.toml").model == model

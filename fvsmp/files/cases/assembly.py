@@ -22,6 +22,8 @@ def assemble_case(document: Document, scope: Scope, chain: "ImportedModel | None
     """The case. `chain` is what its `source` holds, and `about` are further keywords of `Case`."""
     model, labels = _model(document, scope, chain)
     measures = listed("measures", document.get("measures", []), "[[measures]] with two brackets")
+    if chain:
+        _refuse_unclear_rewards(measures, model, chain)
     options = {}
     with located("[solve]"):
         for key, given in table(document.get("solve", {}), schema.SOLVE).items():
@@ -36,6 +38,13 @@ def assemble_case(document: Document, scope: Scope, chain: "ImportedModel | None
         **about,
         **options,
     )
+
+
+def _refuse_unclear_rewards(measures: list[Any], model: Model, chain: "ImportedModel") -> None:
+    asked = [given.get("reward") for given in measures if isinstance(given, dict)]
+    for name, cause in chain.unclear_rewards.items():
+        if name in asked and name not in model.rewards:
+            raise InputError(cause)
 
 
 def _model(document: Document, scope: Scope, chain: "ImportedModel | None") -> tuple[Model, Labels]:

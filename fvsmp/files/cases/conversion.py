@@ -1,7 +1,9 @@
 """Another tool's model as the text of a case file."""
 
 from pathlib import Path
+from typing import NamedTuple
 
+from fvsmp import units
 from fvsmp.errors import located
 from fvsmp.files.cases.assembly import assemble_case
 from fvsmp.files.cases.labels import Labels
@@ -9,18 +11,33 @@ from fvsmp.files.cases.schema import Document
 from fvsmp.files.cases.writing import document_text
 from fvsmp.files.folder import Folder
 from fvsmp.files.formulas.functions import CONSTANTS
-from fvsmp.files.formulas.scope import Scope, texts_in
+from fvsmp.files.formulas.parameters import texts_in
+from fvsmp.files.formulas.scope import Scope
 from fvsmp.files.formulas.syntax import names_in
 from fvsmp.files.importers import ImportedModel, Options, read_source
+from fvsmp.files.notes import ReadingNote
 from fvsmp.files.text import check_size
 
+_LETTERS = ("a", "d", "h", "s", "y")
+"""With no unit of time given, 1/d is a formula in the parameter d."""
 
-def converted(file: str, options: Options, placing: Document, folder: Path = Path()) -> tuple[str, list[str]]:
-    """The text of a case that is to lie in `folder`, and what its author has yet to fill in.
+
+class Conversion(NamedTuple):
+    """The text of a case, what its author has yet to fill in, and how the source was read."""
+
+    text: str
+    missing: list[str]
+    notes: list[ReadingNote]
+
+
+def converted(file: str, options: Options, placing: Document, folder: Path = Path()) -> Conversion:
+    """The model in `file` as a case that is to lie in `folder`.
 
     `placing` holds any of `initial`, `down` and `up`.
     """
     options = options._replace(any_time=True, words=texts_in(placing))
+    if not options.time_unit:
+        options = options._replace(parameters=_LETTERS)
     chain = read_source(Folder(Path()), file, options)
     notes = {
         "": [f"Converted from {Path(file).name}."],
@@ -52,22 +69,27 @@ def converted(file: str, options: Options, placing: Document, folder: Path = Pat
     model["labels"] = {name: members for name, members in chain.labels.items() if name not in states}
     model.update(states=chain.states, transitions=chain.transitions)
     document: Document = {"model": model, "rewards": chain.rewards}
-    if unknowns := _parameters(chain):
+    if options.time_unit:
+        document["time_unit"] = options.time_unit
+    if unknowns := _parameters(chain, options.time_unit):
         document["parameters"] = dict.fromkeys(unknowns, float("nan"))
         notes["[parameters]"] = ["Give each a value."]
         missing.append(f"the parameters {', '.join(unknowns)}")
     else:
         checked = {key: value for key, value in model.items() if key not in ("transitions", "labels")}
-        assemble_case({"model": {**checked, "source": file}}, Scope({}, Folder(folder).column), chain)
+        scope = Scope({}, Folder(folder).column, options.time_unit)
+        assemble_case({"model": {**checked, "source": file}}, scope, chain)
     text = document_text(document, notes)
     with located(f"{file} as a case file"):
         check_size(len(text.encode()))
-    return text, missing
+    return Conversion(text, missing, chain.notes(file))
 
 
-def _parameters(chain: ImportedModel) -> list[str]:
-    formulas = texts_in(
-        [[row.get(key) for key in ("rate", "after", "probability")] for row in chain.transitions]
-    )
-    names = dict.fromkeys(name for formula in dict.fromkeys(formulas) for name in names_in(formula))
-    return [name for name in names if name not in (*CONSTANTS, "age")]
+def _parameters(chain: ImportedModel, time_unit: str) -> list[str]:
+    values = [row.get(key) for row in chain.transitions for key in ("rate", "after", "probability")]
+    values += [row["to"] for row in chain.transitions if isinstance(row["to"], dict)]
+    for reward in chain.rewards.values():
+        values += [reward["states"], [jump["value"] for jump in reward["transitions"]]]
+    names = dict.fromkeys(name for formula in dict.fromkeys(texts_in(values)) for name in names_in(formula))
+    known = {*CONSTANTS, *units.formula_values(time_unit), "age"}
+    return [name for name in names if name not in known]

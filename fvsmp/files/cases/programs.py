@@ -9,9 +9,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from fvsmp import units
 from fvsmp.case import Case
 from fvsmp.errors import InputError
+from fvsmp.files.cases.neighbours import Neighbours
 from fvsmp.files.formulas.scope import Scope
+from fvsmp.files.formulas.syntax import names_in
 
 
 class Program:
@@ -21,6 +24,7 @@ class Program:
         module = ModuleType(f"_fvsmp_case_{abs(hash((text, path))):x}")
         module.__file__ = self._file = str(path)
         sys.modules[module.__name__] = module  # dataclasses and pickle look their module up
+        self._neighbours = Neighbours(path.parent)
         with self._running():
             exec(compile(text, self._file, "exec"), vars(module))
         self._case = getattr(module, "case", None)
@@ -56,20 +60,26 @@ class Program:
             if isinstance(values[name], str) and not isinstance(self.parameters[name], str)
         }
         if formulas:
-            scope = Scope({**{name: v for name, v in values.items() if type(v) in (int, float)}, **formulas})
+            numbers = {name: value for name, value in values.items() if type(value) in (int, float)}
+            scope = Scope(numbers | formulas, time_unit=self._time_unit(formulas))
             values.update({name: scope[name] for name in formulas})
         for name, value in values.items():
             if isinstance(self.parameters[name], int) and isinstance(value, float) and value.is_integer():
                 values[name] = int(value)
         return values
 
+    def _time_unit(self, formulas: Mapping[str, str]) -> str:
+        """Only a built case tells its unit, so one is built from the defaults if a formula needs it."""
+        names = {name for formula in formulas.values() for name in names_in(formula)}
+        if names & units.FORMULA_NAMES <= self.parameters.keys():
+            return ""
+        return self.case({}).time_unit
+
     @contextmanager
     def _running(self) -> Iterator[None]:
         """Run the file's code as a script's: it can import its neighbours. What it prints is no result."""
-        folder = str(Path(self._file).parent)
-        sys.path.insert(0, folder)
         try:
-            with redirect_stdout(sys.stderr):
+            with self._neighbours.importable(), redirect_stdout(sys.stderr):
                 yield
         except SyntaxError as problem:
             raise InputError(f"line {problem.lineno}: not valid Python: {problem.msg}") from None
@@ -78,6 +88,3 @@ class Program:
             lines = [line for frame, line in frames if frame.f_code.co_filename == self._file]
             kind = "" if isinstance(problem, InputError) else f"{type(problem).__name__}: "
             raise InputError(f"{f'line {lines[-1]}: ' if lines else ''}{kind}{problem}") from problem
-        finally:
-            if folder in sys.path:
-                sys.path.remove(folder)

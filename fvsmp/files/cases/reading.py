@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -13,7 +14,9 @@ from fvsmp.errors import InputError, located, unknown
 from fvsmp.files.cases import schema
 from fvsmp.files.cases.assembly import assemble_case
 from fvsmp.files.folder import Folder
-from fvsmp.files.formulas.scope import Scope, texts_in
+from fvsmp.files.formulas.parameters import texts_in
+from fvsmp.files.formulas.scope import Scope
+from fvsmp.files.notes import ReadingNote
 from fvsmp.files.text import decode, read_bytes
 from fvsmp.model.model import Model
 
@@ -49,6 +52,19 @@ class CaseSource:
         """The content of the files that the case refers to."""
         return self._folder.contents
 
+    @property
+    def notes(self) -> list[ReadingNote]:
+        """How the files were read. Samples are among them once `case` has been called."""
+        chain = None if self.is_python else self._chain
+        of_source = chain.notes(self._document["model"]["source"]) if chain else []
+        return of_source + self._folder.notes()
+
+    def warn(self) -> None:
+        """Give those of the `notes` that are warnings to the caller of a public function."""
+        for note in self.notes:
+            if note.is_warning:
+                warnings.warn(note.text, stacklevel=3)
+
     def case(self, overrides: Mapping[str, Any] | None = None) -> Case:
         """The case, with some parameters replaced by numbers or formulas."""
         overrides = overrides or {}
@@ -59,11 +75,15 @@ class CaseSource:
             if self.is_python:
                 return self._program.case(overrides, name=self.name, text=self.text)
             given = {**self.parameters, **overrides}
-            scope = Scope(given, self._folder.column)
+            scope = Scope(given, self._folder.column, self._time_unit)
             values = {name: _recorded(scope[name], own) for name, own in given.items()}
             return assemble_case(
                 self._document, scope, self._chain, name=self.name, text=self.text, parameters=values
             )
+
+    @property
+    def _time_unit(self) -> str:
+        return schema.words(self._document, "time_unit", "")
 
     @cached_property
     def _program(self) -> "Program":
@@ -101,10 +121,11 @@ class CaseSource:
             return None
         from fvsmp.files.importers import Options, read_source
 
-        names = texts_in([model.get(key) for key in ("initial", "up", "down", "states")])
-        keys = ("labels", "sheet", "decimal", "encoding", "time")
+        keys = (*schema.SOURCE[1:], "time")
         given = {key: model[key] for key in keys if isinstance(model.get(key), str)}
-        options = Options(**given, words=names)
+        options = Options(
+            **given, time_unit=self._time_unit, parameters=self.parameters, words=_state_names(model)
+        )
         return read_source(self._folder, model["source"], options)
 
     def _gather_files(self) -> None:
@@ -128,6 +149,17 @@ class CaseSource:
 
     def __repr__(self) -> str:
         return f"CaseSource({str(self.path or self.name)!r}, parameters={self.parameters!r:.200})"
+
+
+def _state_names(model: schema.Document) -> list[str]:
+    """The names by which [model] refers to states."""
+    names: list[Any] = []
+    for key in ("initial", "up", "down", "states"):
+        given = model.get(key)
+        names += given if isinstance(given, (list, dict)) else [given]
+    if isinstance(model.get("labels"), dict):
+        names += texts_in(model["labels"])
+    return [str(name) for name in names if type(name) in (str, int)]
 
 
 def _recorded(value: Any, given: Any) -> float | str:
@@ -158,6 +190,8 @@ def source_from_text(text: str, name: str) -> CaseSource:
 def load_case(path: str | os.PathLike[str], /, **parameters: Any) -> Case[Model]:
     """The case in a TOML or Python file. Keywords replace its parameters, by numbers or formulas.
 
+    What may have been misread in a spreadsheet, such as a column that was ignored, is a `UserWarning`.
+
     >>> import fvsmp as fv
     >>> from pathlib import Path
     >>> size = Path("fuse.toml").write_text('''
@@ -169,4 +203,7 @@ def load_case(path: str | os.PathLike[str], /, **parameters: Any) -> Case[Model]
     >>> fv.load_case("fuse.toml", life=250).run().results[0].estimate.value
     250.0
     """
-    return read_case(path).case(parameters)
+    source = read_case(path)
+    case = source.case(parameters)
+    source.warn()
+    return case

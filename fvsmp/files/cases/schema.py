@@ -12,7 +12,7 @@ from fvsmp.files.text import excerpt
 Document = dict[str, Any]
 
 TOP = ("title", "time_unit", "parameters", "model", "rewards", "solve", "measures")
-SOURCE = ("source", "labels", "sheet", "decimal", "encoding")
+SOURCE = ("source", "labels", "sheet", "decimal", "encoding", "layout", "values", "column")
 MODEL = ("initial", "initial_age", "down", "up", "time", "states", "transitions", *SOURCE)
 TRANSITION = ("from", "to", "after", "rate", "probability", "keep_age")
 REWARD = ("states", "transitions")

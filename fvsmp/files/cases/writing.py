@@ -19,6 +19,7 @@ from fvsmp.files.text import check_size
 from fvsmp.laws import Law
 from fvsmp.laws.hazard import HazardFunction
 from fvsmp.laws.parametric import Exponential
+from fvsmp.model.matrix import MatrixModel
 from fvsmp.model.model import Model
 from fvsmp.model.transition import Transition
 from fvsmp.settings import Settings
@@ -69,7 +70,7 @@ def case_text(case: Case) -> str:
 
 
 def _model(model: Model) -> Document:
-    if type(model) is not Model:
+    if type(model) not in (Model, MatrixModel):
         raise InputError(f"{model!r} is made of Python functions, which a TOML file cannot hold")
     table: Document = {"initial": model.initial, "down": model.down}
     if model.initial_age != 0:

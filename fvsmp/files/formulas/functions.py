@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from fvsmp import limits
+from fvsmp import laws, limits
 from fvsmp.errors import InputError, number, positive, unknown, whole
+from fvsmp.files.formulas.syntax import BINDING
+from fvsmp.files.text import excerpt
 
 CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
 
@@ -125,3 +127,37 @@ def call(name: str, function: Callable[..., Any], values: Sequence[Any], keyword
             )
             raise InputError(f"{name}({usage}): {problem}") from None
         raise
+
+
+def arithmetic(name: str, values: list[Any], text: str) -> Any:
+    """An elementwise function of numbers or lists, within the formula `text`."""
+    if name in ("min", "max") and len(values) == 1:
+        (array,) = _arrays(name, values)
+        if not array.size:
+            raise InputError(f"in {excerpt(text)}, {name} of an empty list is not defined")
+        return float(array.min() if name == "min" else array.max())
+    plain = all(isinstance(value, float) for value in values)
+    with np.errstate(all="ignore"):
+        result = ELEMENTWISE[name][0](*(values if plain else _arrays(name, values)))
+    if math.isfinite(result) if plain else np.isfinite(result).all():
+        return result.tolist()
+    if plain and not math.isnan(result) and any(map(math.isinf, values)):
+        return float(result)
+    shown = [f"{value:g}" if isinstance(value, float) else "[...]" for value in values]
+    operation = f" {name} ".join(shown) if name in BINDING else f"{name}({', '.join(shown)})"
+    cause = "is not defined" if np.isnan(result).any() or 0 in values else "is too large for double precision"
+    raise InputError(f"in {excerpt(text)}, {operation} {cause}")
+
+
+def _arrays(name: str, values: list[Any]) -> list[Any]:
+    try:
+        arrays = [np.array(value) for value in values]
+    except ValueError:
+        raise InputError(f'"{name}" needs lists whose rows have the same length') from None
+    for value, array in zip(values, arrays, strict=True):
+        if array.dtype != float:
+            hint = "; change a law with scaled(law, by) or shifted(law, by)" * isinstance(value, laws.Law)
+            raise InputError(f'"{name}" works on numbers, got {value!r:.60}{hint}')
+    if len({array.shape for array in arrays} - {()}) > 1:
+        raise InputError(f'"{name}" needs lists of the same length')
+    return arrays

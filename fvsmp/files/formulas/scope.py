@@ -5,18 +5,20 @@ whose arguments are known; whatever depends on `age` is left over as a program.
 """
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
-from graphlib import CycleError, TopologicalSorter
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fvsmp import laws, limits
+from fvsmp import laws, limits, units
 from fvsmp.errors import InputError, located, number, unknown
 from fvsmp.files.formulas.age import AgeFormula
-from fvsmp.files.formulas.functions import CONSTANTS, ELEMENTWISE, RANGES, call
-from fvsmp.files.formulas.syntax import BINDING, KEYWORDS, NAME, Step, names_in, parse
+from fvsmp.files.formulas.durations import Durations
+from fvsmp.files.formulas.functions import CONSTANTS, ELEMENTWISE, RANGES, arithmetic, call
+from fvsmp.files.formulas.parameters import ordered
+from fvsmp.files.formulas.syntax import KEYWORDS, Step, parse
 from fvsmp.files.text import excerpt
 from fvsmp.laws.foreign import as_law
 
@@ -24,6 +26,7 @@ _AGE = Step("name", "age")
 _OTHER_NAMES = dict.fromkeys(("deterministic", "det", "constant", "dirac", "delay"), "fixed")
 _CHOICES = {"where": (0, 1, 2), "if": (1, 0, 2)}
 """The positions of the condition, and of the values if it holds and if not."""
+_FRACTION_OF_UNIT = re.compile(rf"(?<![\w.])(\d+)/(\d+) *({'|'.join(sorted(units.FORMULA_NAMES))})\b")
 
 
 class _Known(NamedTuple):
@@ -41,20 +44,28 @@ class _Known(NamedTuple):
 class Scope:
     """The values of parameters, which may refer to each other in any order.
 
-    `column` reads a sample from a file.
+    `column` reads a sample from a file. Units stand for their length in `time_unit`.
 
     >>> Scope({"mean": "2 * half", "half": 4}).value("exponential(mean=mean)")
     exponential(rate=0.125)
+    >>> Scope({}, time_unit="h").value("2 days + 90 minutes")
+    49.5
     """
 
     def __init__(
-        self, parameters: Mapping[str, Any], column: Callable[..., list[float]] | None = None
+        self,
+        parameters: Mapping[str, Any],
+        column: Callable[..., list[float]] | None = None,
+        time_unit: str = "",
     ) -> None:
         self._lists = RANGES if column is None else {**RANGES, "column": column}
-        self._known = {name: _Known(value) for name, value in CONSTANTS.items()}
+        self._time_unit = time_unit
+        self._units = units.FORMULA_NAMES - parameters.keys()
+        constants = CONSTANTS | units.formula_values(time_unit)
+        self._known = {name: _Known(value) for name, value in constants.items()}
         self._formulas: dict[str, _Known] = {}
         self._listed = 0
-        for name in _ordered(parameters):
+        for name in ordered(parameters):
             with located(f"parameter {excerpt(name)}"):
                 self._known[name] = self._evaluate(parameters[name], 0)
 
@@ -86,6 +97,7 @@ class Scope:
         raise InputError(f"expected a number, a formula or a list, got {shown}")
 
     def _run(self, text: str) -> _Known:
+        self._check_fractions(text)
         left: list[Any] = []
         for step in parse(text):
             kind, item, count, _ = step
@@ -113,13 +125,26 @@ class Scope:
             raise InputError(f"expected a number or a law, got the text {excerpt(left[0].value)}")
         return left[0]
 
+    def _check_fractions(self, text: str) -> None:
+        """People write 1/2 year for half a year, and 1/2 years for a rate."""
+        for fraction in _FRACTION_OF_UNIT.finditer(text):
+            above, below, unit = fraction.groups()
+            if unit in self._known and self[unit] != 1:
+                raise InputError(
+                    f"{excerpt(fraction[0])} has two readings; "
+                    f"write ({above}/{below}) {unit}, or {above} / ({below} {unit})"
+                )
+
     def _named(self, name: str) -> Sequence[Any]:
         if name == "age":
             return [_AGE]
         if name not in self._known:
             if name in laws.BY_NAME:
                 raise InputError(f"{name} needs its arguments, as in {name}(...)")
-            raise unknown("parameter", name, [*self._known, "age"])
+            if name in units.FORMULA_NAMES:
+                advice = units.time_unit_needed(self._time_unit)
+                raise InputError(f'unknown parameter "{name}". If it is the unit, {advice}')
+            raise unknown("parameter", name, [*(own for own in self._known if own not in self._units), "age"])
         known = self._known[name]
         if isinstance(known.value, AgeFormula):
             return [_Known(step.item) if step.kind == "value" else step for step in known.value.program]
@@ -156,12 +181,14 @@ class Scope:
         self._spend(sum(argument.numbers for argument in arguments if isinstance(argument.value, list)))
         try:
             if _is_elementwise(step):
-                result = _arithmetic(name, values, text)
+                result = arithmetic(name, values, text)
             elif name in laws.BY_NAME:
-                law = call(name, laws.BY_NAME[name], values, step.keywords)
+                law = call(name, laws.BY_NAME[name], self._in_time_unit(values, text), step.keywords)
                 return _Known(law, whole.numbers, whole.laws + 1, whole.depth)
             else:
                 result = call(name, self._lists[name], values, step.keywords)
+                if isinstance(result, Durations) and result.mixed:
+                    result = result.in_unit(self._time_unit)
         except InputError as problem:
             return _Known(problem)
         if isinstance(result, float):
@@ -169,6 +196,14 @@ class Scope:
         size = len(result) if step.item in self._lists else int(np.size(result))
         self._spend(size)
         return _Known(result, size, depth=whole.depth)
+
+    def _in_time_unit(self, arguments: list[Any], text: str) -> list[Any]:
+        """A law takes a column in the case's unit, unless the formula does the scaling itself."""
+        if not any(isinstance(value, Durations) for value in arguments):
+            return arguments
+        if any(step.kind == "call" and step.item == "scaled" for step in parse(text)):
+            return arguments
+        return [own.in_unit(self._time_unit) if isinstance(own, Durations) else own for own in arguments]
 
     def _spend(self, numbers: int) -> None:
         """Short formulas can ask for long lists again and again."""
@@ -204,72 +239,3 @@ def _list(items: Sequence[_Known]) -> _Known:
             f"numbers, {limits.FORMULA_LAWS} laws or {limits.FORMULA_NESTING} levels of nesting; simplify it"
         )
     return _Known([item.value for item in items], max(numbers, 1), count, depth + 1)
-
-
-def _arithmetic(name: str, values: list[Any], text: str) -> Any:
-    if name in ("min", "max") and len(values) == 1:
-        (array,) = _arrays(name, values)
-        if not array.size:
-            raise InputError(f"in {excerpt(text)}, {name} of an empty list is not defined")
-        return float(array.min() if name == "min" else array.max())
-    plain = all(isinstance(value, float) for value in values)
-    with np.errstate(all="ignore"):
-        result = ELEMENTWISE[name][0](*(values if plain else _arrays(name, values)))
-    if math.isfinite(result) if plain else np.isfinite(result).all():
-        return result.tolist()
-    if plain and not math.isnan(result) and any(map(math.isinf, values)):
-        return float(result)
-    shown = [f"{value:g}" if isinstance(value, float) else "[...]" for value in values]
-    operation = f" {name} ".join(shown) if name in BINDING else f"{name}({', '.join(shown)})"
-    cause = "is not defined" if np.isnan(result).any() or 0 in values else "is too large for double precision"
-    raise InputError(f"in {excerpt(text)}, {operation} {cause}")
-
-
-def _arrays(name: str, values: list[Any]) -> list[Any]:
-    try:
-        arrays = [np.array(value) for value in values]
-    except ValueError:
-        raise InputError(f'"{name}" needs lists whose rows have the same length') from None
-    for value, array in zip(values, arrays, strict=True):
-        if array.dtype != float:
-            hint = "; change a law with scaled(law, by) or shifted(law, by)" * isinstance(value, laws.Law)
-            raise InputError(f'"{name}" works on numbers, got {value!r:.60}{hint}')
-    if len({array.shape for array in arrays} - {()}) > 1:
-        raise InputError(f'"{name}" needs lists of the same length')
-    return arrays
-
-
-def _ordered(parameters: Mapping[str, Any]) -> list[str]:
-    """The names, each after those that it refers to."""
-    needs = {}
-    for name, given in parameters.items():
-        if not NAME.fullmatch(name) or name in (*KEYWORDS, "age"):
-            raise InputError(
-                f"parameter {excerpt(name)}: a name is letters, digits and _, "
-                f"and none of age, {', '.join(KEYWORDS)}"
-            )
-        if isinstance(given, (str, list, tuple)):
-            with located(f"parameter {excerpt(name)}"):
-                needs[name] = [
-                    other for text in texts_in(given) for other in names_in(text) if other in parameters
-                ]
-    if not any(needs.values()):
-        return list(parameters)
-    try:
-        return list(TopologicalSorter({name: needs.get(name, ()) for name in parameters}).static_order())
-    except CycleError as problem:
-        circle = " -> ".join(reversed(problem.args[1]))
-        raise InputError(
-            f"parameters refer to each other in a cycle: {circle:.200}; give one a number"
-        ) from None
-
-
-def texts_in(given: Any) -> list[str]:
-    """Every string among nested lists and tables."""
-    pending, texts = [given], []
-    for item in pending:
-        if isinstance(item, str):
-            texts.append(item)
-        elif isinstance(item, (list, tuple, dict)):
-            pending.extend(item.values() if isinstance(item, dict) else item)
-    return texts

@@ -9,7 +9,7 @@ import re
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from fvsmp import limits
+from fvsmp import limits, units
 from fvsmp.errors import InputError
 from fvsmp.files.text import excerpt
 
@@ -30,6 +30,8 @@ class Step(NamedTuple):
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 BINDING = {"or": 2, "and": 3, **dict.fromkeys(COMPARISONS, 5), "+": 6, "-": 6, "*": 7, "/": 7, "**": 9}
 PREFIXES = {"not": ("not", 4), "-": ("negative", 8), "+": ("positive", 8)}
+_UNIT_BINDING = 8
+"""A unit multiplies what stands before it: 1 / 3 years is 1 / (3 years), and 10^3 h is (10^3) h."""
 KEYWORDS = ("if", "else", "and", "or", "not")
 NAME = re.compile(r"[^\W\d]\w*")
 
@@ -56,6 +58,11 @@ class _Parser:
     def next(self) -> str:
         return self.tokens[self.position][1]
 
+    @property
+    def binding(self) -> int:
+        """How tightly the next token binds, as an operator."""
+        return _UNIT_BINDING if self.next in units.FORMULA_NAMES else BINDING.get(self.next, 0)
+
     def take(self, word: str) -> bool:
         found = self.next == word
         self.position += found
@@ -68,6 +75,8 @@ class _Parser:
         hint = ""
         if word == "," and self.text[start - 1 : start + 2].replace(",", "").isdigit():
             hint = "; in a formula, decimals are written with a point"
+        elif kind == "name" and (unit := units.unit_named(word)):
+            hint = f'; if this is a unit, write "{unit}s"'
         place = f"character {start + 1} of {excerpt(self.text)}"
         return InputError(f"expected {wanted}, got {excerpt(word)} at {place}{hint}")
 
@@ -78,10 +87,10 @@ class _Parser:
                 f"the formula is nested deeper than the limit of {limits.FORMULA_NESTING}; simplify it"
             )
         self.operand(depth)
-        while BINDING.get(self.next, 0) > floor:
-            sign = self.next
-            self.position += 1
-            self.expression(depth + 1, BINDING[sign] - (sign == "**"))
+        while (binding := self.binding) > floor:
+            sign = "*" if self.next in units.FORMULA_NAMES else self.next
+            self.take(sign)
+            self.expression(depth + 1, binding - (sign == "**"))
             self.program.append(Step("call", sign, 2))
             if sign in COMPARISONS and self.next in COMPARISONS:
                 raise InputError(f'{excerpt(self.text)}: join two comparisons with "and"')

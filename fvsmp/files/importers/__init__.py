@@ -3,12 +3,12 @@
 import os
 import re
 
-from fvsmp.errors import InputError, located
+from fvsmp.errors import InputError, located, unknown
 from fvsmp.files.folder import Folder
-from fvsmp.files.importers import listing, matrix, prism, storm
-from fvsmp.files.importers.cells import read_sheet
-from fvsmp.files.importers.chain import ImportedModel, Options
+from fvsmp.files.importers import prism, storm
+from fvsmp.files.importers.chain import CHOICES, ImportedModel, Options
 from fvsmp.files.importers.explicit import Line, add_labels, lines_of
+from fvsmp.files.importers.tables import read_table
 from fvsmp.files.text import decode
 
 __all__ = ["ImportedModel", "Options", "read_source"]
@@ -27,14 +27,18 @@ def read_source(folder: Folder, name: str, options: Options) -> ImportedModel:
         if suffix in prism.SECTIONS:
             raise InputError("this file goes with a .tra file; name that one")
         is_table = suffix in _TABLES or data.startswith(b"PK\x03\x04")
-        lines = [] if is_table else _lines(folder, name, options)
+        content = "" if is_table else decode(data, options.encoding, options.words)
+        lines = list(lines_of(content))
         opening = next((text.lower() for _, text in lines if not text.startswith("//")), "")
-        if suffix == ".drn" or opening.startswith("@type"):
-            chain = storm.read_encoding(lines, options)
-        elif suffix in (".tra", ".pexp") or re.match(r"[cd]tmc$|#\s*transitions \(", opening):
+        is_encoding = suffix == ".drn" or opening.startswith("@type")
+        is_explicit = suffix in (".tra", ".pexp") or re.match(r"[cd]tmc$|#\s*transitions \(", opening)
+        _check(options, is_table=not (is_encoding or is_explicit))
+        if is_encoding:
+            chain = storm.read_encoding(content, options)
+        elif is_explicit:
             chain = None
         else:
-            chain = _read_table(data, options)
+            chain = read_table(data, options)
     if chain is None:
         return _read_explicit(folder, name, lines, options)
     if options.labels:
@@ -47,13 +51,15 @@ def _lines(folder: Folder, name: str, options: Options) -> list[Line]:
     return list(lines_of(decode(folder.read(name), options.encoding, options.words)))
 
 
-def _read_table(data: bytes, options: Options) -> ImportedModel:
-    sheet = read_sheet(data, options, columns=3)
-    if listing.named_header(sheet.rows) is None:
-        layout = matrix.labelled(sheet.rows, set(options.words)) or matrix.partly_labelled(sheet.rows)
-        if layout:
-            return matrix.read_matrix(layout, sheet, options)
-    return listing.read_listing(sheet, options)
+def _check(options: Options, is_table: bool) -> None:
+    for key in (*CHOICES, "column"):
+        given = getattr(options, key)
+        if given is not None and not is_table:
+            raise InputError(f"{key} is given, but this is not a spreadsheet")
+        if given is not None and given not in CHOICES.get(key, [given]):
+            raise unknown(f"choice of {key}", given, CHOICES[key])
+    if options.values and options.time == "discrete":
+        raise InputError("values is given, but in discrete time the numbers are probabilities")
 
 
 def _read_explicit(folder: Folder, name: str, lines: list[Line], options: Options) -> ImportedModel:
@@ -86,6 +92,8 @@ def _read_explicit(folder: Folder, name: str, lines: list[Line], options: Option
                 )
             taken.add(identity)
             prism.add_section(chain, part, entries, unnamed)
+    if companions:
+        chain.account += f", with {', '.join(os.path.basename(file) for file, _, _ in companions)}"
     return chain
 
 

@@ -4,18 +4,22 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from fvsmp import limits
-from fvsmp.errors import InputError, unknown
+from fvsmp.errors import InputError
 from fvsmp.files.importers.chain import Options
-from fvsmp.files.text import check_size, decode
+from fvsmp.files.importers.workbooks import Exact, read_workbook
+from fvsmp.files.text import decode, excerpt
 
+TITLES = 30
+"""How far down a header is looked for."""
 _DELIMITERS = "\t;|,"
 """The comma is last, since it also stands in numbers and in laws."""
+_ONE_CELL = re.compile(r'"[^"]*"|\[\d*,\d*\]')
+"""Quoted text, and the [,1] by which R prints a column's number."""
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\ufeff"))
 
 
@@ -29,18 +33,28 @@ class Row(NamedTuple):
     def filled(self) -> int:
         return len(self.cells) - self.cells.count("")
 
+    def at(self, position: int) -> str:
+        return self.cells[position] if position < len(self.cells) else ""
+
 
 class Sheet(NamedTuple):
     """`delimiter` is empty for a workbook."""
 
     rows: list[Row]
     delimiter: str
+    comments: Sequence[Row] = ()
+    warnings: Sequence[str] = ()
 
+    def captions(self, first: int, last: int) -> list[str]:
+        """The titles, notes and comments around the table that lies on these lines."""
+        around = [row for row in self.rows if not first <= row.line <= last]
+        return [", ".join(filter(None, row.cells)) for row in [*around, *self.comments][: 2 * TITLES]]
 
-class Exact(str):
-    """A cell that a workbook holds as a number, so that its point is a decimal point."""
-
-    __slots__ = ()
+    def check_width(self, row: Row, width: int, place: str) -> None:
+        """Refuse a row of more cells than `width`, which fills the gap in `place`."""
+        if len(row.cells) > width:
+            hint = "; a decimal comma needs quotes around its number" * (self.delimiter == ",")
+            raise InputError(f"line {row.line}: {len(row.cells)} {place.format(width)}{hint}")
 
 
 def read_sheet(data: bytes, options: Options, columns: int) -> Sheet:
@@ -53,22 +67,51 @@ def read_sheet(data: bytes, options: Options, columns: int) -> Sheet:
         raise InputError("sheet is given, but this is not a workbook")
     else:
         rows, delimiter = _delimited(decode(data, options.encoding, options.words), columns)
-    rows = [row for row in rows if not re.match(r"(#|//)(\s|$)", row.cells[0]) or _is_header(row, rows)]
+    words = set(options.words)
+    rows, comments = _apart_from_comments([row for row in rows if not _is_rule(row)], words)
     if not rows:
         raise InputError("the file is empty")
-    words = set(options.words)  # the case's own spelling of a name stays
+    warnings = [
+        f"line {row.line}, {excerpt(row.cells[0])}, was taken for a comment"
+        for row in comments
+        if _has_shape_of(rows[-1], row) and _has_figures(row)
+    ]
+    # The case's own spelling of a name stays.
     if spellings := {seen: word for word in words if (seen := _as_seen(word)) and seen not in words}:
         rows = [Row(line, [spellings.get(cell, cell) for cell in cells]) for line, cells in rows]
     wide = [row for row in rows if row.filled > 1] or rows
     margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in wide)
     if margin:
         rows = [Row(line, cells[margin:] or cells[-1:]) for line, cells in rows]
-    return Sheet(rows, delimiter)
+    return Sheet(rows, delimiter, comments, warnings[:3])
+
+
+def _is_rule(row: Row) -> bool:
+    """The line under the header of a table in Markdown."""
+    return all(re.fullmatch(r":?-{3,}:?|:-+:?|-+:|", cell) for cell in row.cells)
+
+
+def _apart_from_comments(rows: list[Row], words: set[str]) -> tuple[list[Row], list[Row]]:
+    """The rows and the comments. "# 1 failed" is a state if the case or another row names it."""
+    marked = [row for row in rows if re.match(r"(#|//)(\s|$)", row.cells[0])]
+    if not marked:
+        return rows, []
+    states = words | {cell for row in rows for cell in row.cells[1:]}
+    comments = [row for row in marked if row.cells[0] not in states and not _is_header(row, rows)]
+    lines = {row.line for row in comments}
+    return [row for row in rows if row.line not in lines], comments
 
 
 def _is_header(row: Row, rows: list[Row]) -> bool:
     """A lone # heads a column of numbers, and NumPy puts one before its whole header."""
-    return row is rows[0] and row.filled > 1 and len(row.cells) == len(rows[-1].cells)
+    if row is not rows[0] or not _has_shape_of(rows[-1], row):
+        return False
+    has_names = not any(re.fullmatch(r"[-\d.,eE]*\d|\w+\(.*\d.*", cell) for cell in row.cells[1:])
+    return has_names or row.cells[0] == "#" or row.cells[:2] in (["# 0", "1"], ["# 1", "2"])
+
+
+def _has_shape_of(model: Row, row: Row) -> bool:
+    return row.filled > 1 and len(row.cells) == len(model.cells)
 
 
 def _trimmed(lines: Iterable[tuple[int, list[str]]]) -> list[Row]:
@@ -93,6 +136,8 @@ def _as_seen(cell: str) -> str:
 
 
 def _delimited(text: str, columns: int) -> tuple[list[Row], str]:
+    if re.match(r"\s*(array\()?\[\[", text):  # as NumPy prints a matrix
+        text = re.sub(r"array\(|[][,)]", " ", text)
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*(?=\n)', text, re.IGNORECASE):
         text, delimiter = text[declared.end() :], declared[1]
     else:
@@ -107,16 +152,21 @@ def _delimited(text: str, columns: int) -> tuple[list[Row], str]:
 def _delimiter(text: str, columns: int) -> str:
     """The first delimiter that splits nearly as many of the opening lines as any other."""
     lines = islice((line for line in io.StringIO(text) if re.search(r"\w", line)), 200)
-    unquoted = [re.sub(r'"[^"]*"', "x", line) for line in lines if not line.startswith("# ")]
+    unquoted = [_ONE_CELL.sub('"', line) for line in lines if not line.startswith("# ")]
     for least in range(columns, 1, -1):  # a bare matrix of two states has only two columns
         counts = {mark: sum(line.count(mark) >= least - 1 for line in unquoted) for mark in _DELIMITERS}
-        spaced = sum(len(line.split()) >= least for line in unquoted) if columns > 2 else 0
+        spaced = sum(len(line.split()) >= least and (columns > 2 or _is_aligned(line)) for line in unquoted)
         most = max(counts.values())
-        if spaced > 2 * most:
+        if spaced > 2 * most and (columns > 2 or 2 * spaced >= len(unquoted)):
             return " "
         if most:
             return next(mark for mark in _DELIMITERS if counts[mark] >= 0.6 * most)
     return ","
+
+
+def _is_aligned(line: str) -> bool:
+    """One space may lie inside a cell, as in 1 500 or 90 min. Two do not, nor one after a quoted cell."""
+    return bool(re.search(r'^" \S|^\d+  +[-\d]|\S  +\S+  +\S', line))
 
 
 def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -148,27 +198,7 @@ def _rejoined(cells: list[str], delimiter: str) -> list[str]:
 
 
 def _workbook(data: bytes, name: str | None) -> list[Row]:
-    import zipfile
-
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            check_size(sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()))
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=cached)
-                for cached in (True, False)
-            )
-            titles = [sheet.title for sheet in values.worksheets]
-            if name is not None and name not in titles:
-                raise unknown("sheet", name, titles)
-            wanted = [name] if name else [s.title for s in values.worksheets if s.sheet_state == "visible"]
-            sheets = {title: _trimmed(_worksheet(values[title], formulas[title])) for title in wanted}
-    except InputError:
-        raise
-    except Exception as problem:  # a damaged archive or XML fails in many ways inside the library
-        raise InputError(f"this is not a readable .xlsx workbook ({problem!s:.80}); save it again") from None
+    sheets = {title: _trimmed(lines) for title, lines in read_workbook(data, name).items()}
     tables = [title for title, rows in sheets.items() if sum(map(_has_figures, rows)) > 1]
     tables = tables or [title for title, rows in sheets.items() if rows]
     if len(tables) > 1:
@@ -178,24 +208,3 @@ def _workbook(data: bytes, name: str | None) -> list[Row]:
 
 def _has_figures(row: Row) -> bool:
     return any(re.match(r"-?[\d.]|\w+\(", cell) for cell in row.cells)
-
-
-def _worksheet(values: Any, formulas: Any) -> Iterator[tuple[int, list[str]]]:
-    for sheet in (values, formulas):
-        sheet.reset_dimensions()  # the stated size may be wrong
-    for line, (row, written) in enumerate(zip(values.iter_rows(), formulas.iter_rows(), strict=True), 1):
-        if line > 2**20:
-            raise InputError("the sheet has more rows than a workbook can")
-        for cell, formula in zip(row, written, strict=True):
-            if cell.value is None and formula.data_type == "f" and cell.data_type not in ("s", "str"):
-                raise InputError(
-                    f"cell {formula.coordinate} holds a formula with no stored value; "
-                    "open the workbook in a spreadsheet, and save it"
-                )
-        yield line, [_cell_text(cell.value) for cell in row]
-
-
-def _cell_text(value: Any) -> str:
-    if type(value) in (int, float):
-        return Exact(repr(value).removesuffix(".0"))
-    return "" if value is None else str(value)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from fvsmp.errors import InputError
 from fvsmp.files.importers.chain import (
@@ -10,8 +10,8 @@ from fvsmp.files.importers.chain import (
     Entry,
     ImportedModel,
     Options,
-    by_source,
     check_count,
+    refuse_negative,
     refuse_probabilities,
 )
 from fvsmp.files.text import excerpt
@@ -78,12 +78,12 @@ def chain_of(size: int, entries: list[Entry], kind: str | None, options: Options
     check_count("states", size)
     if not size:
         raise InputError("the model has no states")
-    for source, target, value, line in entries:
-        if isinstance(value, float) and value < 0:
-            raise InputError(f"line {line}: the rate of {source} -> {target} is negative ({value:g})")
+    refuse_negative(entries)
     entries = [entry for entry in entries if entry.value]
     chain = ImportedModel([str(state) for state in range(size)])
-    if is_discrete(kind, options):
+    discrete = is_discrete(kind, options)
+    chain.account = "a DTMC, of probabilities" if discrete else "a CTMC, of rates"
+    if discrete:
         chain.add_steps(entries)
         return chain
     if kind is None and options.time != "continuous":
@@ -91,51 +91,6 @@ def chain_of(size: int, entries: list[Entry], kind: str | None, options: Options
     moving = {entry.source for entry in entries if entry.source != entry.target}
     chain.add_rates([entry for entry in entries if entry.source in moving])
     return chain
-
-
-def add_reward(
-    chain: ImportedModel,
-    name: str,
-    rates: Mapping[str, float],
-    jumps: Sequence[Entry],
-    entries: Sequence[Entry],
-) -> None:
-    """Add `rates` in states and sums on `jumps`, which must be among the transitions `entries`."""
-    reward = chain.rewards.setdefault(name, {"states": {}, "transitions": []})
-    for state, rate in rates.items():
-        if rate:
-            reward["states"][state] = reward["states"].get(state, 0) + rate
-    exits, joining = (
-        by_source([entry for entry in entries if entry.value]),
-        _by_pair(entries if jumps else []),
-    )
-    absorbing = {state for state, own in exits.items() if all(entry.target == state for entry in own)}
-    deadlocks = set(chain.labels.get("deadlock", ()))
-    for (source, target), own in _by_pair(jumps).items():
-        values = [float(entry.value) for entry in own]
-        if not any(values):
-            continue
-        parallel = joining.get((source, target), [])
-        if not parallel or len(own) not in (1, len(parallel)):
-            raise InputError(f"line {own[0].line}: the rewards on {source} -> {target} match no transition")
-        weights = [entry.value if isinstance(entry.value, float) else 1.0 for entry in parallel]
-        if not any(weights):
-            continue
-        # Transitions with different actions may join the same states: a jump earns their mean.
-        mean = values[0]
-        if len(set(values)) > 1:
-            mean = sum(value * weight for value, weight in zip(values, weights, strict=True)) / sum(weights)
-        if source not in absorbing:
-            reward["transitions"].append({"from": source, "to": target, "value": mean})
-        elif source not in deadlocks:
-            reward["states"][source] = reward["states"].get(source, 0) + mean * sum(weights)
-
-
-def _by_pair(entries: Sequence[Entry]) -> dict[tuple[str, str], list[Entry]]:
-    groups: dict[tuple[str, str], list[Entry]] = {}
-    for entry in entries:
-        groups.setdefault((entry.source, entry.target), []).append(entry)
-    return groups
 
 
 def add_labels(chain: ImportedModel, lines: Sequence[Line]) -> None:

@@ -1,6 +1,8 @@
 """A from/to list: one transition in each row, with its rate or its law."""
 
 import re
+from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 from fvsmp.errors import InputError
@@ -13,142 +15,97 @@ from fvsmp.files.importers.chain import (
     check_count,
     refuse_probabilities,
 )
-from fvsmp.files.importers.matrix import folded, with_stays, without_diagonal
-from fvsmp.files.importers.numerals import Numerals, is_numeral
-from fvsmp.files.importers.quantities import quantity, timing_key
+from fvsmp.files.importers.columns import ListColumns, Timing
+from fvsmp.files.importers.diagonals import with_stays, without_diagonal
+from fvsmp.files.importers.dimensions import find_unit, split_unit
+from fvsmp.files.importers.headings import Meaning, folded, heading_of, is_remark
+from fvsmp.files.importers.names import whole_number
+from fvsmp.files.importers.numerals import Numerals
+from fvsmp.files.importers.quantities import MISSING, quantity, timing_key
+from fvsmp.files.importers.timings import Figure, Timings
+from fvsmp.files.importers.workbooks import check_stored
 from fvsmp.files.text import excerpt
 
-_HEADINGS = {
-    "from": r"(state)?(from|source|src|origin)(state)?$",
-    "to": r"(state)?(to|target|dest|dst|destination)(state)?$",
-    "rate": r"\w*(rate|intensity|hazard|lambda|λ)s?(orlaw|law|per\w+)?$",
-    "law": r"(after|law|distribution)$",
-    "probability": r"(transition)?(p|prob|probability)$",
-    "keep_age": r"keepage$",
-    "unit": r"(time)?units?$",
-}
-_DURATION = re.compile(r"\b(mean|mt[a-z]{2,3}|time|duration|delay|after|hours|days|years|sojourn)\b")
-_TIME_UNIT = re.compile(
-    r"(?i)(?:\w* ?/ ?|per )?(?:(?P<s>s|sec|seconds?)|(?P<min>min|minutes?)|(?P<h>h|hrs?|hours?)"
-    r"|(?P<d>d|days?)|(?P<w>weeks?)|(?P<mo>months?)|(?P<y>y|yrs?|years?)|(?P<fit>fits?))(?:\^?-1|⁻¹)?"
-)
 _TRUTH = {"true": True, "yes": True, "1": True, "x": True, "false": False, "no": False, "0": False, "": False}
+_DIAGONAL_ROUNDING = 1e-5
+"""The least share by which a listed diagonal may miss the sum of its row."""
 
 
-def _roles(row: Row) -> dict[str, int]:
-    """The position of each column whose heading is known. A unit in brackets is passed over."""
-    roles: dict[str, int] = {}
-    for position, cell in enumerate(row.cells):
-        word = re.sub(r"[\W_]", "", re.split(r"[(\[]", cell.casefold())[0])
-        role = next((role for role, pattern in _HEADINGS.items() if re.match(pattern, word[:60])), None)
-        if role in roles and role != "unit":
-            role = f"second {role}"
-        if role:
-            roles[role] = position
-    return roles
-
-
-def named_header(rows: list[Row]) -> int | None:
-    """The index of the row that has the headings "from" and "to"."""
-    return next((k for k, row in enumerate(rows[:30]) if {"from", "to"} <= _roles(row).keys()), None)
-
-
-def _columns(rows: list[Row]) -> tuple[Row | None, dict[str, int], list[Row]]:
-    """The header if there is one, the role of each column, and the rows of transitions."""
-    start = named_header(rows)
-    if start is not None:
-        header, roles = rows[start], _roles(rows[start])
-        for role in roles:
-            if role.startswith("second"):
-                raise InputError(f'line {header.line}: two columns are headed as "{role.split()[1]}"')
-        if not roles.keys() & {"rate", "law"}:
-            others = [k for k in range(len(header.cells)) if k not in roles.values()]
-            if "probability" in roles:
-                others = [k for k in others if _DURATION.search(header.cells[k].casefold())]
-            if len(others) > 1 or not (others or "probability" in roles):
-                raise InputError(f'line {header.line}: head the column of rates or laws "rate" or "law"')
-            if others:
-                roles["value"] = others[0]
-        return header, roles, rows[start + 1 :]
-    wide = [row for row in rows if row.filled > 2]
-    if not wide or any(len(row.cells) > 3 for row in wide[:2]):
-        raise InputError(_no_layout(rows))
-    later = {folded(cell) for row in wide[1:] for cell in row.cells[:2]}
-    first = wide[0]
-    headed = bool(later) and not is_numeral(first.cells[2]) and later.isdisjoint(map(folded, first.cells[:2]))
-    start = rows.index(first)
-    for title in rows[:start]:
-        if title.filled == 2 and not later.isdisjoint(map(folded, title.cells)):
-            raise InputError(f"line {title.line}: a transition needs a source, a target and a rate or a law")
-    third = next((role for role, k in _roles(first).items() if headed and k == 2), "value")
-    third = third if third in ("rate", "law", "probability") else "value"
-    return first if headed else None, {"from": 0, "to": 1, third: 2}, rows[start + headed :]
-
-
-def _no_layout(rows: list[Row]) -> str:
-    header = next((row for row in rows if row.filled > 1), rows[0])
-    columns = {folded(cell): cell for cell in header.cells[1:] if cell}
-    body = {folded(row.cells[0]): row for row in rows if row.line > header.line}
-    if len(columns) > 1 and not columns.keys().isdisjoint(body):
-        for key, row in body.items():
-            if key not in columns:
-                return f"line {row.line}: the row {excerpt(row.cells[0])} of the matrix has no column"
-        for key, cell in columns.items():
-            if key not in body:
-                return f"line {header.line}: the column {excerpt(cell)} of the square matrix has no row"
-    return (
-        "this is neither a square matrix whose rows and columns name the same states, "
-        "nor a list with the columns from, to and rate"
-    )
-
-
-def read_listing(sheet: Sheet, options: Options) -> ImportedModel:
-    header, roles, rows = _columns(sheet.rows)
-    rows = _without_footnotes([row for row in rows if not header or row.cells != header.cells])
+def read_listing(columns: ListColumns, sheet: Sheet, options: Options) -> ImportedModel:
+    header = columns.header
+    rows = _without_footnotes([row for row in columns.rows if not header or row.cells != header.cells])
     check_count("transitions", len(rows))
     if not rows:
         raise InputError("the list has no transitions")
-    if "unit" in roles:
-        _check_units(rows, roles.pop("unit"))
-    width = len(header.cells) if header else 3
-    figures = [k for role, k in roles.items() if role not in ("from", "to", "keep_age")]
-    cells = ((row.line, row.cells[k]) for row in rows for k in figures if k < len(row.cells))
-    numerals = Numerals(cells, sheet.delimiter, options.decimal)
-    timings: list[str] = [role for role in ("rate", "law", "value") if role in roles] or ["probability"]
-    entries, extras = [], {}
+    is_stacked = header is not None and any(row.cells == header.cells for row in columns.rows)
+    columns = columns._replace(rows=rows)
     for row in rows:
-        if len(row.cells) > width:
-            hint = "; a decimal comma needs quotes around its number" * (sheet.delimiter == ",")
-            raise InputError(f"line {row.line}: {len(row.cells)} cells in a list of {width} columns{hint}")
-        own = {role: row.cells[k] if k < len(row.cells) else "" for role, k in roles.items()}
-        given = [own[role] for role in timings if own[role]]
-        if not own["from"] or not own["to"] or len(given) != 1:
-            if len(roles) == 3 and not own["from"] and row is rows[0] and row.filled > 1:
-                raise InputError(_no_layout(sheet.rows))
-            raise InputError(
-                f"line {row.line}: a transition needs a source, a target and one rate or law; "
-                f"got {excerpt(' | '.join(row.cells))}"
-            )
-        entries.append(Entry(own["from"], own["to"], quantity(given[0], numerals, row), row.line))
-        if extra := _extras(own, timings, numerals, row):
-            extras[row.line] = extra
-    chain = ImportedModel(_states(entries))
-    entries = [entry for entry in entries if entry.value or entry.line in extras]
-    numeric = all(isinstance(entry.value, float) for entry in entries)
-    if options.time == "discrete" and numeric and "rate" not in roles and not extras:
+        sheet.check_width(row, len(header.cells) if header else 3, "cells in a list of {} columns")
+    chosen = [_timing_of(row, columns) for row in rows]
+    ignored = _ignored(columns, chosen)
+    try:
+        chain = _chain(columns, chosen, sheet, options)
+    except InputError as problem:
+        if not ignored or not _repeats(columns):
+            raise
+        raise InputError(
+            f"{problem}. Rows that differ only in {', '.join(map(excerpt, ignored))} add up"
+        ) from None
+    repeats = "; rows that join the same states were added up" if _repeats(columns) else ""
+    chain.warnings += [f"the column {excerpt(heading)} was ignored{repeats}" for heading in ignored]
+    if repeats and is_stacked:
+        chain.warnings.append(f"the file holds several tables{repeats}")
+    return chain
+
+
+def _chain(columns: ListColumns, chosen: list[Timing], sheet: Sheet, options: Options) -> ImportedModel:
+    figures = _figures(columns, chosen, options.words)
+    cells = [(figure.line, split_unit(figure.cell)[0]) for figure in figures]
+    if "probability" in columns.roles:
+        cells += [(row.line, row.at(columns.roles["probability"])) for row in columns.rows]
+    numerals = Numerals(cells, sheet.delimiter, options.decimal)
+    meanings = {timing.heading.meaning for timing in chosen}
+    if meanings == {Meaning.PROBABILITY} and options.time != "discrete" and options.values is None:
+        _refuse_as_rates(columns.header)
+    first = columns.header or columns.rows[0]
+    timings = Timings(figures, numerals, sheet.captions(first.line, columns.rows[-1].line), options)
+    extras = {row.line: extra for row in columns.rows if (extra := _extras(row, columns, numerals))}
+    chain = ImportedModel(_states(timings.entries), warnings=timings.warnings)
+    chain.account = f"a from/to list of {timings.account}, {_place(chosen)}"
+    _refuse_zero_means(figures, timings.entries)
+    entries = [entry for entry in timings.entries if entry.value or entry.line in extras]
+    are_steps = meanings == {Meaning.PROBABILITY} or all(isinstance(entry.value, float) for entry in entries)
+    if options.time == "discrete" and are_steps and Meaning.RATE not in meanings and not extras:
         chain.add_steps(with_stays(entries))
         return chain
-    _check_meaning(entries, header, roles, options)
+    if options.time is None and Meaning.RATE not in meanings and not timings.are_stated:
+        refuse_probabilities(entries)
     chain.discrete = options.time == "discrete"
-    # A generator exported entry by entry has its diagonal among them.
-    loops = [entry for entry in entries if entry.source == entry.target and not _is_negative(entry)]
-    rest = [entry for entry in entries if entry.source != entry.target or _is_negative(entry)]
-    slack = dict.fromkeys(chain.states, 0.0)
-    for entry in filter(_is_negative, rest):
-        slack[entry.source] = -1e-5 * float(entry.value)
-    for source, target, value, line in sorted(loops + without_diagonal(rest, slack), key=lambda e: e.line):
-        chain.add({"from": source, "to": target, timing_key(value): value, **extras.get(line, {})}, line)
+    for entry in _without_listed_diagonal(entries):
+        row = {"from": entry.source, "to": entry.target, timing_key(entry.value): entry.value}
+        chain.add(row | extras.get(entry.line, {}), entry.line)
     return chain
+
+
+def _place(chosen: list[Timing]) -> str:
+    headings = dict.fromkeys(timing.heading.text for timing in chosen if timing.heading.text)
+    return f"under {' and '.join(map(excerpt, headings))}" if headings else "in the third column"
+
+
+def _refuse_zero_means(figures: list[Figure], entries: list[Entry]) -> None:
+    """In a matrix 0 fills the gaps. A list needs no row for a transition that never happens."""
+    for figure, entry in zip(figures, entries, strict=True):
+        if figure.heading.meaning is Meaning.MEAN and not entry.value and figure.cell[:1].isdigit():
+            raise InputError(
+                f"line {entry.line}: a mean time of 0 may mean at once, or never; "
+                "write fixed(0), or remove the row"
+            )
+
+
+def _refuse_as_rates(header: Row | None) -> None:
+    if header and {"action", "choice", "decision"} & set(map(folded, header.cells)):
+        raise InputError("probabilities by action make a decision process; list the chain of one strategy")
+    raise InputError(f"the list holds probabilities, where rates are expected. {AS_PROBABILITIES}")
 
 
 def _without_footnotes(rows: list[Row]) -> list[Row]:
@@ -160,53 +117,112 @@ def _without_footnotes(rows: list[Row]) -> list[Row]:
     return rows[:end] if all(notes.isdisjoint(row.cells) for row in rows[:end]) else rows
 
 
-def _check_units(rows: list[Row], column: int) -> None:
-    """Nothing is converted, so a column of units must not mix hours and years."""
-    first: dict[str, Row] = {}
-    for row in rows:
-        if unit := _TIME_UNIT.fullmatch("".join(row.cells[column : column + 1])):
-            first.setdefault(unit.lastgroup or "", row)
-    if len(first) > 1:
-        one, other, *_ = first.values()
+def _timing_of(row: Row, columns: ListColumns) -> Timing:
+    """The column that times this row. R fills the others with NA."""
+    absent = ("", "-", *MISSING) if len(columns.timings) > 1 else ("",)
+    filled = [timing for timing in columns.timings if row.at(timing.position) not in absent]
+    ends = {row.at(columns.roles["from"]), row.at(columns.roles["to"])}
+    if not filled or "" in ends or ends == {"-"}:
         raise InputError(
-            f"line {other.line}: the unit {excerpt(other.cells[column])} differs from "
-            f"{excerpt(one.cells[column])} on line {one.line}; bring all rates and laws to one unit of time"
+            f"line {row.line}: a transition needs a source, a target and one rate or law; "
+            f"got {excerpt(' | '.join(row.cells))}"
         )
+    best, *others = sorted(filled, key=lambda timing: timing.tier)
+    if others and others[0].tier == best.tier:
+        raise InputError(
+            f"line {row.line}: two columns could time the transition, {excerpt(best.heading.text)} and "
+            f'{excerpt(others[0].heading.text)}. Fill only one, or choose one with column = "heading"'
+        )
+    return best
 
 
-def _is_negative(entry: Entry) -> bool:
-    return isinstance(entry.value, float) and entry.value < 0
+def _figures(columns: ListColumns, chosen: list[Timing], words: Collection[str]) -> list[Figure]:
+    source, target = columns.roles["from"], columns.roles["to"]
+    spelling = _spellings({row.at(end) for row in columns.rows for end in (source, target)}, words)
+    figures = []
+    for row, (position, heading, _), unit in zip(columns.rows, chosen, _unit_cells(columns), strict=True):
+        check_stored(row.at(source))
+        check_stored(row.at(target))
+        ends = spelling[row.at(source)], spelling[row.at(target)]
+        figures.append(Figure(*ends, row.at(position), row.line, heading, unit))
+    return figures
 
 
-def _extras(own: dict[str, str], timings: list[str], numerals: Numerals, row: Row) -> dict[str, Any]:
+def _spellings(names: set[str], words: Collection[str]) -> dict[str, str]:
+    """Among numbered states 1.0 is 1, unless the case writes it with its point."""
+    numbers = {name: whole_number(name) for name in names}
+    if not all(map(str.isdigit, numbers.values())):
+        return {name: name for name in names}
+    pointed = {numbers[name]: name for name in names if name != numbers[name]}
+    keeps_points = any(name in words for name in pointed.values())
+    return {name: pointed.get(number, number) if keeps_points else number for name, number in numbers.items()}
+
+
+def _unit_cells(columns: ListColumns) -> list[str]:
+    """Each row's unit of time. One that is not known, such as "per cycle", must be that of all rows."""
+    position = columns.roles.get("unit")
+    cells = ["" if position is None else row.at(position).strip("-") for row in columns.rows]
+    stated = set(cells) - {""}
+    unknown = {cell for cell in stated if not ((unit := find_unit(cell).unit) and unit.time)}
+    if not unknown:
+        return cells
+    if len(set(map(folded, stated))) == 1:
+        return [""] * len(cells)
+    row, cell = next(pair for pair in zip(columns.rows, cells, strict=True) if pair[1] in unknown)
+    raise InputError(
+        f"line {row.line}: the unit {excerpt(cell)} is not known; write one such as 1/h or years"
+    )
+
+
+def _ignored(columns: ListColumns, chosen: list[Timing]) -> list[str]:
+    """The headings of the columns that hold something, were not read, and may matter."""
+    read = {*columns.roles.values(), *(timing.position for timing in chosen)}
+    if "unit" in columns.roles and not any(_unit_cells(columns)):
+        read.remove(columns.roles["unit"])
+    ignored = []
+    for k, heading in enumerate(columns.header.cells if columns.header else []):
+        cells = set() if k in read or not heading else {row.at(k) for row in columns.rows} - {""}
+        if cells and (not is_remark(heading) or _repeats(columns) or any(map(_states_rate_unit, cells))):
+            ignored.append(heading)
+    return ignored
+
+
+def _states_rate_unit(remark: str) -> bool:
+    unit = find_unit(remark).unit if re.search(r"/|per |FIT", remark) else None
+    return unit is not None and unit.per
+
+
+def _repeats(columns: ListColumns) -> bool:
+    pairs = Counter((row.at(columns.roles["from"]), row.at(columns.roles["to"])) for row in columns.rows)
+    return max(pairs.values()) > 1
+
+
+def _extras(row: Row, columns: ListColumns, numerals: Numerals) -> dict[str, Any]:
+    own = {role: row.at(position) for role, position in columns.roles.items()}
     extras: dict[str, Any] = {}
-    if own.get("probability") and timings != ["probability"]:
-        extras["probability"] = quantity(own["probability"], numerals, row)
+    if columns.header and own.get("probability", "") not in ("", *MISSING):
+        share = quantity(own["probability"], numerals, row.line)
+        unit = heading_of(columns.header.cells[columns.roles["probability"]]).unit
+        if unit and isinstance(share, float) and not own["probability"].endswith("%"):
+            share *= unit.multiplier
+        extras["probability"] = share
     keep = own.get("keep_age", "").lower()
     if keep not in _TRUTH:
         raise InputError(f"line {row.line}: keep_age must be true or false, got {excerpt(keep)}")
     return {**extras, "keep_age": True} if _TRUTH[keep] else extras
 
 
-def _check_meaning(entries: list[Entry], header: Row | None, roles: dict[str, int], options: Options) -> None:
-    """Bare numbers are taken as rates, unless something says that they are not."""
-    if not roles.keys() & {"rate", "law", "value"}:
-        if header and {"action", "choice", "decision"} & set(map(folded, header.cells)):
-            raise InputError(
-                "probabilities by action make a decision process; list the chain of one strategy"
-            )
-        raise InputError(f"the list holds probabilities, where rates are expected. {AS_PROBABILITIES}")
-    if "rate" in roles:
-        return
-    bare = next((entry for entry in entries if timing_key(entry.value) == "rate"), None)
-    heading = header.cells[roles.get("law", roles.get("value", 0))] if header else ""
-    if bare and _DURATION.search(heading.casefold().replace("_", " ")):
-        raise InputError(
-            f"line {bare.line}: {excerpt(bare.value)} stands under {excerpt(heading)}: a time, where a rate "
-            'is expected. Write a law such as exponential(mean=...), or head the column "rate"'
-        )
-    if options.time is None:
-        refuse_probabilities(entries)
+def _without_listed_diagonal(entries: list[Entry]) -> list[Entry]:
+    """A generator exported entry by entry has its diagonal among them. Other loops are transitions."""
+    loops, rest = [], []
+    for entry in entries:
+        if isinstance(entry.value, float) and entry.value < 0:
+            rest.append(entry._replace(rounding=max(entry.rounding, -_DIAGONAL_ROUNDING * entry.value)))
+        elif entry.source == entry.target:
+            loops.append(entry)
+        else:
+            rest.append(entry)
+    return sorted(loops + without_diagonal(rest), key=lambda entry: entry.line)
 
 
 def _states(entries: list[Entry]) -> list[str]:

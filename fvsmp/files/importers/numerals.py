@@ -4,9 +4,11 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import cached_property
+from typing import NamedTuple
 
 from fvsmp.errors import InputError, unknown
-from fvsmp.files.importers.cells import Exact
+from fvsmp.files.importers.workbooks import Exact, check_stored
 from fvsmp.files.text import excerpt
 
 _PLAIN = str.maketrans(
@@ -20,7 +22,19 @@ _SPELLINGS = {
     )
     for mark, group in (".,", ",.")
 }
+_SIMPLE = {mark: re.compile(rf"-?\d+(?:[{mark}]\d+)?", re.ASCII) for mark in ".,"}
+"""Most cells, which need no tidying."""
+_SHORT = 3
+"""With fewer significant figures, a number does not show by itself how it was rounded."""
+_LARGEST_EXPONENT = 300
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?:[ T].*)?|\d{1,2}[-. ]+[A-Z][a-z]{2}(?:[-. ]\d+)?")
+
+
+class _Shown(NamedTuple):
+    """How many significant figures and decimal places a number is written with."""
+
+    figures: int
+    places: int
 
 
 class Numerals:
@@ -29,12 +43,15 @@ class Numerals:
     def __init__(self, cells: Iterable[tuple[int, str]], delimiter: str, decimal: str | None) -> None:
         if decimal is not None and decimal not in (".", ","):
             raise unknown("decimal mark", decimal, ['"."', '","'])
-        self.mark = decimal or _decimal_mark(cells, delimiter)
+        self._cells = list(cells)
+        self.mark = decimal or _decimal_mark(self._cells, delimiter)
 
     def digits(self, cell: str) -> str | None:
         """The cell as Python spells a number, if it is one."""
         if isinstance(cell, Exact):
             return cell
+        if _SIMPLE[self.mark].fullmatch(cell):
+            return cell.replace(",", ".")
         text = _plain(cell)
         if not _SPELLINGS[self.mark].fullmatch(text):
             return None
@@ -43,6 +60,7 @@ class Numerals:
 
     def value(self, cell: str) -> float | None:
         """The number, or None if the cell holds something else."""
+        check_stored(cell)
         digits = self.digits(cell)
         if digits is None:
             if is_numeral(cell):
@@ -55,13 +73,32 @@ class Numerals:
             raise InputError(f"{excerpt(cell)} is beyond the range of double precision")
         return value
 
+    def last_digit(self, cell: str) -> float:
+        """What one unit in the cell's last place is worth."""
+        return 10.0 ** min(-self._shown(cell).places, _LARGEST_EXPONENT)
+
     def rounding(self, cell: str) -> float:
-        """How far the number may be from what was rounded to give it. Short ones count as exact."""
-        _, figures, exponent = Decimal(self.digits(cell) or 0).as_tuple()
-        scientific = "e" in cell.lower()
-        if len(figures) < 3 or not any(figures) or (int(exponent) >= 0 and not scientific):
+        """How far the number may be from what was rounded to give it.
+
+        Whole numbers count as exact. A short one has lost its last zeros: beside 0.0476, 0.9 is 0.900.
+        """
+        figures, places = self._shown(cell)
+        if not figures or (places <= 0 and (figures < _SHORT or "e" not in cell.lower())):
             return 0.0
-        return 0.5 * 10.0 ** int(exponent)
+        if figures < _SHORT:
+            most = self._most_shown
+            places = min(most.places, places + max(most.figures, 2) - figures)
+        return 0.5 * 10.0 ** min(-places, _LARGEST_EXPONENT) if places > 1 or figures >= _SHORT else 0.0
+
+    def _shown(self, cell: str) -> _Shown:
+        _, figures, exponent = Decimal(self.digits(cell) or 0).as_tuple()
+        return _Shown(len(figures) if any(figures) else 0, -int(exponent))
+
+    @cached_property
+    def _most_shown(self) -> _Shown:
+        shown = [self._shown(cell) for cell in {cell for _, cell in self._cells}]
+        fractions = [own for own in shown if own.places > 0] or [_Shown(0, 0)]
+        return _Shown(max(own.figures for own in fractions), max(own.places for own in fractions))
 
 
 def _plain(cell: str) -> str:
@@ -73,6 +110,10 @@ def _plain(cell: str) -> str:
 def is_numeral(cell: str) -> bool:
     text = _plain(cell)
     return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
+
+
+def is_zero(cell: str) -> bool:
+    return not re.search("[1-9]", cell.lower().partition("e")[0]) and is_numeral(cell)
 
 
 def _decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:

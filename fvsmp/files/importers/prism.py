@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from fvsmp.errors import InputError
 from fvsmp.files.importers.chain import Entry, ImportedModel, Options, check_count
-from fvsmp.files.importers.explicit import Line, add_labels, add_reward, chain_of, figure, index, is_discrete
+from fvsmp.files.importers.explicit import Line, add_labels, chain_of, figure, index, is_discrete
+from fvsmp.files.importers.rewards import add_reward
 from fvsmp.files.text import excerpt
 
 _HEADER = re.compile(
@@ -80,13 +81,15 @@ def _entries(section: Section, size: int) -> list[Entry]:
         first, *rest = text.split()
         source = str(index(first, line, size))
         if all(":" in word for word in rest):
-            pairs = [word.split(":")[1::-1] for word in rest]
+            parts = [word.split(":") for word in rest]
+            jumps = [[target, value, *action] for value, target, *action in parts]
         elif len(rest) == 2 or (len(rest) == 3 and not re.match(r"[-+.\d]", rest[2])):
-            pairs = [rest[:2]]
+            jumps = [rest]
         else:
             raise InputError(f'line {line}: expected "from to value", got {excerpt(text)}')
-        for target, value in pairs:
-            entries.append(Entry(source, str(index(target, line, size)), figure(value, line), line))
+        for target, value, *action in jumps:
+            entry = Entry(source, str(index(target, line, size)), figure(value, line), line)
+            entries.append(entry._replace(action=action[0].strip("[]")) if action else entry)
     _check_complete(section, stated, len(entries))
     return entries
 

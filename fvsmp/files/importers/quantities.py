@@ -5,20 +5,22 @@ import re
 from fvsmp import laws
 from fvsmp.errors import InputError
 from fvsmp.files.formulas.syntax import names_in, parse
-from fvsmp.files.importers.cells import Row
 from fvsmp.files.importers.numerals import Numerals
 from fvsmp.files.text import excerpt
 
 NOTHING = ("", "-", "–", "—", "−", "--", ".", "*")
+MISSING = ("NA", "NaN", "nan", "<NA>", "N/A", "n/a", "#N/A", "NULL", "None")
 _CALL = re.compile(r"\w+(?=\s*\()")
 _SHORTHAND = re.compile(r"(exp|gamma) ?\( ?[\w./]+(?:(?<=e)-\d+)? ?\)", re.IGNORECASE)
 """Exp(0.01) is a textbook's name for a law, and would pass for the rate 1.01."""
 
 
-def quantity(cell: str, numerals: Numerals, row: Row) -> float | str:
+def quantity(cell: str, numerals: Numerals, line: int) -> float | str:
     """The number, 0 for an empty cell, or the text of a formula."""
     if cell in NOTHING:
         return 0.0
+    if cell in ("Inf", "∞"):
+        return "inf"
     try:
         value = numerals.value(cell)
         if value is not None:
@@ -34,7 +36,7 @@ def quantity(cell: str, numerals: Numerals, row: Row) -> float | str:
             )
         parse(formula)
     except InputError as problem:
-        raise InputError(f"line {row.line}: {problem}") from None
+        raise InputError(f"line {line}: {problem}") from None
     return formula
 
 

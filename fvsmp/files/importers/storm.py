@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 from fvsmp.errors import InputError, located
 from fvsmp.files.formulas.syntax import parse
 from fvsmp.files.importers.chain import Entry, ImportedModel, Options, check_count
-from fvsmp.files.importers.explicit import Line, add_reward, chain_of, figure, index, is_discrete
+from fvsmp.files.importers.explicit import Line, chain_of, figure, index, is_discrete, lines_of
+from fvsmp.files.importers.rewards import add_reward
 from fvsmp.files.text import excerpt
 
-_STATE = re.compile(r"state\s++(\S++)\s*+(?:!\s*+(\S++))?\s*+(?:\[([^]]*+)\])?(.*)")
+_STATE = re.compile(r"state\s++(\S++)(.*)")
+_STATE_PART = re.compile(r'!\s*+(?P<exit>\S++)|\[(?P<rewards>[^][]*+)\]|"(?P<quoted>[^"]*+)"|(?P<label>\S++)')
+"""What follows a state's number. Versions of Storm differ in the order."""
 _ACTION = re.compile(r"action\b[^[]*+(?:\[([^]]*+)\])?")
 _HEADINGS = ("type", "value_type", "parameters", "placeholders", "reward_models", "nr_states", "nr_choices")
 
@@ -35,16 +38,19 @@ def read_transitions(lines: Sequence[Line], options: Options) -> tuple[ImportedM
 class _State:
     line: int
     exit_rate: float | str | None
-    rewards: list[float]
+    rewards: list[float | str]
     labels: list[str]
-    jump_rewards: list[float] | None = None
+    jump_rewards: list[float | str] | None = None
     entries: list[Entry] = field(default_factory=list)
 
 
 class _Encoding:
-    """The header of a .drn file, which says how its numbers are to be read."""
+    """The header of a .drn file, which says how its numbers are to be read.
 
-    def __init__(self, lines: Sequence[Line]) -> None:
+    `untrimmed` are the file's lines as they stand, in which a space marks a reward model with no name.
+    """
+
+    def __init__(self, lines: Sequence[Line], untrimmed: Sequence[str]) -> None:
         self.parts: dict[str, list[Line]] = {}
         current: list[Line] | None = None
         for line, text in lines:
@@ -62,6 +68,8 @@ class _Encoding:
         self.kind = self.parts["type"][0][1]
         self.size = index(*self.parts["nr_states"][0][::-1])
         self.rewards = [name for _, text in self.parts.get("reward_models", []) for name in text.split()]
+        listed = [untrimmed[line - 1] for line, _ in self.parts.get("reward_models", [])]
+        self._slots = listed[0].split(" ") if listed else []
         pairs = (text.partition(":") for _, text in self.parts.get("placeholders", []))
         self.placeholders = {name.strip(): value.strip() for name, _, value in pairs}
 
@@ -77,22 +85,30 @@ class _Encoding:
             parse(word)
         return word
 
-    def values(self, listed: str | None, line: int) -> list[float]:
+    def values(self, listed: str | None, line: int) -> list[float | str]:
         """The rewards in square brackets, one for each reward model."""
         words = [word.strip() for word in listed.split(",")] if listed and listed.strip() else []
-        if len(words) == 1 and not self.rewards:
-            self.rewards.append("reward")
+        if len(words) == len(self.rewards) + 1 and "reward" not in self.rewards:
+            self._add_unnamed()
         if words and len(words) != len(self.rewards):
             raise InputError(f"line {line}: {len(words)} rewards for {len(self.rewards)} reward models")
-        return [figure(self.placeholders.get(word, word), line) for word in words]
+        return [self.value(word, line) for word in words]
+
+    def _add_unnamed(self) -> None:
+        """Each name is followed by a space, so an empty name leaves one space too many."""
+        slots = self._slots[: len(self.rewards) + 1]
+        if not self.rewards:
+            self.rewards.append("reward")
+        elif slots.count("") == 1 and (slots[-1] or len(self._slots) > len(slots)):
+            self.rewards.insert(slots.index(""), "reward")
 
 
-def read_encoding(lines: Sequence[Line], options: Options) -> ImportedModel:
-    lines = [line for line in lines if not line[1].startswith("//")]
+def read_encoding(content: str, options: Options) -> ImportedModel:
+    lines = [line for line in lines_of(content) if not line[1].startswith("//")]
     start = next((k for k, (_, text) in enumerate(lines) if text.lower() == "@model"), None)
     if start is None:
         raise InputError("@model is missing")
-    encoding = _Encoding(lines[:start])
+    encoding = _Encoding(lines[:start], content.split("\n", lines[start][0]))
     is_discrete(encoding.kind, options)
     check_count("states", encoding.size)
     states = _states(lines[start + 1 :], encoding)
@@ -103,7 +119,7 @@ def read_encoding(lines: Sequence[Line], options: Options) -> ImportedModel:
         _check_exit_rate(name, state)
         for label in state.labels:
             chain.labels.setdefault(label, []).append(name)
-    rates: list[dict[str, float]] = [{} for _ in encoding.rewards]
+    rates: list[dict[str, float | str]] = [{} for _ in encoding.rewards]
     jumps: list[list[Entry]] = [[] for _ in encoding.rewards]
     for name, state in zip(chain.states, states, strict=True):
         for k, rate in enumerate(state.rewards):
@@ -121,9 +137,7 @@ def _states(lines: Sequence[Line], encoding: _Encoding) -> list[_State]:
         if match := _STATE.fullmatch(text):
             if index(match[1], line, encoding.size) != len(states):
                 raise InputError(f"line {line}: expected state {len(states)}, got state {match[1]}")
-            labels = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', match[4])]
-            exit_rate = encoding.value(match[2], line) if match[2] else None
-            states.append(_State(line, exit_rate, encoding.values(match[3], line), [*dict.fromkeys(labels)]))
+            states.append(_state(match[2], line, encoding))
         elif states and (match := _ACTION.fullmatch(text)):
             if states[-1].jump_rewards is not None:
                 raise InputError(f"line {line}: a second action in one state makes this a decision process")
@@ -139,6 +153,20 @@ def _states(lines: Sequence[Line], encoding: _Encoding) -> list[_State]:
     if len(states) != encoding.size:
         raise InputError(f"@nr_states is {encoding.size}, but {len(states)} follow: the file is cut short")
     return states
+
+
+def _state(text: str, line: int, encoding: _Encoding) -> _State:
+    state = _State(line, exit_rate=None, rewards=[], labels=[])
+    for part in _STATE_PART.finditer(text):
+        if part.lastgroup == "exit":
+            state.exit_rate = encoding.value(part["exit"], line)
+        elif part.lastgroup == "rewards":
+            if state.rewards:
+                raise InputError(f"line {line}: the state has two lists of rewards")
+            state.rewards = encoding.values(part["rewards"], line)
+        elif (label := part["quoted"] or part["label"]) and label not in state.labels:
+            state.labels.append(label)
+    return state
 
 
 def _check_exit_rate(name: str, state: _State) -> None:

@@ -29,7 +29,7 @@ def test_a_damaged_source(scratch, name):
         words[draw.randrange(len(words))] = draw.choice(DAMAGE)
         Path(name).write_text("".join(words), encoding="utf-8")
         try:
-            text, missing = converted(name, Options(), {"initial": "0"})
+            text, missing, _ = converted(name, Options(), {"initial": "0"})
         except fv.InputError as problem:
             assert name in str(problem)
             continue

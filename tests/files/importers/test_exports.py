@@ -1,5 +1,8 @@
 """PRISM's and Storm's files, on one small chain whose state 2 absorbs."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 import fvsmp as fv
@@ -151,3 +154,70 @@ def test_a_chain_in_discrete_time_must_be_asked_for(read, header):
 def test_a_bad_export_is_refused(read, files, cause):
     with pytest.raises(fv.InputError, match=cause):
         read(files)
+
+
+TWO_ACTIONS = "2 3\n0 1 1 shock\n0 1 3 wear\n1 0 2\n"
+
+
+def test_a_reward_that_either_action_may_earn_is_left_out(read, tmp_path):
+    chain = read({".tra": TWO_ACTIONS, ".trew": "2 1\n0 1 8"})
+    assert chain.rewards == {}
+    assert "actions shock, wear" in chain.warnings[0]
+    path = tmp_path / "case.toml"
+    path.write_text(
+        '[model]\nsource = "model.tra"\ninitial = 0\ndown = [1]\n'
+        '[[measures]]\nname = "steady_reward"\nreward = "reward"'
+    )
+    with pytest.raises(fv.InputError, match="any of the actions"):
+        fv.load_case(path)
+
+
+def test_a_reward_may_name_its_action(read):
+    chain = read({".tra": TWO_ACTIONS, ".trew": "2 1\n0 1 8 shock"})
+    assert chain.rewards["reward"]["transitions"] == [{"from": "0", "to": "1", "value": 2}]
+
+
+def test_rewards_may_follow_the_labels(read):
+    chain = read({".drn": DRN.replace("[3] up", "up [3]")})
+    assert (chain.labels, chain.rewards) == (LABELS, REWARDS)
+
+
+@pytest.mark.parametrize(("names", "cost"), [(" cost ", 5), (" cost", 5), ("cost  ", 3)])
+def test_a_reward_model_may_have_no_name(read, names, cost):
+    text = (
+        re.sub(r"\[(\d)\]", r"[\1, 0]", DRN).replace("[3, 0]", "[3, 5]").replace("\ncost\n", f"\n{names}\n")
+    )
+    rewards = read({".drn": text}).rewards
+    assert (rewards["cost"]["states"], rewards["reward"]["states"]) == ({"1": cost}, {"1": 8 - cost})
+
+
+PARAMETRIC = """@type: DTMC
+@parameters
+p
+@placeholders
+$0 : (10 * (p))/(1)
+@reward_models
+cost
+@nr_states
+2
+@model
+state 0 [$0] init
+\taction 0 [0]
+\t\t0 : (-1)*p+1
+\t\t1 : p
+state 1 [0] failed
+\taction 0 [2*p]
+\t\t0 : 1
+"""
+
+
+def test_probabilities_and_rewards_may_hold_parameters(command):
+    Path("m.drn").write_text(PARAMETRIC)
+    Path("direct.toml").write_text(
+        'parameters = { p = 0.25 }\n[model]\nsource = "m.drn"\ndown = "failed"\ntime = "discrete"'
+    )
+    model = fv.load_case("direct.toml").model
+    assert fv.solve(model).mttf() == pytest.approx(4)
+    assert model.rewards["cost"] == fv.Reward({"0": 2.5}, {("1", "0"): 0.5})
+    assert command("convert", "m.drn", "--down", "failed").code == 0
+    assert fv.load_case("m.toml", p=0.25).model == model
