@@ -1,111 +1,84 @@
-"""Check the error estimates: solve random models, and compare each value with a far more accurate one.
+"""Check that no value is wrong in silence: solve random models, and compare with independent references.
 
-usage: python scripts/verify.py [COUNT [FIRST_SEED]]
-
-The reference is a matrix exponential where the model has one, and else a solve to the tolerance 1e-10.
-A value is judged only if the reference's own error is under a tenth of the value's.
+It prints a table by kind of model and each failure with its seed, and exits with 1 if there is any.
 """
 
+import argparse
+import math
 import sys
-import time
-from collections import Counter, defaultdict
+from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from itertools import groupby
 from multiprocessing import get_context
-from typing import NamedTuple
 
-import numpy as np
-from random_models import KINDS, trial
 from threadpoolctl import threadpool_limits
+from verification.judge import AFRESH, PATIENCE, Verdict, judge
+from verification.kinds import KINDS, kind_of
+from verification.witness import Outcome
 
-import fvsmp as fv
-
-TOLERANCE, FINE = 1e-6, 1e-10
-
-
-class Verdict(NamedTuple):
-    """Counts of values, the largest miss of a converged one in tolerances, and the time of each question."""
-
-    kind: str
-    counts: Counter[str]
-    worst: float
-    seconds: list[float]
-    remarks: list[str]
+MODELS = 620
+"""Enough for each of SciPy's laws to be a life once, and a repair once."""
 
 
-def judge(seed: int) -> Verdict:
-    kind, model, questions, exact = trial(seed)
-    solution, finer = fv.solve(model, tolerance=TOLERANCE), fv.solve(model, tolerance=FINE)
-    counts, worst, seconds, remarks = Counter[str](), 0.0, [], []
-    for number, (name, arguments) in enumerate(questions):
-        began = time.process_time()
-        estimate = solution.quiet_estimate(name, arguments)
-        seconds.append(time.process_time() - began)
-        if number in exact:
-            reference = fv.Estimate(exact[number], 1e-13 * np.max(exact[number]), True)
-        else:
-            reference = finer.quiet_estimate(name, arguments)
-        if estimate.value is None or reference.value is None:
-            counts["undefined"] += 1
-            continue
-        columns = estimate.value, estimate.error, reference.value, reference.error
-        value, error, truth, doubt = np.broadcast_arrays(
-            *(np.ma.filled(np.ma.ravel(own), np.nan) for own in columns)
-        )
-        known = ~np.isnan(value + truth)
-        value, error, truth, doubt = value[known], error[known], truth[known], doubt[known]
-        miss = np.abs(np.subtract(value, truth, out=np.zeros(len(value)), where=value != truth))
-        judged = doubt <= 0.1 * error + 1e-14 * np.abs(truth)
-        outside = judged & (miss > error + doubt)
-        counts.update(values=len(value), judged=int(judged.sum()), outside=int(outside.sum()))
-        counts["warned"] += len(value) * (not estimate.converged)
-        if estimate.converged:
-            sizes = np.abs(np.where(np.isfinite(truth), truth, 1.0))
-            allowed = TOLERANCE * np.maximum(sizes, 1e-6 * sizes.max(initial=0)) + 1e-280
-            worst = max(worst, float((np.maximum(miss - doubt, 0) / allowed).max(initial=0)))
-        if outside.any() or not estimate.converged or seconds[-1] > 2:
-            remarks.append(
-                f"seed {seed} ({kind}), {name}: {seconds[-1]:.2f} s, {outside.sum()} outside, "
-                f"largest miss {miss.max(initial=0):.1e}; {estimate.note}"
-            )
-    return Verdict(kind, counts, worst, seconds, remarks)
+def _row(*cells: object) -> str:
+    return "| " + " | ".join(map(str, cells)) + " |"
 
 
-def row(name: str, verdicts: list[Verdict]) -> str:
-    counts = sum((verdict.counts for verdict in verdicts), Counter[str]())
-    seconds = [own for verdict in verdicts for own in verdict.seconds]
-    inside = 100 * (1 - counts["outside"] / max(counts["judged"], 1))
-    worst = max(verdict.worst for verdict in verdicts)
-    cells = (
-        name,
-        len(verdicts),
-        counts["values"],
-        counts["judged"],
-        f"{inside:.2f}%",
-        f"{worst:.2f}",
-        counts["warned"],
-    )
-    return "| " + " | ".join(map(str, cells)) + f" | {1e3 * np.median(seconds):.1f} |"
+def _tally(name: str, verdicts: list[Verdict], counted: Callable[[str], bool]) -> str:
+    """A row for the findings whose identity is `counted`."""
+    findings = [own for verdict in verdicts for own in verdict.findings if counted(own.identity)]
+    counts = Counter(finding.outcome for finding in findings)
+    judged = len(findings) - counts[Outcome.TOO_SLOW]
+    return _row(name, len(verdicts), judged, *(counts[outcome] for outcome in Outcome))
 
 
-def main(count: int = 600, first: int = 0) -> None:
-    by_kind: dict[str, list[Verdict]] = defaultdict(list)
-    with ProcessPoolExecutor(
-        mp_context=get_context("spawn"), initializer=threadpool_limits, initargs=(1,)
-    ) as pool:
-        for verdict in pool.map(judge, range(first, first + count)):
-            by_kind[verdict.kind].append(verdict)
-            for remark in verdict.remarks:
-                print(remark, file=sys.stderr, flush=True)
-    print(
-        "| Kind | Models | Values | Judged | Within their error | Worst miss / tolerance | Warned "
-        "| Median ms |"
-    )
-    print("|---" * 8 + "|")
+def table(verdicts: list[Verdict]) -> str:
+    headings = ["Kind", "Models", "Judged", *(outcome.value for outcome in Outcome)]
+    rows = [_row(*headings), "|---" * len(headings) + "|"]
     for kind in KINDS:
-        if kind in by_kind:
-            print(row(kind, by_kind[kind]))
-    print(row("all", [verdict for own in by_kind.values() for verdict in own]))
+        if own := [verdict for verdict in verdicts if verdict.kind == kind]:
+            rows.append(_tally(kind, own, lambda identity: not identity))
+    rows.append(_tally("all with a reference", verdicts, lambda identity: not identity))
+    rows.append(_tally("identities", verdicts, lambda identity: identity not in ("", AFRESH)))
+    rows.append(_tally("the same if asked first", verdicts, lambda identity: identity == AFRESH))
+    return "\n".join(rows)
+
+
+def script(verdict: Verdict) -> str:
+    """The model and its questions as Python, with each value and its reference in a comment."""
+    lines = [f"# seed {verdict.seed}, {verdict.kind}", verdict.code, "solution = fv.solve(model)"]
+    for code, findings in groupby(verdict.findings, lambda finding: finding.question.code):
+        lines.append(code)
+        lines += [f"#   {finding.outcome.value}: {finding}" for finding in findings]
+    return "\n".join(lines)
+
+
+def remarks(verdict: Verdict) -> list[str]:
+    listed = [str(finding) for finding in verdict.wrong]
+    if any(finding.outcome is Outcome.TOO_SLOW for finding in verdict.findings):
+        listed.append(f"out of time after {PATIENCE:g} s")
+    return [f"- seed {verdict.seed} ({verdict.kind}): {remark}" for remark in listed]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, help="print this one model, with its values and references")
+    parser.add_argument("--kind", choices=KINDS, help="judge only the models of this kind")
+    parser.add_argument("--models", type=int, default=MODELS, help="use the seeds below this (%(default)s)")
+    parser.add_argument("--workers", type=int, help="the number of processes (one for each core)")
+    options = parser.parse_args()
+    if options.seed is not None:
+        verdict = judge(options.seed, patience=math.inf)
+        print(script(verdict))
+        return int(bool(verdict.wrong))
+
+    seeds = [seed for seed in range(options.models) if options.kind in (None, kind_of(seed))]
+    with ProcessPoolExecutor(options.workers, get_context("spawn"), threadpool_limits, (1,)) as pool:
+        verdicts = list(pool.map(judge, seeds))
+    print(table(verdicts), "", *(line for verdict in verdicts for line in remarks(verdict)), sep="\n")
+    return int(any(verdict.wrong for verdict in verdicts))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    sys.exit(main())

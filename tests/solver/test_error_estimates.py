@@ -1,12 +1,12 @@
-"""A small part of scripts/verify.py."""
+"""The first seeds of scripts/verify.py, which hold every kind of model."""
 
 import pytest
-from verify import judge
+from verification.judge import judge
+from verification.kinds import ROUND, kind_of
 
 
-@pytest.mark.parametrize("seed", [0, 2, 5, 6, 7, 8, *range(10, 19), 31, 51, 161, 201])
-def test_each_value_of_a_random_model_lies_within_its_error(seed):
+@pytest.mark.parametrize("seed", range(len(ROUND)), ids=lambda seed: f"{seed}-{kind_of(seed)}")
+def test_no_value_of_a_random_model_is_wrong_in_silence(seed):
     verdict = judge(seed)
-    assert verdict.counts["judged"] >= 5
-    assert verdict.counts["outside"] == verdict.counts["warned"] == 0
-    assert verdict.worst <= 1
+    assert any(not finding.identity for finding in verdict.findings)
+    assert not verdict.wrong, "\n".join([verdict.code, *map(str, verdict.wrong)])

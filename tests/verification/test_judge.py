@@ -1,0 +1,49 @@
+"""The judge tells a wrong value from a warned one, and prints a model that runs."""
+
+import numpy as np
+import pytest
+from verification.judge import judge, outcome
+from verification.measures import MEASURES
+from verification.questions import Reference
+from verification.witness import Answer, Outcome
+from verify import script, table
+
+from fvsmp.measures import catalogue
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "error", "note", "truth", "expected"),
+    [
+        ("mttf", 1.0, 0.2, "", 1.1, Outcome.WITHIN),
+        ("mttf", np.inf, 0.0, "", np.inf, Outcome.WITHIN),
+        ("mttf", 1.0, 0.05, "", 1.1, Outcome.WRONG),
+        ("mttf", np.inf, np.inf, "", 1.1, Outcome.WRONG),
+        ("mttf", 1e60, 1.0, "", np.inf, Outcome.WRONG),
+        ("mttf", 1.0, 0.2, "rough", 1.1, Outcome.WARNED_WITHIN),
+        ("mttf", 1.0, 0.05, "rough", 1.1, Outcome.WARNED_OUTSIDE),
+        ("mttf", np.nan, 0.0, "rough", 1.1, Outcome.WRONG),
+        ("availability", 1 + 1e-15, 1e-9, "", 1.0, Outcome.WRONG),
+        ("steady_probability", -1e-20, 1e-9, "", 0.0, Outcome.WRONG),
+    ],
+)
+def test_the_outcome_of_a_value(name, value, error, note, truth, expected):
+    answer = Answer(np.array([value]), np.array([error]), np.array([False]), note)
+    assert outcome(name, answer, Reference(np.array([truth]), np.array([1e-11])), 0) is expected
+
+
+def test_a_model_that_runs_out_of_time_is_counted_but_not_judged():
+    verdict = judge(0, patience=0)
+    assert {finding.outcome for finding in verdict.findings} == {Outcome.TOO_SLOW}
+    assert "| phase-type | 1 | 0 |" in table([verdict])
+
+
+def test_every_measure_has_a_reference():
+    assert set(MEASURES) == set(catalogue.MEASURES)
+
+
+def test_a_printed_model_runs_and_the_table_counts_its_values():
+    verdict, names = judge(0), {}
+    exec(script(verdict), names)
+    assert names["solution"].model is names["model"]
+    judged = sum(not finding.identity for finding in verdict.findings)
+    assert f"| phase-type | 1 | {judged} |" in table([verdict])
