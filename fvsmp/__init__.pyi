@@ -21,6 +21,9 @@ from .laws.base import Law as Law
 from .laws.composite import mixture as mixture
 from .laws.composite import scaled as scaled
 from .laws.composite import shifted as shifted
+from .laws.further import gompertz as gompertz
+from .laws.further import loglogistic as loglogistic
+from .laws.further import normal as normal
 from .laws.hazard import piecewise_hazard as piecewise_hazard
 from .laws.parametric import erlang as erlang
 from .laws.parametric import exponential as exponential

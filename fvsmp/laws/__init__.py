@@ -5,6 +5,7 @@ from collections.abc import Callable
 from fvsmp.laws.atomic import discrete_weibull, empirical, fixed, geometric, pmf
 from fvsmp.laws.base import Law
 from fvsmp.laws.composite import mixture, scaled, shifted
+from fvsmp.laws.further import gompertz, loglogistic, normal
 from fvsmp.laws.hazard import piecewise_hazard
 from fvsmp.laws.parametric import erlang, exponential, gamma, lognormal, uniform, weibull
 from fvsmp.laws.phases import phase_type
@@ -15,6 +16,9 @@ _FACTORIES: tuple[Callable[..., Law], ...] = (
     gamma,
     erlang,
     lognormal,
+    normal,
+    loglogistic,
+    gompertz,
     uniform,
     fixed,
     phase_type,

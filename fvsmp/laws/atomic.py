@@ -11,8 +11,8 @@ from scipy import special
 
 from fvsmp import errors
 from fvsmp.errors import InputError, number, numbers, positive
-from fvsmp.laws.base import Law
-from fvsmp.laws.parametric import duration, weibull_shape
+from fvsmp.laws.base import Law, from_tails
+from fvsmp.laws.parametric import Exponential, duration, weibull_shape
 from fvsmp.piecewise import Array
 
 
@@ -29,7 +29,7 @@ class _Finite(Law):
         masses = weights / weights.sum()
         done, left = np.append(0, masses.cumsum()), np.append(masses[::-1].cumsum()[::-1], 0)
         with np.errstate(all="ignore"):
-            return ages, masses / left[:-1], np.where(done < 0.5, -np.log1p(-done), -np.log(left))
+            return ages, masses / left[:-1], from_tails(done, left)
 
     def hazards(self, age: Array) -> tuple[Array, Array]:
         ages, _, cumulative = self._table
@@ -63,6 +63,17 @@ class Fixed(_Finite):
 
     def _points(self) -> tuple[Array, Array]:
         return np.array([self.delay]), np.ones(1)
+
+
+class Never(Exponential):
+    """An infinite delay."""
+
+    @property
+    def on_lattice(self) -> bool:
+        return True
+
+    def __repr__(self) -> str:
+        return "fixed(delay=inf)"
 
 
 @dataclass(frozen=True, repr=False)
@@ -154,12 +165,14 @@ class DiscreteWeibull(LatticeLaw):
 
 
 def fixed(delay: float) -> Law:
-    """Exactly `delay`, which may be 0.
+    """Exactly `delay`, which may be 0. An infinite one never fires.
 
     >>> import fvsmp as fv
     >>> fv.fixed(8).survival([7.9, 8])
     array([1., 0.])
     """
+    if isinstance(delay, float) and delay == math.inf:
+        return Never(0.0)
     return Fixed(number("delay", delay, low=0) and duration("delay", delay))
 
 

@@ -148,7 +148,7 @@ class Law(ABC):
         points = octaves(1e-9 * self.typical, oldest), self.breaks, self.atoms(oldest)[0]
         edges = merged(*points, low=age, high=oldest)
         table, _ = fit(lambda x: self.survival(x)[None], edges, 1e-10, 1e-20 * self.typical)
-        return float(table.totals()[0]) + power_tail(oldest, *self.survival([oldest / 2, oldest]))
+        return float(table.totals()[0] + power_tail(oldest, *self.survival([oldest / 2, oldest])))
 
     def __repr__(self) -> str:
         """The formula that gives this law in a case file: its `name`, and its fields as arguments."""
@@ -158,6 +158,11 @@ class Law(ABC):
             given = {key: value for key, value in vars(self).items() if not key.startswith("_")}
         arguments = ", ".join(f"{key}={_text(value)}" for key, value in given.items())
         return f"{self.name or type(self).__name__}({arguments})"
+
+
+def from_tails(below: Array, above: Array) -> Array:
+    """The cumulative hazard, from whichever of P(X ≤ x) and P(X > x) is smaller, and so has more digits."""
+    return np.where(below < 0.5, -np.log1p(-below), -np.log(above))
 
 
 def power_tail(age: float, at_half: float, at_age: float) -> float:

@@ -1,4 +1,7 @@
-"""SciPy's distributions as laws: the frozen kind, and the new kind with `ccdf`."""
+"""SciPy's distributions as laws: the frozen kind, and the new kind with `ccdf`.
+
+Their tails are summed from the density or the masses, since SciPy's own are often only 1 − cdf.
+"""
 
 import math
 from functools import cached_property
@@ -6,28 +9,37 @@ from typing import Any
 
 import numpy as np
 
+from fvsmp.doubles import TINY
 from fvsmp.errors import InputError
 from fvsmp.laws.atomic import LatticeLaw
-from fvsmp.laws.base import Law
+from fvsmp.laws.base import Law, from_tails
+from fvsmp.laws.integrated import IntegratedDensity
 from fvsmp.piecewise import Array
+
+_WHOLE = 1e-10
+"""A summed density whose mass is this near to 1 has missed nothing."""
+_BODY = 1e-3
+"""Where both tails exceed this, even 1 − cdf has 13 digits."""
+_UNDERFLOWING = 1e-250
+"""A survival below this is near the end of what a table can hold."""
+_MOST_SUMMED = 2**18
+"""The steps of a discrete law whose masses are listed."""
+_NOISE = 1e-9
+"""A survival below this has too few digits if it is 1 − cdf."""
+_SLOPE_SPAN = 1e-4
+"""The share of an age over which the slope of the masses is taken."""
 
 
 class _Wrapped(Law):
     def __init__(self, distribution: Any, low: float, high: float) -> None:
-        self.distribution, self._low, self._high = distribution, low, high
+        self.distribution = distribution
+        self._low = low
+        self._high = high
 
-    def _cumulative(self, age: Array) -> Array:
-        new_style = hasattr(self.distribution, "ccdf")
-        done = np.asarray(self.distribution.cdf(age), dtype=float)
-        cumulative = -np.log1p(-done)
-        late = done > 0.5
-        if late.any():
-            cumulative[late] = -(self.distribution.logccdf if new_style else self.distribution.logsf)(
-                age[late]
-            )
-        return np.where(
-            np.isnan(cumulative) & (age > self.typical), np.inf, np.nan_to_num(cumulative, posinf=np.inf)
-        )
+    def _log_survival(self, age: Array) -> Array:
+        """SciPy's own."""
+        is_new_kind = hasattr(self.distribution, "ccdf")
+        return np.asarray((self.distribution.logccdf if is_new_kind else self.distribution.logsf)(age), float)
 
     @cached_property
     def typical(self) -> float:
@@ -46,9 +58,39 @@ class _Wrapped(Law):
 
 
 class _Continuous(_Wrapped):
+    def _log_density(self, age: Array) -> Array:
+        try:
+            return np.asarray(self.distribution.logpdf(age), float)
+        except OverflowError:  # some refuse a whole array for one extreme age
+            if age.size == 1:
+                return np.full(age.shape, np.nan)
+            halves = np.array_split(age.ravel(), 2)
+            return np.concatenate([self._log_density(half) for half in halves]).reshape(age.shape)
+
+    @cached_property
+    def _integrated(self) -> IntegratedDensity:
+        with np.errstate(all="ignore"):
+            return IntegratedDensity(self._log_density, self._low, self._high, self.typical)
+
     def hazards(self, age: Array) -> tuple[Array, Array]:
-        cumulative = self._cumulative(age)
-        hazard = np.exp(self.distribution.logpdf(age) + cumulative)
+        integrated = self._integrated
+        below, above = integrated.tails(age)
+        if abs(integrated.mass - 1) > _WHOLE:
+            body = np.minimum(below, above) > _BODY
+            below[body] = self.distribution.cdf(age[body])
+            above[body] = 1 - below[body]
+        else:
+            below, above = below / integrated.mass, above / integrated.mass
+        cumulative = from_tails(below, above)
+        far_hazard = integrated.far_hazard(age)
+        # In a light tail, SciPy's logarithm may go on where the table underflows.
+        deep = (above < _UNDERFLOWING) & np.isnan(far_hazard) & (age < self._high)
+        if deep.any():
+            own = -self._log_survival(age[deep])
+            cumulative[deep] = np.where(
+                np.isfinite(own) & (np.exp(-own) < 2 * _UNDERFLOWING), own, cumulative[deep]
+            )
+        hazard = np.where(np.isnan(far_hazard), np.exp(self._log_density(age) + cumulative), far_hazard)
         return cumulative, np.where(np.isfinite(cumulative) & ~np.isnan(hazard), hazard, 0.0)
 
     @property
@@ -57,7 +99,58 @@ class _Continuous(_Wrapped):
 
 
 class _Discrete(_Wrapped, LatticeLaw):
+    @cached_property
+    def _listed(self) -> Array:
+        """−log P(X > k) for k = 0, 1, ..., until nothing is left or the list is full."""
+        count = 64
+        while count < min(self._high, _MOST_SUMMED) and (count < self.typical or self._mass(count) > TINY):
+            count *= 2
+        masses = self._mass(np.arange(count + 1.0))
+        rest = self._survival_far_out(np.array([float(count)]))[0] if count < self._high else 0.0
+        above = np.append(masses[:0:-1].cumsum()[::-1], 0) + rest
+        return from_tails(masses.cumsum(), above)
+
+    def _mass(self, steps: Any) -> Array:
+        return np.nan_to_num(self.distribution.pmf(steps))
+
+    def _survival_far_out(self, steps: Array) -> Array:
+        """From masses that fall smoothly, as (k + c)^−a or as a geometric sequence, which is its limit.
+
+        With s their logarithmic slope, 1/s grows by 1/a at each step, and the sum is mass / (s − s/a).
+        """
+        span = np.ceil(_SLOPE_SPAN * steps)
+        before, here, after = (self.distribution.logpmf(steps + k * span) for k in (-1, 0, 1))
+        earlier, later = (before - here) / span, (here - after) / span
+        slope = 2 * earlier * later / (earlier + later)
+        widening = (1 / later - 1 / earlier) / span
+        return np.fmax(np.exp(here) * (1 / (slope * (1 - widening)) - 0.5 + slope / 12), 0.0)
+
+    @cached_property
+    def _reaches_far(self) -> bool:
+        """Whether its body lies beyond the list. SciPy's own survival is then the better one."""
+        is_light = self._mass(2 * _MOST_SUMMED) < _BODY * self._mass(_MOST_SUMMED)
+        far = self.typical > _BODY * _MOST_SUMMED or is_light
+        return bool(far and np.exp(self._log_survival(np.array([_MOST_SUMMED]))[0]) > _NOISE)
+
+    def _cumulative(self, steps: Array) -> Array:
+        with np.errstate(all="ignore"):
+            if self._reaches_far:
+                below = self.distribution.cdf(steps)
+                return np.where(below < 0.5, -np.log1p(-below), -self._log_survival(steps))
+            listed = self._listed
+            later = (steps >= len(listed)) & np.isfinite(listed[-1])
+            cumulative = listed[np.minimum(steps, len(listed) - 1).astype(int)]
+            if later.any():
+                cumulative[later] = np.maximum(-np.log(self._survival_far_out(steps[later])), listed[-1])
+        return cumulative
+
     def mean_beyond(self, age: float) -> float:
+        """Σ P(X > k) from this age on. Only a heavy tail is taken from SciPy's mean, which cancels."""
+        with np.errstate(all="ignore"):
+            if not self._reaches_far and age < len(self._listed):
+                survival = np.exp(-self._listed[int(age) :])
+                if survival[-1] * _MOST_SUMMED <= _WHOLE * survival.sum():
+                    return float(survival.sum())
         return max(float(self.distribution.mean() - self.survival(np.arange(age)).sum()), 0.0)
 
 

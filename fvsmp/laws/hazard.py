@@ -4,17 +4,27 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from fvsmp.doubles import FAR, INFINITE_RATE, TINY
 from fvsmp.errors import InputError, numbers
 from fvsmp.laws.base import Law
 from fvsmp.laws.parametric import duration
-from fvsmp.piecewise import Array, Table, fit, merged
+from fvsmp.piecewise import ORDER, Array, Table, fit, merged
 
 _YOUNGEST = 2.0**-200
-_UNDERFLOW = 800.0
-"""The cumulative hazard beyond which no double holds the survival."""
+_LEAST_POWER = 1e-3
+"""Below the youngest age, the cumulative hazard is a power of the age, with at least this exponent."""
+_PRECISION, _FLOOR = 1e-12, 1e-22
+_PANELS_PER_OCTAVE = 12
+_AROUND = 1 + np.outer((-1, 1), 0.5 ** np.arange(4, 30)).ravel()
+"""The edges around a landmark."""
+_IDLE, _LEAP = 1e-12, 2.0**20
+"""While the cumulative hazard is below the first, a piece spans the second factor in age, and then 2."""
+_FAINT, _NIL, _UNDERFLOW = 36.0, -math.log(TINY), 800.0
+"""The cumulative hazards beyond which a survival is lost beside 1, is nil, and fits no double."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,6 +102,17 @@ def landmarks(function: object) -> tuple[float, ...]:
     return tuple(float(age) for age in getattr(function, "breaks", ()) if _YOUNGEST < age < 1e100)
 
 
+class _Integral(NamedTuple):
+    """The cumulative hazard, in pieces of age that are the same whatever was asked."""
+
+    table: Table
+    ends: tuple[float, ...]
+    totals: tuple[float, ...]
+    """Where each piece ends, and the value there. The first of both are for the age at which all begin."""
+    fault: float = math.inf
+    """The age from which on the function has no value. Nothing is tabulated beyond it."""
+
+
 class HazardFunction(Law):
     """A hazard given as a function of the age.
 
@@ -99,59 +120,94 @@ class HazardFunction(Law):
     ages that the process never reaches. Sampling is every 0.5% of the age, and much denser around
     the landmarks, so that a narrow spike is found. So a fault may come to light long after the
     model was made: its message then starts with `place`.
+
+    A formula may also overflow into NaN far out. If that is where nothing survives, the law ends there. If
+    little does, its values are NaN from there on, and the solver counts what it cannot follow as an error.
     """
 
     def __init__(self, function: Callable[..., object], place: str = "") -> None:
-        self.function, self._place = function, ""
-        first, second = self._rates(np.array([_YOUNGEST, 2 * _YOUNGEST]))
+        self.function = function
+        self._place = ""
+        youngest = np.array([_YOUNGEST, 2 * _YOUNGEST])
+        first, second = self._checked(of_age(function, youngest), youngest)
         self._power = 1 + math.log2(second / first) if first > 0 and second > 0 else 1.0
-        if self._power < 1e-3 or first >= 1e300:
+        if self._power < _LEAST_POWER or first >= FAR:
             raise InputError(f"the rate {self!r} grows too fast towards age 0 to have a finite integral")
-        self._first = _YOUNGEST * first / self._power
-        self._table = Table(np.array([_YOUNGEST]), np.zeros((1, 0, 16)), np.zeros((1, 0)))
-        self._total, self._place = self._first, place
+        self._place = place
+        nothing = Table(youngest[:1], np.zeros((1, 0, ORDER)), np.zeros((1, 0)))
+        self._whole_pieces = _Integral(nothing, (_YOUNGEST,), (_YOUNGEST * first / self._power,))
+        """It is only ever replaced by a longer one, so threads may share the law."""
 
-    def _rates(self, age: Array) -> Array:
-        rates = of_age(self.function, age)
+    def _checked(self, rates: Array, age: Array) -> Array:
         if not (rates >= 0).all():
             where = np.where(rates >= 0, np.inf, age).argmin()
             kind = "NaN" if np.isnan(rates.flat[where]) else f"negative ({rates.flat[where]:.3g})"
             raise InputError(f"{self._place}the rate {self!r} is {kind} at age {age.flat[where]:.6g}")
-        return np.minimum(rates, 1e300)
+        return np.minimum(rates, FAR)
 
-    def _extend(self, oldest: float) -> None:
-        """Integrate further: up to `oldest` at most, and by one doubling once the hazard matters."""
-        start = float(self._table.edges[-1])
-        stop = min(oldest, start * (2.0**20 if self._total < 1e-12 else 2.0))
-        grid = np.geomspace(start, stop, 2 + int(12 * math.log2(stop / start)))[1:-1]
-        around = 1 + np.outer((-1, 1), 0.5 ** np.arange(4, 30)).ravel()
-        edges = merged(grid, self.breaks, np.outer(self.breaks, around).ravel(), low=start, high=stop)
+    def _extended(self, known: _Integral, stop: float) -> _Integral:
+        """With one more piece, up to `stop` or to a fault that can be borne."""
+        start, total = known.ends[-1], known.totals[-1]
+        grid = np.geomspace(start, stop, 2 + int(_PANELS_PER_OCTAVE * math.log2(stop / start)))[1:-1]
+        edges = merged(grid, self.breaks, np.outer(self.breaks, _AROUND).ravel(), low=start, high=stop)
+        faults = [math.inf]
+
+        def rates(age: Array) -> Array:
+            values = of_age(self.function, age)
+            faults.append(float(age.min(initial=math.inf, where=~(values >= 0))))
+            return np.fmax(np.minimum(values, INFINITE_RATE), 0)[None]
+
         with np.errstate(over="ignore", invalid="ignore"):
-            rates, _ = fit(lambda x: np.minimum(self._rates(x), 1e150)[None], edges, 1e-12, 1e-22)
-        piece = rates.cumulative()
-        piece.coef[:, :, 0] += self._total
-        self._total += float(rates.totals()[0])
-        coef = np.concatenate((self._table.coef, piece.coef), axis=1)
-        self._table = Table(np.append(self._table.edges, piece.edges[1:]), coef, np.zeros(coef.shape[:2]))
+            table, _ = fit(rates, edges, _PRECISION, _FLOOR)
+        fault = min(faults)
+        panels = len(table.edges) - 1 if fault == math.inf else int(table.panel_of(np.array(fault)))
+        piece = table.cumulative()
+        piece.coef[:, :, 0] += total
+        total += float(table.masses()[0, :panels].sum())
+        if fault < math.inf and total < _FAINT:
+            self._checked(of_age(self.function, np.array([fault])), np.array([fault]))
+        end = float(table.edges[panels])
+        coef = np.concatenate((known.table.coef, piece.coef[:, :panels]), axis=1)
+        longer = Table(
+            np.append(known.table.edges, table.edges[1 : panels + 1]), coef, np.zeros(coef.shape[:2])
+        )
+        return _Integral(
+            longer, (*known.ends, end), (*known.totals, total), end if fault < math.inf else fault
+        )
+
+    def _integral(self, youngest: float, oldest: float) -> _Integral:
+        """Up to `oldest`, or until nothing is left of what was alive at `youngest`."""
+        known = self._whole_pieces
+        count = 1
+        enough = math.inf
+        while True:
+            end, total = known.ends[count - 1], known.totals[count - 1]
+            if end >= youngest:
+                enough = min(enough, total + _UNDERFLOW)
+            if end >= oldest or total >= enough or end == known.fault:
+                return _first_pieces(known, count)
+            stop = end * (_LEAP if total < _IDLE else 2.0)
+            if stop > oldest:
+                return self._extended(_first_pieces(known, count), oldest)
+            if count == len(known.ends):
+                known = self._whole_pieces = self._extended(known, stop)
+            count += 1
 
     def hazards(self, age: Array) -> tuple[Array, Array]:
-        youngest, oldest = float(age.min(initial=math.inf)), float(age.max(initial=0))
-        while self._table.edges[-1] < max(min(youngest, oldest), 2 * _YOUNGEST):
-            self._extend(max(oldest, 2 * _YOUNGEST))
-        enough = self._cumulative(np.array([min(youngest, oldest)]))[0] + _UNDERFLOW
-        while self._table.edges[-1] < oldest and self._total < enough:
-            self._extend(oldest)
-        known = np.minimum(age, self._table.edges[-1])
-        # A formula may fail at ages that cannot be reached, and at 0 itself, as in 0 * log(0).
+        oldest = float(age.max(initial=2 * _YOUNGEST))
+        integral = self._integral(float(age.min(initial=oldest)), oldest)
+        end, total = integral.ends[-1], integral.totals[-1]
         rates = np.array(of_age(self.function, age))
-        if not (rates >= 0).all():
-            rates = np.where(rates >= 0, rates, self._rates(np.maximum(known, _YOUNGEST)))
-        return self._cumulative(known) + np.where(age > known, rates * (age - known), 0), rates
-
-    def _cumulative(self, age: Array) -> Array:
-        tabulated = np.where(age < self._table.edges[-1], self._table(age)[0], self._total)
-        early = self._first * np.minimum(age / _YOUNGEST, 1) ** self._power
-        return np.where(age < _YOUNGEST, early, np.maximum(tabulated, 0))
+        if not (rates >= 0).all():  # at ages that cannot be reached, and at 0 itself, as in 0 * log(0)
+            nearest = np.clip(age, _YOUNGEST, end)
+            rates = np.where(rates >= 0, rates, self._checked(of_age(self.function, nearest), nearest))
+        cumulative = np.where(age < end, np.maximum(integral.table(age)[0], 0), total)
+        early = integral.totals[0] * np.minimum(age / _YOUNGEST, 1) ** self._power
+        cumulative = np.where(age < _YOUNGEST, early, cumulative)
+        if end == integral.fault and total < _NIL:
+            return np.where(age > end, np.nan, cumulative), np.where(age > end, np.nan, rates)
+        later = np.inf if end == integral.fault else rates * (age - end)
+        return cumulative + np.where(age > end, later, 0), rates
 
     @property
     def typical(self) -> float:
@@ -169,3 +225,12 @@ class HazardFunction(Law):
 
     def __repr__(self) -> str:
         return getattr(self.function, "__name__", None) or str(self.function)
+
+
+def _first_pieces(integral: _Integral, count: int) -> _Integral:
+    if count == len(integral.ends):
+        return integral
+    edges, coef, atoms = integral.table
+    panels = int(edges.searchsorted(integral.ends[count - 1]))
+    table = Table(edges[: panels + 1], coef[:, :panels], atoms[:, :panels])
+    return _Integral(table, integral.ends[:count], integral.totals[:count])

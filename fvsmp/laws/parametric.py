@@ -9,7 +9,7 @@ from scipy import special
 
 from fvsmp import limits
 from fvsmp.errors import InputError, number, positive, whole
-from fvsmp.laws.base import Law, one_of
+from fvsmp.laws.base import Law, from_tails, one_of
 from fvsmp.piecewise import Array
 
 
@@ -131,7 +131,7 @@ class Uniform(Law):
         done = np.clip((age - self.low) / (self.high - self.low), 0, 1)
         left = np.clip((self.high - age) / (self.high - self.low), 0, 1)
         hazard = np.where((age >= self.low) & (age < self.high), 1 / (self.high - age), 0.0)
-        return np.where(done < 0.5, -np.log1p(-done), -np.log(left)), hazard
+        return from_tails(done, left), hazard
 
     @property
     def typical(self) -> float:
@@ -163,7 +163,8 @@ def duration(name: str, value: float) -> float:
     return float(value)
 
 
-def _spread(ratio: float) -> float:
+def checked_spread(ratio: float) -> float:
+    """A law's deviation over its mean, if a table can resolve that."""
     if ratio < limits.SHARPEST * (1 - 1e-9):
         raise InputError(
             f"the deviation is {ratio:.3g} times the mean, below the limit of {limits.SHARPEST:g}; "
@@ -214,7 +215,7 @@ def gamma(
     gamma(shape=4, scale=2.5)
     """
     shape = duration("shape", shape)
-    _spread(shape**-0.5)
+    checked_spread(shape**-0.5)
     key, value = one_of("gamma", scale=scale, rate=rate, mean=mean)
     value = duration(key, value)
     law = Gamma(shape, {"scale": value, "rate": 1 / value, "mean": value / shape}[key])
@@ -240,26 +241,29 @@ def lognormal(
     mean: float | None = None,
     cv: float | None = None,
     median: float | None = None,
+    sd: float | None = None,
 ) -> Law:
-    """log X is normal. Give (mu, sigma), (mean, cv) or (median, sigma); cv = deviation / mean.
+    """log X is normal. Give (mu, sigma), (mean, sd), (mean, cv) or (median, sigma); cv = sd / mean.
 
     >>> import fvsmp as fv
     >>> round(fv.lognormal(mean=8, cv=0.5).mean, 9)
     8.0
     """
-    arguments = {"mu": mu, "mean": mean, "median": median, "sigma": sigma, "cv": cv}
+    arguments = {"mu": mu, "mean": mean, "median": median, "sigma": sigma, "cv": cv, "sd": sd}
     given = {name: value for name, value in arguments.items() if value is not None}
     match tuple(given):
         case ("mu", "sigma"):
-            spread = _spread(duration("sigma", given["sigma"]))
+            spread = checked_spread(duration("sigma", given["sigma"]))
             return Lognormal(number("mu", mu, low=-230, high=230), spread)
         case ("median", "sigma"):
             return lognormal(math.log(duration("median", given["median"])), sigma)
+        case ("mean", "sd"):
+            return lognormal(mean=mean, cv=duration("sd", given["sd"]) / duration("mean", given["mean"]))
         case ("mean", "cv"):
             variance = math.log1p(duration("cv", given["cv"]) ** 2)
             return lognormal(math.log(duration("mean", given["mean"])) - variance / 2, math.sqrt(variance))
     got = ", ".join(given) or "none"
-    raise InputError(f"lognormal takes (mu, sigma), (mean, cv) or (median, sigma); got {got}")
+    raise InputError(f"lognormal takes (mu, sigma), (mean, sd), (mean, cv) or (median, sigma); got {got}")
 
 
 def uniform(low: float, high: float) -> Law:
