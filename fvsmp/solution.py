@@ -41,7 +41,7 @@ def solve(
     steps: int | None = None,
     degree: int | None = None,
 ) -> "Solution[SubjectT]":
-    """The solution of a model. The work is done when a value is asked for, and is kept for later ones.
+    """The solution of a model. The work is done when a value is asked for, so ask for many times at once.
 
     The solver picks its own grid for the relative `tolerance`. With `steps`, the `horizon` is split into
     that many equal cells of this `degree` instead. "upwind" is the first-order `scheme`.
@@ -58,7 +58,7 @@ class Solution(MeasureMethods, Generic[SubjectT]):
     """Each measure is a method by its name, and gives a float, or an array shaped like its times.
 
     Any of them takes `initial`, `initial_age` and `down` to override the model's. One that has no meaning
-    for the model gives None, and warns.
+    for the model gives None, and warns. No answer depends on earlier questions, and threads may share it.
 
     >>> import fvsmp as fv
     >>> unit = fv.solve(fv.markov_chain([[-1, 1], [4, -4]], initial=0, down=[1]))

@@ -32,6 +32,7 @@ SOLVER_STEPS = [
     "embedded",
     "restarts",
     "core",
+    "problem",
     "densities",
     "schemes",
     "spells",

@@ -68,16 +68,19 @@ class Analysis(ABC):
     def probabilities(self, times: Array) -> Array:
         """[time, state]. It warns if the tolerance was not met."""
         goal = relative(self.settings.tolerance)
-
-        def every_state(engine: Engine) -> Approximation:
-            value, error, _ = engine.curve(
-                Query(np.ones(len(engine.label)), outputs=engine.label), times, goal
-            )
-            unused = ((0, len(self.subject.states) - len(value)), (0, 0))
-            return Approximation(np.pad(value, unused), np.pad(error, unused))
-
-        result = self.approximate(every_state, goal, on_grid=True)
+        result = self.approximate(self._every_state(times, goal), goal, on_grid=True)
         if not result.meets(goal):
             message = f"probabilities: the tolerance was not met; they may be off by {result.error.max():.1e}"
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         return np.clip(result.value.T, 0, 1)
+
+    def _every_state(self, times: Array, goal: Goal) -> Ask:
+        """The question for the probabilities [state, time]."""
+
+        def ask(engine: Engine) -> Approximation:
+            query = Query(np.ones(len(engine.label)), outputs=engine.label)
+            value, error, _ = engine.curve(query, times, goal)
+            unused = ((0, len(self.subject.states) - len(value)), (0, 0))
+            return Approximation(np.pad(value, unused), np.pad(error, unused))
+
+        return ask

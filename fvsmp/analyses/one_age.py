@@ -5,6 +5,7 @@ continuous states     |value − value with fewer nodes|
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,14 +16,15 @@ from fvsmp.engine import Ask
 from fvsmp.errors import InputError
 from fvsmp.model.graph import Graph
 from fvsmp.model.model import Model
-from fvsmp.model.start import StateLaw
+from fvsmp.model.start import STEADY, StateLaw
 from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
 from fvsmp.solver import embedded
 from fvsmp.solver.core import Solver
 from fvsmp.solver.densities.history import History
 from fvsmp.solver.engine import OneAgeEngine
-from fvsmp.solver.restarts import steady_starts
+from fvsmp.solver.problem import Problem
+from fvsmp.solver.restarts import REGIME_FLOORS, FineAndRough, deep_enough_regime, steady_starts
 
 _LEVELS = 6
 """Cost: how often continuous states are split more finely, at most."""
@@ -32,62 +34,82 @@ _LAW_SHARPENING = 10
 """Cost: a law that is handed out is this much more accurate than the tolerance."""
 
 
+class _Refined(NamedTuple):
+    result: Approximation
+    level: int
+    """How often the continuous states were split more finely for it."""
+
+
 class OneAgeAnalysis(Analysis):
     subject: Model
 
     def __init__(self, model: Model, settings: Settings) -> None:
         super().__init__(model, settings)
         self.fixed_grid = settings.fixes_grid(model.time == "discrete")
-        self._level = 0
-        """The finest splitting of continuous states that a question has needed."""
-        self._solvers: dict[tuple[int, bool], list[Solver]] = {}
+        self._problems: dict[tuple[int, bool, float], list[Problem]] = {}
 
-    def solvers(self, level: int = 0, on_grid: bool = False) -> list[Solver]:
-        """The solver, and if the start is not exact a second one, from its rough partner."""
-        on_grid = on_grid and self.fixed_grid
-        if (level, on_grid) not in self._solvers:
-            model, settings = self.subject, self.settings
-            graph, rough_start = model.graph(level), _rough_start(model)
-            if self.fixed_grid and not on_grid:
-                settings = Settings(settings.horizon, settings.tolerance)
-            if rough_start or graph.start is None or not model.exact:
-                settings = settings.to_tolerance(settings.tolerance / 2)  # the rest is for the second solve
-            graphs: list[Graph] = [graph]
-            if graph.start is None:
-                graphs = [graph._replace(start=law) for law in steady_starts(graph, settings)]
-            elif rough_start:
-                graphs.append(model.replace(initial=rough_start).graph(level))
-            self._solvers[level, on_grid] = [Solver(own, settings) for own in graphs]
-        return self._solvers[level, on_grid]
+    def _solvers(
+        self, level: int = 0, on_grid: bool = False, floor: float = REGIME_FLOORS[0]
+    ) -> list[Solver]:
+        """A new solver, and if the start is not exact a second one, from its rough partner."""
+        key = level, on_grid and self.fixed_grid, floor
+        if key not in self._problems:
+            self._problems[key] = self._posed(*key)
+        return [Solver(problem) for problem in self._problems[key]]
+
+    def _posed(self, level: int, on_grid: bool, floor: float) -> list[Problem]:
+        """`floor` is that of a steady start."""
+        model, settings = self.subject, self.settings
+        graph, rough_start = model.graph(level), _rough_start(model)
+        if self.fixed_grid and not on_grid:
+            settings = Settings(settings.horizon, settings.tolerance)
+        if rough_start or graph.start is None or not model.exact:
+            settings = settings.to_tolerance(settings.tolerance / 2)  # the rest is for the second solve
+        graphs: list[Graph] = [graph]
+        if graph.start is None:
+            graphs = [graph._replace(start=law) for law in steady_starts(graph, settings, floor)]
+        elif rough_start:
+            graphs.append(model.replace(initial=rough_start).graph(level))
+        return [Problem(own, settings) for own in graphs]
 
     def approximate(self, ask: Ask, goal: Goal, on_grid: bool) -> Approximation:
+        return self._refined(ask, goal, on_grid).result
+
+    def _refined(self, ask: Ask, goal: Goal, on_grid: bool) -> _Refined:
         """Continuous states are split more finely until that no longer changes the value."""
-        coarser = result = self._at_level(ask, 0, on_grid)
+        coarser = self._at_level(ask, goal, 0, on_grid)
+        refined = _Refined(coarser, level=0)
         for level in range(1, 0 if self.subject.exact else _LEVELS):
-            finer = self._at_level(ask, level, on_grid)
-            result = finer.beside(coarser)
-            self._level = max(self._level, level)
-            if not (result.error > np.maximum(goal(finer.value), 2 * finer.error)).any():
+            finer = self._at_level(ask, goal, level, on_grid)
+            refined = _Refined(finer.beside(coarser), level)
+            if not (refined.result.error > np.maximum(goal(finer.value), 2 * finer.error)).any():
                 break
             coarser = finer
-        return result
+        return refined
 
-    def _at_level(self, ask: Ask, level: int, on_grid: bool) -> Approximation:
-        fine, *rough = [ask(OneAgeEngine(solver)) for solver in self.solvers(level, on_grid)]
+    def _at_level(self, ask: Ask, goal: Goal, level: int, on_grid: bool) -> Approximation:
+        def answers(floor: float) -> list[Approximation]:
+            return [ask(OneAgeEngine(solver)) for solver in self._solvers(level, on_grid, floor)]
+
+        if self.subject.initial == STEADY and STEADY not in self.subject.states:
+            return deep_enough_regime(lambda floor: FineAndRough(*answers(floor)), goal)
+        fine, *rough = answers(REGIME_FLOORS[0])
         return fine.beside(rough[0], SAFETY) if rough else fine
 
     def natural_horizon(self) -> float:
-        return embedded.natural_horizon(self.solvers()[0])
+        return embedded.natural_horizon(self._solvers()[0])
 
     def history(self, times: Array, state: int | None = None) -> History:
+        level = 0
         if not self.subject.exact:
-            self.probabilities(times[-1:])  # which finds the level
-        solver = self.solvers(self._level, on_grid=True)[0]
+            goal = relative(self.settings.tolerance)
+            level = self._refined(self._every_state(times[-1:], goal), goal, on_grid=True).level
+        solver = self._solvers(level, on_grid=True)[0]
         goal = relative(solver.tolerance, share=_DENSITY_SHARE)
         densities = solver.densities(times, goal)
         answer = densities.answer
         if state is not None and answer.lost > solver.tolerance * answer.result.value[state, 0]:
-            densities = solver.deep.densities(times, goal)
+            densities = solver.deepened().densities(times, goal)
         label = solver.graph.label
         return History(
             self.subject.states,
@@ -101,13 +123,13 @@ class OneAgeAnalysis(Analysis):
     def state_law(self, t: float) -> StateLaw:
         self._check_finite("state_law")
         goal = relative(max(self.settings.tolerance / _LAW_SHARPENING, limits.FINEST_TOLERANCE))
-        laws = [solver.deep.ages(t, goal) for solver in self.solvers()]
+        laws = [solver.deepened().ages(t, goal) for solver in self._solvers()]
         states = self.subject.states
         return StateLaw(states, laws[0].fine, rough=StateLaw(states, laws[-1].rough))
 
     def embedded_chain(self) -> embedded.EmbeddedChain:
         self._check_finite("embedded_chain")
-        return embedded.embedded_chain(self.solvers()[0])
+        return embedded.embedded_chain(self._solvers()[0])
 
     def _check_finite(self, name: str) -> None:
         if not self.subject.exact:

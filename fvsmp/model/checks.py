@@ -6,12 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from fvsmp.errors import InputError
-from fvsmp.model.classes import closed_classes
+from fvsmp.model.classes import closed_classes, reachable
 from fvsmp.model.graph import Ages, Clock, Graph, Rates, oldest
+
+AMBIGUOUS_REGIME = 'initial: the model can end in several ways, so "steady" is ambiguous; name a start'
 
 
 def check(graph: Graph) -> None:
     """Refuse a graph that defines no process."""
+    if graph.start is None:
+        _check_one_regime(graph)
     if isinstance(graph.clocks, Rates):
         return
     timed = [state for state, clocks in enumerate(graph.clocks) if any(map(_has_marks, clocks))]
@@ -23,6 +27,16 @@ def check(graph: Graph) -> None:
         _check_start(graph, part)
     if timed:
         _check_kept_ages(graph)
+
+
+def _check_one_regime(graph: Graph) -> None:
+    """A steady start is taken from state 0, so no state may lead to a regime that this one cannot reach."""
+    successors = [[target for clock in clocks for target in clock.targets] for clocks in graph.clocks]
+    reached = set(reachable(successors, [0]))
+    for members in closed_classes(successors) if len(reached) < len(successors) else ():
+        if members[0] not in reached:
+            apart = f'"{graph.names[0]}" never leads to "{graph.names[min(members)]}"'
+            raise InputError(f"{AMBIGUOUS_REGIME} ({apart}, nor back)")
 
 
 def _has_marks(clock: Clock) -> bool:

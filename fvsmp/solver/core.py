@@ -1,37 +1,23 @@
-"""A graph being solved: it picks the scheme, and tabulates more deeply until the tables do not matter."""
+"""One question: it picks the scheme, and tabulates more deeply until the tables do not matter."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp import limits
 from fvsmp.approximation import LEAST_SHARE, Approximation, Goal, relative
 from fvsmp.engine import Query
-from fvsmp.errors import InputError
-from fvsmp.model.graph import Ages, Clock, Graph, Rates, fresh
+from fvsmp.model.graph import Ages
 from fvsmp.piecewise import Array, Mask
-from fvsmp.settings import Settings
 from fvsmp.solver.densities.streams import Stream, pooled, streams_of
+from fvsmp.solver.problem import Problem
 from fvsmp.solver.schemes.adaptive import AdaptiveScheme, round_horizon
 from fvsmp.solver.schemes.inflows import InflowScheme
-from fvsmp.solver.schemes.lattice import LatticeScheme, steps_until
-from fvsmp.solver.schemes.limit import LimitScheme
 from fvsmp.solver.schemes.long_run import LongRun
-from fvsmp.solver.schemes.moment import FixedGridScheme
 from fvsmp.solver.schemes.scheme import Answer, Scheme
-from fvsmp.solver.schemes.uniformisation import UniformisationScheme
-from fvsmp.solver.spells.network import Network
-from fvsmp.solver.spells.precision import Deepening, Precision, first_floor, table_precision
-from fvsmp.solver.spells.reduction import Reduction
+from fvsmp.solver.spells.precision import Deepening, first_floor
 
-UPWIND_STEPS = 20_000
-DEGREE = 3
-"""Cost: the defaults on a fixed grid."""
-_UPWIND_FLOOR = 1e-40
-"""Cost: a fixed grid never deepens its tables, and those of the upwind scheme are cheap."""
 _DEEP_FLOOR = 1e-60
 """Cost: that of a law which is handed out, and may later be asked for rare events."""
 _ABOVE_FLOOR = 1e6
@@ -57,23 +43,19 @@ class AgeLaws(NamedTuple):
 
 
 class Solver:
-    """Answers queries about a graph that has a start. What it has solved serves later queries too.
+    """Answers the queries that make up one question. Each builds on the mesh and the floor of the last.
 
-    Its tables begin no shallower than `floor`. They come from `reduction`, if that is given.
+    Its tables begin no shallower than `floor`.
     """
 
-    def __init__(
-        self, graph: Graph, settings: Settings, *, floor: float = 1.0, reduction: Reduction | None = None
-    ) -> None:
-        self.graph = graph
-        self.start = graph.start or ()
-        self.settings = settings
-        self.tolerance = settings.tolerance
-        self.reduction = reduction or Reduction(graph)
-        self._fixed_grid = settings.fixes_grid(graph.discrete)
-        self._floor = min(floor, first_floor(settings.tolerance))
-        self._networks: dict[tuple[Precision, float], Network] = {}
-        self._limit_schemes: dict[float, LimitScheme] = {}
+    def __init__(self, problem: Problem, floor: float = 1.0) -> None:
+        self._problem = problem
+        self.graph = problem.graph
+        self.start = problem.start
+        self.settings = problem.settings
+        self.tolerance = problem.settings.tolerance
+        self.reduction = problem.reduction
+        self._floor = min(floor, first_floor(self.tolerance))
         self._inflow_schemes: dict[tuple[float, bool], InflowScheme] = {}
         self._stopped: dict[bytes, Solver] = {}
 
@@ -87,22 +69,20 @@ class Solver:
     ) -> "Solver":
         """The same process from another start, and perhaps to another tolerance or with deeper tables."""
         settings = self.settings.to_tolerance(tolerance) if tolerance else self.settings
-        return self._related(self.graph._replace(start=start), settings, min(floor, self._floor))
+        return Solver(
+            self._problem.related(self.graph._replace(start=start), settings), min(floor, self._floor)
+        )
 
-    @cached_property
-    def deep(self) -> "Solver":
+    def deepened(self) -> "Solver":
         """The same with deeper tables, for a law that is handed out."""
-        return self.restarted(self.start, floor=_DEEP_FLOOR)
+        return Solver(self._problem, min(_DEEP_FLOOR, self._floor))
 
     def stopped(self, absorbing: Mask) -> "Solver":
         """The same process, held for ever in the first of these states that it reaches."""
         key = absorbing.tobytes()
         if key not in self._stopped:
-            self._stopped[key] = self._related(_stopped(self.graph, absorbing), self.settings)
+            self._stopped[key] = Solver(self._problem.stopped(absorbing))
         return self._stopped[key]
-
-    def _related(self, graph: Graph, settings: Settings, floor: float = 1.0) -> "Solver":
-        return Solver(graph, settings, floor=floor, reduction=Reduction(graph, related=self.reduction))
 
     def curve(self, query: Query, times: Array, goal: Goal) -> Approximation:
         """A query's values [output, time]."""
@@ -115,7 +95,7 @@ class Solver:
 
     def long_run(self) -> LongRun:
         """The chain of spells, on the present tables."""
-        return self._limit_scheme(discount=0.0).long_run
+        return self._problem.limit_scheme(self._floor, discount=0.0).long_run
 
     def densities(self, times: Array, goal: Goal) -> Densities:
         query = Query(np.ones(len(self.graph.clocks)), outputs=self.graph.label)
@@ -139,28 +119,18 @@ class Solver:
             if floor is None:
                 return answer
             self._floor = floor
-            self._networks.clear()
-            self._limit_schemes.clear()
             self._inflow_schemes.clear()
 
     def _scheme(self, query: Query, times: Array) -> Scheme:
         if times is _INFINITY:
-            return self._limit_scheme(query.discount)
-        chain = self._uniformisation
+            return self._problem.limit_scheme(self._floor, query.discount)
+        chain = self._problem.uniformisation
         if chain and chain.suits(query, float(times.max()), self.tolerance):
             return chain
         return self._inflow_scheme(query, times)
 
-    @cached_property
-    def _uniformisation(self) -> UniformisationScheme | None:
-        return None if self._fixed_grid else UniformisationScheme.of(self.graph)
-
-    def _limit_scheme(self, discount: float) -> LimitScheme:
-        if discount not in self._limit_schemes:
-            self._limit_schemes[discount] = LimitScheme(self._network(math.inf, discount))
-        return self._limit_schemes[discount]
-
     def _inflow_scheme(self, query: Query, times: Array) -> InflowScheme:
+        problem = self._problem
         whole_spells = query.mode == "remaining" and self.reduction.keeps_ages
         key = query.discount, whole_spells
         latest = float(times.max())
@@ -168,64 +138,14 @@ class Solver:
             return self._inflow_schemes[key]
         horizon = latest or min(self.settings.horizon or 1.0, 1.0)
         scheme: InflowScheme
-        if self._fixed_grid:
-            scheme = self._on_fixed_grid(horizon, query.discount)
+        if problem.fixed_grid:
+            scheme = problem.on_fixed_grid(self._floor, horizon, query.discount)
         elif self.graph.discrete:
-            scheme = LatticeScheme(
-                self._network(math.inf if whole_spells else horizon, query.discount), horizon
-            )
+            network = problem.network(self._floor, math.inf if whole_spells else horizon, query.discount)
+            scheme = problem.on_steps(network, horizon)
         else:
             horizon = round_horizon(horizon)
-            network = self._network(math.inf if whole_spells else horizon, query.discount)
+            network = problem.network(self._floor, math.inf if whole_spells else horizon, query.discount)
             scheme = AdaptiveScheme(network, horizon, times, self.tolerance)
         self._inflow_schemes[key] = scheme
         return scheme
-
-    def _on_fixed_grid(self, latest: float, discount: float) -> InflowScheme:
-        """`steps` cells make up the horizon of the settings. Later times get more of the same."""
-        settings = self.settings
-        upwind = settings.scheme == "upwind"
-        span = settings.horizon or latest
-        horizon = max(span, latest)
-        step = span / (settings.steps or UPWIND_STEPS)
-        steps = steps_until(horizon, step)
-        most = limits.LATTICE_STEPS if upwind else limits.MOMENT_STEPS
-        if steps > most:
-            raise InputError(
-                f"the time {latest:g} is {steps:g} steps away, over the limit of {most}; raise horizon"
-            )
-        if upwind:
-            precision = Precision(table_precision(self.tolerance), _UPWIND_FLOOR, reach=step * steps)
-            return LatticeScheme(
-                Network(Reduction(self.graph, step), self.start, precision, discount), horizon
-            )
-        degree = DEGREE if settings.degree is None else settings.degree
-        return FixedGridScheme(self._network(step * steps, discount), step, steps, degree)
-
-    def _network(self, reach: float, discount: float) -> Network:
-        if not (self.reduction.keeps_ages or self.graph.discrete):
-            reach = math.inf  # the tables do not depend on it, so all horizons share one network
-        precision = Precision(table_precision(self.tolerance), self._floor, reach)
-        if (precision, discount) not in self._networks:
-            self._networks[precision, discount] = Network(self.reduction, self.start, precision, discount)
-        return self._networks[precision, discount]
-
-
-def _stopped(graph: Graph, absorbing: Mask) -> Graph:
-    """The graph with no way out of these states. Ages in them no longer matter, so none is kept for them."""
-
-    def own_clocks(state: int, clocks: Sequence[Clock]) -> Sequence[Clock]:
-        if absorbing[state]:
-            return ()
-        needless = [clock.keep_age and absorbing[list(clock.targets)].all() for clock in clocks]
-        if not any(needless):
-            return clocks  # the same object, so that its spell is shared
-        pairs = zip(clocks, needless, strict=True)
-        return [clock._replace(keep_age=False) if restarts else clock for clock, restarts in pairs]
-
-    start = tuple(
-        fresh(part.state, part.mass) if absorbing[part.state] else part for part in graph.start or ()
-    )
-    if isinstance(graph.clocks, Rates):
-        return graph._replace(clocks=graph.clocks.without(absorbing), start=start)
-    return graph._replace(clocks=[own_clocks(*pair) for pair in enumerate(graph.clocks)], start=start)

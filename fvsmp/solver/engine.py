@@ -54,9 +54,7 @@ class OneAgeEngine:
         return restarts.from_time(self._solver, time, lambda solver: ask(OneAgeEngine(solver)))
 
     def from_long_run(self, ask: Ask) -> Approximation:
-        laws = restarts.long_run_laws(self._solver)
-        fine, rough = (ask(OneAgeEngine(self._solver.restarted(law))) for law in laws)
-        return fine.beside(rough)
+        return restarts.from_long_run(self._solver, lambda solver: ask(OneAgeEngine(solver)))
 
     def promise(self, kept: bool, lengths: Array, shares: Array) -> Approximation:
         from fvsmp.solver.interval import windows

@@ -11,12 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.approximation import SAFETY, Approximation, relative
+from fvsmp.approximation import SAFETY, Approximation, Goal, relative
+from fvsmp.doubles import SMALLEST
 from fvsmp.errors import InputError
-from fvsmp.model.graph import Ages, Graph, fresh
+from fvsmp.model.checks import AMBIGUOUS_REGIME
+from fvsmp.model.graph import Graph, fresh
 from fvsmp.settings import Settings
 from fvsmp.solver.core import AgeLaws, Solver
-from fvsmp.solver.densities.regime import regime
+from fvsmp.solver.densities.regime import losses, regime
+from fvsmp.solver.problem import Problem
 from fvsmp.solver.schemes.long_run import LongRun
 from fvsmp.solver.spells.network import Network
 from fvsmp.solver.spells.precision import TABLE_SHARE, Precision, first_floor, lowered, table_precision
@@ -27,9 +30,11 @@ _PROGRESS = 0.3
 """Cost: an attempt that leaves more than this share of the error is the last."""
 _REGIME_SHARPENING = 10
 """Cost: the long-run law is tabulated this much more precisely than what is asked of it."""
-_FINE_FLOOR, _ROUGH_START_FLOOR, _ROUGH_LIMIT_FLOOR = 1e-30, 1e-20, 1e-16
-"""Error: the long-run law holds the ages whose survival is above the first. Its rough partner is cut at the
-second if it is a model's start, and else at the third."""
+REGIME_FLOORS = (1e-30, 1e-90, SMALLEST)
+"""Cost: the long-run law holds the ages whose survival is above the first of these that is deep enough."""
+_ROUGH_DEPTH = 2 / 3
+_VERY_OLD, _ROUGHLY_VERY_OLD = 1e40, 1e30
+"""Error: its rough partner has this share of that depth. They lump a heavy tail at these many durations."""
 
 
 class FineAndRough(NamedTuple):
@@ -75,24 +80,47 @@ def from_time(solver: Solver, time: float, ask: Callable[[Solver], Approximation
     return until_they_agree(solver, answers)
 
 
-def long_run_laws(solver: Solver) -> AgeLaws:
-    """The long-run time average of the law of (state, age), from the solver's own start."""
-    return AgeLaws(_regime(solver, _FINE_FLOOR), _regime(solver, _ROUGH_LIMIT_FLOOR))
+def deep_enough_regime(answers: Callable[[float], FineAndRough], goal: Goal) -> Approximation:
+    """The fine one of the `answers` for a floor of the long-run law, lowered until the rough agrees."""
+    worst_before = math.inf
+    for floor in REGIME_FLOORS:
+        fine, rough = answers(floor)
+        result = fine.beside(rough, SAFETY)
+        worst = float(result.error.max())
+        if result.meets(goal) or not fine.meets(goal) or worst > _PROGRESS * worst_before:
+            break
+        worst_before = worst
+    return result
 
 
-def steady_starts(graph: Graph, settings: Settings) -> AgeLaws:
+def from_long_run(solver: Solver, ask: Callable[[Solver], Approximation]) -> Approximation:
+    """What `ask` gives for the process that starts from its own long-run law."""
+
+    def answers(floor: float) -> FineAndRough:
+        laws = _long_run_laws(solver, floor)
+        return FineAndRough(*(ask(solver.restarted(law, solver.tolerance / 2)) for law in laws))
+
+    return deep_enough_regime(answers, relative(solver.tolerance))
+
+
+def steady_starts(graph: Graph, settings: Settings, floor: float) -> AgeLaws:
     """The start in the long-run regime, for a graph that has only one."""
-    solver = Solver(graph._replace(start=(fresh(0),)), settings)
+    solver = Solver(Problem(graph._replace(start=(fresh(0),)), settings))
     long_run = solver.long_run()
     if long_run.endings > 1:
-        raise InputError('initial: the model can end in several ways, so "steady" is ambiguous; name a start')
+        raise InputError(AMBIGUOUS_REGIME)
     can_leave = np.array([bool(spell.outlets) for spell in long_run.network.spells])
     occupied = long_run.usage.rows[long_run.survival_rows] != 0
     if (np.isinf(long_run.mean_durations) & occupied & can_leave).any():
         raise InputError('initial: the ages grow without bound in the long run, so no "steady" start exists')
-    return AgeLaws(_regime(solver, _FINE_FLOOR), _regime(solver, _ROUGH_START_FLOOR))
+    return _long_run_laws(solver, floor)
 
 
-def _regime(solver: Solver, floor: float) -> tuple[Ages, ...]:
-    precision = Precision(table_precision(solver.tolerance / _REGIME_SHARPENING), floor)
-    return regime(LongRun(Network(solver.reduction, solver.start, precision)))
+def _long_run_laws(solver: Solver, floor: float) -> AgeLaws:
+    """The long-run time average of the law of (state, age), from the solver's own start."""
+    precision = table_precision(solver.tolerance / _REGIME_SHARPENING)
+    fine, rough = (
+        LongRun(Network(solver.reduction, solver.start, Precision(precision, own)))
+        for own in (floor, floor**_ROUGH_DEPTH)
+    )
+    return AgeLaws(regime(fine, _VERY_OLD), regime(rough, _ROUGHLY_VERY_OLD) + losses(fine))

@@ -1,45 +1,69 @@
 """The long-run time average of the law of (state, age).
 
-A node that is entered at the long-run rate λ holds the density λ O_j(x) in its state j, at the age x.
+A node that is entered at the long-run rate λ holds the density λ O_j(x) in its state j, at the age x. Of a
+tail that outlasts its table, all beyond some age is put at that age.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from fvsmp.model.graph import Ages
+from fvsmp.errors import Undefined
+from fvsmp.model.graph import Ages, fresh
 from fvsmp.piecewise import ONSET, Table
 from fvsmp.solver.densities.streams import pooled
-from fvsmp.solver.schemes.long_run import LongRun
+from fvsmp.solver.schemes.long_run import UNSETTLED, LongRun
 
-_VERY_OLD = 1e-20
-"""Error: an age that grows without bound is stood for by this share of an endless table's length."""
-
-
-def regime(long_run: LongRun) -> tuple[Ages, ...]:
-    used = np.flatnonzero(long_run.usage.rows[long_run.survival_rows])
-    return pooled(part for node in used.tolist() for part in _ages(long_run, node))
+_EVER_MOVING = "the age never restarts while the state goes on changing, so the ages have no long-run law"
 
 
-def _ages(long_run: LongRun, node: int) -> Iterator[Ages]:
+def regime(long_run: LongRun, very_old: float) -> tuple[Ages, ...]:
+    """A tail is put at `very_old` typical durations."""
+    return pooled(part for node in _used(long_run) for part in _ages(long_run, node, very_old))
+
+
+def losses(long_run: LongRun) -> tuple[Ages, ...]:
+    """What the tables have lost, in each state of the regime. Added to it, this shows what that can do."""
+    spells = [long_run.network.spells[node] for node in _used(long_run)]
+    lost = max(spell.lost for spell in spells)
+    states = {state for spell in spells for state in spell.states} if lost else ()
+    return tuple(fresh(state, lost) for state in sorted(states))
+
+
+def _used(long_run: LongRun) -> list[int]:
+    return np.flatnonzero(long_run.usage.rows[long_run.survival_rows]).tolist()
+
+
+def _ages(long_run: LongRun, node: int, very_old: float) -> Iterator[Ages]:
     network = long_run.network
     spell = network.spells[node]
     table = spell.table.rows(spell.occupancy_rows)
-    usage = long_run.usage.rows[network.row_starts[node] : network.row_starts[node + 1]]
+    rows = slice(network.row_starts[node], network.row_starts[node + 1])
+    usage = long_run.usage.rows[rows]
+    shares = usage[spell.occupancy_rows]
+    oldest = min(very_old * spell.typical, spell.tail.start / 2) if spell.tail else table.last_start
     duration = long_run.mean_durations[node]
+    if np.isinf(long_run.usage.unsettled[rows]).any():
+        raise Undefined(UNSETTLED)
     if np.isinf(duration):
-        age = np.array([table.last_start * (_VERY_OLD if spell.endless else 1.0)])
-        for state, share in zip(spell.states, usage[spell.occupancy_rows], strict=True):
+        if spell.tail and usage[1 : 1 + len(spell.outlets)].any():
+            raise Undefined(_EVER_MOVING)
+        for state, share in zip(spell.states, shares, strict=True):
             if share:
-                yield Ages(state, age, np.array([share]))
+                yield Ages(state, np.array([oldest]), np.array([share]))
         return
 
-    # The panel for the limit at 0 and the one for all later ages hold nothing.
-    first = int(table.edges[1] <= ONSET)
-    edges = np.append(0, table.edges[first + 1 : -1])
+    # The panel for the limit at 0 holds nothing.
+    first, last = int(table.edges[1] <= ONSET), int(table.edges.searchsorted(oldest))
+    edges = np.append(0, table.edges[first + 1 : last + 1])
     entry_rate = usage[0] / duration
-    for state, coef in zip(spell.states, entry_rate * table.coef[:, first:-1], strict=True):
+    for state, share, coef in zip(spell.states, shares, entry_rate * table.coef[:, first:last], strict=True):
         if network.reduction.graph.discrete:
-            yield Ages(state, edges[:-1], coef[:, 0] * np.diff(edges))
+            part = Ages(state, edges[:-1], coef[:, 0] * np.diff(edges))
         elif coef.any():
-            yield Ages(state, np.empty(0), np.empty(0), Table(edges, coef[None], np.zeros((1, len(coef)))))
+            part = Ages(state, np.empty(0), np.empty(0), Table(edges, coef[None], np.zeros((1, len(coef)))))
+        else:
+            continue
+        yield part
+        if spell.tail and share - part.mass > network.precision.relative * share:
+            yield Ages(state, edges[-1:], np.array([share - part.mass]))

@@ -21,6 +21,7 @@ from fvsmp.settings import Settings
 from fvsmp.solver.core import Solver
 from fvsmp.solver.interval.passage import Passages, passages
 from fvsmp.solver.interval.plane import UP
+from fvsmp.solver.problem import Problem
 from fvsmp.solver.spells.precision import Precision
 from fvsmp.solver.spells.reduction import Reduction
 from fvsmp.solver.spells.risks import Outlet
@@ -87,7 +88,7 @@ class Calendar:
         self._timers = [next((c for c in own if _is_timer(c, period)), None) for own in graph.clocks]
         others = [[clock for clock in own if not _is_timer(clock, period)] for own in graph.clocks]
         within = graph._replace(clocks=_without_needless_ages(others))
-        self._within_period = Solver(within, solver.settings, floor=solver.floor)
+        self._within_period = Solver(Problem(within, solver.settings), solver.floor)
         self._tolerance = solver.tolerance / (2 + longest / period)  # the errors of the stretches add up
         self._passages: dict[tuple[int, float, float], Passages] = {}
 
@@ -148,7 +149,7 @@ class Calendar:
         through = np.array([not spell.outlets for spell in spells])
         graph = Graph([""] * count, np.arange(count), through, [()] * count, tuple(start))
         settings = Settings(tolerance=self.solver.tolerance)
-        solver = Solver(graph, settings, floor=self.solver.floor, reduction=_Given(graph, spells))
+        solver = Solver(Problem(graph, settings, _Given(graph, spells)), self.solver.floor)
         return Window(solver, stretches, through)
 
     def _first(self, state: int, age: float, length: float) -> _Stretch:

@@ -20,6 +20,8 @@ from fvsmp.solver.kernels.scratch import LEAK
 
 _SETTLED = 1e-16
 """Error: sweeps end once what a node newly receives is below the round-off of what it has."""
+_SURVIVAL_ROW = 0
+"""Range: where a table holds S."""
 _LEADING = np.tri(MODES + 1, MODES, -1)
 """[count, mode]: 1 for the first `count` modes."""
 
@@ -74,7 +76,7 @@ def pass_on(links: Links, exit: int, fine: Lanes, rough: Lanes, pairs: Array) ->
 def sweep(first_exit: Indices, links: Links, modes: tuple[int, int], cell: Cell, most: int) -> int:
     """Sum g + K g + K² g + ... by passing on what each node newly received.
 
-    Returns the number of sweeps, or 0 if the `most` were too few.
+    Returns the number of sweeps, or 0 if the `most` were too few. The `pairs` then hold neither g nor B.
     """
     news, sums = cell.pairs, cell.spare
     count = len(first_exit) - 1
@@ -114,8 +116,10 @@ def assemble(network: PackedNetwork, width: float, cell: Cell, factors: Factors,
     for entry in range(len(fine)):
         fine[entry] = 0.0
     for node in range(len(network.rates)):
+        # A memoryless node has the table of the rate 1, so its cell is stretched instead.
         span = width * (network.rates[node] or 1.0)
-        survival = row_of(network.tables, node, variable(0))
+        # What outlasts the cell leaks from it. That block comes from S, and ends the node's column.
+        survival = row_of(network.tables, node, variable(_SURVIVAL_ROW))
         leak = factors.pattern.starts[factors.columns[node] + 1] - 1
         density_moments(network.tables, survival, 0.0, span, scratch, ORDER)
         contract(variable(LEAK), 1.0 / span, scratch, fine, BLOCK * leak)

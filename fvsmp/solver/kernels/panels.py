@@ -94,13 +94,15 @@ def survey(x: Array, cumulative: Array, depth: float, longest: float, squared: b
     typical = x[half]
     floor = math.exp(-depth)
     first, last = 0, 1
-    while last + 1 < len(x) and x[last] < longest * typical:
-        hazard = cumulative[last]
-        if hazard > depth and hazard > depth + math.log(x[last] / typical):
+    for k in range(1, len(x) - 1):
+        hazard = cumulative[k]
+        if x[k] >= longest * typical or hazard > depth + math.log(longest):
             break
-        if hazard * x[last] <= floor * typical and not (squared and hazard**2 > floor):
-            first = last
-        last += 1
+        if hazard > depth and hazard > depth + math.log(x[k] / typical):
+            continue  # but a rare part of the law may be long-lived enough to matter later
+        if k == last and hazard * x[k] <= floor * typical and not (squared and hazard**2 > floor):
+            first = k
+        last = k + 1
     return Extent(typical, first, last)
 
 
@@ -149,8 +151,10 @@ def audit(
                 density = hazards[clock, panel, node] * math.exp(before - cumulative[clock, panel, node])
                 mean += WEIGHTS[node] * density if density > 0 else 0.0
             chance = -math.expm1(before - after) if after > before else 0.0
-            gap = abs(mean * (edges[panel + 1] - edges[panel]) - chance)
-            allowed = precision * chance + _HAZARD_NOISE * min(after, _SURELY_GONE + before)
+            width = edges[panel + 1] - edges[panel]
+            gap = abs(mean * width - chance)
+            noise = NODE_NOISE * edges[panel + 1] / width if width > 0 else 0.0
+            allowed = (precision + noise) * chance + _HAZARD_NOISE * min(after, _SURELY_GONE + before)
             chances[clock, panel] = chance
             missed[clock, panel] = gap if gap > allowed else 0.0
 

@@ -3,9 +3,9 @@
 On a mesh that has resolved the solution, a value is stated with
 
     error = SAFETY · (its distance from the rough solution, cell by cell)
-          + round-off · cells · (the size of its terms)
+          + ROUND_OFF · (edges + SET_UP_CELLS) · (the size of its terms)
           + SAFETY · ‖spilled point masses‖₂ · (the largest weight)
-          + (the amplitude of a lasting oscillation) · |value|.
+          + LASTING · (the amplitude of a lasting oscillation) · |value|.
 """
 
 import math
@@ -103,7 +103,10 @@ class AdaptiveScheme(MomentScheme):
         self._oscillating_cells = 0
         finest = min(self._cycle, float(times.min(initial=horizon, where=times > 0)))
         cells = _FEW_CELLS if horizon < 2 * self._cycle else _FIRST_CELLS
-        self._stepped = stepper.solve(mesh.first_mesh(horizon, cells, finest, self._breaks))
+        edges = mesh.first_mesh(horizon, cells, finest, self._breaks)
+        if len(self._breaks):
+            edges = mesh.graded_after(edges, self._breaks, times[times > 0])
+        self._stepped = stepper.solve(edges)
 
     def covers(self, time: float) -> bool:
         return time <= self.horizon * (1 - _CLEAR_OF_END)
@@ -158,7 +161,7 @@ class AdaptiveScheme(MomentScheme):
 
     def _read(self, query: Query, terms: Terms, times: Array, goal: Goal, pointwise: bool) -> _Reading:
         value, distance, size, shares = self._shared_out(query, terms, times, pointwise)
-        curable = distance * (SAFETY * np.sign(times))
+        curable = distance * (SAFETY * np.sign(times))  # a value at the time 0 is exact
         noise = _ROUND_OFF * (len(self.grid) + _SET_UP_CELLS) * size
         spilled = self._stepper.points.spilled
         if len(spilled.masses):  # these fall into their cells at random, so their errors add in squares

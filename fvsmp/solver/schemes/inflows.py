@@ -1,10 +1,13 @@
 """What the schemes that step the inflows through time have in common, and what their tables' losses can do.
 
-An entry into a node loses the probability `lost` of its spell, and a lost path can earn at most the
-query's highest rate. An entry also moves some probability in time, by `displaced` = probability × distance.
-Seen from the time t, that is as if displaced / t of it had been lost. So
+An entry into a node loses the probability `lost` of its spell, and so does one that outlasts the table. Point
+masses that are too light to follow are `dropped`. A lost path can earn at most `worth`. An entry also moves
+some probability in time, by `displaced` = probability × distance. Seen from the time t, that is as if
+displaced / t of it had been lost, and a flow is off by that over t again. So
 
-    error ≤ Σ_nodes entries · (lost + displaced / t) · (the most that a path can earn).
+    error ≤ (Σ_nodes entries · (lost + displaced / t) + dropped) · worth
+          + Σ_nodes entries · displaced / t² · (the highest gain of a jump)
+          + (the tables' precision) · |value|.
 """
 
 from abc import ABC, abstractmethod
@@ -25,9 +28,11 @@ LOSS_SHARE = 0.2
 """Cost: the share of the goal that the tables' losses may take."""
 _WORST_LOSS = 1e20
 """Range: keeps the ratio of a loss to its allowance finite."""
-_FAINT_LOSS, _CUTS = 1e-20, 1e3
-"""Error: a value of exactly 0 has met no panel that is merely rough, so only cut tails can hide something
-from it. If the tables have lost less than the first, those hold at most the second times the floor."""
+_CUTS = 1e3
+"""Error: the cut tails of the tables hold at most this times the floor."""
+_FAINT_LOSS = 1e-20
+"""Error: a value of exactly 0 has met no panel that is merely rough. So if the tables have lost less than
+this, only their cut tails count for it."""
 
 
 class Entries(NamedTuple):
@@ -91,19 +96,21 @@ class InflowScheme(ABC):
         rates = weights = np.abs(terms.weights)
         highest_jump = 0.0
         if np.count_nonzero(terms.flows):  # a jump earns its weight about once in each duration
-            rates = weights / np.minimum(summary.typical[terms.nodes], LARGE) ** terms.flows
+            rates = weights / np.where(terms.flows, np.minimum(summary.typical[terms.nodes], LARGE), 1.0)
             highest_jump = (weights * terms.flows).max()
         if mode == "now":
             worth = rates.max()
         elif mode == "total":
             worth = rates.max() * times + highest_jump
-        else:
+        else:  # "remaining"
             worth = min(float((rates * np.minimum(summary.typical[terms.nodes], LARGE)).max()), LARGE)
 
         lost = entries @ summary.lost + dropped
         if lost < _FAINT_LOSS and np.count_nonzero(values) < values.size:
             cut = _CUTS * entries.sum() * self.network.precision.floor
             lost = np.where(values == 0, min(lost, cut), lost)
+        for node in self.network.cut_short:
+            lost = lost + entries[node] * self.network.spells[node].beyond_table(times)
         after_start = np.where(times > 0, times, np.inf)
         displaced = entries @ summary.displaced / after_start
         error = (lost * (times > 0) + displaced) * worth

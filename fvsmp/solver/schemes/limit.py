@@ -3,7 +3,8 @@
 No step of the long run subtracts, so relative errors only add up. What the tables have lost is not relative.
 It is added to the integral of each row that it may belong to, and the chain is solved again:
 
-    error = (round-off · √nodes + 3 · precision + unsettled) · (the size of the terms)
+    error = (round-off · √nodes + 3 · precision) · (the size of the terms)
+          + (how far the limits of far tails are from having settled)
           + SAFETY · |value − value with the losses added|.
 """
 
@@ -41,12 +42,16 @@ class LimitScheme:
         value, size, unsettled = _read(long_run, query)
         size = size if math.isfinite(size) else 0.0
         round_off = _ROUND_OFF * math.sqrt(len(long_run.network) + _SET_UP_NODES)
-        noise = round_off + unsettled + (0 if self._is_exact else _TABLES * precision)
-        plain = Approximation(np.array([[value]]), np.array([[noise * size]]))
+        noise = round_off + (0 if self._is_exact else _TABLES * precision)
+        plain = Approximation(np.array([[value]]), np.array([[noise * size + unsettled]]))
 
         suspect = self._losses > _COVERED * precision * np.abs(long_run.totals)
         result = self._with_losses(plain, query, suspect)
-        excess = result.error.item() / (_GOAL_SHARE * float(goal(np.array(size))) + INVISIBLE)
+        allowed = _GOAL_SHARE * float(goal(np.array(size))) + INVISIBLE
+        if result.error.item() > allowed:  # deeper tables do nothing for a tail that is extrapolated
+            incurable = self._with_losses(plain, query, np.zeros_like(suspect))
+            allowed = max(allowed, 2 * incurable.error.item())
+        excess = result.error.item() / allowed if allowed < math.inf else 0.0
         nothing = suspect & (long_run.totals == 0)
         if excess > 1 and nothing.any():
             # If deeper tables do not help, a flow that is still exactly 0 is taken to be impossible.
@@ -55,9 +60,9 @@ class LimitScheme:
 
     def _with_losses(self, plain: Approximation, query: Query, rows: Mask) -> Approximation:
         long_run = self.long_run
-        if not rows.any() and not long_run.tail_errors.any():
+        if not rows.any() and not long_run.total_errors.any():
             return plain
-        raised = LongRun(long_run.network, raised=self._losses * rows + long_run.tail_errors)
+        raised = LongRun(long_run.network, raised=self._losses * rows + long_run.total_errors)
         return plain.beside(Approximation.exact(_read(raised, query).value), SAFETY)
 
     @cached_property

@@ -6,6 +6,7 @@ A transient node is visited v_e times, so its row has the total v_e ∫ row.
 Here the rows of all nodes are numbered through.
 """
 
+import math
 from functools import cached_property
 from typing import NamedTuple
 
@@ -19,6 +20,10 @@ from fvsmp.piecewise import Array, Indices, Mask, sums_by
 from fvsmp.solver.schemes.jump_chain import JumpChain
 from fvsmp.solver.spells.network import Network
 
+UNSETTLED = (
+    "the age never restarts, and the rates do not settle as far as they can be followed, "
+    "so there is no long run to give; ask for a late time instead"
+)
 _MASS_NOISE = 1e-9
 """Error: the ways of settling must add up to the start's mass within this."""
 _BALANCED = 1e-9
@@ -34,7 +39,7 @@ class Sum(NamedTuple):
     size: float
     """The sum of the absolute terms."""
     unsettled: float = 0.0
-    """How far, relative to that, the shares of states with infinite means are from their limits."""
+    """How far the parts of it that were read from far tails may be from their limits."""
 
 
 class _Jumps(NamedTuple):
@@ -53,7 +58,8 @@ class _Fates(NamedTuple):
 class Usage(NamedTuple):
     rows: Array
     """The long-run time average of each row."""
-    unsettled: float
+    unsettled: Array
+    """How far each may be from its limit."""
 
 
 class LongRun:
@@ -63,8 +69,9 @@ class LongRun:
         self.network = network
         limits = [spell.limits for spell in network.spells]
         self.totals = np.concatenate([own.totals for own in limits]) + raised
-        self.tail_errors = np.concatenate([own.tail_errors for own in limits])
+        self.total_errors = np.concatenate([own.total_errors for own in limits])
         self._finals = np.concatenate([own.finals for own in limits])
+        self._final_errors = np.concatenate([own.final_errors for own in limits])
         self.survival_rows = network.row_starts[:-1]
         self.node_of_row = np.repeat(np.arange(len(network)), np.diff(network.row_starts))
         self.never_ends = self._finals[self.survival_rows]
@@ -164,8 +171,8 @@ class LongRun:
 
     @cached_property
     def usage(self) -> Usage:
-        usage = _times(self._fates.last_visits[self.node_of_row], self._finals)
-        unsettled = 0.0
+        last_visits = self._fates.last_visits[self.node_of_row]
+        usage, unsettled = _times(last_visits, self._finals), _times(last_visits, self._final_errors)
         durations = self.mean_durations
         entry_rates = np.zeros(len(durations))
         for members, chance in zip(self.classes, self._fates.classes, strict=True):
@@ -173,7 +180,7 @@ class LongRun:
             if len(endless):
                 shares, gap = self._usage_of_endless(endless)
                 usage += chance * shares
-                unsettled = max(unsettled, gap)
+                unsettled += chance * gap
             else:
                 law = self.stationary[members]
                 entry_rates[members] = chance * law / (law @ durations[members])
@@ -187,7 +194,7 @@ class LongRun:
         for node in nodes:
             tails[starts[node] : starts[node + 1]] = self.stationary[node] * spells[node].table(ages)
         second_opinion, shares = (tails / tails[starts[nodes]].sum(axis=0)).T * np.isinf(self.totals)
-        return Usage(shares, float(np.abs(shares - second_opinion).max()))
+        return Usage(shares, np.abs(shares - second_opinion))
 
     def _rows(self, query: Query) -> tuple[Indices, Array]:
         """The rows that add up to a query, and their weights."""
@@ -198,7 +205,10 @@ class LongRun:
         """The long-run time average of a query."""
         rows, weights = self._rows(query)
         parts = weights * self.usage.rows[rows]
-        return Sum(float(parts.sum()), float(np.abs(parts).sum()), self.usage.unsettled)
+        unsettled = float(np.abs(weights) @ self.usage.unsettled[rows])
+        if math.isinf(unsettled):
+            raise Undefined(UNSETTLED)
+        return Sum(float(parts.sum()), float(np.abs(parts).sum()), unsettled)
 
     def total(self, query: Query) -> Sum:
         """The total of a query over all time."""

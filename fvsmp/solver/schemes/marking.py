@@ -2,7 +2,8 @@
 
 A cell is marked if its own top modes make a good part of an error that is too large:
 
-    score = AMBITION · max over times of (its share of the error) · (error / goal) · √(cells that share it).
+    score = AMBITION · max over times of (its share of the error) · excess · √(cells that share it),
+    excess = max(error / (what the cells may leave of it), 1).
 
 What no top mode explains was made earlier and carried along. Then the roughest inflows are suspected.
 """
@@ -25,9 +26,12 @@ _SHARING = 1e-3
 """Cost: a cell with less than this share of an error does not count among those that share it."""
 _CARRIED = 0.5
 """Cost: the unexplained error, in units of the goal, from which rough inflows are suspected."""
-_SUSPECT, _LEAST_SUSPECT, _WIDENING = 0.3, 0.01, 0.03
-"""Cost: they are those within the first share, over that error, of the roughest, or at least within the
-second. Each round that does not help widens the circle by the third factor."""
+_SUSPECT = 0.3
+"""Cost: they are those within this share, over that error, of the roughest."""
+_LEAST_SUSPECT = 0.01
+"""Cost: the circle of suspects begins no wider than this share."""
+_WIDENING = 0.03
+"""Cost: each round that does not help widens it by this factor."""
 
 
 def scores(mesh: Array, moments: Array, ratios: Array, shares: Array, times: Array, stalled: int) -> Array:

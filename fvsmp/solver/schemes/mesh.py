@@ -14,6 +14,8 @@ _MOST_HALVINGS = 120
 """Cost: of the first cell of a first mesh."""
 _SAME_EDGE, _AT_THE_END = 1e-11, 1e-10
 """Range: a break this near to an edge replaces it, and one this near to the end is left out."""
+_EARLY = 1 / 30
+"""Error: a time in less than this share of a cell comes before its first node."""
 _MANY_SINGULAR = 8
 """Cost: among more breaks than this, few are singular, and grading them all deeply would be costly."""
 
@@ -31,6 +33,21 @@ def first_mesh(end: float, cells: int, finest: float, breaks: Array) -> Array:
     graded = [width * 0.5**k for k in range(halvings, 0, -1)]
     equal = [width * k for k in range(1, cells + 1)]
     return cut_at(np.array([0.0, *graded, *equal]), breaks)
+
+
+def graded_after(edges: Array, breaks: Array, times: Array) -> Array:
+    """With each cell that begins at a break halved towards it, down to the first of the `times` in it.
+
+    Right after a singularity, the fine and the rough solution on a wide cell can agree and both be wrong.
+    """
+    cells = edges.searchsorted(times) - 1
+    starts, widths = edges[cells], edges[cells + 1] - edges[cells]
+    early = np.isin(starts, breaks) & (times - starts < _EARLY * widths)
+    if not early.any():
+        return edges
+    steps = widths[early, None] * 0.5 ** np.arange(1, _MOST_HALVINGS)
+    least = np.maximum(times - starts, _NARROWEST * times)[early, None]
+    return merged(edges, (starts[early, None] + steps)[steps > least], low=0, high=edges[-1])
 
 
 def cut_at(edges: Array, breaks: Array) -> Array:

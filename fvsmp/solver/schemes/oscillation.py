@@ -4,7 +4,7 @@ A nearly periodic process has an inflow that oscillates for long. In a cell that
 fine and the rough solution both damp it, and then agree although both are wrong. But it leaves a trace in
 the top modes of the first such cell, which is the fainter the more periods that cell holds:
 
-    amplitude ≤ (top modes / mass) · periods.
+    amplitude ≤ (top modes / mass) · periods,    periods = width / max(cycle, half the width before).
 """
 
 import math
@@ -20,7 +20,7 @@ from fvsmp.solver.spells.network import Network
 from fvsmp.solver.spells.spell import Spell
 
 _OF_PEAK, _OF_FAINTEST = 1e-6, 1e-2
-"""Cost: an inflow is judged by itself down to this share of its peak, or of the faintest value asked."""
+"""Error: an inflow is judged by itself down to this share of its peak, or of the faintest value asked."""
 _EMPTY = 1e-250
 """Range: a cell with less than this has no top modes worth judging."""
 _NOISE = 1e-13

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.doubles import FAR, TINY
-from fvsmp.piecewise import ORDER, Array, Indices, Table, fit, merged, sums_by
+from fvsmp.piecewise import ORDER, Array, Indices, Table, fit, merged, octaves, sums_by
 from fvsmp.solver.kernels.correlation import correlate
 from fvsmp.solver.kernels.layout import pack
 from fvsmp.solver.kernels.scratch import thread_scratch
 from fvsmp.solver.spells.cohorts import Cohort
 from fvsmp.solver.spells.precision import Precision
 from fvsmp.solver.spells.spell import Spell, Tabulated, framed, with_survival
+from fvsmp.solver.spells.tails import Tail
 
 _SLICE = 2000
 """Cost: the times after which Python gets a chance to see Ctrl-C."""
@@ -77,6 +78,8 @@ def carried(
     table.coef[1 : 1 + exits, -1] = 0
     remainder = float(table.last_values[0])
     mass = remainder + float(table.rows(slice(1, 1 + exits)).totals().sum())
+    at_start = float(table.coef[0, 0, 0])
+    unbalanced = max(abs(mass - at_start) - _LOOSER * precision.relative * abs(at_start), 0.0)
     flows = Table(table.edges, table.coef[1:] / mass, table.atoms[1:] / mass)
     inherited = sum(cohort.inflow.size * cohort.spell.lost for cohort in cohorts)
     spell = Tabulated(
@@ -84,10 +87,21 @@ def carried(
         states,
         outlets,
         breaks=total.breaks,
-        lost=(total.lost + inherited + unexplained) / abs(mass),
+        lost=(total.lost + unbalanced + inherited + unexplained) / abs(mass),
         unfollowed=total.unfollowed / mass,
+        tail=None if step else _shared_tail(cohorts),
     )
     return Carried(spell, mass)
+
+
+def _shared_tail(cohorts: Sequence[Cohort]) -> Tail | None:
+    """The sum holds until the oldest of some cohort outlasts its table."""
+    tails = [
+        Tail(max(spell.tail.start + inflow.edges[0], spell.typical), spell.tail.course)
+        for spell, _, inflow in cohorts
+        if spell.tail
+    ]
+    return Tail(min(tail.start for tail in tails), max(tail.course for tail in tails)) if tails else None
 
 
 def _in_time(cohorts: Sequence[Cohort], places: list[Indices], precision: Precision) -> _Unscaled:
@@ -112,8 +126,10 @@ def _in_time(cohorts: Sequence[Cohort], places: list[Indices], precision: Precis
     end = max(spell.table.last_start for spell in spells)
     own_edges = np.unique(np.concatenate([spell.table.edges[2:-1] for spell in spells]))
     own_edges = own_edges[own_edges > _SMOOTHED * min(end, *(spell.typical for spell in spells))]
+    # On a panel that spanned decades, the nodes would miss the mass near its start.
+    graded = octaves(own_edges.min(initial=end), end)[::2]
     edges = merged(
-        _thinned([own_edges], _MOST_OWN_EDGES), _thinned(kinks + breaks, _MOST_KINKS), low=0, high=end
+        graded, _thinned([own_edges], _MOST_OWN_EDGES), _thinned(kinks + breaks, _MOST_KINKS), low=0, high=end
     )
 
     inside, lost = fit(lambda t: values(t)[1:], edges, _LOOSER * precision.relative, precision.floor)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.doubles import INFINITE_RATE, LARGE
+from fvsmp.doubles import FAR, INFINITE_RATE, LARGE
 from fvsmp.piecewise import ORDER, Array, Mask, excess, splittable
 from fvsmp.solver.kernels.panels import LEFT, RIGHT
 from fvsmp.solver.spells.galerkin import AT_END, unit_responses
@@ -36,6 +36,8 @@ class Characteristic(NamedTuple):
     """The panels on which the hazards are replaced by their means."""
     unknown: Mask
     """The panels on which a law has no hazard that doubles can hold."""
+    astray: Mask
+    """Those on which that is so, or the hazard is capped, on a loop. There it decides who holds the mass."""
 
 
 class _PanelHazards(NamedTuple):
@@ -44,6 +46,7 @@ class _PanelHazards(NamedTuple):
     missed: Array
     """[member, panel]: the chance of leaving that the nodes do not see."""
     unknown: Mask
+    astray: Mask
 
 
 class _EdgeChances(NamedTuple):
@@ -89,14 +92,14 @@ def follow(
     errors += (hazards.missed * np.abs(occupancies[:, :, 1:-1]).max(axis=(0, 3))).sum(axis=0)
     errors[lumped] = 0.0
     values = np.concatenate((flows, occupancies), axis=1)
-    return Characteristic(values, atoms, now, errors, lumped, hazards.unknown)
+    return Characteristic(values, atoms, now, errors, lumped, hazards.unknown, hazards.astray)
 
 
 def _panel_hazards(group: Group, edges: Array, lumped: Mask, precision: float) -> _PanelHazards:
     widths = np.diff(edges)
     rates = []
     missed = np.zeros((len(group.members), len(widths)))
-    unknown = np.zeros(len(widths), bool)
+    unknown, astray = np.zeros((2, len(widths)), bool)
     for member, risks in enumerate(group.members):
         if not risks.clocks:
             continue
@@ -111,9 +114,12 @@ def _panel_hazards(group: Group, edges: Array, lumped: Mask, precision: float) -
         guessed = alive & ~known
         own[:, guessed] = (_EMPTYING / edges[1:][guessed])[:, None]
         unknown |= guessed
-        rates.append(np.where(alive[:, None], np.minimum(own, LARGE / widths[:, None]), 0.0))
+        too_fast_by = np.maximum(own.max(axis=0) * (widths[:, None] / LARGE), 1)
+        if group.on_loop[member]:
+            astray |= guessed | (alive & (too_fast_by > 1).any(axis=1))
+        rates.append(np.where(alive[:, None], own / np.minimum(too_fast_by, FAR), 0.0))
         missed[member] = np.where(alive & (rise < _FOLLOWS_INFLOW), sample.missed, 0.0)
-    return _PanelHazards(np.concatenate(rates), missed, unknown)
+    return _PanelHazards(np.concatenate(rates), missed, unknown, astray)
 
 
 def _edge_chances(group: Group, edges: Array) -> _EdgeChances:

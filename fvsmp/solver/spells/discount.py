@@ -47,6 +47,8 @@ def discounted(spell: Spell, rate: float, precision: Precision, discrete: bool) 
     lost = spell.lost + precision.floor + spell.displaced * rate
     if spell.unfollowed and precision.reach == math.inf:
         lost += spell.unfollowed * math.exp(-rate * table.edges[-3])
+    if spell.tail:
+        lost += float(spell.beyond_table(np.array([np.inf]))[0]) * math.exp(-rate * spell.tail.start)
     return Tabulated(
         with_survival(rows, len(spell.exits), taken),
         spell.states,

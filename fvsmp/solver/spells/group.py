@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fvsmp.model.classes import reachable
+from fvsmp.model.classes import components, reachable
 from fvsmp.piecewise import Mask, Table
 from fvsmp.solver.spells.risks import Risks
 from fvsmp.solver.spells.spell import Spell, Tabulated, median, with_survival
+from fvsmp.solver.spells.tails import Tail
 
 
 class Group:
@@ -34,6 +35,10 @@ class Group:
             np.flatnonzero(self.landing[:, self.source == k].any(axis=1)).tolist()
             for k in range(len(members))
         ]
+        self.on_loop = np.zeros(len(members), bool)
+        """The members that can be entered again with the same age."""
+        for loop in components(self.successors):
+            self.on_loop[loop] = len(loop) > 1 or loop[0] in self.successors[loop[0]]
 
     def close(self, table: Table, negligible: Mask) -> None:
         """Let the `negligible` members and all exits vanish from the last panel, which lasts for ever."""
@@ -53,6 +58,7 @@ class Group:
         lost: float = 0.0,
         displaced: float = 0.0,
         unfollowed: float = 0.0,
+        tail: Tail | None = None,
     ) -> Spell:
         """The spell that begins in the member `entry`, from its table. The `remainder` stays for ever."""
         visited = sorted(reachable(self.successors, [entry]))
@@ -76,4 +82,5 @@ class Group:
             lost=lost,
             displaced=displaced,
             unfollowed=unfollowed,
+            tail=tail,
         )

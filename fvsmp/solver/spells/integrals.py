@@ -22,7 +22,7 @@ def integrated(table: Table, spell: Spell, mode: Mode) -> Table:
 
 
 def _remaining(table: Table, spell: Spell) -> Table:
-    if spell.endless:  # the last panel only stands for a tail, whose integral is known
+    if spell.tail:  # the last panel only stands for a tail, whose integral is known
         totals = spell.limits.totals
         table = table._replace(coef=table.coef.copy())
         table.coef[np.isfinite(totals), -1] = 0

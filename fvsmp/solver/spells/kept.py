@@ -4,6 +4,9 @@ Panels are halved until none is off by more than the floor, and added at the end
 a state that can still be left. Each table then has
 
     lost = Σ (errors of panels) + (flows on panels of unknown hazard) + (what is dropped at the end).
+
+Where the age never restarts, something is always left. The table then ends before the first panel on which
+a hazard outgrows the doubles, or swings too often to be followed, and `tails` continues it.
 """
 
 from collections.abc import Sequence
@@ -12,14 +15,14 @@ import numpy as np
 
 from fvsmp.doubles import BRIEF, FAR
 from fvsmp.errors import InputError
-from fvsmp.piecewise import ORDER, Array, Table, merged, octaves, split
+from fvsmp.piecewise import ORDER, Array, Mask, Table, merged, octaves, split
 from fvsmp.solver.spells.characteristic import Characteristic, follow
 from fvsmp.solver.spells.group import Group
 from fvsmp.solver.spells.plan import plan
 from fvsmp.solver.spells.precision import Precision
 from fvsmp.solver.spells.single import lumping
 from fvsmp.solver.spells.spell import Spell, framed
-from fvsmp.solver.spells.tails import ENDLESS
+from fvsmp.solver.spells.tails import ENDLESS, Course, Tail
 
 _MOST_VALUES = 60_000_000
 """Cost: panels × nodes × rows × members that refinement may hold. A first table may have twice as many."""
@@ -32,6 +35,11 @@ _YOUNGEST = 1e-9
 _LONG = 1e3
 _GROWTH, _LEAP = 4, 1e12
 """Cost: a table is lengthened by the first factor, and by the second once it is so many durations long."""
+_SAMPLES = (1 + np.arange(2048) * (np.sqrt(5) - 1) / 2 % 1) / 2
+_LATER = (1e1, 1e3, 1e6, 1e9)
+_SAME_SWING = 1e-3
+"""Error: hazards are seasonal if their extremes are the same, within `_SAME_SWING`, at these shares of the
+table's last age and of these multiples of it."""
 
 
 @np.errstate(all="ignore")
@@ -62,6 +70,7 @@ class _Tabulation:
 
         first_widths = [own.edges[1] - entry_age for own in plans if own.edges[1] > entry_age]
         youngest = max(min([*first_widths, self._typical]), _YOUNGEST * entry_age)
+        self._tail: Tail | None = None
         self._edges = np.array([entry_age])
         self._extend(youngest / 4, span)
 
@@ -86,12 +95,48 @@ class _Tabulation:
             marked = solved.errors > floor
             # What is left weighs on a mean time in proportion to its age.
             weights = np.abs(solved.left) * max(span / self._typical, 1)
-            if marked.any() and len(self._edges) + marked.sum() < most_panels:
+            outlasts = weights[group.can_leave].max(initial=0) > floor
+            can_extend = self._edges[-1] < self._oldest
+            astray = solved.astray & (self._moving(solved) > floor)
+            if astray[1:].any():
+                self._end_before(astray, Course.POWER)
+            elif marked.any() and len(self._edges) + marked.sum() < most_panels:
                 self._edges = split(self._edges, marked)
-            elif self._edges[-1] < self._oldest and weights[group.can_leave].max() > floor:
+            elif outlasts and self._tail is None and self._is_hopeless(marked, can_extend):
+                self._end_before(marked, self._course(self._edges[1 + marked[1:].argmax()]))
+            elif outlasts and can_extend:
                 self._extend(span, span * (_GROWTH if span < _LONG * self._typical else _LEAP))
             else:
                 return [self._spell(solved, k, weights[:, k]) for k in range(len(self._entries))]
+
+    def _moving(self, solved: Characteristic) -> Array:
+        """For each panel, the most that is in a member that can be left."""
+        occupancies = solved.values[:, len(self._group.outlets) :, 1:-1]
+        return np.abs(occupancies[:, self._group.can_leave]).max(axis=(0, 1, 3), initial=0)
+
+    def _is_hopeless(self, marked: Mask, can_extend: bool) -> bool:
+        """Whether the panels have run out on a table that is wanted for all time, and that no exit ends."""
+        may_end = can_extend and not all(outlet.keep_age for outlet in self._group.outlets)
+        return self._precision.reach == np.inf and bool(marked[1:].any()) and not may_end
+
+    def _end_before(self, panels: Mask, course: Course) -> None:
+        self._edges = self._edges[: 2 + panels[1:].argmax()]
+        self._oldest = float(self._edges[-1])
+        self._tail = Tail(self._oldest - self._entry_age, course)
+
+    def _course(self, end: float) -> Course:
+        """That of hazards which swing too often to be followed beyond the age `end`."""
+        active = [risks for risks in self._group.members if risks.clocks]
+
+        def extremes(age: float) -> Array:
+            rates = np.concatenate([risks.rates(age * _SAMPLES) for risks in active])
+            return np.array([rates.min(axis=1), rates.max(axis=1)])
+
+        now = extremes(end)
+        if any(end / 4 < age < np.inf for age in self._breaks):
+            return Course.UNKNOWN
+        same = all((np.abs(extremes(factor * end) - now) <= _SAME_SWING * now[1]).all() for factor in _LATER)
+        return Course.SEASONAL if same else Course.UNKNOWN
 
     def _spell(self, solved: Characteristic, k: int, weights: Array) -> Spell:
         """That of entry number k. `weights` say how much what is left in each member matters."""
@@ -113,4 +158,5 @@ class _Tabulation:
             breaks=(0.0, *(age - self._entry_age for age in self._breaks if age <= edges[-1])),
             lost=lumped.lost + float(solved.errors.sum() + flows[solved.unknown].sum() + dropped),
             displaced=lumped.displaced,
+            tail=self._tail,
         )

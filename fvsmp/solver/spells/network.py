@@ -71,6 +71,8 @@ class Network:
             self._discount(discount)
             self._link()
         self.rates = np.array([spell.rate for spell in self.spells])
+        self.cut_short = [node for node, spell in enumerate(self.spells) if spell.tail]
+        """The nodes whose spell may outlast its table."""
 
     def __len__(self) -> int:
         return len(self.spells)

@@ -4,9 +4,9 @@ The exit density of outlet o is q_o(x) = a_o(x) exp(−H(x)). It is interpolated
 graded towards age 0 and follow H through both tails, and a panel is halved until its series has
 converged and its mass agrees with the exact difference of exp(−H). The table then has
 
-    lost = Σ (errors of panels) + (survival at its end) + |its mass − 1|,
+    lost = Σ (errors of panels) + (survival at its end) · (its length in typical durations) + |its mass − 1|,
 
-where errors within the relative precision do not count.
+where errors within the relative precision do not count. An endless table has a `Tail` for the second term.
 """
 
 import math
@@ -23,6 +23,7 @@ from fvsmp.solver.spells.plan import Plan, plan
 from fvsmp.solver.spells.precision import Precision
 from fvsmp.solver.spells.risks import Atoms, Risks
 from fvsmp.solver.spells.spell import Spell, Tabulated, framed
+from fvsmp.solver.spells.tails import NEARLY_ENDLESS
 
 _OLDEST_HAZARD = 1e12
 """Range: beyond this cumulative hazard at the entry, its differences have no digits left."""
@@ -73,18 +74,20 @@ def tabulate(risks: Risks, entry_age: float, precision: Precision) -> Spell:
     left = densities.left
     if len(atoms.ages) or edges[-1] >= risks.oldest:
         left = math.exp(origin - risks.cumulative(edges[-1:])[0])
-    if left > precision.floor:
+    length = (edges[-1] - entry_age) / typical if has_density else 1.0
+    endless = length >= NEARLY_ENDLESS
+    lasting = left > precision.floor and (endless or not has_density)
+    if lasting:
         rates = risks.rates(edges[-1:])[:, 0]
         if rates.sum() * edges[-1] > _VANISHED:  # a heavy tail ends here at last, by the outlets' shares
             masses[1:, -1] += left * rates / rates.sum()
-            left = 0.0
-    lasting = left > precision.floor
+            left, lasting = 0.0, False
 
     times = framed(edges - entry_age)
     mass = panels.add_survival(times, coef, masses, len(risks.outlets), left, lasting)
     coef /= mass
     masses /= mass
-    cut = 0.0 if lasting else left
+    cut = 0.0 if lasting else left * (1 if endless else max(length, 1))
     return Tabulated(
         Table(times, coef, masses),
         (risks.state,),

@@ -20,7 +20,7 @@ from fvsmp.doubles import FAR
 from fvsmp.piecewise import ONSET, Array, Table, nodes
 from fvsmp.solver.kernels.panels import add_survival
 from fvsmp.solver.spells.risks import Outlet
-from fvsmp.solver.spells.tails import Limits, is_endless, limits_of
+from fvsmp.solver.spells.tails import NEARLY_ENDLESS, Limits, Tail, extrapolated_limits, plain_limits
 
 FOREVER = Table.steps(np.array([0, FAR]), np.ones((1, 1)))
 """The table of an absorbing state."""
@@ -50,14 +50,21 @@ class Spell:
     """The ages at which the exit density is not smooth."""
     rate: float = 0.0
     """The constant hazard of a memoryless spell, and 0 for any other."""
-    endless: bool = False
-    """Whether the table goes on so far that its tail is a power law."""
+    tail: Tail | None = None
+    """Where the table stops although the spell may go on, and how it goes on."""
     occupancy_rows: slice = SURVIVAL
     """The rows O_j, in the order of `states`."""
 
     @property
     def exit_rows(self) -> slice:
         return slice(1, 1 + len(self.exits))
+
+    def beyond_table(self, times: Array) -> Array:
+        """The probability that it has outlasted what the table holds, by each of these times."""
+        if self.tail is None:
+            return np.zeros(len(times))
+        lasting = abs(float(self.table(np.array(self.tail.start / 2))[0]))
+        return lasting * (times > self.tail.start) * bool(self.outlets)
 
     @property
     def row_count(self) -> int:
@@ -78,6 +85,7 @@ class Tabulated(Spell):
         lost: float = 0.0,
         displaced: float = 0.0,
         unfollowed: float = 0.0,
+        tail: Tail | None = None,
     ) -> None:
         self.table = table
         self.states = states
@@ -88,13 +96,16 @@ class Tabulated(Spell):
         self.lost = lost
         self.displaced = displaced
         self.unfollowed = unfollowed
-        self.endless = is_endless(table, self.typical)
+        endless = table.last_start >= NEARLY_ENDLESS * self.typical
+        self.tail = tail or (Tail(table.last_start) if endless else None)
         if len(table.coef) > 1 + len(outlets):
             self.occupancy_rows = slice(1 + len(outlets), None)
 
     @cached_property
     def limits(self) -> Limits:  # type: ignore[override]
-        return limits_of(self.table, self.endless, self.exit_rows)
+        if self.tail is None:
+            return plain_limits(self.table)
+        return extrapolated_limits(self.table, self.tail, self.typical, self.exit_rows, self.occupancy_rows)
 
 
 class Memoryless(Spell):
@@ -122,8 +133,8 @@ class Memoryless(Spell):
     @property
     def limits(self) -> Limits:  # type: ignore[override]
         if not self.rate:
-            return Limits(totals=np.array([np.inf]), finals=np.ones(1), tail_errors=np.zeros(1))
-        return Limits(totals=np.array([self.typical, 1.0]), finals=np.zeros(2), tail_errors=np.zeros(2))
+            return Limits.exact(totals=np.array([np.inf]), finals=np.ones(1))
+        return Limits.exact(totals=np.array([self.typical, 1.0]), finals=np.zeros(2))
 
 
 @cache

@@ -27,10 +27,10 @@ _MARGIN = 100
 """Cost: w stays below the magnification that this allows, and O above its floor, by this factor."""
 _MOST_CANCELLATION = 30
 """Error: Σ |w| |O| is at most this times ρ, so that the tables' relative errors are not magnified more."""
-_RANK = 1e-12
-"""Range: directions in which O is smaller than this share of its largest are not solved for."""
-_EXPLAINED = 1e-11
-"""Error: w that gives ρ back to within this share counts as exact."""
+_RANK = 0.01
+"""Range: directions in which O is below this share of the tables' precision are not solved for."""
+_REFINEMENTS = 3
+"""Cost: each solves again for what is still missed, which gives a rare state sixteen more decades."""
 _MOST_ENTRY_AGES = 400
 """Cost: the older ages go into the error."""
 _MOST_UNEXPLAINED = 1e-3
@@ -77,7 +77,7 @@ def explain(reduction: Reduction, parts: list[Ages], precision: Precision) -> Ex
 
         wanted = _spread(members, parts, points)
         held = _occupancies(members, spells, points - entry_age + (step or 0) / 2)
-        weights, missed, sound = _weights(wanted, held, widths / mass, precision.floor)
+        weights, missed, sound = _weights(wanted, held, widths / mass, precision)
         for spell in spells:
             if step and spell.unfollowed:  # its last panel holds only a mean
                 sound &= edges - entry_age < spell.table.edges[-3]
@@ -134,8 +134,12 @@ def _occupancies(members: list[int], spells: list[Spell], x: Array) -> Array:
     return held
 
 
-def _weights(wanted: Array, held: Array, widths: Array, floor: float) -> _Weights:
-    """Solve O w = ρ at each node. `widths` turn a density into a share of the whole mass."""
+def _weights(wanted: Array, held: Array, widths: Array, precision: Precision) -> _Weights:
+    """Solve O w = ρ at each node. `widths` turn a density into a share of the whole mass.
+
+    A state's ρ is met if    |O w − ρ| ≤ precision · (|O| |w| + |ρ|),    however rare that state is.
+    """
+    floor = precision.floor
 
     def size(values: Array) -> Array:
         """On each panel, the largest sum over the members at any node."""
@@ -147,12 +151,17 @@ def _weights(wanted: Array, held: Array, widths: Array, floor: float) -> _Weight
         divisible = held > max(_MARGIN * floor / _DEEPER, SMALLEST)
         weights = np.divide(wanted, held, out=np.zeros(held.shape), where=divisible)
     else:
-        weights = np.linalg.pinv(held, rcond=_RANK) @ wanted
+        inverse = np.linalg.pinv(held, rcond=_RANK * precision.relative)
+        weights = inverse @ wanted
+        for _ in range(_REFINEMENTS):
+            weights += inverse @ (wanted - held @ weights)
     negligible = whole * widths <= floor / _MARGIN
     weights[negligible] = 0
-    missed = size(held @ weights - wanted)
-    exact = missed <= _EXPLAINED * whole
+    terms = np.abs(held) @ np.abs(weights)
+    residuals = np.abs(held @ weights - wanted)
+    missed = size(np.where(residuals > precision.relative / 2 * (terms + np.abs(wanted)), residuals, 0.0))
+    exact = missed * widths <= floor / _MARGIN
     moderate = size(weights) * widths <= _DEEPER / _MARGIN
-    stable = size(np.abs(held) @ np.abs(weights)) <= _MOST_CANCELLATION * whole
+    stable = size(terms) <= _MOST_CANCELLATION * whole
     sound = negligible | (exact & moderate & stable)
-    return _Weights(np.moveaxis(weights[..., 0], -1, 0), missed * ~exact, sound)
+    return _Weights(np.moveaxis(weights[..., 0], -1, 0), missed, sound)

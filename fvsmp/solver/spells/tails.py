@@ -1,34 +1,56 @@
 """The integral of each row of a table over all time, and its limit.
 
-A table of a heavy tail ends at `ENDLESS` typical durations, where what is left still matters to a mean. A
-row is then continued as the power law c · x^−α that it has followed over its last ten decades:
+Most tables end where nothing is left. One of a heavy tail, or of an age that never restarts, ends sooner.
+Its `Tail` then says how the rows go on:
 
-    ∫_x^∞ row = x · row(x) / (α − 1)  if α > 1, and infinity otherwise.
+    as power laws    A row goes on as the c · x^−α that it has followed over its last ten decades, so
+                     ∫_x^∞ row = x · row(x) / (α − 1) if α > 1. One that levels off goes to Aitken's limit.
+    with seasons     A row's limit is its mean over the last half of the table, under a smooth window.
+
+The span before gives a second opinion, and    error = OPINIONS · |first opinion − second opinion|.
 """
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.piecewise import Array, Table
+from fvsmp.doubles import TINY
+from fvsmp.piecewise import WEIGHTS, Array, Table, merged, nodes
 
 ENDLESS = 1e60
 """Cost: a table ends at this multiple of the typical duration, however heavy its tail."""
-_NEARLY_ENDLESS = 1e-15 * ENDLESS
+NEARLY_ENDLESS = 1e-15 * ENDLESS
 """Error: a table that goes this far is taken to have been cut short."""
-_CLEAR_OF_END = 1e-3
-"""Error: the power law takes over at this share of the table's length, where its cut end does not show."""
-_DECADES = 10
-_PROBES = 10.0 ** (-_DECADES * np.array([2, 1, 0]))
-"""Error: α is measured over two spans of so many decades. The earlier gives a second opinion."""
+_WIDEST_SPAN = 1e10
+"""Error: the ratio of ages over which α is measured, if the table has room for three such spans."""
 _OPINIONS = 3
-"""Error: the error of an extrapolated integral is at most this times the gap between the two opinions."""
+"""Error: see above."""
 _LIGHT = 1e-35
 """Error: x · row(x) below this share of the integral is what round-off leaves of a light tail."""
 _FLAT = 1e-7
 """Error: exponents this close are the same."""
-_STEEPENING = 1e-3
-"""Error: an exponent that has grown by more than this has not settled, as in a lognormal tail."""
+_DRIFT = 1e-3
+"""Error: an exponent, or a seasonal mean, that changes by more than this has not settled."""
+_STEEP = 0.05
+"""Error: a row that falls with a larger exponent goes to 0, even if that exponent has not settled."""
+_WINDOW_PANELS = 32
+"""Error: on so many panels, the smooth window is integrated to round-off."""
+
+
+class Course(IntEnum):
+    """How rows go on. Of a sum, the last that applies."""
+
+    POWER = 0
+    SEASONAL = 1
+    UNKNOWN = 2
+
+
+class Tail(NamedTuple):
+    """A table holds only up to the time `start` since the entry."""
+
+    start: float
+    course: Course = Course.POWER
 
 
 class Limits(NamedTuple):
@@ -37,50 +59,114 @@ class Limits(NamedTuple):
     totals: Array
     """The integral over all time."""
     finals: Array
-    """The limit at an infinite age."""
-    tail_errors: Array
-    """How far an extrapolated integral may be off."""
+    """The limit of the time average."""
+    total_errors: Array
+    final_errors: Array
+    """How far the extrapolation may be off. It is infinite for a row that has not settled."""
+
+    @classmethod
+    def exact(cls, totals: Array, finals: Array) -> "Limits":
+        return cls(totals, finals, np.zeros(len(totals)), np.zeros(len(totals)))
 
 
-def is_endless(table: Table, typical: float) -> bool:
-    """Whether a table goes on so far that its tail is a power law."""
-    return table.last_start >= _NEARLY_ENDLESS * typical
+def plain_limits(table: Table) -> Limits:
+    """For a table whose last panel holds for ever."""
+    finals = table.last_values
+    return Limits.exact(np.where(finals != 0, np.copysign(np.inf, finals), _up_to(table, -1)), finals)
 
 
-def limits_of(table: Table, endless: bool, exit_rows: slice) -> Limits:
-    """The exits need no extrapolation, since a table ends them with a point mass."""
+@np.errstate(all="ignore")
+def extrapolated_limits(table: Table, tail: Tail, typical: float, exits: slice, occupancies: slice) -> Limits:
+    """For the table of a spell, which has these rows for its `exits` and its `occupancies`."""
+    last = int(table.panel_of(np.array(tail.start / 2)))  # clear of the cut end
+    age = float(table.edges[last])
+    so_far = _up_to(table, last)
+    span = np.clip(np.cbrt(age / typical), 2, _WIDEST_SPAN)
+    values = np.abs(table(age / span ** np.array([2, 1, 0])))
+    values[values[:, -1] * age <= _LIGHT * np.abs(so_far)] = 0.0
+    rest = _as_power_laws(values, age, span) if tail.course == Course.POWER else _as_seasons(table, tail)
+    totals, finals, total_errors, final_errors = rest._replace(totals=so_far + rest.totals)
+
+    # No probability grows for ever, and no exit goes on for ever from a spell that lasts.
+    held = finals[occupancies]
+    if np.isinf(held + final_errors[occupancies]).any() or (finals[0] and np.isinf(totals[exits]).any()):
+        finals[:] = values[:, -1]
+        final_errors[finals != 0] = np.inf
+    elif np.count_nonzero(held) == 1:
+        only = held != 0
+        final_errors[occupancies][only] = final_errors[0] + final_errors[occupancies][~only].sum()
+        held[only] = finals[0]
+
+    # What has yet to leave does so in the shares of the last flows.
+    flows = values[exits]
+    _, earlier_shares, shares = (flows / (flows.sum(axis=0) + TINY)).T
+    leaving = max(values[0, -1] - finals[0], 0.0)
+    doubt = min(final_errors[0], values[0, -1])
+    totals[exits] = so_far[exits] + leaving * shares
+    total_errors[exits] = _OPINIONS * leaving * np.abs(shares - earlier_shares) + doubt * (shares > 0)
+    finals[exits] = final_errors[exits] = 0.0
+    return Limits(totals, finals, total_errors, final_errors)
+
+
+def _up_to(table: Table, edge: int) -> Array:
+    """The integrals over the panels before this one, with the point masses at its start."""
     with np.errstate(over="ignore"):
-        masses = table.masses()
-    if not endless:
-        finals = table.last_values
-        totals = masses[:, :-1].sum(axis=1) + table.atoms.sum(axis=1)
-        return Limits(
-            np.where(finals != 0, np.copysign(np.inf, finals), totals), finals, np.zeros(len(finals))
-        )
-    last = int(table.edges.searchsorted(_CLEAR_OF_END * table.last_start))
-    so_far = masses[:, :last].sum(axis=1) + table.atoms[:, :last].sum(axis=1)
-    limits = _extrapolated(table, so_far, table.edges[last])
-    limits.totals[exit_rows] = (masses + table.atoms)[exit_rows].sum(axis=1)
-    limits.finals[exit_rows] = 0.0
-    limits.tail_errors[exit_rows] = 0.0
-    return limits
+        return table.masses()[:, :edge].sum(axis=1) + table.atoms[:, :edge].sum(axis=1) + table.atoms[:, edge]
 
 
-def _extrapolated(table: Table, so_far: Array, age: float) -> Limits:
-    """The limits if each row goes on from `age` as a power law. `so_far` are the integrals until there."""
-    values = np.abs(table(age * _PROBES))
-    at_age = values[:, -1]
-    heavy = at_age * age > _LIGHT * np.abs(so_far)
+def _as_power_laws(values: Array, age: float, span: float) -> Limits:
+    """Beyond `age`, from the `values` [row, 3] at ages that rise to it by the factor `span`."""
+    latest = values[:, -1]
+    earlier, exponent = np.where(latest > 0, -np.diff(np.log(values)).T / np.log(span), np.inf)
 
     def integral(exponent: Array) -> Array:
-        return np.where(exponent > 1 + _FLAT, age * at_age / (exponent - 1), np.inf)
+        return np.where(exponent > 1 + _FLAT, age * latest / (exponent - 1), np.inf)
 
-    with np.errstate(all="ignore"):
-        earlier, exponent = np.where(heavy, -np.diff(np.log10(values)).T / _DECADES, np.inf)
-        tail, second_opinion = integral(exponent), integral(earlier)
-        errors = np.where(np.isfinite(second_opinion), _OPINIONS * np.abs(tail - second_opinion), tail)
-        errors[tail == second_opinion] = 0.0
-        # A tail that is still steepening may have a finite integral after all.
-        unsettled = np.isinf(tail) & (exponent > earlier + _STEEPENING)
-    finals = np.select([exponent < -_FLAT, exponent > _FLAT], [np.inf, 0.0], table.last_values)
-    return Limits(so_far + np.where(unsettled, 0.0, tail), finals, np.where(unsettled, np.inf, errors))
+    totals, second_opinion = integral(exponent), integral(earlier)
+    errors = np.where(np.isfinite(second_opinion), _OPINIONS * np.abs(totals - second_opinion), totals)
+    errors[totals == second_opinion] = 0.0
+    steepening = np.isinf(totals) & (exponent > earlier + _DRIFT)  # as if lognormal
+    totals[steepening], errors[steepening] = 0.0, np.inf
+
+    first_step, step = np.diff(values).T
+    ratio = step / first_step
+    to_come = step * ratio / (1 - ratio)
+    steady = np.abs(exponent) >= (1 - _DRIFT) * np.abs(earlier)
+    courses = [
+        (np.abs(exponent) <= _FLAT, latest, np.abs(step)),
+        (steady & (exponent > 0), 0.0, 0.0),
+        (steady, np.inf, 0.0),
+        (exponent > _STEEP, 0.0, latest),
+        ((ratio > 0) & (ratio < 1), np.maximum(latest + to_come, 0), _OPINIONS * np.abs(to_come)),
+    ]
+    conditions, finals, final_errors = zip(*courses, strict=True)
+    return Limits(
+        totals, np.select(conditions, finals, latest), errors, np.select(conditions, final_errors, np.inf)
+    )
+
+
+def _as_seasons(table: Table, tail: Tail) -> Limits:
+    """Beyond half of the table. A row that has died out counts as 0."""
+    early, late = _mean(table, tail.start / 2), _mean(table, tail.start)
+    alive = np.abs(late) * tail.start > _LIGHT * np.abs(_up_to(table, -1))
+    errors = _OPINIONS * np.abs(late - early)
+    settled = (errors <= _DRIFT * np.abs(late)) & (tail.course == Course.SEASONAL)
+    settled[0] = errors[0] <= _FLAT * late[0]
+    unknown = np.where(alive & ~settled, np.inf, 0.0)
+    return Limits(np.where(alive & settled, np.inf, 0.0), late * alive, unknown, errors * alive + unknown)
+
+
+def _mean(table: Table, end: float) -> Array:
+    """Each row's mean over [end / 2, end], under the window exp(−1 / (s (1 − s))).
+
+    For a periodic row, this converges faster than any power of the number of periods.
+    """
+    edges = merged(table.edges, np.linspace(end / 2, end, _WINDOW_PANELS), low=end / 2, high=end)
+
+    def window(age: Array) -> Array:
+        share = 2 * age / end - 1
+        return np.exp(-1 / np.maximum(share * (1 - share), TINY))
+
+    weights = window(nodes(edges)) * WEIGHTS * np.diff(edges)[:, None]
+    by_density = (table.sampled(edges) * weights).sum(axis=(1, 2))
+    return (by_density + table.atoms_at(edges) @ window(edges)) / weights.sum()
