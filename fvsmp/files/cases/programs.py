@@ -37,16 +37,16 @@ class Program:
         elif not isinstance(self._case, Case):
             raise InputError('the file must define "case": an fvsmp.Case, or a function that returns one')
 
-    def case(self, overrides: Mapping[str, Any], **about: Any) -> Case:
-        """The case, with `about` set on it."""
+    def case(self, overrides: Mapping[str, Any], name: str = "", text: str = "") -> Case:
+        """The case, with the `name` and the `text` of its file."""
         case, values = self._case, self._values(overrides)
         if callable(case):
             with self._running():
                 case = case(**values)
         if not isinstance(case, Case):
             raise InputError(f"case() must return an fvsmp.Case, got {case!r:.60}")
-        plain = {name: v if isinstance(v, (int, float, str)) else repr(v) for name, v in values.items()}
-        return case._from_file(parameters=plain, **about)
+        plain = {key: v if isinstance(v, (int, float, str)) else repr(v) for key, v in values.items()}
+        return case._from_file(name=name, text=text, parameters=plain)
 
     def _values(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """Text is a formula, unless the default is text too. A whole default keeps whole values whole."""

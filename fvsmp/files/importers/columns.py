@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fvsmp.errors import InputError, unknown
 from fvsmp.files.importers.cells import TITLES, Row, Sheet
 from fvsmp.files.importers.chain import Options
-from fvsmp.files.importers.dimensions import split_unit, unit_alone
+from fvsmp.files.importers.dimensions import find_unit, spaced, split_unit, unit_alone
 from fvsmp.files.importers.headings import (
     NO_HEADING,
     TIMINGS,
@@ -31,11 +31,15 @@ _LOOSE_ENDS = {
     "to": "(state)?(end|next|final|new|nach|vers|à|arrivée|hacia|destino|j|col|column|(var)?2)(state)?",
 }
 """These may be names of states too, so they are no proof of a list."""
-_PLAIN_TIMING = re.compile(r"\w*(rate|intensity|hazard|lambda|λ)s?(orlaw|law|per\w+)?|after|law|distribution")
+_PLAIN_TIMING = re.compile(
+    r"((failure|repair|transition|hazard) ?)?(rate|intensity|hazard|lambda|λ)s?( ?(or|/)? ?law| per .+)?"
+    r"|after|law|distribution"
+)
+"""Any other rate, such as a "labour rate", has no precedence over a time."""
 _UNITS = re.compile(r"(time|rate)?(units?|uom|einheit|unité|unidad|basis|per)(oftime|ofmeasure)?")
-_DEFAULT_HEADERS = (["0", "1", "2"], ["V1", "V2", "V3"])
+_DEFAULT_HEADERS = (["0", "1", "2"], ["V1", "V2", "V3"], ["level_0", "level_1", "0"])
 """What pandas and R write above columns that have no names."""
-_TIERS = (Meaning.RATE, Meaning.LAW), (Meaning.MEAN,)
+_TIMED = (Meaning.RATE, Meaning.LAW, Meaning.MEAN)
 
 
 class Timing(NamedTuple):
@@ -113,11 +117,17 @@ def unit_column(header: Row, rows: list[Row], taken: set[int]) -> int | None:
         if k in taken or not cells:
             continue
         if _UNITS.fullmatch(_word(heading)):
-            if any(unit_alone(cell) or re.search(r"(?i)\bper\b|1/", cell) for cell in cells):
+            if any(map(_is_like_a_unit, cells)):
                 return k
         elif _are_units(cells) and not _is_known(heading):
             return k
     return None
+
+
+def _is_like_a_unit(cell: str) -> bool:
+    """It may count anything, as in f/yr, and need not be known, as in "per demand"."""
+    unit = find_unit(cell).unit if re.match(r"\D*/", cell) else unit_alone(cell)
+    return bool(unit or re.search(r"(?i)\bper\b|1/", cell))
 
 
 def _are_units(cells: set[str]) -> bool:
@@ -161,17 +171,13 @@ def _timings(
     header: Row, others: dict[int, Heading], has_probability: bool, options: Options
 ) -> list[Timing]:
     """Columns of rates, laws or mean times; failing those, the only one that could be meant."""
-    timings = []
-    for k, heading in others.items():
-        if heading.meaning is not Meaning.OTHER and _PLAIN_TIMING.fullmatch(_word(heading.text)):
-            timings.append(Timing(k, heading))
-        else:
-            timings += [
-                Timing(k, heading, tier) for tier, own in enumerate(_TIERS, 1) if heading.meaning in own
-            ]
-    if timings:
-        return timings
     times = [k for k, heading in others.items() if heading.meaning is Meaning.TIME]
+    plain = [k for k, heading in others.items() if _is_plain(heading)]
+    rest = [k for k, heading in others.items() if heading.meaning in _TIMED and k not in plain]
+    if not plain and any(others[k].meaning is Meaning.RATE for k in rest):
+        rest += times
+    if plain or rest:
+        return [Timing(k, others[k], tier) for tier, own in enumerate((plain, rest)) for k in own]
     if has_probability and not times:
         return []
     named = [k for k, heading in others.items() if heading.text and not is_remark(heading.text)]
@@ -181,6 +187,11 @@ def _timings(
         choice = f', or choose {listed} with column = "heading"' if candidates else ""
         raise InputError(f'line {header.line}: head the column of rates or laws "rate" or "law"{choice}')
     return [Timing(candidates[0], others[candidates[0]])]
+
+
+def _is_plain(heading: Heading) -> bool:
+    words = re.split(r"[(\[]", spaced(heading.text))[0].strip(" :")
+    return heading.meaning is not Meaning.OTHER and bool(_PLAIN_TIMING.fullmatch(words))
 
 
 def _without_known_ends(sheet: Sheet, options: Options) -> ListColumns | None:
@@ -202,15 +213,20 @@ def _without_known_ends(sheet: Sheet, options: Options) -> ListColumns | None:
         return ListColumns(None, {"from": 0, "to": 1}, [Timing(2, NO_HEADING)], sheet.rows[start:])
     rows = without_row_names(sheet, start)
     ends = {role: _headed(first, pattern) for role, pattern in _LOOSE_ENDS.items()}
-    if not is_numbered and all(len(found) == 1 for found in ends.values()):
-        return _by_headings(first, {role: found[0] for role, found in ends.items()}, rows, options)
     positions = [k for k, cell in enumerate(first.cells) if cell]
-    if len(positions) != 3 or any(len(row.cells) > len(first.cells) for row in rows[:1]):
+    if not is_numbered and all(len(found) == 1 for found in ends.values()):
+        columns = _by_headings(first, {role: found[0] for role, found in ends.items()}, rows, options)
+    elif len(positions) != 3 or any(len(row.cells) > len(first.cells) for row in rows[:1]):
         return None
-    timed = next((k for k in reversed(positions) if _is_known(first.cells[k])), positions[-1])
-    source, target = (k for k in positions if k != timed)
-    heading = NO_HEADING if is_numbered else heading_of(first.cells[timed])
-    return ListColumns(first, {"from": source, "to": target}, [Timing(timed, heading)], rows)
+    else:
+        timed = next((k for k in reversed(positions) if _is_known(first.cells[k])), positions[-1])
+        source, target = (k for k in positions if k != timed)
+        heading = NO_HEADING if is_numbered else heading_of(first.cells[timed])
+        columns = ListColumns(first, {"from": source, "to": target}, [Timing(timed, heading)], rows)
+    position, heading, _ = columns.timings[0]
+    if len(positions) == 3 and position == positions[-1] and heading.meaning is Meaning.UNKNOWN:
+        return columns._replace(timings=[Timing(position, heading._replace(meaning=Meaning.IMPLIED))])
+    return columns
 
 
 def _are_headings(cells: list[str], states: set[str]) -> bool:

@@ -37,6 +37,7 @@ _PLAIN = re.compile(rf"(?<![^\W\d]){_TIME}(?! ?\d)")
 _NAMED_RATES = {
     re.compile(r"\bfailures? in time\b|(?:^|(?<=[(\[])|(?<=\bin ))fits?(?=$|[)\]])"): ("hour", units.FIT),
     re.compile(r"\bfpmh\b"): ("hour", 1e-6),
+    re.compile(r"\bhz\b"): ("second", 1.0),
     re.compile(r"\bhourly\b"): ("hour", 1.0),
     re.compile(r"\bdaily\b"): ("day", 1.0),
     re.compile(r"\bweekly\b"): ("week", 1.0),

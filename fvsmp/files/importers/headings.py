@@ -21,6 +21,8 @@ class Meaning(Enum):
     OTHER = auto()
     """Something that times no transition, such as a cost or a count."""
     UNKNOWN = auto()
+    IMPLIED = auto()
+    """Not known either, but its place implies rates: a corner, or the last of three unknown headings."""
     ABSENT = auto()
 
 
@@ -50,7 +52,7 @@ _OTHER = _any_word(
 _COUNT = _any_word(r"n number no num nb obs observed observations events failures transitions")
 _RATE = _any_word(
     r"(?!(?:ope|mode|sepa|gene|accu|deterio)rate)\w*rate \w*raten intensity intensities intensité "
-    r"\w*intensität hazard lambda λ mu μ taux tasa taxa tasso интенсивность \w*率 generator"
+    r"\w*intensität hazard lambda λ mu μ ^q.?ij$ taux tasa taxa tasso интенсивность \w*率 generator"
 )
 _LAW = _any_word(r"law distribution dist loi verteilung")
 _PROBABILITY = _any_word(
@@ -73,10 +75,13 @@ _REMARK = _any_word(
 )
 _OF_TABLES = _any_word(
     "all unit value number figure entries are is in given note failure repair event transition matrix table "
-    "of the and between state to from"
+    "of the and between state to from next until spent each"
 )
 _CHAIN = re.compile(r"(continuous|discrete|real|unit)[- ]time|time[- ](unit|\w*homogeneous|dependent)")
 """Here "time" says nothing of the numbers."""
+_TIMES = re.compile(r"(?<!\d )(?:times|durations|mt[tb][fr]s)\b")
+_STATED_TIME = re.compile(r"\d ?[^\W\d]")
+"""A note such as "The MTTF is 1000 h" gives one value, and not the unit of the table."""
 _UNREAD = re.compile(
     r"\bper (?!unit time|time|step)\w|[(\[](?:[^)\]]*(?:/|\d\d)|(?:cycle|km|mile|shift|demand))"
 )
@@ -133,7 +138,8 @@ def caption_of(lines: Sequence[str]) -> Heading:
 
     A unit counts only if it is the only one, and its line is about the numbers. "Rates per year" is, and
     "Inspected twice per year" is not: such a unit is `unread`. Likewise only a line such as "Mean times
-    in hours" gives the meaning MEAN. One that just mentions a time gives TIME.
+    in hours" gives the meaning MEAN. One that heads the numbers as some time gives TIME, and one that just
+    mentions a time gives UNKNOWN.
     """
     captions = [heading_of(line) for line in lines]
     with_unit = [own for own in captions if own.unit and own.unit.time]
@@ -146,14 +152,26 @@ def caption_of(lines: Sequence[str]) -> Heading:
         return Heading(unread[0].text, Meaning.ABSENT, unread=True)
     if rates:
         return Heading(rates[0].text, Meaning.RATE)
+    times = [own for own in [*with_unit, *captions] if own.meaning in (Meaning.MEAN, Meaning.TIME)]
+    if heads := [own for own in times if _heads_times(own)]:
+        return Heading(heads[0].text, Meaning.TIME, unread=heads[0] in with_unit)
     for own in [*with_unit, *captions]:
-        if own.meaning in (Meaning.MEAN, Meaning.TIME):
-            return Heading(own.text, Meaning.TIME, unread=own in with_unit)
+        if own in times:
+            return Heading(own.text, Meaning.UNKNOWN, unread=own in with_unit)
         if own.meaning is Meaning.PROBABILITY:
             return Heading(own.text, Meaning.PROBABILITY)
         if re.search(r"\b(counts?|costs|number of)\b", spaced(own.text)):
             return Heading(own.text, Meaning.OTHER)
     return NO_HEADING
+
+
+def _heads_times(caption: Heading) -> bool:
+    """So does "Repair times of pump 2", or "Its MTTF in days". "MTTF study" and "Day shift" do not."""
+    rest = find_unit(caption.text, of_time=True).rest
+    if _is_about_numbers(caption) or _TIMES.search(rest):
+        return True
+    names_time = bool(_TIME.search(rest) or _MEAN_TIME.search(rest))
+    return names_time and caption.unit is not None and not _STATED_TIME.search(spaced(caption.text))
 
 
 def _is_about_numbers(caption: Heading) -> bool:

@@ -25,8 +25,11 @@ from fvsmp.files.importers.quantities import MISSING, quantity, timing_key
 from fvsmp.files.importers.timings import Figure, Timings
 from fvsmp.files.importers.workbooks import check_stored
 from fvsmp.files.text import excerpt
+from fvsmp.units import unit_named
 
 _TRUTH = {"true": True, "yes": True, "1": True, "x": True, "false": False, "no": False, "0": False, "": False}
+_TIME_BASES = ("per", "basis", "timebasis", "timeunit", "time_unit", "unitoftime")
+"""Under these headings, "year" beside a rate means per year."""
 _DIAGONAL_ROUNDING = 1e-5
 """The least share by which a listed diagonal may miss the sum of its row."""
 
@@ -139,8 +142,12 @@ def _timing_of(row: Row, columns: ListColumns) -> Timing:
 def _figures(columns: ListColumns, chosen: list[Timing], words: Collection[str]) -> list[Figure]:
     source, target = columns.roles["from"], columns.roles["to"]
     spelling = _spellings({row.at(end) for row in columns.rows for end in (source, target)}, words)
+    of_units = columns.header.at(columns.roles["unit"]) if columns.header and "unit" in columns.roles else ""
+    is_base = folded(of_units) in _TIME_BASES
     figures = []
     for row, (position, heading, _), unit in zip(columns.rows, chosen, _unit_cells(columns), strict=True):
+        if unit and is_base and heading.meaning is not Meaning.MEAN and unit_named(unit):
+            unit = f"per {unit}"
         check_stored(row.at(source))
         check_stored(row.at(target))
         ends = spelling[row.at(source)], spelling[row.at(target)]

@@ -16,7 +16,7 @@ from fvsmp.files.importers.chain import (
 )
 from fvsmp.files.importers.diagonals import with_stays, without_diagonal
 from fvsmp.files.importers.dimensions import spaced, split_unit
-from fvsmp.files.importers.headings import NO_HEADING, TOTALS, Heading, Meaning, heading_of
+from fvsmp.files.importers.headings import NO_HEADING, TOTALS, Heading, Meaning, heading_of, is_remark
 from fvsmp.files.importers.layouts import MatrixLayout
 from fvsmp.files.importers.numerals import Numerals, is_zero
 from fvsmp.files.importers.quantities import MISSING, timing_key
@@ -24,6 +24,7 @@ from fvsmp.files.importers.timings import Figure, Timings
 from fvsmp.files.importers.workbooks import Uncomputed
 from fvsmp.files.text import excerpt
 
+_OF_STATES = re.compile(r"\b(states?|zustand|[ée]tat|estado|status|from|to|class|level|stage|failed)\b|\\")
 _SUM_ROUNDING = 1e-2
 """How nearly a column must equal the sums of the rows, to be taken for them."""
 
@@ -52,6 +53,10 @@ def read_matrix(layout: MatrixLayout, sheet: Sheet, options: Options) -> Importe
     chain = ImportedModel(layout.sources + rowless, warnings=timings.warnings)
     chain.account = f"a matrix of {timings.account}, from its rows to its columns"
     chain.warnings += [f"{excerpt(state)} has no row, so it is never left" for state in rowless]
+    if layout.corner.casefold() == "to":
+        chain.warnings.append(
+            '"to" in the corner was taken to head the columns; or else transpose the matrix'
+        )
     if not layout.is_named and options.words and not {"0", "steady"} & set(options.words):
         chain.warnings.append(f"the states have no names, so they count from 0 to {len(chain.states) - 1}")
     if options.time == "discrete":
@@ -80,12 +85,16 @@ def read_matrix(layout: MatrixLayout, sheet: Sheet, options: Options) -> Importe
 def _heading(corner: str, states: list[str], options: Options) -> Heading:
     """The corner heads the numbers, unless it speaks of the states: "state at time t", or "units failed"."""
     heading = heading_of(corner)
+    of_states = bool(_OF_STATES.search(spaced(corner)))
     if heading.meaning is Meaning.UNKNOWN or len(corner) == 1:
-        return heading._replace(meaning=Meaning.ABSENT) if heading.unit else NO_HEADING
+        if heading.unit:
+            return heading._replace(meaning=Meaning.ABSENT)
+        says_nothing = of_states or len(corner) == 1 or is_remark(corner)
+        return NO_HEADING if says_nothing else heading._replace(meaning=Meaning.IMPLIED)
     if heading.meaning not in (Meaning.TIME, Meaning.OTHER):
         return heading
     counts_states = heading.meaning is Meaning.OTHER and all(map(str.isdigit, states))
-    if counts_states or options.time == "discrete" or re.search(r"\b(states?|from|to)\b", spaced(corner)):
+    if counts_states or options.time == "discrete" or of_states:
         return NO_HEADING
     return heading
 

@@ -88,7 +88,8 @@ def _headed(table: Sheet, name: str, first: int) -> SamplePlace:
             for row in rows:
                 if len(row.cells) > len(header.cells):
                     raise InputError(
-                        f"line {row.line}: {len(row.cells)} cells under {len(header.cells)} headings"
+                        f"line {row.line}: {len(row.cells)} cells under {len(header.cells)} headings; "
+                        f"{excerpt(row.cells[-1])} has none"
                     )
             return SamplePlace(found[0], header, rows)
     raise unknown("column", name, filter(None, table.rows[first - 1].cells if first else []))

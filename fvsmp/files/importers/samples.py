@@ -108,23 +108,14 @@ def _doubts_of_start(numbers: list[Observed], first_row: Row) -> list[str]:
     first, *rest = numbers
     if not rest or not first.cell.isdigit():
         return []
-    if (
-        first_row.cells[0] == "0"
-        and names.counts_up(first_row.cells)
-        and all(number.value for number in rest)
-    ):
-        other = "the heading that pandas gives a column"
-        is_grave = all("." in number.cell for number in rest)
-    elif first.value in _YEARS and 2 * max(number.value for number in rest) < first.value:
-        other = "a year that heads the column"
-        is_grave = False
-    else:
-        return []
-    doubt = f"line {first.line}: {excerpt(first.cell)} may be an observation, or {other}"
+    doubt = f"line {first.line}: {excerpt(first.cell)} may be an observation"
     advice = f"Name the column '{first.cell}' to leave it out, or set rows={len(numbers)} to keep it"
-    if is_grave:
-        raise InputError(f"{doubt}. {advice}")
-    return [f"{doubt}; it was kept. {advice}"]
+    is_numbered = first_row.cells[0] == "0" and names.counts_up(first_row.cells)
+    if is_numbered and all(number.value for number in rest):
+        raise InputError(f"{doubt}, or the heading that pandas gives a column. {advice}")
+    if first.value in _YEARS and 2 * max(number.value for number in rest) < first.value:
+        return [f"{doubt}, or a year that heads the column; it was kept. {advice}"]
+    return []
 
 
 def _durations(numbers: list[Observed], place: SamplePlace, of_units: int | None, table: Sheet) -> Durations:

@@ -4,7 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from fvsmp import units
 from fvsmp.errors import InputError, located
+from fvsmp.files.formulas.functions import CONSTANTS
 from fvsmp.files.formulas.syntax import parse
 from fvsmp.files.importers.chain import Entry, ImportedModel, Options, check_count
 from fvsmp.files.importers.explicit import Line, chain_of, figure, index, is_discrete, lines_of
@@ -12,7 +14,9 @@ from fvsmp.files.importers.rewards import add_reward
 from fvsmp.files.text import excerpt
 
 _STATE = re.compile(r"state\s++(\S++)(.*)")
-_STATE_PART = re.compile(r'!\s*+(?P<exit>\S++)|\[(?P<rewards>[^][]*+)\]|"(?P<quoted>[^"]*+)"|(?P<label>\S++)')
+_STATE_PART = re.compile(
+    r'!\s*+(?P<exit>\([^]["]*\)\S*+|\S++)|\[(?P<rewards>[^][]*+)\]|"(?P<quoted>[^"]*+)"|(?P<label>\S++)'
+)
 """What follows a state's number. Versions of Storm differ in the order."""
 _ACTION = re.compile(r"action\b[^[]*+(?:\[([^]]*+)\])?")
 _HEADINGS = ("type", "value_type", "parameters", "placeholders", "reward_models", "nr_states", "nr_choices")
@@ -110,6 +114,7 @@ def read_encoding(content: str, options: Options) -> ImportedModel:
         raise InputError("@model is missing")
     encoding = _Encoding(lines[:start], content.split("\n", lines[start][0]))
     is_discrete(encoding.kind, options)
+    _check_parameters(encoding.parts.get("parameters", []), options)
     check_count("states", encoding.size)
     states = _states(lines[start + 1 :], encoding)
     entries = [entry for state in states for entry in state.entries]
@@ -129,6 +134,15 @@ def read_encoding(content: str, options: Options) -> ImportedModel:
     for k, reward in enumerate(encoding.rewards):
         add_reward(chain, reward, rates[k], jumps[k], entries if jumps[k] else [])
     return chain
+
+
+def _check_parameters(declared: Sequence[Line], options: Options) -> None:
+    """One that the case does not give would otherwise pass for the constant or the unit of its name."""
+    taken = CONSTANTS | units.formula_values(options.time_unit)
+    for line, text in declared:
+        for name in text.split():
+            if name in taken and name not in options.parameters:
+                raise InputError(f'line {line}: give the parameter "{name}" a value under [parameters]')
 
 
 def _states(lines: Sequence[Line], encoding: _Encoding) -> list[_State]:

@@ -10,19 +10,23 @@ from fvsmp.files.importers.listing import read_listing
 from fvsmp.files.importers.matrix import read_matrix
 from fvsmp.files.importers.names import whole_number
 from fvsmp.files.importers.numerals import is_numeral, is_zero
+from fvsmp.files.importers.printouts import with_whole_names, without_row_numbers
 from fvsmp.files.importers.squares import MatrixLayout
 from fvsmp.files.text import excerpt
 
 
 def read_table(data: bytes, options: Options) -> ImportedModel:
     sheet = read_sheet(data, options, columns=3)
+    sheet = with_whole_names(sheet)
+    sheet = without_row_numbers(sheet, options.parameters)
     chain = _only_reading(sheet, options)
     chain.warnings += sheet.warnings
     return chain
 
 
 def _only_reading(sheet: Sheet, options: Options) -> ImportedModel:
-    is_list = options.layout == "list" or (options.layout is None and _is_surely_a_list(sheet, options))
+    has_ends = named_header(sheet.rows) is not None
+    is_list = options.layout == "list" or (options.layout is None and has_ends)
     matrix = None if is_list else find_matrix(sheet.rows, set(options.words))
     if matrix and (matrix.is_certain or options.layout == "matrix"):
         return read_matrix(matrix, sheet, options)
@@ -34,16 +38,6 @@ def _only_reading(sheet: Sheet, options: Options) -> ImportedModel:
     if not is_list:
         _refuse_fractions_as_states(columns, options)
     return read_listing(columns, sheet, options)
-
-
-def _is_surely_a_list(sheet: Sheet, options: Options) -> bool:
-    """Its header says from and to; or pandas numbered its rows and columns, and the first two hold names."""
-    if named_header(sheet.rows) is not None:
-        return True
-    if sheet.rows[0].cells != ["", "0", "1", "2"]:
-        return False
-    ends = [row.at(k) for row in sheet.rows[1:] for k in (1, 2)]
-    return all(end[:1].isalpha() and "(" not in end and end not in options.parameters for end in ends)
 
 
 def _matrix_or_list(matrix: MatrixLayout, sheet: Sheet, options: Options) -> ImportedModel:

@@ -21,9 +21,9 @@ from fvsmp.files.importers.quantities import quantity, timing_key
 from fvsmp.files.importers.workbooks import Exact
 from fvsmp.files.text import excerpt
 
-_LIKE_A_TIME = 100
-"""Under a heading that is not known, a number this large is as likely to be a time as a rate."""
 _SETTLE = 'Set values = "mean times" or values = "rates"'
+_UNTOLD = (Meaning.ABSENT, Meaning.IMPLIED, Meaning.UNKNOWN)
+"""Headings that leave it to a title to say what the numbers are."""
 
 
 class Figure(NamedTuple):
@@ -151,7 +151,7 @@ class Timings:
         """Whether the figure is a mean time, and not a rate."""
         heading, given = figure.heading, self._options.values
         meaning = {"rates": Meaning.RATE, "mean times": Meaning.MEAN}.get(given or "", heading.meaning)
-        if meaning is Meaning.ABSENT and self._caption.meaning is Meaning.MEAN and not self._is_generator:
+        if meaning in _UNTOLD and self._caption.meaning is Meaning.MEAN and not self._is_generator:
             meaning = Meaning.MEAN
         own = cell.unit or figure.row_unit
         # Beside a rate, "h" in a column of units means per hour, unless other rows spell that out.
@@ -165,18 +165,17 @@ class Timings:
                 'a mean time. Correct one, or set values = "mean times" to read each row by its unit'
             )
         if meaning is not Meaning.MEAN and value and not given:
-            self._check_is_rate(figure, cell, value)
+            self._check_is_rate(figure, cell)
         return meaning is Meaning.MEAN
 
-    def _check_is_rate(self, figure: Figure, cell: _Parted, value: float | str) -> None:
+    def _check_is_rate(self, figure: Figure, cell: _Parted) -> None:
         """Refuse a rate, or warn of it, if something suggests that it is none."""
         heading, shown = figure.heading, excerpt(figure.cell)
         unit = cell.unit or figure.row_unit or heading.unit
-        size = 0 if self._is_generator or isinstance(value, str) else value
         in_time = bool(unit and unit.time and not unit.per)
         if heading.meaning in (Meaning.RATE, Meaning.LAW) and not (in_time and cell.unit):
-            if in_time and size >= _LIKE_A_TIME:
-                self._doubt(f'{excerpt(heading.text)} has the unit "{unit}"', shown, is_grave=True)
+            if in_time and not self._is_generator:
+                self._check_time_beside_rate(figure)
         elif self._is_generator and not cell.unit:
             return  # only rates have a negative diagonal
         elif heading.meaning is Meaning.PROBABILITY:
@@ -199,30 +198,34 @@ class Timings:
                 'Set values = "mean times", or write a law such as fixed(...); '
                 'for rates, set values = "rates"'
             )
-        elif heading.meaning is Meaning.UNKNOWN:
-            self._doubt(f"the heading {excerpt(heading.text)} is not known", shown, size >= _LIKE_A_TIME)
-        elif size:
-            self._check_caption(shown, size)
+        elif heading.meaning is Meaning.UNKNOWN and self._caption.meaning is not Meaning.RATE:
+            raise _two_readings(f"the heading {excerpt(heading.text)} is not known", figure)
+        else:
+            self._check_caption(figure)
 
-    def _check_caption(self, shown: str, size: float) -> None:
-        """With no heading, a number is a rate. A title can only cast doubt on that."""
+    def _check_time_beside_rate(self, figure: Figure) -> None:
+        """People head mean times "repair rate (hours)". A column of units may just name the time base."""
+        heading = excerpt(figure.heading.text)
+        if figure.row_unit is None:
+            raise _two_readings(f"{heading} has the unit of a time", figure)
+        self._doubt(f"{heading} stands beside the unit of a time")
+
+    def _check_caption(self, figure: Figure) -> None:
+        """With no heading, a number is a rate, unless a title heads it as a time."""
         caption = self._caption
-        is_large = size >= _LIKE_A_TIME
-        if caption.meaning is Meaning.TIME and (caption.unit or size > 1):
-            is_grave = is_large or (caption.unit is not None and size > 1)
-            self._doubt(f"{excerpt(caption.text)} speaks of times", shown, is_grave)
-        elif caption.meaning is Meaning.PROBABILITY and self._options.time is None:
-            self._warn(
-                f"{excerpt(caption.text)} speaks of probabilities, but rates were read. {AS_PROBABILITIES}"
-            )
+        title = excerpt(caption.text)
+        if caption.meaning is Meaning.TIME:
+            raise _two_readings(f"{title} speaks of times", figure)
+        if caption.meaning is Meaning.PROBABILITY and self._options.time is None:
+            self._warn(f"{title} speaks of probabilities, but rates were read. {AS_PROBABILITIES}")
         elif caption.meaning is Meaning.OTHER:
-            self._doubt(f"{excerpt(caption.text)} speaks of counts or costs", shown, is_grave=False)
-        elif caption.meaning is not Meaning.RATE and is_large:
-            self._doubt(f"no heading says what numbers of {_LIKE_A_TIME} and more are", shown, is_grave=False)
+            self._doubt(f"{title} speaks of counts or costs")
+        elif caption.meaning is Meaning.UNKNOWN:
+            self._doubt(f"{title} mentions a time")
+        elif figure.heading.meaning is Meaning.IMPLIED:
+            self._doubt(f"the heading {excerpt(figure.heading.text)} is not known")
 
-    def _doubt(self, cause: str, shown: str, is_grave: bool) -> None:
-        if is_grave:
-            raise InputError(f"{cause}, so {shown} may be a mean time or a rate. {_SETTLE}")
+    def _doubt(self, cause: str) -> None:
         self._warn(f"{cause}; the numbers were taken as rates. {_SETTLE}")
 
     def _probability(self, figure: Figure, value: float | str, unit: StatedUnit | None) -> float | str:
@@ -284,6 +287,10 @@ class Timings:
 
     def _warn(self, warning: str) -> None:
         self._warnings[warning] = None
+
+
+def _two_readings(cause: str, figure: Figure) -> InputError:
+    return InputError(f"{cause}, so {excerpt(figure.cell)} may be a mean time or a rate. {_SETTLE}")
 
 
 def _parted(cell: str, options: Options) -> _Parted:

@@ -97,7 +97,7 @@ def _cell(cell: Any, source: Any, is_fresh: bool) -> str:
     formula = str(source.value)
     if cell.value == 0 and (is_fresh or _QUOTIENT.fullmatch(formula)):
         number: Exact = Uncomputed(digits)
-    elif _spans_own_column(formula, source.column_letter, source.row):
+    elif _sums_own_column(formula, source.column_letter, source.row):
         number = Aggregate(digits)
     else:
         number = Exact(digits)
@@ -105,7 +105,11 @@ def _cell(cell: Any, source: Any, is_fresh: bool) -> str:
     return number
 
 
-def _spans_own_column(formula: str, column: str, row: int) -> bool:
+def _sums_own_column(formula: str, column: str, row: int) -> bool:
+    """By a range, cell by cell as in =A2+A3+A4, or as the total row of an Excel table."""
+    cell = rf"\$?{column}\$?\d+"
+    if re.fullmatch(rf"=(?:\w*\()?{cell}(?:[+,]{cell})+\)?(?:/\d+)?|=SUBTOTAL\(.*\]\)", formula):
+        return True
     ranges = _RANGE.findall(formula)
     return any(
         left == right == column and not int(top) <= row <= int(end) for left, top, right, end in ranges

@@ -221,3 +221,29 @@ def test_probabilities_and_rewards_may_hold_parameters(command):
     assert model.rewards["cost"] == fv.Reward({"0": 2.5}, {("1", "0"): 0.5})
     assert command("convert", "m.drn", "--down", "failed").code == 0
     assert fv.load_case("m.toml", p=0.25).model == model
+
+
+WITH_H = """@type: CTMC
+@parameters
+h
+@nr_states
+2
+@model
+state 0 !(2 * (h))/(1) init
+\taction 0
+\t\t1 : (2 * (h))/(1)
+state 1 !1 failed
+\taction 0
+\t\t1 : 1
+"""
+
+
+def test_an_exit_rate_may_be_a_formula_with_spaces(read, rates):
+    chain = read({".drn": WITH_H}, parameters=["h"], time_unit="h")
+    assert rates(chain) == {("0", "1"): "(2 * (h))/(1)"}
+    assert chain.labels == {"init": ["0"], "failed": ["1"]}
+
+
+def test_a_parameter_does_not_pass_for_a_unit(read):
+    with pytest.raises(fv.InputError, match='parameter "h"'):
+        read({".drn": WITH_H}, time_unit="h")

@@ -58,6 +58,8 @@ def steps(chain):
         ("rate (×10⁻⁶ h⁻¹)", 1000, 125000),
         ("rate (%/1000 h)", 100, 12500),
         ("lambda_d", 0.001, 0.125),
+        ("q_ij", 0.001, 0.125),
+        ("rate (Hz)", 0.001 / 3600, 0.125 / 3600),
         ("rate", "8.76 / year", "3 per day"),
         ("rate", "1000000 FIT", "0.125"),
         ("rate", "1/1000 h", "0.125 1/h"),
@@ -78,6 +80,12 @@ def test_headings_and_units(read, rates, layout, heading, failure, repair):
         "from,to,mean time,unit\nup,down,1000,hours\ndown,up,480,minutes",
         "from,to,rate,basis\nup,down,8.76,year\ndown,up,3,day",
         "from,to,rate,measured in\nup,down,1000000,FIT\ndown,up,0.125,1/h",
+        "from,to,rate,unit\nup,down,8.76,f/yr\ndown,up,0.125,rep/hr",
+        "Transition rates\n" + listing("value", 0.001, 0.125),
+        "Mean times in days\n" + listing("value", 1000 / 24, 8 / 24),
+        '"","state","up","down"\n"1","up",0,0.001\n"2","down",0.125,0',
+        ",level_0,level_1,0\n0,up,down,0.001\n1,down,up,0.125",
+        "           To up  To down\nFrom up    0.000    0.001\nFrom down  0.125    0.000",
         "from,to,rate,MTTR\nup,down,0.001,\ndown,up,,8",
         "from,to,failure rate (1/year),repair rate (1/h)\nup,down,8.76,NA\ndown,up,NA,0.125",
         "from,to,rate,source\nup,down,0.001,handbook\ndown,up,0.125,our log",
@@ -118,6 +126,21 @@ def test_a_table_with_one_reading(read, rates, text):
     assert chain.warnings == []
 
 
+@pytest.mark.parametrize("size", [0.5, 365])
+@pytest.mark.parametrize(
+    "above", ["", "fra,til,verdi", "von,nach,Wert", "MTTF study", "Day shift", "The MTTF is 1000 h"]
+)
+def test_three_columns_with_no_known_heading_hold_rates_of_any_size(read, rates, above, size):
+    chain = read({".csv": f"{above}\nup,down,2\ndown,up,{size}"})
+    assert rates(chain) == {("up", "down"): 2, ("down", "up"): size}
+    assert bool(chain.warnings) == bool(above)
+
+
+def test_a_numbered_matrix_of_parameters_has_no_index(read, rates):
+    chain = read({".csv": ",0,1\n0,-lam,lam\n1,mu,"}, parameters=["lam", "mu"])
+    assert rates(chain) == {("0", "1"): "lam", ("1", "0"): "mu"}
+
+
 def test_a_table_of_one_unit_needs_no_time_unit(read, rates):
     chain = read({".csv": listing("MTTF (years)")})
     assert rates(chain) == UNIT
@@ -146,6 +169,21 @@ def test_a_parameter_takes_precedence_over_a_unit(read, rates):
         (listing("median life"), ["median life", "values"], {"values": "mean times"}),
         (listing("mean sojourn"), ["mean sojourn", "values"], {"values": "mean times"}),
         (listing("levetid"), ["levetid", "mean time or a rate", "values"], {"values": "mean times"}),
+        (listing("levetid", 0.001, 0.125), ["levetid", "mean time or a rate"], {"values": "rates"}),
+        (listing("rate (h)", 0.001, 0.125), ["rate (h)", "values"], {"values": "rates"}),
+        ("Hours\n" + matrix("", 0.001, 0.125), ["Hours", "values"], {"values": "rates"}),
+        ("Outage times of pump 2\n" + matrix(""), ["Outage times", "values"], {"values": "mean times"}),
+        ("The pump's MTTF in h\n" + matrix(""), ["MTTF", "values"], {"values": "mean times"}),
+        (
+            "from,to,hours,labour rate\nup,down,1000,20\ndown,up,8,500",
+            ["hours", "labour rate", "column ="],
+            {"column": "hours", "values": "mean times"},
+        ),
+        (
+            "from,to,MTBF,hourly rate\nup,down,1000,20\ndown,up,8,500",
+            ["MTBF", "hourly rate", "column ="],
+            {"column": "MTBF"},
+        ),
         (listing("rate (h)"), ["rate (h)", "values"], {"values": "mean times"}),
         (matrix("Number of transitions", 0.001, 0.125), ["Number of", "values"], {"values": "rates"}),
         (listing("count", 0.001, 0.125), ["count", "values"], {"values": "rates"}),
@@ -210,7 +248,13 @@ def test_what_no_key_settles(read, text, cause):
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        (listing("levetid", 0.001, 0.125), '"levetid" is not known'),
+        (listing("verdi", 0.001, 0.125, ends="fra,til"), '"verdi" is not known'),
+        ("MTTF study\n" + matrix("", 0.001, 0.125), "mentions a time"),
+        (matrix("Age class", 0.001, 0.125), "mentions a time"),
+        (matrix("levetid", 0.001, 0.125), '"levetid" is not known'),
+        (matrix("to", 0.001, 0.125), "transpose"),
+        ("from,to,rate,unit\nup,down,0.001,h\ndown,up,0.125,h", "beside the unit of a time"),
+        ("from,to,rate,wear rate\nup,down,0.001,3\ndown,up,0.125,9", '"wear rate" was ignored'),
         (listing("rate per cycle", 0.001, 0.125), "no unit is known"),
         ("Inspected twice per year\n" + listing("rate", 0.001, 0.125), "nothing was converted"),
         ("from,to,rate,active\nup,down,0.001,yes\ndown,up,0.125,no", '"active" was ignored'),
@@ -245,6 +289,7 @@ def test_a_state_may_start_like_a_comment(read, rates):
 P = [[0.7, 0.2, 0.1], [0.25, 0.5, 0.25], [0, 0.4, 0.6]]
 FRAME = pd.DataFrame(P)
 FLOATS = pd.DataFrame(P, index=[0.0, 1.0, 2.0])
+SPACED = ["as new", "worn", "out of use"]
 R_ROWS = '"1",0.7,0.2,0.1\n"2",0.25,0.5,0.25\n"3",0,0.4,0.6\n'
 
 
@@ -262,6 +307,8 @@ R_ROWS = '"1",0.7,0.2,0.1\n"2",0.25,0.5,0.25\n"3",0,0.4,0.6\n'
         (FRAME.rename_axis(index="from", columns="to").to_string(), "012"),
         (FRAME.rename_axis(index="from", columns="to").stack().rename("p").reset_index().to_csv(), "012"),
         (FRAME.stack().to_csv(), "012"),
+        (pd.DataFrame(P, SPACED, SPACED).to_string(), SPACED),
+        (pd.DataFrame(P, SPACED, SPACED).reset_index().to_csv(), SPACED),
         (str(FRAME.to_numpy()), "012"),
         (repr(FRAME.to_numpy()), "012"),
         ('"","V1","V2","V3"\n' + R_ROWS, "123"),

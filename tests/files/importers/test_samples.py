@@ -144,9 +144,18 @@ def test_a_weaker_sign_is_a_warning(sample, text, sign):
     assert sign in sample(text, "empirical(column('log.csv', 2))")[1]
 
 
-def test_a_formula_under_a_column_is_no_observation(sample):
+def test_whole_numbers_under_the_heading_of_pandas(column):
+    text = pd.Series([10, 30]).to_csv(index=False)
+    with pytest.raises(fv.InputError, match="heading that pandas"):
+        column(text)
+    assert column(text, "'0'") == [10, 30]
+    assert column(text, "rows=3") == [0, 10, 30]
+
+
+@pytest.mark.parametrize("formula", ["=SUBTOTAL(101,A2:A4)", "=(A2+A3+A4)/3", "=SUBTOTAL(101,Jobs[hours])"])
+def test_a_formula_under_a_column_is_no_observation(sample, formula):
     book, plain, stored = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
-    for cell in ("hours", 1.5, 20, 3, "=SUBTOTAL(101,A2:A4)"):
+    for cell in ("hours", 1.5, 20, 3, formula):
         book.active.append([cell])
     book.save(plain)
     with zipfile.ZipFile(plain) as old, zipfile.ZipFile(stored, "w") as new:
