@@ -68,6 +68,7 @@ _TIME = _any_word(
 )
 _NO_MEAN = _any_word(r"median sojourn holding dwell stay spent state log min max")
 """A mean stay in a state is shorter than the mean time of any one of its exits."""
+_NONDESCRIPT = _any_word(r"value val weight entry x v w q wert valeur valor")
 _INVERTED = re.compile(r"\b1 ?/ ?(?=[^\W\d])|\b(?:inverse|reciprocal)\b")
 _REMARK = _any_word(
     r"remark comment note description bemerkung kommentar commentaire remarque reference ref source "
@@ -188,6 +189,11 @@ def _is_about_numbers(caption: Heading) -> bool:
     for known in (_OF_TABLES, _RATE, _MEAN_TIME, _MEAN, _TIME):
         rest = known.sub("", rest)
     return not re.search(r"\w", rest.replace("1", "")) and not re.search(r"\b(is|=) ?\d+ ", caption.text)
+
+
+def is_nondescript(text: str) -> bool:
+    """Whether it is what pandas, R or a graph library calls any column of numbers."""
+    return bool(_NONDESCRIPT.fullmatch(spaced(text)))
 
 
 def is_remark(text: str) -> bool:

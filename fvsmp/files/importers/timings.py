@@ -15,7 +15,7 @@ from fvsmp.files.formulas.functions import CONSTANTS
 from fvsmp.files.formulas.syntax import names_in
 from fvsmp.files.importers.chain import AS_PROBABILITIES, Entry, Options
 from fvsmp.files.importers.dimensions import StatedUnit, clock_hours, find_unit, split_unit
-from fvsmp.files.importers.headings import Heading, Meaning, caption_of
+from fvsmp.files.importers.headings import Heading, Meaning, caption_of, is_nondescript
 from fvsmp.files.importers.numerals import Numerals
 from fvsmp.files.importers.quantities import quantity, timing_key
 from fvsmp.files.importers.workbooks import Exact
@@ -199,7 +199,9 @@ class Timings:
                 'for rates, set values = "rates"'
             )
         elif heading.meaning is Meaning.UNKNOWN and self._caption.meaning is not Meaning.RATE:
-            raise _two_readings(f"the heading {excerpt(heading.text)} is not known", figure)
+            if not is_nondescript(heading.text):
+                raise _two_readings(f"the heading {excerpt(heading.text)} is not known", figure)
+            self._check_caption(figure._replace(heading=heading._replace(meaning=Meaning.IMPLIED)))
         else:
             self._check_caption(figure)
 

@@ -82,9 +82,11 @@ def extrapolated_limits(table: Table, tail: Tail, typical: float, exits: slice, 
     age = float(table.edges[last])
     so_far = _up_to(table, last)
     span = np.clip(np.cbrt(age / typical), 2, _WIDEST_SPAN)
-    values = np.abs(table(age / span ** np.array([2, 1, 0])))
+    spans_back = np.array([2, 1, 0])
+    ages = table.edges[np.minimum(table.panel_of(age / span**spans_back), last - spans_back)]
+    values = np.abs(table(ages))  # at an edge, S is a sum of masses, and better than between two
     values[values[:, -1] * age <= _LIGHT * np.abs(so_far)] = 0.0
-    rest = _as_power_laws(values, age, span) if tail.course == Course.POWER else _as_seasons(table, tail)
+    rest = _as_power_laws(values, ages) if tail.course == Course.POWER else _as_seasons(table, tail)
     totals, finals, total_errors, final_errors = rest._replace(totals=so_far + rest.totals)
 
     # No probability grows for ever, and no exit goes on for ever from a spell that lasts.
@@ -114,10 +116,10 @@ def _up_to(table: Table, edge: int) -> Array:
         return table.masses()[:, :edge].sum(axis=1) + table.atoms[:, :edge].sum(axis=1) + table.atoms[:, edge]
 
 
-def _as_power_laws(values: Array, age: float, span: float) -> Limits:
-    """Beyond `age`, from the `values` [row, 3] at ages that rise to it by the factor `span`."""
-    latest = values[:, -1]
-    earlier, exponent = np.where(latest > 0, -np.diff(np.log(values)).T / np.log(span), np.inf)
+def _as_power_laws(values: Array, ages: Array) -> Limits:
+    """Beyond the last of three `ages`, from the `values` [row, age]."""
+    age, latest = ages[-1], values[:, -1]
+    earlier, exponent = np.where(latest > 0, -(np.diff(np.log(values)) / np.diff(np.log(ages))).T, np.inf)
 
     def integral(exponent: Array) -> Array:
         return np.where(exponent > 1 + _FLAT, age * latest / (exponent - 1), np.inf)
