@@ -24,7 +24,13 @@ from fvsmp.solver.core import Solver
 from fvsmp.solver.densities.history import History
 from fvsmp.solver.engine import OneAgeEngine
 from fvsmp.solver.problem import Problem
-from fvsmp.solver.restarts import REGIME_FLOORS, FineAndRough, deep_enough_regime, steady_starts
+from fvsmp.solver.restarts import (
+    REGIME_FLOORS,
+    FineAndRough,
+    deep_enough_regime,
+    shortened_start,
+    steady_starts,
+)
 
 _LEVELS = 6
 """Cost: how often continuous states are split more finely, at most."""
@@ -63,13 +69,16 @@ class OneAgeAnalysis(Analysis):
         graph, rough_start = model.graph(level), _rough_start(model)
         if self.fixed_grid and not on_grid:
             settings = Settings(settings.horizon, settings.tolerance)
-        if rough_start or graph.start is None or not model.exact:
+        shortened = None if rough_start else shortened_start(graph.start or ())
+        if rough_start or shortened or graph.start is None or not model.exact:
             settings = settings.to_tolerance(settings.tolerance / 2)  # the rest is for the second solve
         graphs: list[Graph] = [graph]
         if graph.start is None:
             graphs = [graph._replace(start=law) for law in steady_starts(graph, settings, floor)]
         elif rough_start:
             graphs.append(model.replace(initial=rough_start).graph(level))
+        elif shortened:
+            graphs.append(graph._replace(start=shortened))
         return [Problem(own, settings) for own in graphs]
 
     def approximate(self, ask: Ask, goal: Goal, on_grid: bool) -> Approximation:

@@ -22,6 +22,9 @@ _BODY = 1e-3
 """Where both tails exceed this, even 1 − cdf has 13 digits."""
 _UNDERFLOWING = 1e-250
 """A survival below this is near the end of what a table can hold."""
+_CANCELLING, _AGE_STEP = 1e5, 2.0**-17
+"""Beyond this cumulative hazard, density / survival has too few digits. The hazard is then taken as a slope,
+over this share of the age."""
 _MOST_SUMMED = 2**18
 """The steps of a discrete law whose masses are listed."""
 _NOISE = 1e-9
@@ -91,6 +94,10 @@ class _Continuous(_Wrapped):
                 np.isfinite(own) & (np.exp(-own) < 2 * _UNDERFLOWING), own, cumulative[deep]
             )
         hazard = np.where(np.isnan(far_hazard), np.exp(self._log_density(age) + cumulative), far_hazard)
+        cancelling = deep & (cumulative > _CANCELLING) & (cumulative < math.inf)
+        if cancelling.any():
+            younger, older = (self._log_survival(age[cancelling] * (1 + k * _AGE_STEP)) for k in (-1, 1))
+            hazard[cancelling] = (younger - older) / (2 * _AGE_STEP * age[cancelling])
         return cumulative, np.where(np.isfinite(cumulative) & ~np.isnan(hazard), hazard, 0.0)
 
     @property

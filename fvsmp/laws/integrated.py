@@ -18,6 +18,8 @@ from fvsmp.doubles import SMALLEST
 from fvsmp.piecewise import Array, fit, merged
 
 _PRECISION = 1e-11
+_NOISE = 100 * SMALLEST
+"""A sum below this is of panels that were not resolved."""
 _OCTAVES_IN, _OCTAVES_OUT = 100, 230
 """How far the table goes from the median towards 0, and towards infinity. The solver's own end at 2^200."""
 _NEAREST = 1e-8
@@ -96,6 +98,7 @@ class IntegratedDensity:
         above[late] = self._last.beyond(self._distance_to_high(age[late])) * (age[late] < self._high)
         below[late] = self.mass - above[late]
         above[early] = self.mass - below[early]
+        above[~late & (above < _NOISE)] = 0.0
         return np.fmax(below, 0), np.fmax(above, 0)
 
     def _distance_to_high(self, age: Array) -> Array:

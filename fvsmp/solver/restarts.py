@@ -6,6 +6,7 @@ Such a law comes with a rough one. The question is answered from both, and
 """
 
 import math
+import operator
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ from fvsmp.approximation import SAFETY, Approximation, Goal, relative
 from fvsmp.doubles import SMALLEST
 from fvsmp.errors import InputError
 from fvsmp.model.checks import AMBIGUOUS_REGIME
-from fvsmp.model.graph import Graph, fresh
+from fvsmp.model.graph import Ages, Graph, fresh
+from fvsmp.piecewise import Table
 from fvsmp.settings import Settings
 from fvsmp.solver.core import AgeLaws, Solver
 from fvsmp.solver.densities.regime import losses, regime
@@ -35,6 +37,8 @@ REGIME_FLOORS = (1e-30, 1e-90, SMALLEST)
 _ROUGH_DEPTH = 2 / 3
 _VERY_OLD, _ROUGHLY_VERY_OLD = 1e40, 1e30
 """Error: its rough partner has this share of that depth. They lump a heavy tail at these many durations."""
+_ROUGH_TAIL, _HEAVY = 1e-12, 30
+"""Error: a law of the age is lumped beyond this share of its mass, if it goes on so many times as far."""
 
 
 class FineAndRough(NamedTuple):
@@ -114,6 +118,26 @@ def steady_starts(graph: Graph, settings: Settings, floor: float) -> AgeLaws:
     if (np.isinf(long_run.mean_durations) & occupied & can_leave).any():
         raise InputError('initial: the ages grow without bound in the long run, so no "steady" start exists')
     return _long_run_laws(solver, floor)
+
+
+def shortened_start(start: tuple[Ages, ...]) -> tuple[Ages, ...] | None:
+    """A rough partner for a start whose ages have a heavy tail. It shows what cutting that tail does."""
+    parts = tuple(map(_shortened, start))
+    return None if all(map(operator.is_, parts, start)) else parts
+
+
+def _shortened(part: Ages) -> Ages:
+    if part.density is None:
+        return part
+    edges, coef, atoms = part.density
+    beyond = part.density.masses()[0, ::-1].cumsum()[::-1]
+    kept = np.count_nonzero(beyond > _ROUGH_TAIL * beyond[0])
+    if not kept or edges[-1] < _HEAVY * edges[kept]:
+        return part
+    density = Table(edges[: kept + 1], coef[:, :kept], atoms[:, :kept])
+    return Ages(
+        part.state, np.append(part.atom_age, edges[kept]), np.append(part.atom_mass, beyond[kept]), density
+    )
 
 
 def _long_run_laws(solver: Solver, floor: float) -> AgeLaws:

@@ -47,6 +47,10 @@ def test_an_infinite_mean_takes_all_the_time(law):
     assert (solution.mttf(), solution.steady_availability()) == (math.inf, 1)
 
 
+def test_a_scipy_law_down_to_its_underflow(agrees):
+    agrees(unit(stats.erlang(10, scale=0.277)), "reliability", special.gammaincc(10, 170 / 0.277), t=170)
+
+
 def test_the_far_masses_of_a_discrete_scipy_law(agrees):
     model = unit(stats.boltzmann(1.4, 19, loc=1), fv.fixed(1), time="discrete")
     agrees(model, "reliability", math.exp(-23.8) * math.expm1(-2.8) / math.expm1(-26.6), t=17)
@@ -93,6 +97,20 @@ def test_an_infinite_life_from_a_steady_start_is_not_given_as_finite(shape):
     assert estimate.value == math.inf or not estimate.converged
 
 
+def test_the_oldest_of_a_steady_start_count_in_its_life(agrees):
+    """It is E[X²] / 2 over the mean cycle."""
+    agrees(unit(stats.lomax(2.5), initial="steady"), "mttf", 0.8)
+
+
+def test_a_heavy_tail_of_starting_ages_reaches_the_error():
+    estimate = fv.solve(unit(stats.lomax(3), initial_age=stats.lomax(1.2))).quiet_estimate("mttf", {})
+    assert abs(estimate.value - 3) <= estimate.error
+
+
+def test_a_density_that_is_infinite_at_its_end(agrees):
+    agrees(unit(stats.beta(2, 0.2)), "mttf", 2 / 2.2)
+
+
 @pytest.mark.parametrize("rate", [1e-8, 1e-14])
 def test_a_rare_state_keeps_its_digits_from_a_steady_start(agrees, rate):
     """To first order, it takes two more failures within one repair."""
@@ -133,13 +151,13 @@ def test_a_steady_start_is_refused_for_separate_classes(order):
         (fv.weibull(1.05, 1), 0.0),
         (fv.weibull(2, 1), 0.0),
         (fv.weibull(9, 1000), 0.0),
+        (stats.weibull_min(2), 0.0),
         (fv.gompertz(0.01, 0.3), 0.0),
         (fv.weibull(0.5, 1), 1.0),
         (fv.lognormal(0, 1), 1.0),
         (fv.gamma(3, 2), 5 / 5.5),
         (fv.piecewise_hazard([1e9], [1, 20]), 0.2),
     ],
-    ids=repr,
 )
 def test_minimal_repair_ends_as_its_hazard_does(agrees, life, availability):
     model = never_restarting(life)
@@ -168,6 +186,22 @@ def test_rates_that_never_settle_give_no_long_run(hazard):
     estimate = fv.solve(never_restarting(hazard)).quiet_estimate("steady_availability", {})
     assert estimate.value is None or not estimate.converged
     assert estimate.note
+
+
+def test_seasons_that_outlast_the_table_before_a_rare_restart_warn():
+    transitions = [
+        *never_restarting(lambda age: 0.5 + 0.4 * np.sin(age)).transitions,
+        T("down", "up", rate=1e-7),
+    ]
+    assert (
+        not fv.solve(fv.Model(transitions, "up", ["down"]))
+        .quiet_estimate("steady_availability", {})
+        .converged
+    )
+
+
+def test_a_kept_age_that_nothing_depends_on(agrees):
+    agrees(never_restarting(EXPONENTIAL), "limiting_interval_reliability", 5 / 6 / math.e, s=1)
 
 
 def test_minimal_repair_has_no_limiting_ages():

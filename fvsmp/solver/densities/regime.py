@@ -46,7 +46,8 @@ def _ages(long_run: LongRun, node: int, very_old: float) -> Iterator[Ages]:
     if np.isinf(long_run.usage.unsettled[rows]).any():
         raise Undefined(UNSETTLED)
     if np.isinf(duration):
-        if spell.tail and usage[1 : 1 + len(spell.outlets)].any():
+        ages_matter = not all(network.reduction.risks(state).steady_hazards for state in spell.states)
+        if spell.tail and ages_matter and usage[1 : 1 + len(spell.outlets)].any():
             raise Undefined(_EVER_MOVING)
         for state, share in zip(spell.states, shares, strict=True):
             if share:

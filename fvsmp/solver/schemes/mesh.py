@@ -36,18 +36,21 @@ def first_mesh(end: float, cells: int, finest: float, breaks: Array) -> Array:
 
 
 def graded_after(edges: Array, breaks: Array, times: Array) -> Array:
-    """With each cell that begins at a break halved towards it, down to the first of the `times` in it.
+    """If one of the `times` comes just after a break, the cell is halved towards that, down to their gap.
 
     Right after a singularity, the fine and the rough solution on a wide cell can agree and both be wrong.
+    Delays may have brought it from 0 or from an earlier break, so the weightiest of those are graded too.
     """
-    cells = edges.searchsorted(times) - 1
-    starts, widths = edges[cells], edges[cells + 1] - edges[cells]
-    early = np.isin(starts, breaks) & (times - starts < _EARLY * widths)
+    widths = np.diff(edges)
+    cells = edges.searchsorted(times * (1 - _NARROWEST)) - 1
+    gaps = times - edges[cells]
+    early = np.isin(edges[cells], breaks) & (gaps < _EARLY * widths[cells])
     if not early.any():
         return edges
-    steps = widths[early, None] * 0.5 ** np.arange(1, _MOST_HALVINGS)
-    least = np.maximum(times - starts, _NARROWEST * times)[early, None]
-    return merged(edges, (starts[early, None] + steps)[steps > least], low=0, high=edges[-1])
+    sources = edges.searchsorted(np.append(0, breaks[breaks < times[early].max()][:_MANY_SINGULAR]))
+    graded = np.union1d(cells[early], np.minimum(sources, len(widths) - 1))
+    steps = widths[graded, None] * 0.5 ** np.arange(1, _MOST_HALVINGS)
+    return merged(edges, (edges[graded, None] + steps)[steps > gaps[early].min()], low=0, high=edges[-1])
 
 
 def cut_at(edges: Array, breaks: Array) -> Array:

@@ -90,7 +90,7 @@ def follow(
     judged = np.concatenate((flows[:, :, 1:-1], occupancies[:, :, 1:-1] / widths), axis=1)
     errors = excess(judged.reshape(-1, panels, ORDER), edges, precision)
     errors += (hazards.missed * np.abs(occupancies[:, :, 1:-1]).max(axis=(0, 3))).sum(axis=0)
-    errors[lumped] = 0.0
+    errors = np.where(lumped, 0.0, np.fmin(errors, LARGE))
     values = np.concatenate((flows, occupancies), axis=1)
     return Characteristic(values, atoms, now, errors, lumped, hazards.unknown, hazards.astray)
 

@@ -145,6 +145,10 @@ def _densities(
     survival_at_entry = math.exp(origin - hazards.cumulative[0, LEFT])
     coef[1:, 0, 0] = np.fmin(survival_at_entry * hazards.rates[:, 0, LEFT], INFINITE_RATE)
     left = math.exp(origin - hazards.cumulative[-1, RIGHT])
+    if edges[-1] >= risks.oldest and lumps[-1] > 0 and risks.oldest not in risks.atoms(risks.oldest).ages:
+        coef[1:, -2] *= (
+            1 + left / lumps[-1]
+        )  # a density that is infinite at its end has mass in the last digit
     lumped = lumping(edges, lumps, precision)
     return _ExitDensities(edges, coef, left, error + lumped.lost, lumped.displaced)
 

@@ -16,7 +16,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from fvsmp.doubles import FAR
+from fvsmp.doubles import FAR, LARGE
 from fvsmp.piecewise import ONSET, Array, Table, nodes
 from fvsmp.solver.kernels.panels import add_survival
 from fvsmp.solver.spells.risks import Outlet
@@ -93,7 +93,7 @@ class Tabulated(Spell):
         self.exits = [outlet for outlet in outlets if not outlet.keep_age]
         self.typical = typical or median(table)
         self.breaks = breaks
-        self.lost = lost
+        self.lost = lost if lost < LARGE else LARGE  # NaN too, which no later comparison would notice
         self.displaced = displaced
         self.unfollowed = unfollowed
         endless = table.last_start >= NEARLY_ENDLESS * self.typical

@@ -59,7 +59,7 @@ def explain(reduction: Reduction, parts: list[Ages], precision: Precision) -> Ex
     mass = sum(abs(part.mass) for part in parts) + TINY
     floor = max(precision.floor / _DEEPER, SMALLEST)
     cohorts: list[Cohort] = []
-    unexplained = 0.0
+    unexplained, typical = 0.0, np.inf
     entry_age = float(ages[0])
     for _ in range(_MOST_ENTRY_AGES):
         entries = [state for state in members if reduction.risks(state).oldest > entry_age]
@@ -77,7 +77,9 @@ def explain(reduction: Reduction, parts: list[Ages], precision: Precision) -> Ex
 
         wanted = _spread(members, parts, points)
         held = _occupancies(members, spells, points - entry_age + (step or 0) / 2)
-        weights, missed, sound = _weights(wanted, held, widths / mass, precision)
+        typical = min(typical, *(spell.typical for spell in spells))
+        seniority = np.maximum(points[:, -1] / typical, 1)
+        weights, missed, sound = _weights(wanted, held, widths / mass, seniority, precision)
         for spell in spells:
             if step and spell.unfollowed:  # its last panel holds only a mean
                 sound &= edges - entry_age < spell.table.edges[-3]
@@ -134,10 +136,11 @@ def _occupancies(members: list[int], spells: list[Spell], x: Array) -> Array:
     return held
 
 
-def _weights(wanted: Array, held: Array, widths: Array, precision: Precision) -> _Weights:
+def _weights(wanted: Array, held: Array, widths: Array, seniority: Array, precision: Precision) -> _Weights:
     """Solve O w = ρ at each node. `widths` turn a density into a share of the whole mass.
 
     A state's ρ is met if    |O w − ρ| ≤ precision · (|O| |w| + |ρ|),    however rare that state is.
+    In a heavy tail, a mass weighs on a mean time by its `seniority`: its age in typical durations.
     """
     floor = precision.floor
 
@@ -155,12 +158,12 @@ def _weights(wanted: Array, held: Array, widths: Array, precision: Precision) ->
         weights = inverse @ wanted
         for _ in range(_REFINEMENTS):
             weights += inverse @ (wanted - held @ weights)
-    negligible = whole * widths <= floor / _MARGIN
+    negligible = whole * widths * seniority <= floor / _MARGIN
     weights[negligible] = 0
     terms = np.abs(held) @ np.abs(weights)
     residuals = np.abs(held @ weights - wanted)
     missed = size(np.where(residuals > precision.relative / 2 * (terms + np.abs(wanted)), residuals, 0.0))
-    exact = missed * widths <= floor / _MARGIN
+    exact = missed * widths * seniority <= floor / _MARGIN
     moderate = size(weights) * widths <= _DEEPER / _MARGIN
     stable = size(terms) <= _MOST_CANCELLATION * whole
     sound = negligible | (exact & moderate & stable)

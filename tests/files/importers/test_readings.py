@@ -136,6 +136,13 @@ def test_three_columns_with_no_known_heading_hold_rates_of_any_size(read, rates,
     assert bool(chain.warnings) == bool(above)
 
 
+@pytest.mark.parametrize("heading", ["value", "Weight"])
+def test_a_heading_that_says_nothing_counts_as_none(read, rates, heading):
+    chain = read({".csv": listing(heading, 0.001, 0.125)})
+    assert rates(chain) == UNIT
+    assert "taken as rates" in chain.warnings[0]
+
+
 def test_a_numbered_matrix_of_parameters_has_no_index(read, rates):
     chain = read({".csv": ",0,1\n0,-lam,lam\n1,mu,"}, parameters=["lam", "mu"])
     assert rates(chain) == {("0", "1"): "lam", ("1", "0"): "mu"}
