@@ -163,7 +163,7 @@ def _weights(wanted: Array, held: Array, widths: Array, seniority: Array, precis
     terms = np.abs(held) @ np.abs(weights)
     residuals = np.abs(held @ weights - wanted)
     missed = size(np.where(residuals > precision.relative / 2 * (terms + np.abs(wanted)), residuals, 0.0))
-    exact = missed * widths * seniority <= floor / _MARGIN
+    exact = missed <= precision.relative * whole
     moderate = size(weights) * widths <= _DEEPER / _MARGIN
     stable = size(terms) <= _MOST_CANCELLATION * whole
     sound = negligible | (exact & moderate & stable)
