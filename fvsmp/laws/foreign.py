@@ -29,8 +29,6 @@ _MOST_SUMMED = 2**18
 """The steps of a discrete law whose masses are listed."""
 _NOISE = 1e-9
 """A survival below this has too few digits if it is 1 − cdf."""
-_SLOPE_SPAN = 1e-4
-"""The share of an age over which the slope of the masses is taken."""
 
 
 class _Wrapped(Law):
@@ -113,24 +111,31 @@ class _Discrete(_Wrapped, LatticeLaw):
         while count < min(self._high, _MOST_SUMMED) and (count < self.typical or self._mass(count) > TINY):
             count *= 2
         masses = self._mass(np.arange(count + 1.0))
-        rest = self._survival_far_out(np.array([float(count)]))[0] if count < self._high else 0.0
+        goes_on = _MOST_SUMMED <= count < self._high
+        rest = self._survival_far_out(np.array([float(count)]))[0] if goes_on else 0.0
         above = np.append(masses[:0:-1].cumsum()[::-1], 0) + rest
         return from_tails(masses.cumsum(), above)
 
     def _mass(self, steps: Any) -> Array:
         return np.nan_to_num(self.distribution.pmf(steps))
 
-    def _survival_far_out(self, steps: Array) -> Array:
-        """From masses that fall smoothly, as (k + c)^−a or as a geometric sequence, which is its limit.
+    def _log_mass_between(self, age: Array) -> Array:
+        """Interpolated between the steps."""
+        steps = np.floor(age)
+        here, after = self.distribution.logpmf(steps), self.distribution.logpmf(steps + 1)
+        return np.asarray(here + (age - steps) * (after - here))
 
-        With s their logarithmic slope, 1/s grows by 1/a at each step, and the sum is mass / (s − s/a).
+    @cached_property
+    def _far_masses(self) -> IntegratedDensity:
+        return IntegratedDensity(self._log_mass_between, _MOST_SUMMED / 2, math.inf, _MOST_SUMMED)
+
+    def _survival_far_out(self, steps: Array) -> Array:
+        """From masses f that fall smoothly, by the Euler-Maclaurin formula:
+
+        Σ_{j > k} f(j) = ∫_{k + 1/2}^∞ f + (f(k + 1) − f(k)) / 24.
         """
-        span = np.ceil(_SLOPE_SPAN * steps)
-        before, here, after = (self.distribution.logpmf(steps + k * span) for k in (-1, 0, 1))
-        earlier, later = (before - here) / span, (here - after) / span
-        slope = 2 * earlier * later / (earlier + later)
-        widening = (1 / later - 1 / earlier) / span
-        return np.fmax(np.exp(here) * (1 / (slope * (1 - widening)) - 0.5 + slope / 12), 0.0)
+        integral = self._far_masses.tails(steps + 0.5)[1]
+        return np.fmax(integral + (self._mass(steps + 1) - self._mass(steps)) / 24, 0.0)
 
     @cached_property
     def _reaches_far(self) -> bool:
@@ -158,7 +163,7 @@ class _Discrete(_Wrapped, LatticeLaw):
                 survival = np.exp(-self._listed[int(age) :])
                 if survival[-1] * _MOST_SUMMED <= _WHOLE * survival.sum():
                     return float(survival.sum())
-        return max(float(self.distribution.mean() - self.survival(np.arange(age)).sum()), 0.0)
+            return max(float(self.distribution.mean() - self.survival(np.arange(age)).sum()), 0.0)
 
 
 def as_law(law: Any) -> Law:

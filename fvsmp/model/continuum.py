@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, partial
 from itertools import product
 from typing import Any, Self
 
@@ -10,7 +11,7 @@ import numpy as np
 from fvsmp.errors import InputError, located, number, numbers
 from fvsmp.laws.foreign import as_law
 from fvsmp.laws.hazard import of_age
-from fvsmp.model import checks
+from fvsmp.model import checks, smoothness
 from fvsmp.model.graph import Clock, Graph
 from fvsmp.model.interpolation import Nodes
 from fvsmp.model.model import Model, check_time
@@ -21,6 +22,10 @@ from fvsmp.piecewise import WEIGHTS, Array, fit, merged, nodes
 _LEVELS = ((1, 4), (1, 6), (1, 9), (1, 13), (2, 11), (4, 10))
 """Panels between two breaks, and nodes on each."""
 _CELLS = 600
+_TARGETS = (0.618034 * np.arange(1, 9) % 1).reshape(2, -1)
+"""Two sets of points y, as shares of the interval, at which jump(x, y) is searched for breaks in x."""
+_SAME_BREAK, _SAME_END = 1e-6, 1e-8
+"""Within these shares of the interval, two breaks that were found are one, and one is an end of a panel."""
 
 
 class Continuum(Model):
@@ -29,6 +34,7 @@ class Continuum(Model):
     `up` lists the parts (low, high) of `interval` in which the system works. Measures see two
     states, "up" and "down". `initial` is a point, a density over the interval, or "steady". List in
     `breaks` the points where a function has a kink or a jump, apart from y = x and the ends of `up`.
+    Those in x that are left out are searched for.
 
     >>> import fvsmp as fv
     >>> def sojourn(x):
@@ -108,8 +114,31 @@ class Continuum(Model):
         other._settle(up, self.initial if initial is None else initial, initial_age)
         return other
 
+    @cached_property
+    def _found_breaks(self) -> Array:
+        """Those in x that are not listed. One of jump(x, y) counts if it does not move with y."""
+        low, high = self.interval
+        ends = merged(self.breaks, low=low, high=high)
+
+        def of_sojourn(x: float) -> list[float]:
+            with located(f"at x={x:g}"):
+                return smoothness.law_features(self.sojourn(x))
+
+        def of_jump(targets: Array, x: float) -> list[float]:
+            with located(f"at x={x:g}"):
+                return list(np.arctan((high - low) * of_age(partial(self.jump, x), targets)))
+
+        some, others = (smoothness.breaks(partial(of_jump, low + (high - low) * y), ends) for y in _TARGETS)
+        near = _SAME_BREAK * (high - low)
+        fixed = some[(np.abs(np.subtract.outer(some, others)) < near).any(axis=1)]
+        found = np.sort(np.append(smoothness.breaks(of_sojourn, ends), fixed))
+        return found[np.diff(found, prepend=-np.inf) >= near]
+
     def graph(self, level: int = 0, *, cells: bool = False) -> Graph:
         ends = merged(self.breaks, np.ravel(self.up), low=self.interval[0], high=self.interval[1])
+        if level or cells:
+            distances = np.abs(np.subtract.outer(self._found_breaks, ends)).min(axis=1)
+            ends = np.union1d(ends, self._found_breaks[distances > _SAME_END * (ends[-1] - ends[0])])
         panels, order = (max(_CELLS // (len(ends) - 1), 20), 1) if cells else _LEVELS[level]
         mesh = Nodes(
             np.interp(np.arange((len(ends) - 1) * panels + 1) / panels, range(len(ends)), ends), order

@@ -131,7 +131,7 @@ class Solver:
 
     def _inflow_scheme(self, query: Query, times: Array) -> InflowScheme:
         problem = self._problem
-        whole_spells = query.mode == "remaining" and self.reduction.keeps_ages
+        whole_spells = query.mode == "remaining" and (self.reduction.keeps_ages or self.graph.discrete)
         key = query.discount, whole_spells
         latest = float(times.max())
         if key in self._inflow_schemes and self._inflow_schemes[key].covers(latest):
@@ -141,8 +141,8 @@ class Solver:
         if problem.fixed_grid:
             scheme = problem.on_fixed_grid(self._floor, horizon, query.discount)
         elif self.graph.discrete:
-            network = problem.network(self._floor, math.inf if whole_spells else horizon, query.discount)
-            scheme = problem.on_steps(network, horizon)
+            reach = math.inf if whole_spells else horizon
+            scheme = problem.on_steps(problem.network(self._floor, reach, query.discount, horizon), horizon)
         else:
             horizon = round_horizon(horizon)
             network = problem.network(self._floor, math.inf if whole_spells else horizon, query.discount)

@@ -72,10 +72,10 @@ class Problem:
             absorbing.tobytes(), lambda: self.related(_stopped(self.graph, absorbing), self.settings)
         )
 
-    def network(self, floor: float, reach: float, discount: float) -> Network:
+    def network(self, floor: float, reach: float, discount: float, horizon: float = 0.0) -> Network:
         if not (self.reduction.keeps_ages or self.graph.discrete):
             reach = math.inf  # the tables do not depend on it, so all horizons share one network
-        precision = Precision(table_precision(self.settings.tolerance), floor, reach)
+        precision = Precision(table_precision(self.settings.tolerance), floor, reach, horizon)
         return self._networks.get(
             (precision, discount), lambda: Network(self.reduction, self.start, precision, discount)
         )

@@ -17,6 +17,7 @@ from fvsmp.doubles import BRIEF, SAME_TIME, TINY
 from fvsmp.model.graph import Ages
 from fvsmp.piecewise import ORDER, Array, Table, merged, nodes, sums_by
 from fvsmp.solver.spells.cohorts import Cohort, Inflow
+from fvsmp.solver.spells.old_ages import every_step
 from fvsmp.solver.spells.spell import EXPONENTIAL_PANEL, FOREVER
 
 _DIGITS = 12
@@ -85,8 +86,9 @@ def streams_of(cohorts: Iterable[Cohort]) -> list[Stream]:
         if spell.rate:
             streams.append(Stream(spell.states[0], entry_age, spell.rate, FOREVER, inflow))
             continue
+        table = every_step(spell).table() if spell.listing else spell.table
         for row, state in enumerate(spell.states, spell.occupancy_rows.start):
-            streams.append(Stream(state, entry_age, 0.0, spell.table.rows(slice(row, row + 1)), inflow))
+            streams.append(Stream(state, entry_age, 0.0, table.rows(slice(row, row + 1)), inflow))
     return streams
 
 

@@ -2,7 +2,9 @@
 
     β_j(n) = Σ_i Σ_m c_ij(m) β_i(n − m),        value(n) = Σ_i Σ_m response_i(m) β_i(n − m)
 
-Both sums are exact, so after n steps    error ≤ EPSILON · (n + SET_UP) · (the size of the terms).
+Both sums are exact, but a table's survival is summed from its far end. So after n steps
+
+    error ≤ (EPSILON · (n + SET_UP) + the precision of the tables) · (the size of the terms).
 """
 
 import math
@@ -25,6 +27,8 @@ from fvsmp.solver.spells.network import Network
 
 _SET_UP = 10
 """Error: the roundings that a value has suffered before the first step."""
+_ROUNDINGS = 4
+"""Error: those of each step of a table: in its chances, its occupancies and its sums."""
 _RATIO_NOISE, _MOST_BEND, _LOG_NOISE = 1e-13, 1e-8, 1e-12
 """Error: chances are geometric if their logarithms lie on a line: to within the first over its slope, at
 most the second, plus the third."""
@@ -40,6 +44,15 @@ _WHOLE = 1e-9
 
 def steps_until(time: float, step: float) -> int:
     return math.ceil(time / step - _WHOLE)
+
+
+def stepped_precision(network: Network) -> float:
+    """The relative error of tables of discrete time: the round-off of their steps, and that of any blocks."""
+    if not network.reduction.graph.discrete:
+        return 0.0
+    steps = max(len(spell.table.edges) - 2 for spell in network.spells)
+    in_blocks = any(spell.listing for spell in network.spells)
+    return _ROUNDINGS * EPSILON * steps + in_blocks * network.precision.relative
 
 
 class LatticeScheme(InflowScheme):
@@ -135,7 +148,8 @@ class LatticeScheme(InflowScheme):
         def at_times(rows: Array) -> Array:
             return np.array([np.interp(positions, steps, row) for row in rows])
 
-        return Approximation(at_times(value), EPSILON * (_SET_UP + positions) * at_times(size))
+        noise = EPSILON * (_SET_UP + positions) + stepped_precision(self.network)
+        return Approximation(at_times(value), noise * at_times(size))
 
     def _entries(self) -> Entries:
         return Entries(np.abs(self._inflows).sum(axis=1))

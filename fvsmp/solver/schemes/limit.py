@@ -17,6 +17,7 @@ from fvsmp.approximation import SAFETY, Approximation, Goal
 from fvsmp.doubles import INVISIBLE, LARGE
 from fvsmp.engine import Query
 from fvsmp.piecewise import Array, Mask
+from fvsmp.solver.schemes.lattice import stepped_precision
 from fvsmp.solver.schemes.long_run import LongRun, Sum
 from fvsmp.solver.schemes.scheme import Answer
 from fvsmp.solver.spells.network import Network
@@ -42,7 +43,10 @@ class LimitScheme:
         value, size, unsettled = _read(long_run, query)
         size = size if math.isfinite(size) else 0.0
         round_off = _ROUND_OFF * math.sqrt(len(long_run.network) + _SET_UP_NODES)
-        noise = round_off + (0 if self._is_exact else _TABLES * precision)
+        noise = (
+            round_off + stepped_precision(long_run.network) + (0 if self._is_exact else _TABLES * precision)
+        )
+        unsettled += self._unsettled_steps(query)
         plain = Approximation(np.array([[value]]), np.array([[noise * size + unsettled]]))
 
         suspect = self._losses > _COVERED * precision * np.abs(long_run.totals)
@@ -57,6 +61,15 @@ class LimitScheme:
             # If deeper tables do not help, a flow that is still exactly 0 is taken to be impossible.
             result = self._with_losses(plain, query, suspect & ~nothing)
         return Answer(result, float(self._losses.max()), excess)
+
+    def _unsettled_steps(self, query: Query) -> float:
+        """A spell of discrete time that never ends may have lost some probability from its limits too."""
+        network = self.long_run.network
+        endless = zip(network.spells, self.long_run.never_ends, strict=True)
+        lost = max((spell.lost for spell, chance in endless if chance and spell.listing), default=0.0)
+        if lost <= network.precision.relative:
+            return 0.0
+        return lost * float(np.abs(network.terms(query).weights).max(initial=0))
 
     def _with_losses(self, plain: Approximation, query: Query, rows: Mask) -> Approximation:
         long_run = self.long_run

@@ -14,7 +14,9 @@ from fvsmp.piecewise import ORDER, Array, Indices, Table, fit, merged, octaves, 
 from fvsmp.solver.kernels.correlation import correlate
 from fvsmp.solver.kernels.layout import pack
 from fvsmp.solver.kernels.scratch import thread_scratch
-from fvsmp.solver.spells.cohorts import Cohort
+from fvsmp.solver.spells.cohorts import Cohort, sliding_noise, sliding_sum
+from fvsmp.solver.spells.listing import Listing
+from fvsmp.solver.spells.old_ages import carried_in_blocks
 from fvsmp.solver.spells.precision import Precision
 from fvsmp.solver.spells.spell import Spell, Tabulated, framed, with_survival
 from fvsmp.solver.spells.tails import Tail
@@ -31,10 +33,6 @@ _LOOSER = 10
 """Cost: the rows are sums of tables, so they can be fitted only to this multiple of their precision."""
 _ZERO_TIME, _SAME_TIME = 1e-14, 1e-13
 """Range: differences of ages carry round-off. They are 0, or equal, within these shares."""
-_MOST_DIRECT = 2e9
-"""Cost: the most products that a correlation sums directly, which keeps small values to their digits."""
-_FFT_NOISE = 1e-13
-"""Error: the absolute round-off of a correlation by FFT, for weights of size 1."""
 _OFF_EDGE = 1e-6
 """Range: the share of a step by which an age is moved off an edge, so that round-off cannot cross it."""
 
@@ -50,7 +48,7 @@ class _Unscaled(NamedTuple):
     table: Table
     lost: float
     breaks: tuple[float, ...] = ()
-    unfollowed: float = 0.0
+    listing: Listing | None = None
 
 
 def carried(
@@ -71,7 +69,11 @@ def carried(
         return np.array([0, *of_outlets, *of_states][: spell.row_count])
 
     rows = [places(spell) for spell in spells]
-    total = _on_lattice(cohorts, rows, step) if step else _in_time(cohorts, rows, precision)
+    if any(spell.listing for spell in spells):
+        table, lost, listing = carried_in_blocks(cohorts, rows, slice(1, 1 + len(outlets)), precision)
+        total = _Unscaled(table, lost, listing=listing)
+    else:
+        total = _on_lattice(cohorts, rows, step) if step else _in_time(cohorts, rows, precision)
 
     table = total.table
     exits = sum(not outlet.keep_age for outlet in outlets)
@@ -82,14 +84,18 @@ def carried(
     unbalanced = max(abs(mass - at_start) - _LOOSER * precision.relative * abs(at_start), 0.0)
     flows = Table(table.edges, table.coef[1:] / mass, table.atoms[1:] / mass)
     inherited = sum(cohort.inflow.size * cohort.spell.lost for cohort in cohorts)
+    scaled = with_survival(flows, exits, remainder / mass)
+    if total.listing:  # a panel of a block holds a weighted value, which the exits do not give
+        scaled.coef[0] = table.coef[0] / mass
     spell = Tabulated(
-        with_survival(flows, exits, remainder / mass),
+        scaled,
         states,
         outlets,
         breaks=total.breaks,
         lost=(total.lost + unbalanced + inherited + unexplained) / abs(mass),
-        unfollowed=total.unfollowed / mass,
         tail=None if step else _shared_tail(cohorts),
+        unfollowed=float(scaled.coef[0, -2, 0]) if any(own.unfollowed for own in spells) else 0.0,
+        listing=total.listing,
     )
     return Carried(spell, mass)
 
@@ -172,10 +178,9 @@ def _correlated(table: Table, weight: Table, times: Array) -> Array:
 
 
 def _on_lattice(cohorts: Sequence[Cohort], places: list[Indices], step: float) -> _Unscaled:
-    """Here every panel is one step, but for a last long one that holds the mean of the tail."""
+    """Here every panel is one step."""
     length = max(len(cohort.spell.table.edges) for cohort in cohorts)
     values, atoms = np.zeros((2, 1 + max(rows.max() for rows in places), length))
-    tails = np.zeros(len(values))
     lost = 0.0
     for rows, (spell, _, inflow) in zip(places, cohorts, strict=True):
         table = spell.table
@@ -184,31 +189,8 @@ def _on_lattice(cohorts: Sequence[Cohort], places: list[Indices], step: float) -
         at_steps = table(step * (np.arange(span) + _OFF_EDGE))
         step_of_edge = np.minimum(np.ceil(table.edges[:-1] / step - _OFF_EDGE), span).astype(int)
         for row, own_values, own_atoms in zip(rows, at_steps, table.atoms, strict=True):
-            values[row] += _sliding_sum(own_values, weights)
-            atoms[row] += _sliding_sum(sums_by(step_of_edge, own_atoms, span + 1)[:span], weights)
-        if spell.unfollowed:
-            tails[rows] += table.tail()(np.arange(length - 1.0, span)) @ weights
-        if length * len(weights) > _MOST_DIRECT:
-            lost += _FFT_NOISE * float(np.abs(weights).sum())
+            values[row] += sliding_sum(own_values, weights)
+            atoms[row] += sliding_sum(sums_by(step_of_edge, own_atoms, span + 1)[:span], weights)
+        lost += sliding_noise(length, weights)
     atoms[:, 0] = 0
-    edges = step * np.arange(length)
-    if not tails[0] > 0:
-        return _Unscaled(Table(np.append(edges, FAR), values[:, :, None], atoms), lost)
-
-    left = float(values[0, -1])
-    edges = np.append(edges, (edges[-1] + tails[0] / left, FAR))
-    is_flow = values[:, -1] == 0
-    atoms = np.column_stack((atoms, tails * is_flow))
-    values = np.pad(values, ((0, 0), (0, 1)))
-    return _Unscaled(Table(edges, values[:, :, None], atoms), lost, unfollowed=left)
-
-
-def _sliding_sum(values: Array, weights: Array) -> Array:
-    """Σ_a weights[a] · values[t + a], for each t at which all of them exist."""
-    count = len(values) - len(weights) + 1
-    if not values.any():
-        return values[:count]
-    if count * len(weights) <= _MOST_DIRECT:
-        return np.correlate(values, weights)
-    size = 1 << len(values).bit_length()
-    return np.fft.irfft(np.fft.rfft(values, size) * np.fft.rfft(weights, size).conj(), size)[:count]
+    return _Unscaled(Table(np.append(step * np.arange(length), FAR), values[:, :, None], atoms), lost)

@@ -10,6 +10,11 @@ from fvsmp.solver.kernels.layout import MODES
 from fvsmp.solver.kernels.moments import MIRRORED_NORM, NORM, SIGNS
 from fvsmp.solver.spells.spell import Spell
 
+_MOST_DIRECT = 2e9
+"""Cost: the most products that a correlation sums directly, which keeps small values to their digits."""
+_FFT_NOISE = 1e-13
+"""Error: the absolute round-off of a correlation by FFT, for weights of size 1."""
+
 
 class Inflow(NamedTuple):
     """The Legendre moments [cell, mode] of an inflow between `edges`, and its point masses."""
@@ -56,3 +61,19 @@ def projected(mesh: Array, times: Array, masses: Array) -> Array:
     z = 2 * (times - mesh[cell]) / (mesh[cell + 1] - mesh[cell]) - 1
     values = legendre.legvander(z, MODES - 1) * masses[:, None]
     return np.column_stack([sums_by(cell, of_mode, len(mesh) - 1) for of_mode in values.T])
+
+
+def sliding_sum(values: Array, weights: Array) -> Array:
+    """Σ_a weights[a] · values[t + a], for each t at which all of them exist."""
+    count = len(values) - len(weights) + 1
+    if not values.any():
+        return values[:count]
+    if count * len(weights) <= _MOST_DIRECT:
+        return np.correlate(values, weights)
+    size = 1 << len(values).bit_length()
+    return np.fft.irfft(np.fft.rfft(values, size) * np.fft.rfft(weights, size).conj(), size)[:count]
+
+
+def sliding_noise(count: int, weights: Array) -> float:
+    """The absolute round-off of so many such sums, of values up to 1."""
+    return _FFT_NOISE * float(np.abs(weights).sum()) if count * len(weights) > _MOST_DIRECT else 0.0

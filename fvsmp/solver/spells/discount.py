@@ -28,7 +28,7 @@ def discounted(spell: Spell, rate: float, precision: Precision, discrete: bool) 
 
     What the discount takes away stays in the survival for ever, in no state. The new table loses
 
-        floor + rate · displaced + exp(−rate · reach) · unfollowed
+        floor + rate · displaced + exp(−rate · start of the lump) · unfollowed + the error of its blocks
 
     more than the old: its own cut tail, the discount across a lumped panel, and that across a lumped tail.
     """
@@ -38,14 +38,22 @@ def discounted(spell: Spell, rate: float, precision: Precision, discrete: bool) 
     end = max(precision.depth / rate, 1.0 if discrete else 0.0)
     if not table.last_values.any():
         end = min(end, table.last_start)
-    edges, coef = _in_steps(rows, rate, end, precision.reach) if discrete else _in_time(rows, rate, end)
-    atoms = rows.atoms_at(edges) * np.exp(-rate * edges)
+    lost = spell.lost + precision.floor + spell.displaced * rate
+    if listing := spell.listing:
+        flows = slice(len(spell.outlets))
+        values = listing.values(rows) * np.exp(-rate * listing.steps[:-1])
+        values[flows] *= math.exp(-rate)
+        errors = listing.error(values, precision.relative)
+        lost += float(errors[: len(spell.exits)].sum() + rate * errors[len(spell.exits) :].sum())
+        edges, coef, atoms = _in_blocks(listing.table(values, flows), rows, rate, end)
+    else:
+        edges, coef = _in_steps(rows, rate, end, precision.reach) if discrete else _in_time(rows, rate, end)
+        atoms = rows.atoms_at(edges) * np.exp(-rate * edges)
     rows = Table(np.append(edges, FAR), np.pad(coef, ((0, 0), (0, 1), (0, 0))), atoms)
 
     duration = rows.rows(slice(len(spell.outlets), None)).totals().sum()
     taken = float(duration * (-math.expm1(-rate) if discrete else rate))
-    lost = spell.lost + precision.floor + spell.displaced * rate
-    if spell.unfollowed and precision.reach == math.inf:
+    if spell.unfollowed:
         lost += spell.unfollowed * math.exp(-rate * table.edges[-3])
     if spell.tail:
         lost += float(spell.beyond_table(np.array([np.inf]))[0]) * math.exp(-rate * spell.tail.start)
@@ -57,6 +65,7 @@ def discounted(spell: Spell, rate: float, precision: Precision, discrete: bool) 
         breaks=spell.breaks,
         lost=lost,
         displaced=spell.displaced,
+        listing=listing,
     )
 
 
@@ -65,6 +74,22 @@ def _in_time(rows: Table, rate: float, end: float) -> tuple[Array, Array]:
     edges = merged(rows.edges, np.arange(0, end, EXPONENTIAL_PANEL / rate), low=0, high=end)
     values = rows.sampled(edges) * np.exp(-rate * nodes(edges))
     return edges, Table.through(edges, values).coef
+
+
+def _in_blocks(listed: Table, rows: Table, rate: float, end: float) -> tuple[Array, Array, Array]:
+    """The edges, coefficients and point masses of the discounted `listed` steps, and of what follows."""
+    count = len(listed.edges) - 2
+    later = Table(rows.edges[count:], rows.coef[:, count:, :1], rows.atoms[:, count:])
+    if end <= listed.last_start:
+        return listed.edges[:-1], listed.coef[:, :-1], listed.atoms
+    edges, coef = _in_steps(later, rate, end, math.inf)
+    edges, coef = edges[1:], coef[:, 1:]  # the first panel leads up to them
+    atoms = later.atoms_at(edges[1:]) * np.exp(-rate * edges[1:])
+    return (
+        np.append(listed.edges[:count], edges),
+        np.concatenate((listed.coef[:, :-1], coef), axis=1),
+        np.hstack((listed.atoms, atoms)),
+    )
 
 
 def _in_steps(rows: Table, rate: float, end: float, reach: float) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fvsmp.model.classes import components, reachable
 from fvsmp.piecewise import Mask, Table
+from fvsmp.solver.spells.listing import Listing
 from fvsmp.solver.spells.risks import Risks
 from fvsmp.solver.spells.spell import Spell, Tabulated, median, with_survival
 from fvsmp.solver.spells.tails import Tail
@@ -59,6 +60,7 @@ class Group:
         displaced: float = 0.0,
         unfollowed: float = 0.0,
         tail: Tail | None = None,
+        listing: Listing | None = None,
     ) -> Spell:
         """The spell that begins in the member `entry`, from its table. The `remainder` stays for ever."""
         visited = sorted(reachable(self.successors, [entry]))
@@ -71,6 +73,8 @@ class Group:
 
         # The fullest state takes up the last digits by which the occupancies differ from S.
         occupancies = table.coef[1 + len(outlets) :]
+        if listing:  # a panel of a block holds a weighted value, which the exits do not give
+            table.coef[0, listing.singles :] = occupancies[:, listing.singles :].sum(axis=0)
         fullest = occupancies[:, :, 0].argmax(axis=0)
         occupancies[fullest, np.arange(len(fullest))] += table.coef[0] - occupancies.sum(axis=0)
         return Tabulated(
@@ -83,4 +87,5 @@ class Group:
             displaced=displaced,
             unfollowed=unfollowed,
             tail=tail,
+            listing=listing,
         )

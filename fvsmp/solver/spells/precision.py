@@ -28,12 +28,14 @@ _PROGRESS = 0.01
 class Precision(NamedTuple):
     """Tables are accurate to `relative`, but ignore probabilities below `floor`.
 
-    Spells that keep ages, and those on a lattice, are followed only as far as `reach`.
+    Spells that keep ages, and those on a lattice, are followed only as far as `reach`. Without one, a table
+    of discrete time still lists each step up to the `horizon`.
     """
 
     relative: float
     floor: float = 1e-18
     reach: float = math.inf
+    horizon: float = 0.0
 
     @property
     def depth(self) -> float:

@@ -19,6 +19,7 @@ import numpy as np
 from fvsmp.doubles import FAR, LARGE
 from fvsmp.piecewise import ONSET, Array, Table, nodes
 from fvsmp.solver.kernels.panels import add_survival
+from fvsmp.solver.spells.listing import Listing
 from fvsmp.solver.spells.risks import Outlet
 from fvsmp.solver.spells.tails import NEARLY_ENDLESS, Limits, Tail, extrapolated_limits, plain_limits
 
@@ -45,7 +46,9 @@ class Spell:
     displaced: float = 0.0
     """Probability × width of the first panel, if that holds only its mean."""
     unfollowed: float = 0.0
-    """The probability of outlasting the reach."""
+    """The probability in a last lump of steps, which holds only the totals of the rows."""
+    listing: Listing | None = None
+    """In discrete time, the steps that the table lists, if it skips any."""
     breaks: tuple[float, ...] = ()
     """The ages at which the exit density is not smooth."""
     rate: float = 0.0
@@ -86,6 +89,7 @@ class Tabulated(Spell):
         displaced: float = 0.0,
         unfollowed: float = 0.0,
         tail: Tail | None = None,
+        listing: Listing | None = None,
     ) -> None:
         self.table = table
         self.states = states
@@ -98,6 +102,7 @@ class Tabulated(Spell):
         self.unfollowed = unfollowed
         endless = table.last_start >= NEARLY_ENDLESS * self.typical
         self.tail = tail or (Tail(table.last_start) if endless else None)
+        self.listing = listing
         if len(table.coef) > 1 + len(outlets):
             self.occupancy_rows = slice(1 + len(outlets), None)
 

@@ -17,6 +17,7 @@ from fvsmp.errors import InputError
 from fvsmp.model.graph import Ages
 from fvsmp.piecewise import Array, Mask, merged, nodes
 from fvsmp.solver.spells.cohorts import Cohort, Inflow
+from fvsmp.solver.spells.old_ages import every_step, for_cohorts
 from fvsmp.solver.spells.precision import Precision
 from fvsmp.solver.spells.reduction import Reduction
 from fvsmp.solver.spells.spell import Spell
@@ -66,7 +67,10 @@ def explain(reduction: Reduction, parts: list[Ages], precision: Precision) -> Ex
         if not entries:
             break
         reach = precision.reach + ages[-1] - entry_age
-        spells = reduction.spells(entries, entry_age, Precision(precision.relative, floor, reach))
+        deeper = precision._replace(floor=floor, reach=reach)
+        if reduction.graph.discrete:
+            deeper = for_cohorts(precision._replace(floor=floor), ages[ages >= entry_age] - entry_age)
+        spells = reduction.spells(entries, entry_age, deeper)
         if step:  # each panel is one age
             edges = ages[ages >= entry_age]
             points, widths = edges[:, None], np.ones(len(edges))
@@ -131,7 +135,8 @@ def _occupancies(members: list[int], spells: list[Spell], x: Array) -> Array:
     held = np.zeros((*x.shape, len(members), len(spells)))
     for entry, spell in enumerate(spells):
         visited = [members.index(state) for state in spell.states]
-        values = spell.table.rows(spell.occupancy_rows)(x)
+        values = every_step(spell)(np.floor(x[:, 0]))[:, :, None] if spell.listing else spell.table(x)
+        values = values[spell.occupancy_rows]
         held[:, :, visited, entry] = np.moveaxis(values, 0, -1)
     return held
 

@@ -104,7 +104,7 @@ def extrapolated_limits(table: Table, tail: Tail, typical: float, exits: slice, 
     _, earlier_shares, shares = (flows / (flows.sum(axis=0) + TINY)).T
     leaving = max(values[0, -1] - finals[0], 0.0)
     doubt = min(final_errors[0], values[0, -1])
-    totals[exits] = so_far[exits] + leaving * shares
+    totals[exits] = so_far[exits] + leaving * shares if shares.any() else _up_to(table, -1)[exits]
     total_errors[exits] = _OPINIONS * leaving * np.abs(shares - earlier_shares) + doubt * (shares > 0)
     finals[exits] = final_errors[exits] = 0.0
     return Limits(totals, finals, total_errors, final_errors)
