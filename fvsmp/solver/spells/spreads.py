@@ -32,6 +32,8 @@ _RANK = 0.01
 """Range: directions in which O is below this share of the tables' precision are not solved for."""
 _REFINEMENTS = 3
 """Cost: each solves again for what is still missed, which gives a rare state sixteen more decades."""
+_MOST_NOISE = 1e-2
+"""Cost: a ρ that was itself tabulated may be this rough near its floor. What is missed goes into the error."""
 _MOST_ENTRY_AGES = 400
 """Cost: the older ages go into the error."""
 _MOST_UNEXPLAINED = 1e-3
@@ -168,7 +170,8 @@ def _weights(wanted: Array, held: Array, widths: Array, seniority: Array, precis
     terms = np.abs(held) @ np.abs(weights)
     residuals = np.abs(held @ weights - wanted)
     missed = size(np.where(residuals > precision.relative / 2 * (terms + np.abs(wanted)), residuals, 0.0))
-    exact = missed <= precision.relative * whole
+    faint = (missed * widths <= floor) & (missed <= _MOST_NOISE * whole)
+    exact = faint | (missed <= precision.relative * whole)
     moderate = size(weights) * widths <= _DEEPER / _MARGIN
     stable = size(terms) <= _MOST_CANCELLATION * whole
     sound = negligible | (exact & moderate & stable)
