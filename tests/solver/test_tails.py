@@ -165,6 +165,12 @@ def test_minimal_repair_ends_as_its_hazard_does(agrees, life, availability):
     agrees(model, "steady_unavailability", 1 - availability)
 
 
+def test_minimal_repair_from_a_spread_of_ages(agrees):
+    agrees(
+        never_restarting(fv.weibull(3, 10)).replace(initial_age=fv.uniform(0, 5)), "steady_availability", 0.0
+    )
+
+
 def test_the_mean_down_time_of_minimal_repair(agrees):
     agrees(never_restarting(fv.weibull(1.3, 1)), "mdt", 0.2)
 

@@ -18,7 +18,7 @@ from fvsmp.solver.spells.cohorts import Cohort, sliding_noise, sliding_sum
 from fvsmp.solver.spells.listing import Listing
 from fvsmp.solver.spells.old_ages import carried_in_blocks
 from fvsmp.solver.spells.precision import Precision
-from fvsmp.solver.spells.spell import Spell, Tabulated, framed, with_survival
+from fvsmp.solver.spells.spell import Spell, Tabulated, framed, median, with_survival
 from fvsmp.solver.spells.tails import Tail
 
 _SLICE = 2000
@@ -91,6 +91,7 @@ def carried(
         scaled,
         states,
         outlets,
+        typical=max(own.typical for own in spells) if median(scaled) == np.inf else 0.0,
         breaks=total.breaks,
         lost=(total.lost + unbalanced + inherited + unexplained) / abs(mass),
         tail=None if step else _shared_tail(cohorts),

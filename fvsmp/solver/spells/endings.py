@@ -16,16 +16,8 @@ from fvsmp.doubles import FAR, HUGE
 from fvsmp.piecewise import ORDER, Array, Mask, Table, nodes
 from fvsmp.solver.spells.listing import EveryStep
 from fvsmp.solver.spells.risks import Risks
+from fvsmp.solver.spells.tails import DRIFT, FLAT, OPINIONS, WIDEST_SPAN
 
-_DECADES = 10
-_PROBES = 10.0 ** (-_DECADES * np.array([2, 1, 0]))
-"""Error: α is measured over two spans of so many decades."""
-_OPINIONS = 3
-"""Error: the error of an extrapolated sum is at most this times the gap between the two opinions."""
-_FLAT = 1e-7
-"""Error: exponents this close are the same."""
-_DRIFT = 1e-3
-"""Error: an exponent that has changed by more than this has not settled."""
 _ENDLESS_OCTAVES = 140
 """Range: a row with an infinite sum is written out so far, which makes its table an endless one."""
 
@@ -44,18 +36,18 @@ class Ending(NamedTuple):
 def with_power_tail(table: Table, rows: EveryStep, exits: Mask, occupancies: slice) -> Ending:
     """The `table`, whose last panel is empty, with its `rows` extrapolated."""
     end = table.last_start
-    values = np.abs(rows(np.nextafter(end, 0) * _PROBES))
+    values = np.abs(rows(np.nextafter(end, 0) / WIDEST_SPAN ** np.array([2, 1, 0])))
     last = values[:, -1]
-    slopes = -np.diff(np.log10(values)).T / _DECADES
+    slopes = -np.diff(np.log(values)).T / math.log(WIDEST_SPAN)
     earlier, exponent = np.where(values.all(axis=1), slopes, np.inf)
-    lasting = (exponent < _FLAT) & ~exits
-    drifting = ~lasting & (np.abs(exponent - earlier) > _DRIFT) & (earlier <= 1 + _FLAT)
-    infinite = ~lasting & ~exits & ~drifting & (exponent <= 1 + _FLAT)
+    lasting = (exponent < FLAT) & ~exits
+    drifting = ~lasting & (np.abs(exponent - earlier) > DRIFT) & (earlier <= 1 + FLAT)
+    infinite = ~lasting & ~exits & ~drifting & (exponent <= 1 + FLAT)
     finite = ~lasting & ~infinite
 
-    sums = np.where(finite, end * last / np.maximum(exponent - 1, _FLAT), 0)
-    second_opinion = np.where(finite, end * last / np.maximum(earlier - 1, _FLAT), 0)
-    errors = _OPINIONS * np.abs(sums - second_opinion)
+    sums = np.where(finite, end * last / np.maximum(exponent - 1, FLAT), 0)
+    second_opinion = np.where(finite, end * last / np.maximum(earlier - 1, FLAT), 0)
+    errors = OPINIONS * np.abs(sums - second_opinion)
     final = np.where(lasting, last, 0)
     unsettled = float(np.abs(last - values[:, 1])[lasting].sum() + last[drifting].sum())
     leaving = (last - final)[occupancies].sum()

@@ -33,7 +33,7 @@ _RANK = 0.01
 _REFINEMENTS = 3
 """Cost: each solves again for what is still missed, which gives a rare state sixteen more decades."""
 _MOST_NOISE = 1e-2
-"""Cost: a ρ that was itself tabulated may be this rough near its floor. What is missed goes into the error."""
+"""Cost: a tabulated ρ may be this rough near its floor. What is missed of it goes into the error."""
 _MOST_ENTRY_AGES = 400
 """Cost: the older ages go into the error."""
 _MOST_UNEXPLAINED = 1e-3

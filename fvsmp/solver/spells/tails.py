@@ -22,18 +22,20 @@ ENDLESS = 1e60
 """Cost: a table ends at this multiple of the typical duration, however heavy its tail."""
 NEARLY_ENDLESS = 1e-15 * ENDLESS
 """Error: a table that goes this far is taken to have been cut short."""
-_WIDEST_SPAN = 1e10
+WIDEST_SPAN = 1e10
 """Error: the ratio of ages over which α is measured, if the table has room for three such spans."""
-_OPINIONS = 3
-"""Error: see above."""
+OPINIONS = 3
+"""Error: the error of an extrapolation is at most this times the gap between two opinions."""
 _LIGHT = 1e-35
 """Error: x · row(x) below this share of the integral is what round-off leaves of a light tail."""
-_FLAT = 1e-7
+FLAT = 1e-7
 """Error: exponents this close are the same."""
-_DRIFT = 1e-3
+DRIFT = 1e-3
 """Error: an exponent, or a seasonal mean, that changes by more than this has not settled."""
 _STEEP = 0.05
 """Error: a row that falls with a larger exponent goes to 0, even if that exponent has not settled."""
+_LONG_SPAN, _TELLING = 1e8, 2.0
+"""Error: on a span shorter than the first, a row is a power law only if its logarithm moves by the second."""
 _WINDOW_PANELS = 32
 """Error: on so many panels, the smooth window is integrated to round-off."""
 
@@ -81,7 +83,7 @@ def extrapolated_limits(table: Table, tail: Tail, typical: float, exits: slice, 
     last = int(table.panel_of(np.array(tail.start / 2)))  # clear of the cut end
     age = float(table.edges[last])
     so_far = _up_to(table, last)
-    span = np.clip(np.cbrt(age / typical), 2, _WIDEST_SPAN)
+    span = np.clip(np.cbrt(age / typical), 2, WIDEST_SPAN)
     spans_back = np.array([2, 1, 0])
     ages = table.edges[np.minimum(table.panel_of(age / span**spans_back), last - spans_back)]
     values = np.abs(table(ages))  # at an edge, S is a sum of masses, and better than between two
@@ -105,7 +107,7 @@ def extrapolated_limits(table: Table, tail: Tail, typical: float, exits: slice, 
     leaving = max(values[0, -1] - finals[0], 0.0)
     doubt = min(final_errors[0], values[0, -1])
     totals[exits] = so_far[exits] + leaving * shares if shares.any() else _up_to(table, -1)[exits]
-    total_errors[exits] = _OPINIONS * leaving * np.abs(shares - earlier_shares) + doubt * (shares > 0)
+    total_errors[exits] = OPINIONS * leaving * np.abs(shares - earlier_shares) + doubt * (shares > 0)
     finals[exits] = final_errors[exits] = 0.0
     return Limits(totals, finals, total_errors, final_errors)
 
@@ -122,24 +124,25 @@ def _as_power_laws(values: Array, ages: Array) -> Limits:
     earlier, exponent = np.where(latest > 0, -(np.diff(np.log(values)) / np.diff(np.log(ages))).T, np.inf)
 
     def integral(exponent: Array) -> Array:
-        return np.where(exponent > 1 + _FLAT, age * latest / (exponent - 1), np.inf)
+        return np.where(exponent > 1 + FLAT, age * latest / (exponent - 1), np.inf)
 
     totals, second_opinion = integral(exponent), integral(earlier)
-    errors = np.where(np.isfinite(second_opinion), _OPINIONS * np.abs(totals - second_opinion), totals)
+    errors = np.where(np.isfinite(second_opinion), OPINIONS * np.abs(totals - second_opinion), totals)
     errors[totals == second_opinion] = 0.0
-    steepening = np.isinf(totals) & (exponent > earlier + _DRIFT)  # as if lognormal
+    steepening = np.isinf(totals) & (exponent > earlier + DRIFT)  # as if lognormal
     totals[steepening], errors[steepening] = 0.0, np.inf
 
     first_step, step = np.diff(values).T
     ratio = step / first_step
     to_come = step * ratio / (1 - ratio)
-    steady = np.abs(exponent) >= (1 - _DRIFT) * np.abs(earlier)
+    telling = (np.abs(exponent) * np.log(age / ages[-2]) > _TELLING) | (age > _LONG_SPAN * ages[-2])
+    steady = telling & (np.abs(exponent) >= (1 - DRIFT) * np.abs(earlier))
     courses = [
-        (np.abs(exponent) <= _FLAT, latest, np.abs(step)),
+        (np.abs(exponent) <= FLAT, latest, np.abs(step)),
         (steady & (exponent > 0), 0.0, 0.0),
         (steady, np.inf, 0.0),
         (exponent > _STEEP, 0.0, latest),
-        ((ratio > 0) & (ratio < 1), np.maximum(latest + to_come, 0), _OPINIONS * np.abs(to_come)),
+        ((ratio > 0) & (ratio < 1), np.maximum(latest + to_come, 0), OPINIONS * np.abs(to_come)),
     ]
     conditions, finals, final_errors = zip(*courses, strict=True)
     return Limits(
@@ -151,9 +154,9 @@ def _as_seasons(table: Table, tail: Tail) -> Limits:
     """Beyond half of the table. A row that has died out counts as 0."""
     early, late = _mean(table, tail.start / 2), _mean(table, tail.start)
     alive = np.abs(late) * tail.start > _LIGHT * np.abs(_up_to(table, -1))
-    errors = _OPINIONS * np.abs(late - early)
-    settled = (errors <= _DRIFT * np.abs(late)) & (tail.course == Course.SEASONAL)
-    settled[0] = errors[0] <= _FLAT * late[0]
+    errors = OPINIONS * np.abs(late - early)
+    settled = (errors <= DRIFT * np.abs(late)) & (tail.course == Course.SEASONAL)
+    settled[0] = errors[0] <= FLAT * late[0]
     unknown = np.where(alive & ~settled, np.inf, 0.0)
     return Limits(np.where(alive & settled, np.inf, 0.0), late * alive, unknown, errors * alive + unknown)
 
