@@ -163,3 +163,16 @@ def test_a_work_limit_gives_a_warning_and_an_honest_error(monkeypatch):
         estimate = fv.solve(model).estimate("availability", 40.3)
     assert not estimate.converged
     assert abs(estimate.value - exact) <= estimate.error
+
+
+def test_spikes_that_come_round_again_stay_within_the_error():
+    renewal = fv.mixture([fv.gamma(5.87, rate=4.37), fv.lognormal(median=0.668, sigma=0.00399)], [0.75, 0.25])
+    transitions = [
+        fv.Transition(0, 1, fv.piecewise_hazard([0.436], [0.715, 0.472])),
+        fv.Transition(0, 0, renewal),
+    ]
+    solution = fv.solve(fv.Model(transitions, 0, [1]))
+    alive, failed = (
+        solution.estimate(name, [0.03774202, 3.112467, 3.195257]) for name in ("reliability", "unreliability")
+    )
+    assert (np.abs(alive.value + failed.value - 1) <= alive.error + failed.error).all()

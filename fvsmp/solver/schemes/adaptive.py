@@ -2,7 +2,7 @@
 
 On a mesh that has resolved the solution, a value is stated with
 
-    error = SAFETY · (its distance from the rough solution, cell by cell)
+    error = SAFETY · (its distance from the rough solution, cell by cell), and MARGIN times that if it fits
           + ROUND_OFF · (edges + SET_UP_CELLS) · (the size of its terms)
           + SAFETY · ‖spilled point masses‖₂ · (the largest weight)
           + LASTING · (the amplitude of a lasting oscillation) · |value|.
@@ -28,6 +28,9 @@ from fvsmp.solver.spells.network import Network
 
 _ROUND_OFF, _SET_UP_CELLS = 4e-15, 4
 """Error: the relative round-off that each cell adds. The tables and the reading count as so many more."""
+_MARGIN = 2
+"""Error: where a cell hides a spike, both solutions are about as far off, and may agree by chance. So the
+distance counts this many times more, as far as the goal has room for it."""
 _UNRESOLVED = 3
 """Error: on a mesh that has not met the goal, the fine solution may be no better than the rough one."""
 _UNRESOLVED_OSCILLATION = 10
@@ -131,7 +134,8 @@ class AdaptiveScheme(MomentScheme):
                 amplitudes *= _LASTING
             oscillating = amplitudes > min(self._allowed_amplitude, _MOST_LASTING if lasting else math.inf)
             if worst <= 1 and not np.count_nonzero(oscillating):
-                error = reading.curable + reading.noise
+                room = np.maximum(_CELL_SHARE * goal(reading.value), reading.curable)
+                error = np.minimum(_MARGIN * reading.curable, room) + reading.noise
                 if lasting:
                     error += amplitudes.max() * (times > self._cycle) * reading.sizes
                 return Approximation(reading.value, error)

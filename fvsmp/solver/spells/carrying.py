@@ -87,14 +87,15 @@ def carried(
     scaled = with_survival(flows, exits, remainder / mass)
     if total.listing:  # a panel of a block holds a weighted value, which the exits do not give
         scaled.coef[0] = table.coef[0] / mass
+    tail = None if step else _shared_tail(cohorts)
     spell = Tabulated(
         scaled,
         states,
         outlets,
-        typical=max(own.typical for own in spells) if median(scaled) == np.inf else 0.0,
+        typical=max(own.typical for own in spells) if tail and median(scaled) > tail.start / 2 else 0.0,
         breaks=total.breaks,
         lost=(total.lost + unbalanced + inherited + unexplained) / abs(mass),
-        tail=None if step else _shared_tail(cohorts),
+        tail=tail,
         unfollowed=float(scaled.coef[0, -2, 0]) if any(own.unfollowed for own in spells) else 0.0,
         listing=total.listing,
     )
