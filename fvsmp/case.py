@@ -1,7 +1,7 @@
 """A case: a model, what is asked of it, and how it is to be solved."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Generic, Self, TypedDict, Unpack
 
@@ -49,7 +49,8 @@ class Measure:
     def __init__(
         self, name: str, /, *, expected: Any = None, within: float = 1e-6, **args: "Unpack[MeasureArguments]"
     ) -> None:
-        vars(self).update(name=name, args=args, expected=expected, within=positive("within", within))
+        own = {key: _copied(given) for key, given in args.items()}
+        vars(self).update(name=name, args=own, expected=_copied(expected), within=positive("within", within))
 
 
 @dataclass(frozen=True)
@@ -126,7 +127,7 @@ class Case(Generic[SubjectT]):
     def __init__(
         self,
         model: SubjectT,
-        measures: Sequence[Measure] = (),
+        measures: Iterable[Measure] = (),
         *,
         settings: Settings | None = None,
         snapshots: int | str | Sequence[float] | None = None,
@@ -138,6 +139,9 @@ class Case(Generic[SubjectT]):
         **options: Unpack[_SolveOptions],
     ) -> None:
         check_subject(model, "a case needs a Model")
+        if not isinstance(measures, Iterable):
+            raise InputError(f"measures must be a list, such as [Measure('mttf')]; got {measures!r:.60}")
+        measures = tuple(measures)
         with located("[solve]"):
             settings = replace(settings or Settings(), **options)
             kept = _snapshots(snapshots)
@@ -151,7 +155,7 @@ class Case(Generic[SubjectT]):
             settings = replace(settings, horizon=latest)
         vars(self).update(
             model=model,
-            measures=tuple(measures),
+            measures=measures,
             settings=settings,
             snapshots=kept,
             name=name,
@@ -175,6 +179,13 @@ class Case(Generic[SubjectT]):
             with located(f"measure {number} ({measure.name})"):
                 results.append(Result(measure, solution.quiet_estimate(measure.name, measure.args)))
         return Outcome(self, solution, tuple(results))
+
+
+def _copied(given: Any) -> Any:
+    """A list, a dict or an array may be changed by its owner after a case has checked it."""
+    if isinstance(given, list) and given and isinstance(given[0], list):
+        return [_copied(row) for row in given]
+    return given.copy() if isinstance(given, (list, dict, np.ndarray)) else given
 
 
 def _check(model: Subject, measure: Measure) -> float:

@@ -13,6 +13,7 @@ from fvsmp.model.classes import components, reachable
 from fvsmp.model.continuum import Continuum
 from fvsmp.model.graph import Clock, cumulative_hazard, drawn_first, oldest
 from fvsmp.model.model import Model
+from fvsmp.model.slips import likely_slips
 from fvsmp.model.start import StateLaw
 from fvsmp.model.transition import GivenPrevious
 from fvsmp.piecewise import Array, fit, merged, octaves
@@ -130,6 +131,7 @@ class Description:
 
     def warnings(self) -> Iterator[str]:
         """What is allowed, but is often a slip."""
+        yield from likely_slips(self.model)
         if self.unreachable:
             yield f"never reached from the start: {_listed(self.unreachable)}"
         if self._idle:

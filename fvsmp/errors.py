@@ -35,6 +35,10 @@ class Undefined(Exception):
     """A measure has no meaning for this model. The message says why."""
 
 
+class PastLimit(Undefined):
+    """A measure has a meaning, but finding it would pass one of the `limits`."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` in front of any `InputError` raised inside."""
@@ -59,6 +63,11 @@ def unknown(kind: str, word: object, choices: Iterable[str]) -> InputError:
     return InputError(f'unknown {kind} "{word}". {hint}')
 
 
+def in_full(value: float) -> str:
+    """With all the digits that tell a refused number from its limit."""
+    return repr(float(value)).removesuffix(".0")
+
+
 def number(name: str, value: Any, *, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a finite float in [low, high]."""
     try:
@@ -70,8 +79,9 @@ def number(name: str, value: Any, *, low: float = -math.inf, high: float = math.
     if not math.isfinite(result):
         raise InputError(f"{name} must be a finite number, got {result}")
     if not low <= result <= high:
-        bound = f"between {low:g} and {high:g}" if high < math.inf else f"at least {low:g}"
-        raise InputError(f"{name} must be {bound.replace('at least 0', 'zero or positive')}, got {result:g}")
+        bound = f"between {low:.8g} and {high:.8g}" if high < math.inf else f"at least {low:.8g}"
+        bound = "zero or positive" if bound == "at least 0" else bound
+        raise InputError(f"{name} must be {bound}, got {in_full(result)}")
     return result
 
 
@@ -87,7 +97,7 @@ def whole(name: str, value: Any, *, low: int = 0, high: float = math.inf) -> int
     """`value` as an integer in [low, high]."""
     result = number(name, value, low=low, high=high)
     if not result.is_integer():
-        raise InputError(f"{name} must be a whole number, got {result:g}")
+        raise InputError(f"{name} must be a whole number, got {in_full(result)}")
     return int(result)
 
 

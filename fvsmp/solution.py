@@ -16,6 +16,7 @@ from fvsmp.measures.arguments import read_time, read_times
 from fvsmp.measures.catalogue import definition_of
 from fvsmp.measures.methods import MeasureMethods
 from fvsmp.measures.questions import question
+from fvsmp.model.slips import likely_slips
 from fvsmp.model.start import StateLaw
 from fvsmp.model.subject import Subject, SubjectT, check_subject
 from fvsmp.model.transition import State
@@ -44,14 +45,18 @@ def solve(
     """The solution of a model. The work is done when a value is asked for, so ask for many times at once.
 
     The solver picks its own grid for the relative `tolerance`. With `steps`, the `horizon` is split into
-    that many equal cells of this `degree` instead. "upwind" is the first-order `scheme`.
+    that many equal cells of this `degree` instead. "upwind" is the first-order `scheme`. A state that
+    looks misspelt gives a `UserWarning`.
 
     >>> import fvsmp as fv
     >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
     >>> fv.solve(unit).availability([0, 0.1, 10]).round(6)
     array([1.      , 0.936788, 0.9     ])
     """
-    return Solution(model, Settings(horizon, tolerance, scheme, steps, degree))
+    solution = Solution(model, Settings(horizon, tolerance, scheme, steps, degree))
+    for slip in likely_slips(model):
+        warnings.warn(slip, stacklevel=2)
+    return solution
 
 
 class Solution(MeasureMethods, Generic[SubjectT]):
@@ -199,8 +204,8 @@ class Solution(MeasureMethods, Generic[SubjectT]):
 
     def _checked(self, history: History) -> History:
         if history.error > _MISPLACED * self.settings.tolerance:
-            message = f"densities: a probability of {history.error:.1e} may be misplaced"
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
+            share = f"a probability of {history.error:.1e}" if history.error < 1 else "all the probability"
+            warnings.warn(f"densities: {share} may be misplaced", AccuracyWarning, stacklevel=3)
         return history
 
     def state_law(self, t: float) -> StateLaw:

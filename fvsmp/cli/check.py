@@ -11,6 +11,7 @@ from fvsmp.cli.terminal import printable, say, table
 from fvsmp.description import STATE_HEADER, Description
 from fvsmp.errors import located
 from fvsmp.files.results.tables import plain
+from fvsmp.model.slips import likely_slips
 
 _SHOWN = 40
 
@@ -37,8 +38,10 @@ def main(args: argparse.Namespace) -> int:
     if args.diagram:
         _draw(case, args.diagram)
     print(text)
+    said = likely_slips(case.model)  # as the case was read
     for warning in description.warnings():
-        say(f"warning: {warning}")
+        if warning not in said:
+            say(f"warning: {warning}")
     return 0
 
 

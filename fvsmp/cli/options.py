@@ -45,20 +45,6 @@ def chosen_case(args: argparse.Namespace) -> "Case":
     return case
 
 
-def say_reading(args: argparse.Namespace) -> None:
-    """Say how the case's files are read, for a command that leaves the reading to a study."""
-    from fvsmp.files.cases.reading import read_case
-
-    if args.case.lower().endswith(".py"):
-        return  # it refers to no files, and reading it would run it
-    source = read_case(args.case)
-    with suppress(InputError):  # the study may give the parameters sound values, or will say what is wrong
-        if source.files:
-            source.case(overrides(args))
-    for note in source.notes:
-        say(str(note))
-
-
 def assignments(option: str, items: Iterable[str]) -> dict[str, str]:
     """The NAME=VALUE pairs of a repeated option."""
     pairs: dict[str, str] = {}

@@ -89,11 +89,9 @@ def session(args: argparse.Namespace, display: Display) -> Iterator[dict[str, An
                 keywords.update(stack.enter_context(_cluster(args.scheduler)))
             yield keywords
     except (KeyboardInterrupt, ConnectionError) as stop:
-        if display.done and display.total > 1 and not isinstance(stop, BrokenPipeError):
-            say(
-                f"{display.done} of {display.total} {display.noun} are done and kept; "
-                "the same command goes on from there (add --resume for a Python case)"
-            )
+        if not isinstance(stop, BrokenPipeError):
+            for kept in getattr(stop, "__notes__", ()):
+                say(f"{kept}; the same command goes on from there (add --resume for a Python case)")
         raise
 
 

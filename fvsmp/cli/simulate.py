@@ -45,7 +45,9 @@ def main(args: argparse.Namespace) -> int:
         print(_summary(compared, simulator))
     for remark in _remarks(compared, simulator):
         say(remark)
-    return int(any(one.differs for one in compared))
+    if any(one.differs for one in compared):
+        return 1
+    return 2 if any(one.simulated.past_limit for one in compared) else 0
 
 
 def _as_json(compared: Comparison) -> dict[str, Any]:

@@ -12,8 +12,10 @@ from fvsmp.cli.measure_table import thinned
 from fvsmp.cli.terminal import counted, printable, say, table
 from fvsmp.digits import rounded
 from fvsmp.errors import InputError, located, number, whole
+from fvsmp.files.cases.reading import read_case
+from fvsmp.studies.evaluation import take_notes
 from fvsmp.studies.points import check_count
-from fvsmp.studies.sweeps import Sweep, describe, sweep
+from fvsmp.studies.sweeps import Sweep, describe, sweep_source
 
 _FORMS = "a list (2,4,8), LOW:HIGH:COUNT, LOW:HIGH:COUNT:log, or LOW:HIGH for the whole numbers"
 _MOST_MEASURES, _MOST_FAILURES = 7, 10
@@ -36,10 +38,15 @@ def main(args: argparse.Namespace) -> int:
     for name, text in options.assignments("--vary", args.vary).items():
         with located(f"--vary {name}={text:.60}"):
             vary[name] = values_of(text)
-    options.say_reading(args)
     display, parameters = parallel.Display("points"), options.overrides(args)
     with parallel.session(args, display) as keywords:
-        done = sweep(args.case, vary, parameters=parameters, **keywords)
+        source = read_case(args.case)
+        take_notes(source, parameters)
+        for note in source.notes:
+            say(str(note))
+        done = sweep_source(source, vary, parameters=parameters, **keywords)
+    for note in source.notes if source.is_python else ():  # which has only now been run
+        say(str(note))
     print(_overview(done), printable(f"Tables: {done.csv} and {done.hdf5}"), sep="\n\n", flush=True)
     _summarise(done, display.total)
     return 1 if done.failures else 0

@@ -197,13 +197,17 @@ class HazardFunction(Law):
         oldest = float(age.max(initial=2 * _YOUNGEST))
         integral = self._integral(float(age.min(initial=oldest)), oldest)
         end, total = integral.ends[-1], integral.totals[-1]
-        rates = np.array(of_age(self.function, age))
-        if not (rates >= 0).all():  # at ages that cannot be reached, and at 0 itself, as in 0 * log(0)
-            nearest = np.clip(age, _YOUNGEST, end)
-            rates = np.where(rates >= 0, rates, self._checked(of_age(self.function, nearest), nearest))
         cumulative = np.where(age < end, np.maximum(integral.table(age)[0], 0), total)
         early = integral.totals[0] * np.minimum(age / _YOUNGEST, 1) ** self._power
         cumulative = np.where(age < _YOUNGEST, early, cumulative)
+        rates = np.array(of_age(self.function, age))
+        if (
+            faulty := ~(rates >= 0)
+        ).any():  # at ages that few or none reach, and at 0 itself, as in 0 * log(0)
+            nearest = np.clip(age[faulty], _YOUNGEST, end)
+            nearby = of_age(self.function, nearest)
+            borne = ~(nearby >= 0) & (cumulative[faulty] >= _FAINT)
+            rates[faulty] = self._checked(np.where(borne, 0.0, nearby), nearest)
         if end == integral.fault and total < _NIL:
             return np.where(age > end, np.nan, cumulative), np.where(age > end, np.nan, rates)
         later = np.inf if end == integral.fault else rates * (age - end)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.errors import InputError, located, number, unknown
+from fvsmp.errors import InputError, in_full, located, number, unknown
 from fvsmp.model.subject import Subject
 from fvsmp.piecewise import Array
 
@@ -57,7 +57,7 @@ def _check_times(name: str, values: Array, subject: Subject) -> None:
         raise InputError(f"{name} must be 0 or at least {limits.SHORTEST_TIME:g}")
     if subject.time == "discrete" and (values % 1).any():
         fraction = values[values % 1 > 0][0]
-        raise InputError(f"in discrete time, {name} must be a whole number, got {fraction:g}")
+        raise InputError(f"in discrete time, {name} must be a whole number, got {in_full(fraction)}")
 
 
 def read_times(name: str, given: Any, subject: Subject) -> Array:
@@ -94,6 +94,12 @@ def _read_shares_below_one(name: str, given: Any, subject: Subject) -> Array:
 def _read_rate(name: str, given: Any, subject: Subject) -> float:
     rate = number(name, given, low=0, high=limits.LONGEST_TIME)
     return rate if rate >= limits.SHORTEST_TIME else 0.0
+
+
+def _read_flag(name: str, given: Any, subject: Subject) -> bool:
+    if not isinstance(given, (bool, np.bool_)):
+        raise InputError(f"{name} must be true or false, got {given!r:.60}")
+    return bool(given)
 
 
 def _read_state(name: str, given: Any, subject: Subject) -> int:
@@ -137,11 +143,13 @@ ARGUMENTS = {
     "confidence": Argument(
         "The probability of keeping a promise", _read_shares_below_one, "float", "confidence"
     ),
+    "p": Argument("The share that has failed", _read_shares_below_one, "float", axis="failed share p"),
     "start": Argument("When the window opens", read_time, "float", is_time=True),
     "windows": Argument("Promises [a, b, alpha], which must not overlap", _read_windows, "ArrayLike"),
     "state": Argument("A state's name", _read_state, "State"),
     "reward": Argument("A reward's name", _read_reward, "str"),
     "discount": Argument("The rate of continuous discounting, per unit time", _read_rate, "float"),
+    "until_failure": Argument("Whether earning ends with the first failure", _read_flag, "bool"),
 }
 TIME_OR_INFINITY = ARGUMENTS["t"]._replace(read=_read_times_or_infinity)
 AXES = tuple(name for name, argument in ARGUMENTS.items() if argument.axis)

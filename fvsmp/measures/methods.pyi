@@ -22,11 +22,13 @@ class MeasureArguments(Overrides, total=False):
     s: ArrayLike | None
     alpha: ArrayLike | None
     confidence: ArrayLike | None
+    p: ArrayLike | None
     start: float | None
     windows: ArrayLike | None
     state: State | None
     reward: str | None
     discount: float | None
+    until_failure: bool | None
 
 class MeasureMethods:
     def _measure(self, name: str, args: Mapping[str, Any]) -> Any: ...
@@ -79,6 +81,13 @@ class MeasureMethods:
     @overload
     def average_availability(self, t: ArrayLike, **overrides: Unpack[Overrides]) -> Any: ...
     @overload
+    def average_unavailability(self, t: float, **overrides: Unpack[Overrides]) -> float:
+        """The mean share of [0, t] that is spent down, summed directly: the PFDavg."""
+    @overload
+    def average_unavailability(self, t: _List, **overrides: Unpack[Overrides]) -> _Values: ...
+    @overload
+    def average_unavailability(self, t: ArrayLike, **overrides: Unpack[Overrides]) -> Any: ...
+    @overload
     def reliability(self, t: float, **overrides: Unpack[Overrides]) -> float:
         """R(t) = P(up throughout [0, t])."""
     @overload
@@ -92,6 +101,13 @@ class MeasureMethods:
     def unreliability(self, t: _List, **overrides: Unpack[Overrides]) -> _Values: ...
     @overload
     def unreliability(self, t: ArrayLike, **overrides: Unpack[Overrides]) -> Any: ...
+    @overload
+    def life_quantile(self, p: float, **overrides: Unpack[Overrides]) -> float:
+        """The first time by which the share p has failed: B10 is p = 0.1."""
+    @overload
+    def life_quantile(self, p: _List, **overrides: Unpack[Overrides]) -> _Values: ...
+    @overload
+    def life_quantile(self, p: ArrayLike, **overrides: Unpack[Overrides]) -> Any: ...
     @overload
     def failure_rate(self, t: float, **overrides: Unpack[Overrides]) -> float | _MaybeNone:
         """The hazard of the first failure: the density of its time, over R(t)."""
@@ -160,12 +176,12 @@ class MeasureMethods:
     @overload
     def interval_reliability(self, t: ArrayLike, s: ArrayLike, **overrides: Unpack[Overrides]) -> Any: ...
     @overload
-    def reward(self, reward: str, t: float, discount: float = 0.0, **overrides: Unpack[Overrides]) -> float | _MaybeNone:
+    def reward(self, reward: str, t: float, discount: float = 0.0, until_failure: bool = False, **overrides: Unpack[Overrides]) -> float | _MaybeNone:
         """The mean of all rates and lump sums in [0, t], each times exp(−discount × its time). t may be `inf`."""
     @overload
-    def reward(self, reward: str, t: _List, discount: float = 0.0, **overrides: Unpack[Overrides]) -> _Values | _MaybeNone: ...
+    def reward(self, reward: str, t: _List, discount: float = 0.0, until_failure: bool = False, **overrides: Unpack[Overrides]) -> _Values | _MaybeNone: ...
     @overload
-    def reward(self, reward: str, t: ArrayLike, discount: float = 0.0, **overrides: Unpack[Overrides]) -> Any: ...
+    def reward(self, reward: str, t: ArrayLike, discount: float = 0.0, until_failure: bool = False, **overrides: Unpack[Overrides]) -> Any: ...
     def steady_availability(self, **overrides: Unpack[Overrides]) -> float:
         """The long-run share of the time that is spent up."""
     def steady_unavailability(self, **overrides: Unpack[Overrides]) -> float:

@@ -10,6 +10,7 @@ from fvsmp.engine import Engine, Query
 from fvsmp.errors import Undefined
 from fvsmp.measures.arguments import TIME_OR_INFINITY, Gains
 from fvsmp.measures.definition import COUNT, PROBABILITY, RATE, REWARD, SHARE, TIME, measure
+from fvsmp.measures.lifetime import quantiles
 from fvsmp.measures.queries import curve, earnings, failures, in_state, total, until_failure, until_repair
 from fvsmp.piecewise import Array
 
@@ -67,6 +68,16 @@ def average_availability(engine: Engine, t: Array) -> Approximation:
     return _share_of_time(engine, ~engine.down, t)
 
 
+@measure(SHARE, on_grid=True)
+def average_unavailability(engine: Engine, t: Array) -> Approximation:
+    """The mean share of [0, t] that is spent down, summed directly: the PFDavg.
+
+    >>> round(pump.average_unavailability(8760), 6)
+    0.008618
+    """
+    return _share_of_time(engine, engine.down, t)
+
+
 @measure(PROBABILITY, on_grid=True)
 def reliability(engine: Engine, t: Array) -> Approximation:
     """R(t) = P(up throughout [0, t]).
@@ -85,6 +96,16 @@ def unreliability(engine: Engine, t: Array) -> Approximation:
     0.2213
     """
     return unavailability(until_failure(engine), t)
+
+
+@measure(TIME)
+def life_quantile(engine: Engine, p: Array) -> Approximation:
+    """The first time by which the share p has failed: B10 is p = 0.1.
+
+    >>> pump.life_quantile([0.1, 0.5]).round(1)
+    array([324.5, 832.3])
+    """
+    return quantiles(until_failure(engine), p)
 
 
 @measure(RATE, on_grid=True, conditional=True)
@@ -190,13 +211,20 @@ def interval_reliability(engine: Engine, t: Array, s: Array) -> Approximation:
 
 
 @measure(REWARD, on_grid=True, conditional=True, t=TIME_OR_INFINITY)
-def reward(engine: Engine, reward: Gains, t: Array, discount: float = 0.0) -> Approximation:
+def reward(
+    engine: Engine, reward: Gains, t: Array, discount: float = 0.0, until_failure: bool = False
+) -> Approximation:
     """The mean of all rates and lump sums in [0, t], each times exp(−discount × its time). t may be `inf`.
 
     >>> round(pump.reward("cost", 8760))
     37745
+    >>> pump.reward("cost", 8760, until_failure=True)
+    0.0
     """
     query = total(earnings(engine, reward))._replace(discount=discount)
+    if until_failure:  # the failing jump is still made, and earns; no later one is
+        query = query._replace(states=reward.states[engine.label] * ~engine.down)
+        engine = engine.stopped(engine.down)
     endless = np.isinf(t)
     value, error = np.zeros((2, len(t)))
     if not endless.all():

@@ -8,7 +8,7 @@ import numpy as np
 from fvsmp import limits
 from fvsmp.approximation import Approximation
 from fvsmp.engine import Engine
-from fvsmp.errors import InputError, unknown
+from fvsmp.errors import InputError, in_full, unknown
 from fvsmp.measures.arguments import AXES, OVERRIDES
 from fvsmp.measures.catalogue import definition_of
 from fvsmp.measures.definition import Definition
@@ -63,7 +63,7 @@ def question(subject: SubjectT, name: str, args: Mapping[str, Any]) -> Question[
     latest = _latest(definition, arguments)
     if subject.time == "discrete" and latest > limits.LATTICE_STEPS:
         raise InputError(
-            f"the time {latest:g} exceeds the limit of {limits.LATTICE_STEPS} steps in discrete time"
+            f"the time {in_full(latest)} exceeds the limit of {limits.LATTICE_STEPS} steps in discrete time"
         )
     return Question(definition, subject, arguments, shape, latest)
 

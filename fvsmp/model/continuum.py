@@ -14,7 +14,7 @@ from fvsmp.laws.hazard import of_age
 from fvsmp.model import checks, smoothness
 from fvsmp.model.graph import Clock, Graph
 from fvsmp.model.interpolation import Nodes
-from fvsmp.model.model import Model, check_time
+from fvsmp.model.model import Model, check_time, copied
 from fvsmp.model.start import STEADY, index_of, start_of
 from fvsmp.model.transition import Reward, State
 from fvsmp.piecewise import WEIGHTS, Array, fit, merged, nodes
@@ -96,7 +96,7 @@ class Continuum(Model):
                 raise InputError(f'initial must be a point, a density or "steady", got "{initial}"') from None
         if not callable(initial) and initial != STEADY:
             initial = number("initial", initial, low=self.interval[0], high=self.interval[1])
-        vars(self).update(up=up, initial=initial, initial_age=initial_age)
+        vars(self).update(up=up, initial=initial, initial_age=copied(initial_age))
         checks.check(self.graph())
 
     def replace(self, *, initial: Any = None, initial_age: Any = None, down: Any = None) -> Self:

@@ -91,8 +91,7 @@ class Model(Subject):
         mask = np.zeros(len(self.states), bool)
         mask[[self._index[state] for state in failed]] = True
         graph = graph._replace(down=mask, start=start_of(initial, initial_age, self._index))
-        vars(self).update(initial=copy.copy(initial) if isinstance(initial, dict) else initial)
-        vars(self).update(initial_age=initial_age, down=failed, _graph=graph)
+        vars(self).update(initial=copied(initial), initial_age=copied(initial_age), down=failed, _graph=graph)
         checks.check(self.graph())
 
     def _named(self, states: Any) -> tuple[str, ...]:
@@ -194,6 +193,13 @@ class Model(Subject):
         rows = (row(number, transition) for number, transition in enumerate(self.transitions, 1))
         header = ["", "from", "to", "after", ""] if self.transitions else []
         return html_table(header, rows, caption=repr(self))
+
+
+def copied(given: Any) -> Any:
+    """A copy of a container, which its owner may go on to change."""
+    if isinstance(given, Mapping):
+        return {key: copied(value) for key, value in given.items()}
+    return given.copy() if isinstance(given, np.ndarray) else given
 
 
 def check_time(time: str) -> None:

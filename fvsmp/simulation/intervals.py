@@ -17,6 +17,8 @@ from fvsmp.simulation import kernels
 from fvsmp.simulation.paths import FEW
 
 GROUPS = 100
+MOST_KEPT = 20_000_000
+"""A quantile needs every value, so this many limit its paths."""
 _NONE_LEFT = "no path lasted until the latest time"
 
 
@@ -62,10 +64,10 @@ def proportion(batches: Iterable[tuple[Mask, Mask | None]]) -> Sample:
     return Sample(value, lambda risk: binomial_interval(hits, trials, risk), paths, note)
 
 
-def quantile(values: Array, share: Array) -> Sample:
-    """The largest x in [0, 1] such that at least this share of the values [path, point] reach x."""
+def quantile(values: Array, share: Array, low: float = 0.0, high: float = 1.0) -> Sample:
+    """The largest x in [low, high] such that at least this share of the values [path, point] reach x."""
     count, points = values.shape
-    ranked = np.vstack((np.ones(points), -np.sort(-values, axis=0), np.zeros(points)))
+    ranked = np.vstack((np.full(points, high), -np.sort(-values, axis=0), np.full(points, low)))
 
     def read(rank: Array) -> Array:
         return ranked[np.clip(rank, 0, count + 1).astype(int), np.arange(points)]

@@ -12,7 +12,7 @@ from fvsmp.errors import Undefined
 from fvsmp.model.classes import closed_classes
 from fvsmp.piecewise import Array, Mask
 from fvsmp.simulation.experiment import Experiment
-from fvsmp.simulation.intervals import Sample, mean, proportion
+from fvsmp.simulation.intervals import MOST_KEPT, Sample, mean, proportion, quantile
 from fvsmp.simulation.kernels import LATE
 from fvsmp.simulation.paths import Paths
 
@@ -61,6 +61,10 @@ def average_availability(run: Experiment, t: Array) -> Sample:
     return _share_until(run, ~run.down, t + 1 if run.discrete else t)
 
 
+def average_unavailability(run: Experiment, t: Array) -> Sample:
+    return _share_until(run, run.down, t + 1 if run.discrete else t)
+
+
 def expected_failures(run: Experiment, t: Array) -> Sample:
     batches = run.paths(t.max(), cost=len(t))
     return mean((paths.before(paths.failures(run.down))[paths.at(t)], None) for paths in batches)
@@ -68,8 +72,6 @@ def expected_failures(run: Experiment, t: Array) -> Sample:
 
 def _first_times(run: Experiment, goal: Mask, until: float, cost: int) -> Iterator[Array]:
     """When each path is first in `goal`, as a column: infinite if that is after `until`, or never."""
-    if until == np.inf:
-        run.process.require_variance(run.process.reached(goal) & ~goal & run.process.leading_to(goal))
     for paths in run.paths(until, goal | ~run.process.leading_to(goal), cost):
         yield np.where(goal[paths.state[paths.last]], paths.stop_time, np.inf)[:, None]
 
@@ -84,6 +86,14 @@ def unreliability(run: Experiment, t: Array) -> Sample:
 
 def reliability(run: Experiment, t: Array) -> Sample:
     return unreliability(run, t).mapped(lambda share: 1 - share)
+
+
+def life_quantile(run: Experiment, p: Array) -> Sample:
+    """The least time that the share p of the lives stay within is the largest that their negatives reach."""
+    run.walker.wanted = min(run.walker.wanted, MOST_KEPT // len(p))
+    lives = np.concatenate(list(_first_times(run, run.down, np.inf, 1)))
+    negated = quantile(np.repeat(-lives, len(p), axis=1), p, low=-np.inf, high=0.0)
+    return negated.mapped(lambda time: np.where(p > 0, np.abs(time), 0.0))
 
 
 def maintainability(run: Experiment, t: Array) -> Sample:
@@ -102,7 +112,9 @@ def _time_left(run: Experiment, goal: Mask, t: Array | None) -> Sample:
         for times in _first_times(run, goal, np.inf, 1 if t is None else len(t)):
             yield (times, None) if t is None else (np.where(times > t * LATE, times - t, 0), times > t * LATE)
 
-    sample, process = mean(batches()), run.process
+    process = run.process
+    process.require_variance(process.reached(goal) & ~goal & process.leading_to(goal))
+    sample = mean(batches())
     escapes = process.reached(goal) & ~goal & (process.may_stay | ~process.leading_to(goal))
     if escapes.any() and np.isfinite(sample.value).all():
         name = process.graph.names[int(escapes.argmax())]
@@ -137,16 +149,21 @@ def absorption_probability(run: Experiment, state: str) -> Sample:
     return proportion((goal[paths.state[paths.last], None], None) for paths in batches)
 
 
-def reward(run: Experiment, reward: str, t: Array, discount: float = 0.0) -> Sample:
-    process, rate = run.process, run.rates(reward)
+def reward(
+    run: Experiment, reward: str, t: Array, discount: float = 0.0, until_failure: bool = False
+) -> Sample:
+    process = run.process
+    ended = run.down & until_failure
+    rate = run.rates(reward) * ~ended
     sources, possible, _ = process.branches
-    paying = possible & (run.lumps(reward, sources, process.arrays.targets) != 0)
-    earning = process.leading_to((rate != 0) | process.mask(sources[paying].tolist()))
+    paying = possible & ~ended[sources] & (run.lumps(reward, sources, process.arrays.targets) != 0)
+    successors = [[] if ended[state] else targets for state, targets in enumerate(process.successors())]
+    earning = process.leading_to((rate != 0) | process.mask(sources[paying].tolist())) & ~ended
     if discount:
         t = np.minimum(t, np.ceil(_FORGOTTEN / discount) if run.discrete else _FORGOTTEN / discount)
     elif t.max() == np.inf:
-        reached = process.reached()
-        closed = process.mask(state for members in closed_classes(process.successors()) for state in members)
+        reached = process.reached(ended)
+        closed = process.mask(state for members in closed_classes(successors) for state in members)
         if (reached & ((closed & earning) | (process.may_stay & (rate != 0)))).any():
             raise Undefined("the reward can go on for ever, so its total has no finite mean")
         process.require_variance(reached & (rate != 0))

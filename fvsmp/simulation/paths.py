@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.errors import Undefined
+from fvsmp.errors import PastLimit
 from fvsmp.model.graph import Ages
 from fvsmp.piecewise import Array, Indices, Mask
 from fvsmp.simulation import kernels
@@ -132,7 +132,7 @@ class Walker:
                 self.rng.bit_generator.state = rewind
                 continue
             if count < 0:
-                raise Undefined(f"a path needs more than {size:,} jumps")
+                raise PastLimit(f"a path needs more than {size:,} jumps")
             self._fired += fired
             self.work_left -= int(marks[count, 0]) + count * cost // 2
             states, ages = states[count:], ages[count:]

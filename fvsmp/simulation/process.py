@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.errors import Undefined
+from fvsmp.errors import PastLimit, Undefined
 from fvsmp.laws import Law
 from fvsmp.laws.parametric import Exponential, Weibull
 from fvsmp.model.classes import reachable
@@ -182,7 +182,7 @@ class _Pile:
             self._ages, self._values = self._ages + len(line[0]), self._values + line[1].size
             self._parts.append(line)
             if self._values > 2 * limits.SIMULATED_TABLE:
-                raise Undefined("the model has too many distinct laws for the simulator's tables")
+                raise PastLimit("the model has too many distinct laws for the simulator's tables")
         return self._places[key]
 
     def joined(self) -> _Line:

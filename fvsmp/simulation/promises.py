@@ -4,12 +4,9 @@ import numpy as np
 
 from fvsmp.piecewise import Array, Mask
 from fvsmp.simulation.experiment import Experiment
-from fvsmp.simulation.intervals import Sample, proportion, quantile
+from fvsmp.simulation.intervals import MOST_KEPT, Sample, proportion, quantile
 from fvsmp.simulation.kernels import LATE
 from fvsmp.simulation.paths import Paths
-
-_MOST_KEPT = 20_000_000
-"""A quantile needs every value, so this many limit its paths."""
 
 
 def _downtime(run: Experiment, paths: Paths, opens: Array, closes: Array) -> Array:
@@ -35,7 +32,7 @@ def interval_availability(run: Experiment, windows: Array) -> Sample:
 
 
 def promisable_share(run: Experiment, t: Array, confidence: Array, start: Array) -> Sample:
-    run.walker.wanted = min(run.walker.wanted, _MOST_KEPT // len(t))
+    run.walker.wanted = min(run.walker.wanted, MOST_KEPT // len(t))
     batches = run.paths((start + t).max(), cost=2 * len(t))
     lost = np.concatenate([_downtime(run, paths, start, start + t) for paths in batches])
     return quantile(np.clip(1 - lost / np.maximum(t, 1e-300), 0, 1), confidence)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.errors import InputError, Undefined, number, whole
+from fvsmp.errors import InputError, PastLimit, Undefined, number, whole
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array
 from fvsmp.simulation import long_run, over_time, promises, rates
@@ -25,8 +25,10 @@ _ESTIMATORS: tuple[Callable[..., Sample], ...] = (
     over_time.availability,
     over_time.unavailability,
     over_time.average_availability,
+    over_time.average_unavailability,
     over_time.reliability,
     over_time.unreliability,
+    over_time.life_quantile,
     over_time.expected_failures,
     over_time.state_probability,
     over_time.time_in_state,
@@ -54,7 +56,7 @@ _ESTIMATORS: tuple[Callable[..., Sample], ...] = (
     long_run.mtbf,
 )
 ESTIMATORS = {estimator.__name__: estimator for estimator in _ESTIMATORS}
-_LISTS = ("t", "s", "alpha", "confidence", "start")
+_LISTS = ("t", "s", "alpha", "confidence", "p", "start")
 _OVERRIDES = ("initial", "initial_age", "down")
 
 
@@ -81,6 +83,8 @@ class Simulated:
     """The interval at the risk `BEYOND_CHANCE`."""
     doubt: str = ""
     """Why the interval may be too narrow, if it may."""
+    past_limit: bool = field(default=False, repr=False)
+    """Whether there is no value because one of the simulator's limits was passed."""
 
 
 class Simulator:
@@ -105,7 +109,7 @@ class Simulator:
             run = Experiment(model, self._prepared[1], self.paths, self.seed)
             sample = ESTIMATORS[name](run, **arguments)
         except Undefined as reason:
-            return Simulated(None, None, None, 0, str(reason))
+            return Simulated(None, None, None, 0, str(reason), past_limit=isinstance(reason, PastLimit))
         known = ~np.isnan(sample.value)
         columns = sample.value, *sample.interval(1 - self.confidence), *sample.interval(BEYOND_CHANCE)
         value, low, high, *outer = (_shaped(column, known, shape) for column in columns)
@@ -123,7 +127,7 @@ def _flattened(name: str, args: Mapping[str, Any]) -> tuple[dict[str, Any], tupl
     lists = {key: np.asarray(arguments[key], float) for key in _LISTS if key in arguments}
     shape = np.broadcast_shapes(*(values.shape for values in lists.values()))
     if not 0 < math.prod(shape) <= limits.SIMULATED_POINTS:
-        raise Undefined(f"from 1 to {limits.SIMULATED_POINTS:,} values of one measure can be simulated")
+        raise PastLimit(f"from 1 to {limits.SIMULATED_POINTS:,} values of one measure can be simulated")
     arguments.update({key: np.broadcast_to(values, shape).flatten() for key, values in lists.items()})
     if "windows" in arguments:
         return {"windows": np.asarray(arguments["windows"], float).reshape(1, -1, 3)}, ()

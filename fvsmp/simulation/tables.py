@@ -12,6 +12,7 @@ import numpy as np
 
 from fvsmp import limits
 from fvsmp.doubles import FAR
+from fvsmp.errors import Undefined
 from fvsmp.laws import Law
 from fvsmp.model.graph import Clock, cumulative_hazard, oldest
 from fvsmp.piecewise import Array, Mask
@@ -33,7 +34,7 @@ def total_hazard(clocks: Sequence[Clock], age: float) -> float:
 
 def can_win(clock: Clock, last: float) -> bool:
     """Whether a clock can fire in a state that is always left by the age `last`."""
-    return last >= clock.law.end or clock.law.cumulative_hazard(last) > 0
+    return last >= clock.law.end or not clock.law.cumulative_hazard(last) <= 0  # NaN lies far out
 
 
 def reach(clocks: Sequence[Clock], entry: float) -> float:
@@ -46,9 +47,20 @@ def reach(clocks: Sequence[Clock], entry: float) -> float:
         return last
     enough = SURE + (total_hazard(clocks, entry) if entry else 0.0)
     age = 2.0 ** math.floor(math.log2(max(entry, 1e-6 * min(clock.law.typical for clock in clocks))))
-    while age < last and total_hazard(clocks, age) < enough:
+    while (total := total_hazard(clocks, min(age, last))) < enough and age < last:
         age *= 2
-    return min(age, last)
+    return _before_overflow(clocks, entry, min(age, last)) if math.isnan(total + enough) else min(age, last)
+
+
+def _before_overflow(clocks: Sequence[Clock], entry: float, age: float) -> float:
+    """A formula may overflow, so that H is NaN past an age that few survive. The tables end before it."""
+    ages = np.linspace(age / 2, age, 512)
+    with np.errstate(all="ignore"):
+        totals = cumulative_hazard(clocks, ages)
+    before = max(int(np.count_nonzero(~np.isnan(totals))) - 1, 0)
+    if entry and not totals[before] - total_hazard(clocks, entry) > -math.log(_UNSEEN):
+        raise Undefined(f"a rate is NaN at ages that can be reached from an entry near age {entry:g}")
+    return float(ages[before])
 
 
 def hazard_line(law: Law, last: float, entries: Sequence[float], lattice: bool) -> tuple[Array, Array]:

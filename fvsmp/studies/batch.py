@@ -18,7 +18,7 @@ from fvsmp.files.results.reading import load_result
 from fvsmp.files.results.writing import save_result
 from fvsmp.studies import naming, pool
 from fvsmp.studies.evaluation import portable
-from fvsmp.studies.failure import Failure, Progress
+from fvsmp.studies.failure import Failure, Progress, noting_what_is_kept
 
 TABLE = "batch.csv"
 
@@ -28,7 +28,8 @@ class Run:
     """How one case of a batch went. `file` is its result file, or None if there is a `failure`.
 
     `results` may be there in spite of a failure, if only the file could not be written. `note` is the
-    file's warning on its probabilities and densities. `reading` says how the case's own files were read.
+    file's warning on its probabilities and densities. `reading` says how the case's own files were read,
+    and warns of likely slips.
 
     >>> import fvsmp as fv
     >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
@@ -102,7 +103,8 @@ def run_batch(
     if len(runs) == 1:
         solve(jobs, lambda job, run: None)
         return tally.runs
-    _resuming(jobs, out, resume, tally, solve)
+    with noting_what_is_kept(lambda: tally.kept, len(runs), "cases"):
+        _resuming(jobs, out, resume, tally, solve)
     if any(run.results for run in tally.runs):
         _write_table(out / TABLE, tally.runs)
     return tally.runs
@@ -185,10 +187,12 @@ class _Tally:
         self._total, self._progress, self._on_run = total, progress, on_run
         self._early: dict[int, Run] = {}
         self.runs: list[Run] = []
+        self.kept = 0
         self._report()
 
     def add(self, index: int, run: Run) -> None:
         self._early[index] = run
+        self.kept += run.file is not None
         while len(self.runs) in self._early:
             self.runs.append(self._early.pop(len(self.runs)))
             if self._on_run:

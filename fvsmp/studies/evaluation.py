@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from inspect import Parameter, signature
@@ -86,6 +87,14 @@ def _called(function: Callable[..., Any], name: str, point: Mapping[str, Any]) -
                 f"it must return a Case, such as Case(model, [Measure('mttf')]); got {case!r:.60}"
             )
     return case
+
+
+def take_notes(source: CaseSource, parameters: Mapping[str, Any]) -> None:
+    """Make the case once in this process, which completes its notes. Python is never run for that alone."""
+    if not source.is_python:
+        # The study may give the parameters sound values, or will say what is wrong.
+        with suppress(InputError):
+            source.case(parameters)
 
 
 def portable(result: Result) -> Result:
@@ -172,7 +181,8 @@ def evaluate(
 
     deliver([])
     evaluate_each(evaluator, listed, len(listed), deliver, pool.checked_workers(workers), executor)
-    if isinstance(source, CaseSource):
+    if isinstance(source, CaseSource) and listed:
+        take_notes(source, {**evaluator.fixed, **listed[0]})
         source.warn()
     return [done[position] for position in range(len(listed))]
 

@@ -1,7 +1,8 @@
 """What batches and sweeps tell their caller besides results."""
 
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,3 +36,14 @@ class Failure:
         frame = traceback.extract_tb(problem.__traceback__)[-1]
         place = f"{Path(frame.filename).name}, line {frame.lineno}"
         return cls(f"{case}: {type(problem).__name__}: {problem} ({place})")
+
+
+@contextmanager
+def noting_what_is_kept(kept: Callable[[], int], total: int, noun: str) -> Iterator[None]:
+    """If the work is cut short, its exception gets a note. Failures count as progress, but are not kept."""
+    try:
+        yield
+    except (KeyboardInterrupt, ConnectionError) as stop:
+        if kept() and total > 1:
+            stop.add_note(f"{kept()} of {total} {noun} are done and kept")
+        raise

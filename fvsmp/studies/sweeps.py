@@ -19,8 +19,8 @@ from fvsmp.files.results import tables
 from fvsmp.files.results.sweeps import SweepLayout, mapped, write_sweep
 from fvsmp.piecewise import Array
 from fvsmp.studies import naming, pool
-from fvsmp.studies.evaluation import Evaluation, Evaluator, evaluate_each
-from fvsmp.studies.failure import Failure, Progress
+from fvsmp.studies.evaluation import Evaluation, Evaluator, evaluate_each, take_notes
+from fvsmp.studies.failure import Failure, Progress, noting_what_is_kept
 from fvsmp.studies.journal import Journal, fingerprint, journal_at, may_reuse
 from fvsmp.studies.points import Grid, Point, pack, unpack
 
@@ -84,13 +84,42 @@ def sweep(
     >>> fv.sweep("fuse.toml", {"life": [10, 20]}).values["mttf"]
     array([10., 20.])
     """
-    source, out = read_case(case), Path(out)
+    source = read_case(case)
+    done = sweep_source(
+        source,
+        vary,
+        out,
+        parameters=parameters,
+        workers=workers,
+        executor=executor,
+        resume=resume,
+        progress=progress,
+    )
+    take_notes(source, {**(parameters or {}), **{name: axis[0] for name, axis in done.axes.items()}})
+    source.warn()
+    return done
+
+
+def sweep_source(
+    source: CaseSource,
+    vary: Mapping[str, Iterable[float]],
+    out: PathLike,
+    *,
+    parameters: Mapping[str, Any] | None,
+    workers: int | None,
+    executor: Executor | None = None,
+    resume: bool | None,
+    progress: Progress | None,
+) -> Sweep:
+    """`sweep` of a file that has been read. Its notes are left to the caller."""
+    case, out = source.path, Path(out)
+    assert case is not None
     workers = pool.checked_workers(workers)
     with located(str(case)):
         grid = Grid(vary, source.parameters)
     evaluator = Evaluator.of(source, parameters)
     evaluator.check(grid.axes)
-    (name,) = naming.result_names([Path(case)], out, "-sweep.h5")
+    (name,) = naming.result_names([case], out, "-sweep.h5")
     csv, hdf5 = out / f"{name}-sweep.csv", out / f"{name}-sweep.h5"
     check_writable(csv)
     check_writable(hdf5)
@@ -98,9 +127,12 @@ def sweep(
     with journal_at(out / f".{name}-sweep.journal") as journal:
         prefix = fingerprint(source, sorted(evaluator.fixed.items()), tuple(grid.axes))
         work = _Work(grid, journal, prefix, may_reuse(source, resume), progress)
-        evaluate_each(evaluator, work.pending(), grid.count - work.resumed, work.deliver, workers, executor)
+        with noting_what_is_kept(lambda: work.kept, grid.count, "points"):
+            evaluate_each(
+                evaluator, work.pending(), grid.count - work.resumed, work.deliver, workers, executor
+            )
         if len(work.failures) < grid.count:
-            return _tabulate(work, csv, hdf5, _about(source, evaluator.fixed, naming.origin(Path(case), out)))
+            return _tabulate(work, csv, hdf5, _about(source, evaluator.fixed, naming.origin(case, out)))
     point = next(iter(grid))
     first = work.failures[point]
     raise (InputError if first.bad_input else ChildProcessError)(
@@ -124,7 +156,8 @@ class _Work:
         self._prefix = prefix
         self._progress = progress
         self.failures: dict[Point, Failure] = {}
-        self.resumed = self._done = sum(self._stored(point) is not None for point in grid) if reuse else 0
+        self.resumed = sum(self._stored(point) is not None for point in grid) if reuse else 0
+        self.kept = self._done = self.resumed
         self._checked = False
         self.deliver([])
 
@@ -150,6 +183,7 @@ class _Work:
         if solved and not self._checked:
             self._check_size(solved[0][1])
         self._journal.put(solved)
+        self.kept += len(solved)
         self._done += len(evaluations)
         if self._progress:
             self._progress(self._done, self.grid.count)

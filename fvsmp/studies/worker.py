@@ -112,6 +112,9 @@ def _ask(process: Any, request: bytes) -> Any:
 
 def serve() -> None:
     """The child's end."""
+    # On Windows, importing NumPy hangs while another thread waits on piped standard input.
+    import numpy  # noqa: F401
+
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a Python case prints must not get among the answers
     requests: SimpleQueue[bytes] = SimpleQueue()

@@ -3,6 +3,7 @@
 A function has the measure's name and arguments, and is asked of every model that has a reference for it.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable
 
 import numpy as np
@@ -57,6 +58,11 @@ def average_availability(process: Process, t: float) -> float:
 
 
 @measure
+def average_unavailability(process: Process, t: float) -> float:
+    return _average(process, t, process.down)
+
+
+@measure
 def reliability(process: Process, t: float) -> float:
     return process.course(t, process.design.down).law[process.up].sum()
 
@@ -64,6 +70,23 @@ def reliability(process: Process, t: float) -> float:
 @measure
 def unreliability(process: Process, t: float) -> float:
     return process.course(t, process.design.down).law[process.down].sum()
+
+
+@measure
+def life_quantile(process: Process, p: float, latest: float) -> float:
+    """It is looked for up to the time `latest`, as far as the references are made to reach."""
+
+    def excess(t: float) -> float:
+        return unreliability(process, t) - p
+
+    if not excess(latest) > 0:
+        raise Unknown
+    if process.design.discrete:
+        return bisect_left(range(int(latest)), 0, key=excess)
+    earliest = 1e-6 * latest
+    if not excess(earliest) < 0:
+        raise Unknown
+    return optimize.brentq(excess, earliest, latest, xtol=1e-300, rtol=1e-13, disp=False)
 
 
 @measure
@@ -114,9 +137,12 @@ def interval_reliability(process: Process, t: float, s: float) -> float:
 
 
 @measure
-def reward(process: Process, reward: str, t: float, discount: float) -> float:
-    course = process.course(t, NOWHERE, discount)
-    return _earned(process, course.time, course.jumps)
+def reward(process: Process, reward: str, t: float, discount: float, until_failure: bool) -> float:
+    course = process.course(t, process.design.down if until_failure else NOWHERE, discount)
+    time = course.time.copy()
+    if until_failure:
+        time[process.down] = 0
+    return _earned(process, time, course.jumps)
 
 
 @measure

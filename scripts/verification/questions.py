@@ -68,7 +68,11 @@ def _question(dice: Dice, trial: Trial, name: str) -> Question:
         "confidence": dice.pick([0.5, 0.9, 0.99]),
     }
     _, *keys = signature(MEASURES[name]).parameters
-    arguments = {key: choices[key] for key in keys}
+    if "p" in keys:
+        choices["p"] = dice.pick([1.3e-4, 0.0137, 0.113, 0.613])  # none is a sum of a design's short shares
+    if "until_failure" in keys:
+        choices["until_failure"] = dice.chance(0.4)
+    arguments = {key: choices[key] for key in keys if key != "latest"}
     if arguments.get("discount"):
         arguments["t"] = [*times, np.inf]
     if name in FROM_DOWN:
@@ -76,8 +80,10 @@ def _question(dice: Dice, trial: Trial, name: str) -> Question:
     return Question(name, arguments)
 
 
-def _values(process: Process, question: Question) -> Array:
+def _values(process: Process, question: Question, latest: float) -> Array:
     arguments = {key: value for key, value in question.arguments.items() if key != "initial"}
+    if "p" in arguments:
+        arguments["latest"] = latest
     timed = [{"t": t} for t in np.ravel(arguments["t"])] if "t" in arguments else [{}]
     values = []
     for time in timed:
@@ -112,6 +118,6 @@ def questions(trial: Trial, dice: Dice) -> Iterator[tuple[Question, Reference]]:
             continue
         with np.errstate(all="ignore"):
             twins = processes(question.arguments.get("initial"))
-            reference = _reference(*(_values(process, question) for process in twins))
+            reference = _reference(*(_values(process, question, trial.times[-1]) for process in twins))
         if not np.isnan(reference.value).all():
             yield question, reference

@@ -78,3 +78,9 @@ def test_ctrl_c_stops_a_simulation_that_would_take_hours(spawn, unit_case):
 def test_the_simulator_imports_nothing_of_the_solver():
     sources = [path.read_text() for path in Path(fv.__file__).with_name("simulation").glob("*.py")]
     assert sources and not any("fvsmp.solver" in text or "fvsmp.measures" in text for text in sources)
+
+
+def test_a_measure_past_a_limit_is_refused_and_the_rest_is_shown(command, unit_case):
+    case = unit_case(changes=[("t = [1, 4]", 't = "linspace(0, 1, 20001)"')])
+    done = command("simulate", case, "--no-solve", "--paths", 1000)
+    assert done.code == 2 and "20,000 values" in done.err and "mttf" in done.out

@@ -164,3 +164,23 @@ def test_a_rate_that_turns_negative_names_its_transition():
     model = from_a(Transition("a", "b", rate=lambda age: 1 - age))
     with pytest.raises(fv.InputError, match=r"\(a -> b\): the rate .* is negative .* at age 1"):
         fv.solve(model).state_probability("b", 2)
+
+
+def test_what_the_caller_changes_later_changes_no_model_and_no_case():
+    initial, ages, down, times = {"up": 1.0}, {"up": 1.0}, ["down"], [1.0]
+    model = fv.Model([fv.Transition("up", "down", fv.weibull(2, 1))], initial, down, initial_age=ages)
+    case = fv.Case(model, (fv.Measure("reliability", t=times, down=down) for _ in range(2)))
+    ages["up"], times[0] = 5.0, 9.0
+    initial.clear()
+    down.clear()
+    assert (model.initial, model.initial_age) == ({"up": 1}, {"up": 1})
+    values = [result.estimate.value[0] for result in case.run().results]
+    assert values == pytest.approx([np.exp(1 - 2**2)] * 2)
+
+
+def test_a_refused_number_differs_from_its_limit():
+    model = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
+    with pytest.raises(fv.InputError, match=r"between 0 and 20000, got 20000\.001"):
+        fv.Case(model, snapshots=20000.001)
+    with pytest.raises(fv.InputError, match="between 1 and 1000000, got 1000001"):
+        fv.errors.whole("points", 1_000_001, low=1, high=1_000_000)

@@ -119,3 +119,11 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(command, spawn, wait_until
     assert (
         "4 of 4 points solved; 2 of them by an earlier run" in command(*words, "--resume", "--workers", 1).err
     )
+
+
+def test_a_worker_imports_numpy_before_it_listens(spawn):
+    program = (
+        "import os, sys, threading; from fvsmp.studies.worker import serve\n"
+        "threading.Thread.start = lambda thread: os._exit('numpy' not in sys.modules); serve()"
+    )
+    assert spawn("-c", program).wait(120) == 0

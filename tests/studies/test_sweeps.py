@@ -1,7 +1,7 @@
 import csv
 import multiprocessing
 import os
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -172,3 +172,30 @@ def test_a_process_pool_gives_the_same_table(unit_case):
     here = fv.sweep(unit_case(), RATES, workers=1).csv.read_text()
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as executor:
         assert fv.sweep("unit.toml", RATES, executor=executor).csv.read_text() == here
+
+
+class FadingExecutor(Executor):
+    """As when a scheduler is lost: it works, then cancels what it is given, and then refuses it."""
+
+    def __init__(self):
+        self.calls = 0
+
+    def submit(self, function):
+        self.calls += 1
+        if self.calls > 400:
+            raise RuntimeError("the scheduler is gone")
+        future = Future()
+        if self.calls <= 5:
+            future.set_result(function())
+        else:
+            future.cancel()
+            future.set_running_or_notify_cancel()
+        return future
+
+
+def test_lost_points_are_not_counted_as_kept(unit_case):
+    vary = {"failure": range(1, 501)}
+    with pytest.raises(ConnectionError) as stop:
+        fv.sweep(unit_case(), vary, executor=FadingExecutor())
+    assert stop.value.__notes__ == ["5 of 500 points are done and kept"]
+    assert fv.sweep("unit.toml", vary, workers=1).resumed == 5

@@ -144,6 +144,6 @@ def _argument(key: str, given: Any, scope: Scope, labels: Labels) -> Any:
             return labels.one(state_name(given))
         if key == "reward":
             return state_name(given)
-        return scope.value(given)
+        return given if key == "until_failure" else scope.value(given)
     except InputError as problem:
         raise InputError(f"{key}: {problem}") from None

@@ -19,6 +19,7 @@ from fvsmp.files.formulas.scope import Scope
 from fvsmp.files.notes import ReadingNote
 from fvsmp.files.text import decode, read_bytes
 from fvsmp.model.model import Model
+from fvsmp.model.slips import likely_slips
 
 if TYPE_CHECKING:
     from fvsmp.files.cases.programs import Program
@@ -39,6 +40,7 @@ class CaseSource:
     def __init__(self, text: str, name: str, path: Path | None = None) -> None:
         self.text, self.name, self.path = text, name, path
         self._folder = Folder(path and path.absolute().parent)
+        self._slips: list[str] = []
         self.is_python = path is not None and path.suffix.lower() == ".py"
         with self._located():
             if self.is_python:
@@ -54,10 +56,10 @@ class CaseSource:
 
     @property
     def notes(self) -> list[ReadingNote]:
-        """How the files were read. Samples are among them once `case` has been called."""
+        """How the files were read. Samples and likely slips are among them once `case` has been called."""
         chain = None if self.is_python else self._chain
         of_source = chain.notes(self._document["model"]["source"]) if chain else []
-        return of_source + self._folder.notes()
+        return of_source + self._folder.notes() + [ReadingNote(slip, True) for slip in self._slips]
 
     def warn(self) -> None:
         """Give those of the `notes` that are warnings to the caller of a public function."""
@@ -67,7 +69,11 @@ class CaseSource:
 
     def case(self, overrides: Mapping[str, Any] | None = None) -> Case:
         """The case, with some parameters replaced by numbers or formulas."""
-        overrides = overrides or {}
+        case = self._case(overrides or {})
+        self._slips = likely_slips(case.model)
+        return case
+
+    def _case(self, overrides: Mapping[str, Any]) -> Case:
         with self._located():
             for name in overrides:
                 if name not in self.parameters:

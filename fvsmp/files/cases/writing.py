@@ -87,7 +87,7 @@ def _transition(transition: Transition) -> Document:
     row: Document = {"from": transition.source, "to": transition.target}
     if isinstance(transition.law, HazardFunction):
         row["rate"] = transition.law.function
-    elif isinstance(transition.law, Exponential):
+    elif type(transition.law) is Exponential:  # not fixed(inf), which discrete time takes too
         row["rate"] = transition.law.rate
     else:
         row["after"] = transition.law
