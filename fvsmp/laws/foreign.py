@@ -38,9 +38,10 @@ class _Wrapped(Law):
         self._high = high
 
     def _log_survival(self, age: Array) -> Array:
-        """SciPy's own."""
-        is_new_kind = hasattr(self.distribution, "ccdf")
-        return np.asarray((self.distribution.logccdf if is_new_kind else self.distribution.logsf)(age), float)
+        """SciPy's own. The new kind would take its logarithm by a slow quadrature."""
+        if hasattr(self.distribution, "ccdf"):
+            return np.log(np.asarray(self.distribution.ccdf(age), float))
+        return np.asarray(self.distribution.logsf(age), float)
 
     @cached_property
     def typical(self) -> float:

@@ -66,6 +66,17 @@ def test_a_very_old_unit_has_a_tail_of_its_own(agrees, age):
     agrees(unit(stats.lomax(1.1), initial_age=age), "mttf", (1 + age) / 0.1)
 
 
+def test_a_seasonal_hazard_that_is_drawn_against_a_heavy_tail(agrees):
+    """The seasonal part is long dead where the table ends, and its mean is a series of Bessel functions."""
+    transitions = [
+        T("up", "down", stats.lomax(1.5), probability=0.5),
+        T("up", "down", rate=lambda age: 1 + 0.5 * np.cos(age), probability=0.5),
+    ]
+    orders = np.arange(-20, 21)
+    seasonal = (1j**orders * special.iv(orders, 0.5) / (1 - 1j * orders)).sum().real
+    agrees(fv.Model(transitions, "up", ["down"]), "mttf", (2 + seasonal) / 2)
+
+
 def test_a_time_beyond_the_table_warns():
     estimate = fv.solve(unit(stats.lomax(0.5))).quiet_estimate("reliability", {"t": 1e70})
     assert not estimate.converged

@@ -156,7 +156,7 @@ def audit(
             noise = NODE_NOISE * edges[panel + 1] / width if width > 0 else 0.0
             allowed = (precision + noise) * chance + _HAZARD_NOISE * min(after, _SURELY_GONE + before)
             chances[clock, panel] = chance
-            missed[clock, panel] = gap if gap > allowed else 0.0
+            missed[clock, panel] = min(gap, 1.0) if gap > allowed else 0.0
 
 
 @kernel
