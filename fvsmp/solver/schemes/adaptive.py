@@ -73,6 +73,8 @@ class _Reading(NamedTuple):
     """The error that finer cells would cure."""
     noise: Array
     """The error that they would not."""
+    room: Array
+    """The cells' share of the goal."""
     ratios: Array
     """[time]: the curable error, in units of what may be left."""
     shares: Array
@@ -134,7 +136,7 @@ class AdaptiveScheme(MomentScheme):
                 amplitudes *= _LASTING
             oscillating = amplitudes > min(self._allowed_amplitude, _MOST_LASTING if lasting else math.inf)
             if worst <= 1 and not np.count_nonzero(oscillating):
-                room = np.maximum(_CELL_SHARE * goal(reading.value), reading.curable)
+                room = np.maximum(reading.room, reading.curable)
                 error = np.minimum(_MARGIN * reading.curable, room) + reading.noise
                 if lasting:
                     error += amplitudes.max() * (times > self._cycle) * reading.sizes
@@ -172,9 +174,10 @@ class AdaptiveScheme(MomentScheme):
             after_first = times >= spilled.times.min()
             noise += SAFETY * np.linalg.norm(spilled.masses) * np.abs(terms.weights).max() * after_first
         allowed, sizes = goal(value), np.abs(value)
-        ratios = (curable / np.maximum(_CELL_SHARE * allowed, noise)).max(axis=0)
+        room = _CELL_SHARE * allowed
+        ratios = (curable / np.maximum(room, noise)).max(axis=0)
         known = sizes > _KNOWN * np.maximum(curable, allowed)
-        return _Reading(value, curable, noise, ratios, shares, float(sizes.min(initial=1, where=known)))
+        return _Reading(value, curable, noise, room, ratios, shares, float(sizes.min(initial=1, where=known)))
 
     def _shared_out(self, query: Query, terms: Terms, times: Array, pointwise: bool) -> Convolved:
         """The sums, with `by_cell` as shares of the error. Of many times, each batch keeps only its worst."""
