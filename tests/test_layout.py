@@ -108,3 +108,12 @@ def test_nothing_outside_an_object_sets_its_fields(name):
         if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
             assert ast.unparse(node.value) == "self", node.lineno
         assert not (isinstance(node, ast.Name) and node.id in ("vars", "setattr")), node.lineno
+
+
+def test_a_kernel_returns_only_numbers():
+    functions = [
+        node for tree in MODULES.values() for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)
+    ]
+    kernels = [node for node in functions if "kernel" in map(ast.unparse, node.decorator_list)]
+    named = {part.id for node in kernels for part in ast.walk(node.returns) if isinstance(part, ast.Name)}
+    assert named == {"tuple", "int", "float", "bool"}

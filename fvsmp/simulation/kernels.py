@@ -148,26 +148,22 @@ def walk(
 
 
 @kernel
-def locate(offsets: Indices, times: Array, t: Array, order: Indices) -> Indices:
-    """The record [path, time] that holds each time. `order` sorts `t`."""
-    found = np.empty((len(offsets) - 1, len(t)), np.int64)
+def locate(offsets: Indices, times: Array, t: Array, order: Indices, found: Indices) -> None:
+    """Put the record that holds each time into found[path, time]. `order` sorts `t`."""
     for path in range(len(offsets) - 1):
         record, last = offsets[path], offsets[path + 1] - 1
         for k in order:
             while record < last and times[record + 1] <= t[k] * LATE:
                 record += 1
             found[path, k] = record
-    return found
 
 
 @kernel
-def running_totals(offsets: Indices, values: Array) -> Array:
-    """For each record, the sum of the values before it on its path."""
-    totals = np.zeros(len(values))
+def running_totals(offsets: Indices, values: Array, totals: Array) -> None:
+    """Into `totals`, which are 0, put for each record the sum of the values before it on its path."""
     for path in range(len(offsets) - 1):
         for record in range(offsets[path] + 1, offsets[path + 1]):
             totals[record] = totals[record - 1] + values[record - 1]
-    return totals
 
 
 @kernel

@@ -66,11 +66,15 @@ class Paths:
 
     def at(self, t: Array) -> Indices:
         """The record [path, time] that holds each time."""
-        return kernels.locate(self.offsets, self.time, t, np.argsort(t))
+        found = np.empty((len(self.offsets) - 1, len(t)), np.int64)
+        kernels.locate(self.offsets, self.time, t, np.argsort(t), found)
+        return found
 
     def before(self, values: Array) -> Array:
         """For each record, the sum of the values of the earlier records on its path."""
-        return kernels.running_totals(self.offsets, values)
+        totals = np.zeros(len(values))
+        kernels.running_totals(self.offsets, values, totals)
+        return totals
 
     def earned(self, t: Array, rate: Array | Mask) -> Array:
         """The total [path, time] of a rate in each state, or the time spent in marked states."""

@@ -1,7 +1,9 @@
 """An answer depends neither on what was asked before, nor on other threads."""
 
 import math
+import signal
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
@@ -38,3 +40,22 @@ def test_threads_share_a_solution():
     with ThreadPoolExecutor(4) as threads:
         together = list(threads.map(fv.solve(model).unavailability, times))
     assert together == [fv.solve(model).unavailability(t) for t in times]
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs an interval timer")
+def test_an_interrupted_question_leaves_the_solution_sound():
+    """The interrupts come at ever later moments, and so also while a kernel runs."""
+    model, times = unit(after=fv.weibull(9, 1)), range(60)
+    expected = fv.solve(model).availability(times)
+    solution = fv.solve(model)
+    before = signal.signal(signal.SIGALRM, signal.default_int_handler)
+    try:
+        for moment in range(1, 60):
+            with suppress(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_REAL, 2e-4 * moment)
+                solution.availability(times)
+                signal.setitimer(signal.ITIMER_REAL, 0)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
+    assert solution.availability(times).tolist() == expected.tolist()

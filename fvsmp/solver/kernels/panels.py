@@ -65,23 +65,18 @@ class Interpolant(NamedTuple):
     """[panel]: its mass if it holds only its mean, and else 0."""
 
 
-class Extent(NamedTuple):
-    """Where a sojourn ends, among the ages at which it was probed."""
-
-    typical: float
-    first: int
-    """The last probe with nothing before it that matters, or 0 if none is that early."""
-    last: int
-    """The first probe with nothing after it that matters."""
-
-
 @kernel
-def survey(x: Array, cumulative: Array, depth: float, longest: float, squared: bool) -> Extent:
+def survey(
+    x: Array, cumulative: Array, depth: float, longest: float, squared: bool
+) -> tuple[float, int, int]:
     """The extent of a sojourn, from H at the probes x. `cumulative` is made to count from x[0], and to rise.
 
     Nothing matters after x if the survival times x is below exp(−depth) typical durations, nor beyond
     `longest` of them. Nothing matters before x if H times x is that small. With `squared`, H² must be below
     exp(−depth) too, since two hazards that both vary share a lumped panel wrongly by that much.
+
+    Returns the typical duration, the last probe before which nothing matters (or 0), and the first after
+    which nothing does.
     """
     origin = cumulative[0]
     cumulative[0] = 0.0
@@ -103,7 +98,7 @@ def survey(x: Array, cumulative: Array, depth: float, longest: float, squared: b
         if k == last and hazard * x[k] <= floor * typical and not (squared and hazard**2 > floor):
             first = k
         last = k + 1
-    return Extent(typical, first, last)
+    return typical, first, last
 
 
 @kernel

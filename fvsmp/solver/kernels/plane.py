@@ -48,18 +48,15 @@ class Side(NamedTuple):
     """[BLOCK · node]: what has arrived in the current tile and has not been passed on."""
 
 
-class Covered(NamedTuple):
-    position: int
-    """Twice the number of finished tiles, plus 1 if the next is under way."""
-    work: int
-
-
 @kernel
-def cover(up: Side, down: Side, position: int, small: float, flow: Array, scratch: Array) -> Covered:
+def cover(up: Side, down: Side, position: int, small: float, flow: Array, scratch: Array) -> tuple[int, int]:
     """Solve tile after tile from a `position` on. On the first call, `news` holds the start.
 
     Within a tile, outages are followed one after another, until their share is `small`. `flow` is one
     block of working memory.
+
+    Returns the new position and the work done. A position is twice the number of finished tiles, plus 1 if
+    the next is under way.
     """
     rows, columns = up.inflow.shape[:2]
     work = 0
@@ -74,7 +71,7 @@ def cover(up: Side, down: Side, position: int, small: float, flow: Array, scratc
         work += repairs + 1
         if repairs == 0:
             position += 1
-    return Covered(position, work)
+    return position, work
 
 
 @inner

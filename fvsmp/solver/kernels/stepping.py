@@ -72,21 +72,16 @@ class CellPolicy(NamedTuple):
     factoring_work: int
 
 
-class Marched(NamedTuple):
-    next_cell: int
-    work: int
-    stuck: bool
-    """Whether the sweeps did not settle in that cell."""
-
-
 @kernel
 def march(
     network: PackedNetwork, points: PointEntries, inflows: Inflows, start: int, policy: CellPolicy,
     factors: Factors, cache: BlockCache, cell: Cell, slots: Indices, scratch: Array,
-) -> Marched:  # fmt: skip
+) -> tuple[int, int, bool]:  # fmt: skip
     """Step on from the cell `start`. On entry, `inflows` holds any further sources of the cells to come.
 
     `slots` is working memory, with room for each cell.
+
+    Returns the next cell, the work done, and whether it is stuck there because the sweeps did not settle.
     """
     mesh = inflows.mesh
     count, cells = len(network.rates), len(mesh) - 1
@@ -94,7 +89,7 @@ def march(
     prepared_width = factored_width = 0.0
     for n in range(start, cells):
         if work > _SLICE:
-            return Marched(n, work, False)
+            return n, work, False
         width = mesh[n + 1] - mesh[n]
         if width != prepared_width:
             work += _prepare(network, width, cell, scratch)
@@ -112,9 +107,9 @@ def march(
             sweeps = sweep(network.first_exit, network.links, policy.modes, cell, policy.most_sweeps)
             work += (sweeps or policy.most_sweeps) * (3 * count + len(network.links.targets))
             if not sweeps:
-                return Marched(n, work, True)
+                return n, work, True
         _record(network, inflows, n, cell)
-    return Marched(cells, work, False)
+    return cells, work, False
 
 
 @inlined
