@@ -228,6 +228,16 @@ def test_minimal_repair_has_no_limiting_ages():
     assert (estimate.value, "never restarts" in estimate.note) == (None, True)
 
 
+def test_a_steep_onset_stays_within_its_error(agrees):
+    life, times = stats.lognorm(0.331, scale=1.84), np.linspace(0.03, 2.1, 200)
+    agrees(
+        unit(fv.lognormal(median=1.84, sigma=0.331)),
+        "failure_rate",
+        life.pdf(times) / life.sf(times),
+        t=times,
+    )
+
+
 def test_just_after_a_singular_kink(agrees):
     late = fv.shifted(fv.gamma(0.587, rate=0.402), 2)
     agrees(

@@ -148,7 +148,8 @@ class _Tabulation:
         group.close(table, negligible)
 
         flows = np.abs(table.masses()[: len(group.outlets), 1:-1]).sum(axis=0)
-        lumped = lumping(edges, flows * solved.lumped, self._precision)
+        early_flow = np.abs(solved.values[k, : len(group.outlets), 2, 0]).sum()  # just after the first panel
+        lumped = lumping(edges, flows * solved.lumped, early_flow, self._precision)
         dropped = np.abs(solved.left[negligible, k]).sum()
         return group.spell(
             self._entries[k],

@@ -149,17 +149,20 @@ def _densities(
         coef[1:, -2] *= (
             1 + left / lumps[-1]
         )  # a density that is infinite at its end has mass in the last digit
-    lumped = lumping(edges, lumps, precision)
+    lumped = lumping(edges, lumps, hazards.rates[:, 0, RIGHT].sum(), precision)
     return _ExitDensities(edges, coef, left, error + lumped.lost, lumped.displaced)
 
 
-def lumping(edges: Array, lumps: Array, precision: Precision) -> Lumping:
+def lumping(edges: Array, lumps: Array, early_flow: float, precision: Precision) -> Lumping:
     """A panel that holds only its mean moves its mass, one of `lumps`, by at most its width.
 
-    For the first, displaced = mass × width. A later one is very narrow, so the share of its mass that can
-    fall on the wrong side of any time is taken as width / age: lost = Σ mass × width / age.
+    For the first, displaced = mass × width. A steep flow ends far above its mean, so the mass counts as at
+    least width × the `early_flow` at that panel's end. A later one is very narrow, so the share of its mass
+    that can fall on the wrong side of any time is taken as width / age: lost = Σ mass × width / age.
     """
     if not len(lumps):
         return Lumping(0.0, 0.0)
     lost = float(lumps[1:] @ (1 - edges[1:-1] / edges[2:])) if np.count_nonzero(lumps[1:]) else 0.0
-    return Lumping(lost if lost > precision.relative else 0.0, float(lumps[0] * (edges[1] - edges[0])))
+    width = float(edges[1] - edges[0])
+    mass = max(float(lumps[0]), min(float(early_flow) * width, 1.0)) if lumps[0] else 0.0
+    return Lumping(lost if lost > precision.relative else 0.0, mass * width)
