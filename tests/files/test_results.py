@@ -110,7 +110,7 @@ def test_a_file_reads_back_without_solving(path, monkeypatch):
         Measure("interval_reliability", t=2, s=[1, 3]),
     ]
     outcome = saved(path, measures=measures, title="Pump", parameters={"shape": 2}, tolerance=1e-7)
-    before = outcome.solution.history().density("repair", t=12.345)
+    before = outcome.solution.history().density(outcome.case.model.index("repair"), t=12.345)
     monkeypatch.setattr("fvsmp.solution.Solution.__init__", None)
     stored = load_result(path)
     assert (stored.title, stored.parameters, stored.down) == ("Pump", {"shape": 2}, ("repair",))
