@@ -35,8 +35,7 @@ _REGIME_SHARPENING = 10
 REGIME_FLOORS = (1e-30, 1e-90, SMALLEST)
 """Cost: the long-run law holds the ages whose survival is above the first of these that is deep enough."""
 _ROUGH_DEPTH = 2 / 3
-_VERY_OLD, _ROUGHLY_VERY_OLD = 1e40, 1e30
-"""Error: its rough partner has this share of that depth. They lump a heavy tail at these many durations."""
+"""Error: its rough partner has this share of that depth."""
 _ROUGH_TAIL, _HEAVY = 1e-12, 30
 """Error: a law of the age is lumped beyond this share of its mass, if it goes on so many times as far."""
 
@@ -147,4 +146,4 @@ def _long_run_laws(solver: Solver, floor: float) -> AgeLaws:
         LongRun(Network(solver.reduction, solver.start, Precision(precision, own)))
         for own in (floor, floor**_ROUGH_DEPTH)
     )
-    return AgeLaws(regime(fine, _VERY_OLD), regime(rough, _ROUGHLY_VERY_OLD) + losses(fine))
+    return AgeLaws(regime(fine, rough=False), regime(rough, rough=True) + losses(fine))

@@ -104,6 +104,17 @@ def test_the_long_run_of_a_heavy_tail():
     check(unit(stats.zipf(2.5)), "limiting_interval_reliability", (mean - 1) / (mean + 2), s=1)
 
 
+def test_the_life_of_a_steady_start_with_a_heavy_tail():
+    """It is (E[X²] + E[X]) / 2 over the mean cycle."""
+    mean, square = special.zeta([3.5, 2.5]) / special.zeta(4.5)
+    check(unit(stats.zipf(4.5), initial="steady"), "mttf", (square + mean) / 2 / (mean + 2))
+
+
+def test_an_infinite_life_from_a_steady_start_is_not_given_as_finite():
+    estimate = fv.solve(unit(stats.zipf(2.5), initial="steady")).quiet_estimate("mttf", {})
+    assert estimate.value == math.inf or not estimate.converged
+
+
 @pytest.mark.parametrize("p", SLOW)
 def test_a_discounted_total(p):
     rewards = {"uptime": fv.Reward({0: 1})}

@@ -108,6 +108,19 @@ def test_an_infinite_life_from_a_steady_start_is_not_given_as_finite(shape):
     assert estimate.value == math.inf or not estimate.converged
 
 
+@pytest.mark.parametrize("shape", [1.4, 1.5, 1.51, 1.6])
+def test_no_digit_of_an_infinite_life_is_claimed(shape):
+    """Near the shape 1.5, the rough table ends at the very age at which the fine one is lumped."""
+    estimate = fv.solve(unit(stats.lomax(shape), initial="steady")).quiet_estimate("mttf", {})
+    assert estimate.error >= estimate.value
+
+
+@pytest.mark.parametrize("brief", [0, 1e-20])
+def test_a_steady_start_with_lives_that_mostly_end_at_once(agrees, brief):
+    life = fv.mixture([fv.fixed(brief), fv.uniform(0, 2)], [0.7, 0.3])
+    agrees(unit(life, initial="steady"), "mttf", 0.3 * (4 / 3) / 2 / 1.3)
+
+
 def test_the_oldest_of_a_steady_start_count_in_its_life(agrees):
     """It is E[X²] / 2 over the mean cycle."""
     agrees(unit(stats.lomax(2.5), initial="steady"), "mttf", 0.8)

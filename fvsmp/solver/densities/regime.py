@@ -1,7 +1,8 @@
 """The long-run time average of the law of (state, age).
 
 A node that is entered at the long-run rate λ holds the density λ O_j(x) in its state j, at the age x. Of a
-tail that outlasts its table, all beyond some age is put at that age.
+tail that outlasts its table, all beyond some age is put at that age. A rough law stops at a younger age
+even if its own table has an end, since that end may lie as far out as the fine law's oldest age.
 """
 
 from collections.abc import Iterator
@@ -13,13 +14,15 @@ from fvsmp.model.graph import Ages, fresh
 from fvsmp.piecewise import ONSET, Table
 from fvsmp.solver.densities.streams import pooled
 from fvsmp.solver.schemes.long_run import UNSETTLED, LongRun
+from fvsmp.solver.spells.spell import Spell
 
+_VERY_OLD, _ROUGHLY_VERY_OLD = 1e40, 1e30
+"""Error: the fine and the rough law lump a heavy tail at these many typical durations."""
 _EVER_MOVING = "the age never restarts while the state goes on changing, so the ages have no long-run law"
 
 
-def regime(long_run: LongRun, very_old: float) -> tuple[Ages, ...]:
-    """A tail is put at `very_old` typical durations."""
-    return pooled(part for node in _used(long_run) for part in _ages(long_run, node, very_old))
+def regime(long_run: LongRun, *, rough: bool) -> tuple[Ages, ...]:
+    return pooled(part for node in _used(long_run) for part in _ages(long_run, node, rough))
 
 
 def losses(long_run: LongRun) -> tuple[Ages, ...]:
@@ -34,14 +37,21 @@ def _used(long_run: LongRun) -> list[int]:
     return np.flatnonzero(long_run.usage.rows[long_run.survival_rows]).tolist()
 
 
-def _ages(long_run: LongRun, node: int, very_old: float) -> Iterator[Ages]:
+def _oldest(spell: Spell, rough: bool) -> float:
+    very_old = (_ROUGHLY_VERY_OLD if rough else _VERY_OLD) * spell.typical
+    if spell.tail:
+        return min(very_old, spell.tail.start / 2)
+    return min(very_old, spell.table.last_start) if rough else spell.table.last_start
+
+
+def _ages(long_run: LongRun, node: int, rough: bool) -> Iterator[Ages]:
     network = long_run.network
     spell = network.spells[node]
     table = spell.table.rows(spell.occupancy_rows)
     rows = slice(network.row_starts[node], network.row_starts[node + 1])
     usage = long_run.usage.rows[rows]
     shares = usage[spell.occupancy_rows]
-    oldest = min(very_old * spell.typical, spell.tail.start / 2) if spell.tail else table.last_start
+    oldest = _oldest(spell, rough)
     duration = long_run.mean_durations[node]
     if np.isinf(long_run.usage.unsettled[rows]).any():
         raise Undefined(UNSETTLED)
@@ -66,5 +76,5 @@ def _ages(long_run: LongRun, node: int, very_old: float) -> Iterator[Ages]:
         else:
             continue
         yield part
-        if spell.tail and share - part.mass > network.precision.relative * share:
+        if oldest < table.last_start and share - part.mass > network.precision.relative * share:
             yield Ages(state, edges[-1:], np.array([share - part.mass]))

@@ -141,7 +141,7 @@ class EveryStep:
     def __init__(self, listing: Listing, values: Array, final: Array) -> None:
         self._singles = values[:, : listing.singles]
         self._starts = listing.starts
-        self._widths = listing.widths
+        self._widths = np.array(listing.widths)
         self._series = listing.series(values)
         self._final = final
 
@@ -156,6 +156,24 @@ class EveryStep:
             values[:, inside] = (legendre.legvander(z, ORDER - 1) @ self._series[:, :, block]).T
         values[:, firsts[-1] :] = self._final[:, None]
         return values
+
+    def summed(self, steps: Array, weights: Array) -> Array:
+        """Σ_k w(k) row(k) for each row, over steps in rising order.
+
+        It is `self(steps) @ weights` in one pass over all blocks, of which a heavy tail has hundreds.
+        """
+        first, end = steps.searchsorted(self._starts[[0, -1]])
+        of_singles = self._singles[:, steps[:first].astype(int)] @ weights[:first]
+        of_final = self._final * weights[end:].sum()
+
+        inside = steps[first:end]
+        block_of = self._starts.searchsorted(inside, side="right") - 1
+        z = 2 * (inside - self._starts[block_of]) / self._widths[block_of] - 1
+        terms = legendre.legvander(z, ORDER - 1).T * weights[first:end]
+        runs = np.flatnonzero(np.diff(block_of, prepend=-1))
+        moments = np.add.reduceat(terms, runs, axis=1)
+        of_blocks = np.einsum("nrb,nb->r", self._series[:, :, block_of[runs]], moments)
+        return np.asarray(of_singles + of_blocks + of_final)
 
     def table(self) -> Table:
         """One whose value at each whole age is that of the step."""

@@ -137,7 +137,7 @@ def _sums(at: EveryStep, ages: Array, weights: Array, steps: Array) -> Array:
     up_to = weights.cumsum()
     for step in steps.tolist():
         first = max(int(ages.searchsorted(_SAME_STEP * step)) - 1, 0)
-        columns.append(at(step + ages[first:]) @ np.append(up_to[first], weights[first + 1 :]))
+        columns.append(at.summed(step + ages[first:], np.append(up_to[first], weights[first + 1 :])))
     return np.array(columns).T
 
 
