@@ -36,7 +36,9 @@ def curve(ring: Ring, factor: float = 1.0, **options: Any) -> Any:
 
 @cache
 def exact(ring: Ring) -> Any:
-    return curve(ring, tolerance=1e-12)
+    """Round-off can just exceed this tolerance, far below the errors that are measured against it."""
+    with warnings.catch_warnings(action="ignore", category=fv.AccuracyWarning):
+        return curve(ring, tolerance=1e-12)
 
 
 def error(ring: Ring, values: Any) -> float:
