@@ -1,8 +1,7 @@
 """The long-run time average of the law of (state, age).
 
 A node that is entered at the long-run rate λ holds the density λ O_j(x) in its state j, at the age x. Of a
-tail that outlasts its table, all beyond some age is put at that age. A rough law stops at a younger age
-even if its own table has an end, since that end may lie as far out as the fine law's oldest age.
+tail that outlasts its table, all beyond some age is put at that age.
 """
 
 from collections.abc import Iterator
@@ -38,6 +37,11 @@ def _used(long_run: LongRun) -> list[int]:
 
 
 def _oldest(spell: Spell, rough: bool) -> float:
+    """The age at which the law stops.
+
+    The rough law is cut short even if its table has no tail. That table can end as far out as the fine law
+    does, and the two would then agree however much lies beyond them.
+    """
     very_old = (_ROUGHLY_VERY_OLD if rough else _VERY_OLD) * spell.typical
     if spell.tail:
         return min(very_old, spell.tail.start / 2)

@@ -88,4 +88,4 @@ class JumpChain:
 
     def _by_node(self, x: Array) -> Array:
         """A sum that has overflowed is infinite."""
-        return np.fmin(x[self._columns], np.inf)  # which turns NaN into infinity
+        return np.nan_to_num(x[self._columns], nan=np.inf, posinf=np.inf)

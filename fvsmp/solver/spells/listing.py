@@ -17,7 +17,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from fvsmp.doubles import FAR
-from fvsmp.piecewise import MONOMIALS, ORDER, Array, Table
+from fvsmp.piecewise import MONOMIALS, ORDER, Array, Indices, Table
 
 SHORTEST_BLOCK = 256.0
 """Range: on a shorter block, two nodes would fall on one step."""
@@ -152,15 +152,15 @@ class EveryStep:
         values[:, : firsts[0]] = self._singles[:, steps[: firsts[0]].astype(int)]
         for block in np.flatnonzero(np.diff(firsts)).tolist():
             inside = slice(firsts[block], firsts[block + 1])
-            z = 2 * (steps[inside] - self._starts[block]) / self._widths[block] - 1
-            values[:, inside] = (legendre.legvander(z, ORDER - 1) @ self._series[:, :, block]).T
+            values[:, inside] = (self._polynomials(steps[inside], block) @ self._series[:, :, block]).T
         values[:, firsts[-1] :] = self._final[:, None]
         return values
 
     def summed(self, steps: Array, weights: Array) -> Array:
         """Σ_k w(k) row(k) for each row, over steps in rising order.
 
-        It is `self(steps) @ weights` in one pass over all blocks, of which a heavy tail has hundreds.
+        It is `self(steps) @ weights` without the loop over the blocks, of which a heavy tail has hundreds.
+        A block whose row has the series Σ_n c_n P_n adds Σ_n c_n m_n, with the moments m_n = Σ_k w(k) P_n(k).
         """
         first, end = steps.searchsorted(self._starts[[0, -1]])
         of_singles = self._singles[:, steps[:first].astype(int)] @ weights[:first]
@@ -168,12 +168,17 @@ class EveryStep:
 
         inside = steps[first:end]
         block_of = self._starts.searchsorted(inside, side="right") - 1
-        z = 2 * (inside - self._starts[block_of]) / self._widths[block_of] - 1
-        terms = legendre.legvander(z, ORDER - 1).T * weights[first:end]
-        runs = np.flatnonzero(np.diff(block_of, prepend=-1))
-        moments = np.add.reduceat(terms, runs, axis=1)
-        of_blocks = np.einsum("nrb,nb->r", self._series[:, :, block_of[runs]], moments)
+        first_in_block = np.flatnonzero(np.diff(block_of, prepend=-1))
+        weighted = self._polynomials(inside, block_of).T * weights[first:end]
+        moments = np.add.reduceat(weighted, first_in_block, axis=1)  # [n, block]
+        series = self._series[:, :, block_of[first_in_block]]  # [n, row, block]
+        of_blocks = np.einsum("nrb,nb->r", series, moments)
         return np.asarray(of_singles + of_blocks + of_final)
+
+    def _polynomials(self, steps: Array, block: int | Indices) -> Array:
+        """P_n [step, n], with each step's block mapped to [−1, 1]."""
+        z = 2 * (steps - self._starts[block]) / self._widths[block] - 1
+        return legendre.legvander(z, ORDER - 1)
 
     def table(self) -> Table:
         """One whose value at each whole age is that of the step."""

@@ -69,11 +69,10 @@ def _is_whole(near: _Survey, risks: Risks, entry_age: float, room: float, depth:
         return True
     far = np.minimum(typical * _FAR_PROBES, room)
     try:
-        far_hazards = risks.cumulative(entry_age + np.append(0, far))
+        at_entry, *later = risks.cumulative(entry_age + np.append(0, far))
     except InputError:  # a formula need not make sense at ages that are never reached
         return True
-    since_entry = far_hazards[1:] - far_hazards[0]
-    return not (since_entry < depth + np.log(far / typical)).any()
+    return not (later - at_entry < depth + np.log(far / typical)).any()
 
 
 def plan(risks: Risks, entry_age: float, precision: Precision) -> Plan:
