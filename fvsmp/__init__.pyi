@@ -48,6 +48,7 @@ from .solution import Solution as Solution
 from .solution import solve as solve
 from .solver.densities.history import Density as Density
 from .solver.densities.history import History as History
+from .solver.densities.snapshots import JointDensity as JointDensity
 from .solver.embedded import EmbeddedChain as EmbeddedChain
 from .studies.batch import Run as Run
 from .studies.batch import run_batch as run_batch

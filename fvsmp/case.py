@@ -30,6 +30,7 @@ class _SolveOptions(TypedDict, total=False):
     scheme: str
     steps: int | None
     degree: int | None
+    order: int | None
 
 
 @dataclass(frozen=True, init=False)

@@ -13,11 +13,15 @@ SWEEP_POINTS = 1_000_000
 SWEEP_VALUES = 1_000_000_000
 """Points times the values asked at each."""
 DEGREE = 7
+ORDER = 128
+"""Unknowns along the age of one clock, where the user fixes them."""
 PHASES = 200
 """Phases of one phase-type law."""
 WEIBULL_SHAPE = 100_000
 SHARPEST = 1e-7
 """The least deviation of a gamma or lognormal law, over its mean."""
+SPEED = 1e12
+"""How much faster or slower than time a clock may age, unless it is paused."""
 FINEST_TOLERANCE = 1e-13
 SHORTEST_TIME = 1e-100
 LONGEST_TIME = 1e100

@@ -12,10 +12,12 @@ SCHEMES = ("moment", "upwind")
 class Settings:
     """The arguments of `solve`, checked. `steps` fixes the grid, and the tolerance otherwise picks it.
 
+    For a model with named clocks, it is `order` that does so: the unknowns along each clock's age.
+
     >>> import fvsmp as fv
     >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
     >>> fv.Case(unit, settings=fv.Settings(tolerance=1e-9), horizon=10).settings
-    Settings(horizon=10.0, tolerance=1e-09, scheme='moment', steps=None, degree=None)
+    Settings(horizon=10.0, tolerance=1e-09, scheme='moment', steps=None, degree=None, order=None)
     """
 
     horizon: float | None = None
@@ -23,6 +25,7 @@ class Settings:
     scheme: str = "moment"
     steps: int | None = None
     degree: int | None = None
+    order: int | None = None
 
     def __post_init__(self) -> None:
         if self.scheme not in SCHEMES:
@@ -53,6 +56,10 @@ class Settings:
                 raise InputError("the upwind scheme has degree 0; leave degree out")
             if self.steps is None:
                 raise InputError("degree belongs to a fixed grid; give steps too, or leave degree out")
+        if self.order is not None:
+            vars(self)["order"] = whole("order", self.order, low=2, high=limits.ORDER)
+            if self.fixes_grid(discrete=False):
+                raise InputError("order belongs to named clocks, and steps to one age; give one of them")
 
     def fixes_grid(self, discrete: bool) -> bool:
         """Whether the grid is given, and not picked by the tolerance. Discrete time has no grid to give."""

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Generic
+from typing import Any, Generic, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,12 +23,15 @@ from fvsmp.model.transition import State
 from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
 from fvsmp.solver.densities.history import Density, History
+from fvsmp.solver.densities.snapshots import JointDensity, Snapshots
 from fvsmp.solver.embedded import EmbeddedChain
 
 _PROBES = 17
 """The densities are checked at this many times, and hold between them."""
 _MISPLACED = 10
 """Densities warn if they may misplace more than this many tolerances."""
+_MISPLACED_BY_CLOCKS = 1e-3
+"""Those over named clocks must also misplace more than this."""
 _REMEMBERED = 8
 """The analyses that are kept for measures with overrides."""
 
@@ -41,19 +44,20 @@ def solve(
     scheme: str = "moment",
     steps: int | None = None,
     degree: int | None = None,
+    order: int | None = None,
 ) -> "Solution[SubjectT]":
     """The solution of a model. The work is done when a value is asked for, so ask for many times at once.
 
     The solver picks its own grid for the relative `tolerance`. With `steps`, the `horizon` is split into
-    that many equal cells of this `degree` instead. "upwind" is the first-order `scheme`. A state that
-    looks misspelt gives a `UserWarning`.
+    that many equal cells of this `degree` instead. "upwind" is the first-order `scheme`. With named clocks,
+    `order` fixes the unknowns along each age. A state that looks misspelt gives a `UserWarning`.
 
     >>> import fvsmp as fv
     >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
     >>> fv.solve(unit).availability([0, 0.1, 10]).round(6)
     array([1.      , 0.936788, 0.9     ])
     """
-    solution = Solution(model, Settings(horizon, tolerance, scheme, steps, degree))
+    solution = Solution(model, Settings(horizon, tolerance, scheme, steps, degree, order))
     for slip in likely_slips(model):
         warnings.warn(slip, stacklevel=2)
     return solution
@@ -189,8 +193,28 @@ class Solution(MeasureMethods, Generic[SubjectT]):
     def _history(self) -> History:
         return self._analysis.history(self.times(_PROBES))
 
-    def density(self, state: State, t: float) -> Density:
+    def snapshots(self, times: ArrayLike) -> Snapshots:
+        """For a model with named clocks: the densities over each of them, and over any two, at these times.
+
+        >>> import fvsmp as fv
+        >>> unit = fv.Model([fv.Transition("up", "up", fv.weibull(2, 10), clock="wear")], "up", [])
+        >>> round(fv.solve(unit).snapshots([5, 50]).density(0, 50, "wear").mean_age, 2)
+        5.64
+        """
+        return self._placed(self._analysis.snapshots(np.unique(read_times("times", times, self.model))))
+
+    def _placed(self, snapshots: Snapshots) -> Snapshots:
+        _warn_of_misplaced(snapshots.error, max(_MISPLACED * self.settings.tolerance, _MISPLACED_BY_CLOCKS))
+        return snapshots
+
+    @overload
+    def density(self, state: State, t: float, clock: str | None = None) -> Density: ...
+    @overload
+    def density(self, state: State, t: float, clock: tuple[str, str] | list[str]) -> JointDensity: ...
+    def density(self, state: State, t: float, clock: Any = None) -> Density | JointDensity:
         """A state's probability at the time t by age: cell averages and point masses.
+
+        With named clocks, it is by the age of one `clock`, or of two.
 
         >>> import fvsmp as fv
         >>> unit = fv.solve(fv.markov_chain([[-1, 1], [4, -4]], initial=0, down=[1]))
@@ -199,13 +223,13 @@ class Solution(MeasureMethods, Generic[SubjectT]):
         """
         index = self.model.index(state)
         t = read_time("t", t, self.model)
+        if self.model.clocks or clock is not None:
+            return self._placed(self._analysis.snapshots(np.array([t]), index)).density(index, t, clock)
         history = self._analysis.history(np.array([t, max(t, self.horizon)]), index)
         return self._checked(history).density(index, t)
 
     def _checked(self, history: History) -> History:
-        if history.error > _MISPLACED * self.settings.tolerance:
-            share = f"a probability of {history.error:.1e}" if history.error < 1 else "all the probability"
-            warnings.warn(f"densities: {share} may be misplaced", AccuracyWarning, stacklevel=3)
+        _warn_of_misplaced(history.error, _MISPLACED * self.settings.tolerance)
         return history
 
     def state_law(self, t: float) -> StateLaw:
@@ -248,3 +272,9 @@ class Solution(MeasureMethods, Generic[SubjectT]):
             estimate = self.quiet_estimate(name, {})
             rows.append((name, estimate.note if estimate.value is None else f"{estimate.value:.7g}"))
         return html_table(("", ""), rows, "Solution")
+
+
+def _warn_of_misplaced(error: float, allowed: float) -> None:
+    if error > allowed:
+        share = f"a probability of {error:.1e}" if error < 1 else "all the probability"
+        warnings.warn(f"densities: {share} may be misplaced", AccuracyWarning, stacklevel=4)

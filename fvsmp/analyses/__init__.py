@@ -15,4 +15,10 @@ def analyse(subject: Subject, settings: Settings) -> Analysis:
     raise NotImplementedError(f"no analysis is registered for {type(subject).__name__}")
 
 
-analyse.register(Model, OneAgeAnalysis)
+@analyse.register
+def _of_model(model: Model, settings: Settings) -> Analysis:
+    if not model.clocks:
+        return OneAgeAnalysis(model, settings)
+    from fvsmp.analyses.clocks import ClockAnalysis  # which a model with one age need not wait for
+
+    return ClockAnalysis(model, settings)

@@ -17,6 +17,7 @@ from fvsmp.model.subject import Subject
 from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
 from fvsmp.solver.densities.history import History
+from fvsmp.solver.densities.snapshots import Snapshots
 from fvsmp.solver.embedded import EmbeddedChain
 
 
@@ -41,6 +42,10 @@ class Analysis(ABC):
     def history(self, times: Array, state: int | None = None) -> History:
         """The densities up to the last of these times. This `state` keeps its digits at the first."""
         raise InputError("this has no densities of its own; its parts have them")
+
+    def snapshots(self, times: Array, state: int | None = None) -> Snapshots:
+        """The densities over named clocks at these times. Those of this `state` keep their digits."""
+        raise InputError("this has no named clocks")
 
     def state_law(self, t: float) -> StateLaw:
         raise InputError("state_law needs a Model")

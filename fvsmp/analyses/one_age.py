@@ -47,10 +47,15 @@ class _Refined(NamedTuple):
 
 
 class OneAgeAnalysis(Analysis):
+    """A model with named clocks comes with the `graph` of one age that they amount to."""
+
     subject: Model
 
-    def __init__(self, model: Model, settings: Settings) -> None:
+    def __init__(self, model: Model, settings: Settings, graph: Graph | None = None) -> None:
         super().__init__(model, settings)
+        if settings.order is not None:
+            raise InputError("order belongs to named clocks, and this model has none; steps fixes its grid")
+        self._graph = graph
         self.fixed_grid = settings.fixes_grid(model.time == "discrete")
         self._problems: dict[tuple[int, bool, float], list[Problem]] = {}
 
@@ -66,7 +71,7 @@ class OneAgeAnalysis(Analysis):
     def _posed(self, level: int, on_grid: bool, floor: float) -> list[Problem]:
         """`floor` is that of a steady start."""
         model, settings = self.subject, self.settings
-        graph, rough_start = model.graph(level), _rough_start(model)
+        graph, rough_start = self._graph or model.graph(level), _rough_start(model)
         if self.fixed_grid and not on_grid:
             settings = Settings(settings.horizon, settings.tolerance)
         shortened = None if rough_start else shortened_start(graph.start or ())

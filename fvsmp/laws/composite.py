@@ -14,6 +14,9 @@ from fvsmp.laws.foreign import as_law
 from fvsmp.laws.parametric import duration
 from fvsmp.piecewise import Array
 
+_SOON = 1e-6
+"""Within this share of its age, a hazard is as good as a straight line."""
+
 
 @dataclass(frozen=True, repr=False)
 class Mixture(Law):
@@ -152,6 +155,60 @@ class Affine(Law):
     def __repr__(self) -> str:
         name, by = ("shifted", self.shift) if self.shift else ("scaled", self.factor)
         return f"{name}({self.law!r}, by={repr(by).removesuffix('.0')})"
+
+
+@dataclass(frozen=True, repr=False)
+class Residual(Law):
+    """The law of X − age, given that X > age."""
+
+    law: Law
+    age: float
+
+    @cached_property
+    def _marks(self) -> Array:
+        """The ages of `law` at which something jumps, from `age` on."""
+        marks = np.array([*self.law.breaks, *self.law.atoms(math.inf)[0], min(self.law.end, 1e200)])
+        return np.append(self.age, np.unique(marks[marks > self.age]))
+
+    def hazards(self, age: Array) -> tuple[Array, Array]:
+        # Round-off must not carry an age across a point mass or a break.
+        marks = np.append(self._marks, np.inf)
+        piece = (self._marks - self.age).searchsorted(age, "right") - 1
+        inner = np.clip(self.age + age, marks[piece], np.nextafter(marks[piece + 1], 0))
+        cumulative, hazard = self.law.hazards(inner)
+        gained = cumulative - self.law.cumulative_hazard(self.age)
+        # So soon that the difference has lost its digits, the midpoint rule has them.
+        soon = (age < _SOON * self.age) & (piece == 0)
+        gained[soon] = age[soon] * self.law.hazards(self.age + age[soon] / 2)[1]
+        return np.maximum(gained, 0), hazard
+
+    def atoms(self, until: float) -> tuple[Array, Array]:
+        ages, chances = self.law.atoms(math.inf)
+        later = (ages > self.age) & (ages - self.age <= until)
+        return ages[later] - self.age, chances[later]
+
+    @cached_property
+    def typical(self) -> float:
+        """The first of some doubling ages by which the cumulative hazard is 1/2, or has all but stopped."""
+        ages = self.law.typical * 2.0 ** np.arange(-60, 61)
+        gained = self.cumulative_hazard(ages)
+        return float(min(ages[np.argmax(gained >= min(gained[-1], 1) / 2)], self.end))
+
+    @property
+    def end(self) -> float:
+        return self.law.end - self.age
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return tuple(age - self.age for age in self.law.breaks if age > self.age)
+
+    @property
+    def constant_rate(self) -> float | None:
+        return self.law.constant_rate
+
+    @property
+    def has_density(self) -> bool:
+        return self.law.has_density
 
 
 def mixture(laws: Iterable[Any], weights: Iterable[float]) -> Law:

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fvsmp.errors import InputError
+from fvsmp.errors import InputError, located
 from fvsmp.model.classes import closed_classes, reachable
 from fvsmp.model.graph import Ages, Clock, Graph, Rates, oldest
 
 AMBIGUOUS_REGIME = 'initial: the model can end in several ways, so "steady" is ambiguous; name a start'
+_OLDEST_HAZARD = 1e5
+"""What a cumulative hazard gains after this much keeps too few digits."""
 
 
 def check(graph: Graph) -> None:
@@ -25,6 +27,10 @@ def check(graph: Graph) -> None:
         _check_instant_loops(graph, timed)
     for part in graph.start or ():
         _check_start(graph, part)
+    for name, age in graph.named.items():
+        if age:
+            with located(f'clock_ages: "{name}"'):
+                _check_clock_age(graph, name, age)
     if timed:
         _check_kept_ages(graph)
 
@@ -50,7 +56,8 @@ def _arrow(graph: Graph, state: int, clock: Clock) -> str:
 
 
 def _check_ties(graph: Graph, state: int) -> None:
-    clocks = graph.clocks[state]
+    """Named clocks may be of any age. When two of them tie, the one that is listed first fires first."""
+    clocks = [clock for clock in graph.clocks[state] if clock.name is None]
     if len(clocks) < 2 or clocks[0].probability is not None:
         return
     last = oldest(clocks) * (1 + 1e-14)
@@ -67,11 +74,12 @@ def _check_ties(graph: Graph, state: int) -> None:
 
 
 def _check_instant_loops(graph: Graph, timed: Sequence[int]) -> None:
-    instant = [state for state in timed if oldest(graph.clocks[state]) == 0]
+    running = {state: [clock for clock in graph.clocks[state] if clock.speed] for state in timed}
+    instant = [state for state in timed if oldest(running[state]) == 0]
     position = {state: k for k, state in enumerate(instant)}
     successors: list[list[int]] = [[] for _ in range(len(instant) + 1)]
     for state in instant:
-        for clock in graph.clocks[state]:
+        for clock in running[state]:
             if clock.law.cdf(0.0) > 0:
                 shares = clock.shares(np.zeros(1))[:, 0] if callable(clock.shares) else clock.shares
                 reached = [target for target, share in zip(clock.targets, shares, strict=True) if share]
@@ -99,6 +107,24 @@ def _check_start(graph: Graph, part: Ages) -> None:
         raise InputError(
             f'initial_age: the start in "{name}" reaches the age {age:g}, which is older than its laws '
             f"allow: that state is always left by age {last:g}"
+        )
+
+
+def _check_clock_age(graph: Graph, name: str, age: float) -> None:
+    if graph.start is None:
+        raise InputError('a "steady" start brings its own ages; leave clock_ages out')
+    laws = [clock.law for part in graph.start for clock in graph.clocks[part.state] if clock.name == name]
+    if not laws:
+        starts = ", ".join(f'"{graph.names[part.state]}"' for part in graph.start[:3])
+        raise InputError(f"no transition out of {starts} has this clock, so it has no age at the start")
+    if age >= laws[0].end:
+        raise InputError(
+            f"the age {age:g} is older than its law allows: {laws[0]!r:.80} always fires by {laws[0].end:g}"
+        )
+    if not laws[0].cumulative_hazard(age) < _OLDEST_HAZARD:
+        raise InputError(
+            f"the age {age:g} is older than its law allows: {laws[0]!r:.80} lasts that long with a "
+            f"probability below exp(-{_OLDEST_HAZARD:g})"
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from fvsmp.errors import InputError, located, number, numbers
 from fvsmp.laws.foreign import as_law
 from fvsmp.laws.hazard import of_age
-from fvsmp.model import checks, smoothness
+from fvsmp.model import checks, named_clocks, smoothness
 from fvsmp.model.graph import Clock, Graph
 from fvsmp.model.interpolation import Nodes
 from fvsmp.model.model import Model, check_time, copied
@@ -99,7 +99,9 @@ class Continuum(Model):
         vars(self).update(up=up, initial=initial, initial_age=copied(initial_age))
         checks.check(self.graph())
 
-    def replace(self, *, initial: Any = None, initial_age: Any = None, down: Any = None) -> Self:
+    def replace(
+        self, *, initial: Any = None, initial_age: Any = None, down: Any = None, clock_ages: Any = None
+    ) -> Self:
         """The same process with another start, or with `down` as a list of parts (low, high)."""
         up = self.up
         if down is not None:
@@ -108,6 +110,7 @@ class Continuum(Model):
                 if low > reached:
                     up.append((reached, low))
                 reached = max(reached, high)
+        named_clocks.ages(clock_ages, self.clocks)
         if initial_age is None:
             initial_age = self.initial_age if initial is None else 0.0
         other = copy.copy(self)

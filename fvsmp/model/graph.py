@@ -1,13 +1,14 @@
 """A model in the form that the solver and the simulator read: finitely many numbered states."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fvsmp.laws import Law
-from fvsmp.laws.composite import Mixture
+from fvsmp.laws.composite import Affine, Mixture, Residual
 from fvsmp.laws.parametric import Exponential
 from fvsmp.piecewise import Array, Indices, Mask, Table
 
@@ -15,7 +16,7 @@ from fvsmp.piecewise import Array, Indices, Mask, Table
 class Clock(NamedTuple):
     """One transition. `shares` are its branch probabilities, or a function age -> [target, *age.shape].
 
-    `breaks` are the ages at which that function is not smooth.
+    `breaks` are the ages at which that function is not smooth. Only a clock with a `name` has a `speed`.
     """
 
     law: Law
@@ -24,6 +25,8 @@ class Clock(NamedTuple):
     probability: float | None = None
     keep_age: bool = False
     breaks: tuple[float, ...] = ()
+    name: str | None = None
+    speed: float = 1.0
 
 
 class Rates(Sequence[Sequence[Clock]]):
@@ -74,6 +77,9 @@ class Graph(NamedTuple):
     A continuous family of states is split into many: `label[state]` is the index in the model's
     `states` that a state counts towards. `start` is None for the long-run regime, which is then the
     one reached from state 0.
+
+    `named` holds every named clock, with its age at the start. If there are any, then time is continuous,
+    no clock keeps the age, and `start` gives each state the age 0.
     """
 
     names: Sequence[str]
@@ -82,6 +88,7 @@ class Graph(NamedTuple):
     clocks: Sequence[Sequence[Clock]]
     start: tuple[Ages, ...] | None
     discrete: bool = False
+    named: Mapping[str, float] = {}
 
 
 def fresh(state: int, mass: float = 1.0) -> Ages:
@@ -94,6 +101,47 @@ def drawn_first(clocks: Sequence[Clock]) -> Mixture | None:
     if not clocks or clocks[0].probability is None:
         return None
     return Mixture(tuple(clock.law for clock in clocks), tuple(clock.probability or 0.0 for clock in clocks))
+
+
+def goes_on(fired: Clock, source: Sequence[Clock], target: Sequence[Clock]) -> set[str]:
+    """The named clocks that keep their age on a jump between two states with these clocks."""
+    before, after = ({clock.name for clock in own if clock.name} for own in (source, target))
+    return (before & after) - {fired.name}
+
+
+def paced(clock: Clock, speed: float) -> Clock:
+    """The clock that fires at the same times with a speed of 1 as this one does at a `speed` above 0."""
+    if speed == 1:
+        return clock._replace(speed=1.0)
+    shares = clock.shares
+    return clock._replace(
+        law=Affine(clock.law, 1 / speed, 0.0),
+        shares=_OfOtherAge(shares, factor=speed) if callable(shares) else shares,
+        breaks=tuple(age / speed for age in clock.breaks),
+        speed=1.0,
+    )
+
+
+def aged(clock: Clock, age: float) -> Clock:
+    """The clock that fires from 0 as this one does from an `age`."""
+    shares = clock.shares
+    return clock._replace(
+        law=Residual(clock.law, age),
+        shares=_OfOtherAge(shares, shift=age) if callable(shares) else shares,
+        breaks=tuple(own - age for own in clock.breaks if own > age),
+    )
+
+
+@dataclass(frozen=True)
+class _OfOtherAge:
+    """A function, taken at factor · age + shift."""
+
+    function: Callable[[Array], Array]
+    factor: float = 1.0
+    shift: float = 0.0
+
+    def __call__(self, age: Array) -> Array:
+        return self.function(self.factor * age + self.shift)
 
 
 def oldest(clocks: Sequence[Clock]) -> float:

@@ -1,17 +1,20 @@
 """A semi-Markov model with finitely many named states."""
 
 import copy
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NoReturn, Self
 
 import numpy as np
 
 from fvsmp import limits
 from fvsmp.errors import InputError, located, probabilities, unknown
+from fvsmp.laws import fixed
 from fvsmp.laws.hazard import HazardFunction, landmarks
-from fvsmp.model import checks, dependent
-from fvsmp.model.graph import Clock, Graph
+from fvsmp.model import checks, dependent, named_clocks
+from fvsmp.model.graph import Clock, Graph, paced
 from fvsmp.model.start import index_of, start_of
 from fvsmp.model.subject import Subject
 from fvsmp.model.transition import GivenPrevious, Reward, State, Transition, state_name
@@ -24,7 +27,8 @@ class Model(Subject):
 
     `initial` is a state, {state: probability}, "steady", or `solution.state_law(t)`. `initial_age`
     is a number, a law of the age, or {state: either}. Give `down` or `up`. `states` fixes the order
-    of the states, and may add some that no transition uses. A model does not change once made.
+    of the states, and may add some that no transition uses. With named clocks, `clock_ages` is
+    {clock: its age at the start}. A model does not change once made.
 
     >>> import fvsmp as fv
     >>> fv.Model([fv.Transition("new", "worn", fv.weibull(shape=2, mean=886))], initial="new", down=["worn"])
@@ -34,6 +38,7 @@ class Model(Subject):
     transitions: tuple[Transition, ...]
     initial: Any
     initial_age: Any
+    clock_ages: Mapping[str, float] = MappingProxyType({})
     exact: bool
     """Whether `graph` is the model itself, and not a quadrature of continuous states."""
     _index: dict[str, int]
@@ -50,12 +55,14 @@ class Model(Subject):
         time: str = "continuous",
         rewards: Mapping[str, Reward] | None = None,
         states: Iterable[Any] = (),
+        clock_ages: Mapping[str, float] | None = None,
     ) -> None:
         check_time(time)
         listed = tuple(transitions)
         index = number_states(listed, states)
         exact = not any(isinstance(transition.law, GivenPrevious) for transition in listed)
-        vars(self).update(transitions=listed)
+        names = named_clocks.names_in(listed, discrete=time == "discrete")
+        vars(self).update(transitions=listed, clocks=names, clock_ages=named_clocks.ages(clock_ages, names))
         clocks = _clocks(listed, index, discrete=time == "discrete")
         self._assemble(index, clocks, initial, initial_age, down, up, rewards, time, exact)
 
@@ -90,7 +97,13 @@ class Model(Subject):
             failed = self._named(down)
         mask = np.zeros(len(self.states), bool)
         mask[[self._index[state] for state in failed]] = True
-        graph = graph._replace(down=mask, start=start_of(initial, initial_age, self._index))
+        if self.clocks:
+            named_clocks.check_start(initial, initial_age)
+        graph = graph._replace(
+            down=mask,
+            start=start_of(initial, initial_age, self._index),
+            named={name: self.clock_ages.get(name, 0.0) for name in self.clocks},
+        )
         vars(self).update(initial=copied(initial), initial_age=copied(initial_age), down=failed, _graph=graph)
         checks.check(self.graph())
 
@@ -111,7 +124,14 @@ class Model(Subject):
         """The position of a state in `states`."""
         return index_of(state, self._index)
 
-    def replace(self, *, initial: Any = None, initial_age: Any = None, down: Any = None) -> Self:
+    def replace(
+        self,
+        *,
+        initial: Any = None,
+        initial_age: Any = None,
+        down: Any = None,
+        clock_ages: Mapping[str, float] | None = None,
+    ) -> Self:
         """The same model with another start or other down states. A new `initial` starts at age 0.
 
         >>> import fvsmp as fv
@@ -122,6 +142,8 @@ class Model(Subject):
         if initial_age is None:
             initial_age = self.initial_age if initial is None else 0.0
         other = copy.copy(self)
+        if initial is not None or clock_ages is not None:
+            vars(other).update(clock_ages=named_clocks.ages(clock_ages, self.clocks))
         initial = self.initial if initial is None else initial
         other._place(self._graph, initial, initial_age, self.down if down is None else down)
         return other
@@ -145,6 +167,7 @@ class Model(Subject):
             set(self.down),
             self.initial,
             self.initial_age,
+            dict(self.clock_ages),
             self.time,
             self.rewards,
         )
@@ -181,6 +204,10 @@ class Model(Subject):
                 transition.probability is not None
             )
             remarks += ["keeps the age"] * transition.keep_age
+            remarks += [f'clock "{transition.clock}"'] * (transition.clock is not None)
+            remarks += [f"at speed {transition.speed:g}" if transition.speed else "paused"] * (
+                transition.speed != 1
+            )
             return [
                 number,
                 source,
@@ -244,6 +271,12 @@ def _clocks(
                 *(pair for pair in zip(targets, shares, strict=True) if pair[1]), strict=True
             )
         clock = Clock(law, targets, shares, transition.probability, transition.keep_age, breaks)
+        if transition.clock is not None:
+            clock = clock._replace(name=transition.clock, speed=transition.speed)
+        elif transition.speed != 1:
+            clock = (
+                paced(clock, transition.speed) if transition.speed else clock._replace(law=fixed(math.inf))
+            )
         clocks[index[transition.source]].append(clock)
     return [_exits(name, own, discrete) for name, own in zip(index, clocks, strict=True)]
 

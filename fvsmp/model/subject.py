@@ -23,6 +23,8 @@ class Subject(ABC):
     down: tuple[str, ...]
     time: str
     rewards: Mapping[str, Reward]
+    clocks: tuple[str, ...] = ()
+    """The names of its clocks. If there are any, its densities are over their ages."""
 
     @property
     def parts(self) -> Mapping[str, "Subject"]:

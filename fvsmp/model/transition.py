@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fvsmp import limits
 from fvsmp.errors import ROUND_OFF, InputError, number, probabilities
 from fvsmp.laws import Law, exponential
 from fvsmp.laws.foreign import as_law
@@ -45,13 +46,21 @@ def given_previous(function: Callable[[float], Any]) -> GivenPrevious:
     return GivenPrevious(function)
 
 
-def state_name(name: Any) -> str:
-    """States are text; a whole number stands for its digits."""
+def _name(kind: str, name: Any) -> str:
+    """Names are text; a whole number stands for its digits."""
     if isinstance(name, (int, np.integer)) and not isinstance(name, bool):
         return str(name)
     if not isinstance(name, str) or not name or "\0" in name:
-        raise InputError(f"a state's name must be text, not empty, got {name!r:.60}")
+        raise InputError(f"a {kind}'s name must be text, not empty, got {name!r:.60}")
     return name
+
+
+def state_name(name: Any) -> str:
+    return _name("state", name)
+
+
+def clock_name(name: Any) -> str:
+    return _name("clock", name)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -61,6 +70,9 @@ class Transition:
     `target` is a state, or {state: probability}. A rate and these probabilities may be functions of
     the age. With `probability`, the transition is drawn first and its time second; without it, the
     transitions of a state race. With `keep_age`, the target's laws go on from the source's age.
+
+    A transition with a `clock` goes on from its age when another one fires, if the next state has a
+    transition of the same name. `speed` is how fast it ages in this state: 0 pauses it.
 
     >>> import fvsmp as fv
     >>> fv.Transition("working", {"repair": 0.9, "scrap": 0.1}, rate=0.01)
@@ -73,6 +85,8 @@ class Transition:
     law: Law | GivenPrevious
     probability: float | None
     keep_age: bool
+    clock: str | None
+    speed: float
 
     def __init__(
         self,
@@ -84,6 +98,8 @@ class Transition:
         rate: float | Callable[..., Any] | None = None,
         probability: float | None = None,
         keep_age: bool = False,
+        clock: str | None = None,
+        speed: float = 1.0,
     ) -> None:
         try:
             if not isinstance(keep_age, (bool, np.bool_)):
@@ -98,6 +114,8 @@ class Transition:
                 if probability is None
                 else number("probability", probability, low=0, high=1),
                 keep_age=bool(keep_age),
+                clock=None if clock is None else clock_name(clock),
+                speed=_speed(speed),
             )
         except InputError as problem:
             shown = ", ".join(map(str, target)) if isinstance(target, Mapping) else target
@@ -131,7 +149,14 @@ class Transition:
         timing = f"rate={self.law!r}" if isinstance(self.law, HazardFunction) else repr(self.law)
         drawn = "" if self.probability is None else f", probability={self.probability}"
         kept = ", keep_age=True" * self.keep_age
-        return f"Transition({self.source!r}, {self.target!r}, {timing}{drawn}{kept})"
+        named = "" if self.clock is None else f", clock={self.clock!r}"
+        paced = "" if self.speed == 1 else f", speed={self.speed:g}"
+        return f"Transition({self.source!r}, {self.target!r}, {timing}{drawn}{kept}{named}{paced})"
+
+
+def _speed(given: Any) -> float:
+    speed = number("speed", given, low=0)
+    return speed and number("a speed above 0", speed, low=1 / limits.SPEED, high=limits.SPEED)
 
 
 def _branches(target: Any) -> tuple[tuple[str, ...], tuple[Share, ...]]:

@@ -69,7 +69,7 @@ def _model(document: Document, scope: Scope, chain: "ImportedModel | None") -> t
             for label, names in given["labels"].items():
                 with located(f'label "{label}"'):
                     labels.define(label, names)
-        keys = ("initial", "initial_age", "down", "up")
+        keys = ("initial", "initial_age", "clock_ages", "down", "up")
         placing = {key: _argument(key, given[key], scope, labels) for key in keys if key in given}
         if "initial" not in placing:
             placing["initial"] = labels.start()
@@ -83,7 +83,8 @@ def _transition(row: Any, scope: Scope, place: str, count: int, imported: bool =
         target = row["to"]
         if isinstance(target, dict):
             target = {state: scope.value(share) for state, share in target.items()}
-        timing = {key: scope.value(row[key]) for key in ("after", "rate", "probability") if key in row}
+        formulas = ("after", "rate", "probability", "speed")
+        timing = {key: scope.value(row[key]) for key in formulas if key in row}
         if isinstance(timing.get("rate"), Law):
             if not imported:
                 raise InputError('"rate" takes a number or a formula in age; give a law as "after"')
@@ -96,7 +97,9 @@ def _transition(row: Any, scope: Scope, place: str, count: int, imported: bool =
     except InputError as problem:
         raise InputError(f"{place} {count}{_arrow(row)}: {problem}") from None
     try:
-        return Transition(row["from"], target, keep_age=row.get("keep_age", False), **timing)
+        return Transition(
+            row["from"], target, keep_age=row.get("keep_age", False), clock=row.get("clock"), **timing
+        )
     except InputError as problem:
         raise InputError(f"{place} {count} {problem}") from None
 
@@ -138,7 +141,7 @@ def _argument(key: str, given: Any, scope: Scope, labels: Labels) -> Any:
     try:
         if key in ("down", "up"):
             return labels.select(given)
-        if key in ("initial", "initial_age") and isinstance(given, Mapping):
+        if key in ("initial", "initial_age", "clock_ages") and isinstance(given, Mapping):
             return {state: scope.value(value) for state, value in given.items()}
         if key in ("initial", "state"):
             return labels.one(state_name(given))

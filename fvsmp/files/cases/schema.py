@@ -13,11 +13,11 @@ Document = dict[str, Any]
 
 TOP = ("title", "time_unit", "parameters", "model", "rewards", "solve", "measures")
 SOURCE = ("source", "labels", "sheet", "decimal", "encoding", "layout", "values", "column")
-MODEL = ("initial", "initial_age", "down", "up", "time", "states", "transitions", *SOURCE)
-TRANSITION = ("from", "to", "after", "rate", "probability", "keep_age")
+MODEL = ("initial", "initial_age", "clock_ages", "down", "up", "time", "states", "transitions", *SOURCE)
+TRANSITION = ("from", "to", "after", "rate", "probability", "keep_age", "clock", "speed")
 REWARD = ("states", "transitions")
 JUMP_REWARD = ("from", "to", "value")
-SOLVE = ("horizon", "tolerance", "scheme", "steps", "degree", "snapshots")
+SOLVE = ("horizon", "tolerance", "scheme", "steps", "degree", "order", "snapshots")
 
 _HOMES = {"at the top, before any table": TOP, "under [model]": MODEL, "under [solve]": SOLVE}
 _SYNONYMS = {"law": "after", "target": "to", "source": "from", "start": "initial", "solver": "solve"}

@@ -75,6 +75,8 @@ def _model(model: Model) -> Document:
     table: Document = {"initial": model.initial, "down": model.down}
     if model.initial_age != 0:
         table["initial_age"] = model.initial_age
+    if model.clock_ages:
+        table["clock_ages"] = model.clock_ages
     if model.time != "continuous":
         table["time"] = model.time
     used = dict.fromkeys(state for t in model.transitions for state in (t.source, *t.targets))
@@ -93,6 +95,10 @@ def _transition(transition: Transition) -> Document:
         row["after"] = transition.law
     if transition.probability is not None:
         row["probability"] = transition.probability
+    if transition.clock is not None:
+        row["clock"] = transition.clock
+    if transition.speed != 1:
+        row["speed"] = transition.speed
     return {**row, "keep_age": True} if transition.keep_age else row
 
 

@@ -28,7 +28,8 @@ class Density:
     """One state's probability at the time t, by age: cell averages, and point masses apart from them.
 
     `age` holds the centre of each cell, and `density` is per unit of age. `mean_age` is None if the state
-    has no probability.
+    has no probability. The age is that of a named `clock`, if the model has any. `error` bounds that of the
+    probability below any edge of a cell.
 
     >>> import fvsmp as fv
     >>> unit = fv.Model([fv.Transition("up", "down", rate=1)], initial="up", down=["down"])
@@ -46,11 +47,14 @@ class Density:
     atom_mass: Array
     probability: float
     mean_age: float | None
+    clock: str | None = None
+    error: float = 0.0
 
     def __repr__(self) -> str:
         age = "" if self.mean_age is None else f", mean_age={self.mean_age:.6g}"
+        clock = "" if self.clock is None else f", clock={self.clock!r}"
         return (
-            f"Density({self.state!r}, t={self.t:g}, probability={self.probability:.6g}{age}, "
+            f"Density({self.state!r}, t={self.t:g}{clock}, probability={self.probability:.6g}{age}, "
             f"{len(self.age)} cells, {len(self.atom_age)} point masses)"
         )
 
@@ -146,6 +150,7 @@ class History:
             atom_mass=atom_mass,
             probability=probability,
             mean_age=age_sum / probability if probability > 0 else None,
+            error=self.error,
         )
 
     def to_arrays(self) -> dict[str, Array]:

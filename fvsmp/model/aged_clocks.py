@@ -1,0 +1,52 @@
+"""Clocks that start old, as clocks that start at 0.
+
+Until it first fires or is dropped, a clock that starts at the age a has the law of X − a, given X > a. So
+each state is split by which of its clocks are still the ones from the start. The chance to have lasted until
+a, which may be tiny, never enters a solve.
+"""
+
+import numpy as np
+
+from fvsmp.errors import PastLimit
+from fvsmp.model.graph import Clock, Graph, aged, goes_on
+
+_MOST_STATES = 20_000
+
+
+def started_at_zero(graph: Graph) -> Graph:
+    """The same process. A clock keeps its name, and has a `Residual` law while it is from the start."""
+    old = {name for name, age in graph.named.items() if age}
+    if not old or graph.start is None:
+        return graph
+    copies: list[tuple[int, frozenset[str]]] = []
+    index: dict[tuple[int, frozenset[str]], int] = {}
+
+    def copy_of(state: int, from_start: set[str]) -> int:
+        ageing = {clock.name for clock in graph.clocks[state] if not clock.law.constant_rate}
+        key = state, frozenset(from_start & ageing)
+        if key not in index:
+            if len(copies) == _MOST_STATES:
+                raise PastLimit(f"the clocks that start old make more than {_MOST_STATES:,} states")
+            index[key] = len(copies)
+            copies.append(key)
+        return index[key]
+
+    def copied(clock: Clock, state: int, from_start: frozenset[str]) -> Clock:
+        targets = tuple(
+            copy_of(target, goes_on(clock, graph.clocks[state], graph.clocks[target]) & from_start)
+            for target in clock.targets
+        )
+        own = aged(clock, graph.named[clock.name]) if clock.name in from_start else clock
+        return own._replace(targets=targets)
+
+    start = tuple(part._replace(state=copy_of(part.state, old)) for part in graph.start)
+    clocks = [[copied(clock, *copy) for clock in graph.clocks[copy[0]]] for copy in copies]  # `copies` grows
+    origins = np.array([state for state, _ in copies])
+    return Graph(
+        names=[graph.names[state] for state in origins],
+        label=graph.label[origins],
+        down=graph.down[origins],
+        clocks=clocks,
+        start=start,
+        named=dict.fromkeys(graph.named, 0.0),
+    )
