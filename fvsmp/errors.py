@@ -39,6 +39,10 @@ class PastLimit(Undefined):
     """A measure has a meaning, but finding it would pass one of the `limits`."""
 
 
+class OutOfReach(Exception):
+    """The solver cannot answer, so a simulation has to. The message says why."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` in front of any `InputError` raised inside."""

@@ -1,0 +1,72 @@
+"""A wiring with a start: what can be solved at any order."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fvsmp.model.classes import reachable
+from fvsmp.model.graph import Graph
+from fvsmp.piecewise import Mask
+from fvsmp.solver.clocks.balance import new_tensor, probability
+from fvsmp.solver.clocks.generator import Footprint, Law, footprint
+from fvsmp.solver.clocks.orders import Axes, AxisStore
+from fvsmp.solver.clocks.wiring import Wiring, wire
+
+
+class Start(NamedTuple):
+    """A law over these `states`, on any axes that reach `elapsed` beyond what is asked of it."""
+
+    states: tuple[int, ...]
+    law: Callable[[Axes], Law]
+    elapsed: float = 0.0
+    """The oldest that a clock of speed 1 can be."""
+    parent: "ClockProcess | None" = None
+    """The process that is solved for it, if any is."""
+
+
+class ClockProcess:
+    """It never changes, so all questions and threads may share it."""
+
+    def __init__(self, graph: Graph, wiring: Wiring, store: AxisStore, start: Start) -> None:
+        self.graph, self.wiring, self.store, self.start = graph, wiring, store, start
+
+    @classmethod
+    def of(cls, graph: Graph, wiring: Wiring | None = None, store: AxisStore | None = None) -> "ClockProcess":
+        """With every clock at the age 0. A graph with no start begins in its first state."""
+        own = wiring or wire(graph)
+        masses = {part.state: part.mass for part in graph.start} if graph.start else {0: 1.0}
+
+        def law(axes: Axes) -> Law:
+            return {state: mass * new_tensor(own, axes, state) for state, mass in masses.items()}
+
+        return cls(graph, own, store or AxisStore(own), Start(tuple(masses), law))
+
+    @cached_property
+    def states(self) -> list[int]:
+        """Those that can be reached, nearest first."""
+        return reachable(self.wiring.successors, self.start.states)
+
+    def axes(self, order: int, horizon: float = math.inf) -> Axes:
+        return self.store.axes(self.start.elapsed + horizon, order)
+
+    def footprint(self, axes: Axes) -> Footprint:
+        """The largest among it and those that are solved for its start."""
+        own = footprint(self.wiring, axes, self.states)
+        return max(own, self.start.parent.footprint(axes)) if self.start.parent else own
+
+    def started(self, start: Start) -> "ClockProcess":
+        return ClockProcess(self.graph, self.wiring, self.store, start)
+
+    def stopped(self, states: Mask) -> "ClockProcess":
+        """The same, held for ever in the first of these states that it reaches."""
+
+        def law(axes: Axes) -> Law:
+            return {
+                state: np.array(probability(self.wiring, axes, state, tensor), complex) if states[state] else tensor
+                for state, tensor in self.start.law(axes).items()
+            }
+
+        return ClockProcess(self.graph, self.wiring.stopped(states), self.store, self.start._replace(law=law))

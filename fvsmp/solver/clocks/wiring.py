@@ -1,0 +1,146 @@
+"""From a graph with named clocks to its ages, and to what each jump does with them.
+
+Clocks that are always of the same age share one *dial*, as the unnamed transitions of a state do. A constant
+rate needs none.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from fvsmp.model.graph import Clock, Graph, goes_on
+from fvsmp.piecewise import Mask
+from fvsmp.solver.clocks.races import Cause, Race
+
+NO_DIAL = -1
+OUTSIDE = -1
+"""The target of a jump that ends the process."""
+
+
+class Dial(NamedTuple):
+    race: Race
+    names: tuple[str, ...]
+    """Those of its clocks that have one."""
+
+
+class Jump(NamedTuple):
+    """Its flux is `weight` times that of a `cause` of a `dial`. With no dial, `weight` is its rate."""
+
+    source: int
+    target: int
+    weight: float
+    dial: int = NO_DIAL
+    cause: int = 0
+    kept: tuple[int, ...] = ()
+    """The dials that go on."""
+
+
+class Wiring(NamedTuple):
+    dials: Sequence[Dial]
+    speeds: Sequence[dict[int, float]]
+    """For each state, its dials in their order, with their speeds."""
+    jumps: Sequence[Sequence[Jump]]
+    """Those out of each state."""
+
+    def stopped(self, states: Mask) -> "Wiring":
+        """The same, with no dials in these states and no way out of them."""
+        return self._replace(
+            speeds=[{} if stops else own for stops, own in zip(states, self.speeds, strict=True)],
+            jumps=[
+                [] if stops else [jump._replace(kept=()) if states[jump.target] else jump for jump in own]
+                for stops, own in zip(states, self.jumps, strict=True)
+            ],
+        )
+
+    def discounted(self, rate: float) -> "Wiring":
+        """The same, ended at this rate in every state."""
+        return self._replace(jumps=[[*own, Jump(k, OUTSIDE, rate)] for k, own in enumerate(self.jumps)])
+
+    @property
+    def successors(self) -> list[list[int]]:
+        return [[jump.target for jump in own if jump.target != OUTSIDE] for own in self.jumps]
+
+
+class _Place(NamedTuple):
+    """Where a clock is listed."""
+
+    state: int
+    position: int
+
+
+def wire(graph: Graph, every_name: bool = False) -> Wiring:
+    """With `every_name`, a named clock has a dial even where nothing depends on its age."""
+    dials: list[Dial] = []
+    speeds: list[dict[int, float]] = [{} for _ in graph.clocks]
+    causes: dict[_Place, tuple[int, int]] = {}
+    for members in _in_step(graph, every_name):
+        dial, first_causes = _dial(graph, members)
+        causes |= {place: (len(dials), cause) for place, cause in first_causes.items()}
+        for state, position in members[0]:
+            speeds[state][len(dials)] = graph.clocks[state][position].speed
+        dials.append(dial)
+
+    def jumps_of(place: _Place, clock: Clock) -> list[Jump]:
+        dial, cause = causes.get(place, (NO_DIAL, 0))
+        weight = clock.speed * ((clock.law.constant_rate or 0.0) if dial == NO_DIAL else 1.0)
+        jumps = []
+        for branch, target in enumerate(clock.targets):
+            names = goes_on(clock, graph.clocks[place.state], graph.clocks[target])
+            kept = tuple(
+                own for own in speeds[place.state] if own in speeds[target] and names & set(dials[own].names)
+            )
+            if callable(clock.shares):
+                jumps.append(Jump(place.state, target, weight, dial, cause + branch, kept))
+            else:
+                jumps.append(Jump(place.state, target, weight * clock.shares[branch], dial, cause, kept))
+        return [jump for jump in jumps if jump.weight]
+
+    jumps = [
+        [jump for position, clock in enumerate(clocks) for jump in jumps_of(_Place(state, position), clock)]
+        for state, clocks in enumerate(graph.clocks)
+    ]
+    return Wiring(dials, speeds, jumps)
+
+
+def _in_step(graph: Graph, every_name: bool) -> list[list[list[_Place]]]:
+    """For each dial and each of its clocks, where that is listed.
+
+    Clocks are in step if they have the same speeds in the same states, and go on across the same jumps.
+    """
+    places: dict[Hashable, list[_Place]] = defaultdict(list)
+    courses: dict[Hashable, list[Hashable]] = defaultdict(list)
+    for state, clocks in enumerate(graph.clocks):
+        lasting: dict[str | None, list[tuple[int, int]]] = defaultdict(list)
+        for position, clock in enumerate(clocks):
+            for target in clock.targets:
+                for name in goes_on(clock, clocks, graph.clocks[target]):
+                    lasting[name].append((position, target))
+        for position, clock in enumerate(clocks):
+            is_rate = clock.law.constant_rate and clock.probability is None and not callable(clock.shares)
+            if not is_rate or (every_name and clock.name):
+                # A clock that starts old has another law until it restarts, and so another dial.
+                key = (clock.name, clock.law) if clock.name else (state, position)
+                places[key].append(_Place(state, position))
+                courses[key].append((state, clock.speed, *lasting[clock.name]))
+    dials: dict[Hashable, list[list[_Place]]] = defaultdict(list)
+    for key, course in courses.items():
+        dials[tuple(course)].append(places[key])
+    return list(dials.values())
+
+
+def _dial(graph: Graph, members: list[list[_Place]]) -> tuple[Dial, dict[_Place, int]]:
+    """The dial of these clocks, and the cause of each transition. Branches by age have the next ones too."""
+    causes: dict[Cause, int] = {}
+    first_causes = {}
+    bare, names = [], []
+    for number, places in enumerate(members):
+        listed = [graph.clocks[state][position] for state, position in places]
+        for place, clock in zip(places, listed, strict=True):
+            shares = clock.shares if callable(clock.shares) else None
+            for branch in range(len(clock.targets) if shares else 1):
+                causes.setdefault(Cause(number, shares, branch), len(causes))
+            first_causes[place] = causes[Cause(number, shares)]
+        breaks = tuple(sorted({age for clock in listed for age in clock.breaks}))
+        bare.append(Clock(listed[0].law, (), (), listed[0].probability, breaks=breaks))
+        names += [listed[0].name] if listed[0].name else []
+    return Dial(Race(tuple(bare), tuple(causes)), tuple(names)), first_causes
