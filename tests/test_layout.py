@@ -20,7 +20,7 @@ LAYERS = [
     ("plots",),
     ("studies",),
     ("files",),
-    ("solution", "case", "crosscheck", "description"),
+    ("solution", "case", "crosscheck", "description", "races"),
     ("analyses",),
     ("measures", "simulation", "solver"),
     ("model",),

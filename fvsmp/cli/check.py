@@ -2,13 +2,14 @@
 
 import argparse
 import json
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from fvsmp.case import Case
 from fvsmp.cli import options
 from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.terminal import printable, say, table
-from fvsmp.description import STATE_HEADER, Description
+from fvsmp.description import CLOCK_HEADER, JUMP_HEADER, STATE_HEADER, Description
 from fvsmp.errors import located
 from fvsmp.files.results.tables import plain
 from fvsmp.model.slips import likely_slips
@@ -18,7 +19,9 @@ _SHOWN = 40
 
 def configure(parser: argparse.ArgumentParser) -> None:
     options.add_case(parser)
-    parser.add_argument("--all", action="store_true", help=f"list every state, not only the first {_SHOWN}")
+    parser.add_argument(
+        "--all", action="store_true", help=f"list every state and jump, not only the first {_SHOWN}"
+    )
     parser.add_argument("--json", action="store_true", help="print one line of JSON, with every state")
     parser.add_argument("--diagram", metavar="FILE", help="draw the state diagram: .png, .svg or .pdf")
 
@@ -42,11 +45,12 @@ def main(args: argparse.Namespace) -> int:
     for warning in description.warnings():
         if warning not in said:
             say(f"warning: {warning}")
+    for hint in description.hints():
+        say(f"hint: {hint}")
     return 0
 
 
 def _as_text(case: Case, description: Description, everything: bool) -> str:
-    count = len(case.model.states)
     facts = [*description.summary(), ("Measures", str(len(case.measures) or "the standard set"))]
     if case.parameters:
         facts.append(
@@ -56,12 +60,22 @@ def _as_text(case: Case, description: Description, everything: bool) -> str:
         f"{name} [{case.time_unit}]" if "sojourn" in name and case.time_unit else name
         for name in STATE_HEADER
     ]
-    states = table(header, description.state_rows(count if everything else _SHOWN))
-    if count > _SHOWN and not everything:
-        states += f"\nand {count - _SHOWN:,} more; --all lists them"
+
+    def shortened(header: Sequence[str], rows: Callable[[int], Iterable[list[str]]], count: int) -> str:
+        if everything or count <= _SHOWN:
+            return table(header, rows(count))
+        return f"{table(header, rows(_SHOWN))}\nand {count - _SHOWN:,} more; --all lists them"
+
+    tables = [shortened(header, description.state_rows, len(case.model.states))]
+    if case.model.clocks:
+        tables.append(shortened(CLOCK_HEADER, description.clock_rows, len(case.model.clocks)))
+    if description.changes:
+        tables.append(shortened(JUMP_HEADER, description.jump_rows, len(description.changes)))
+        if any(transition.clock is None for transition in case.model.transitions):
+            tables[-1] += "\nA transition with no clock restarts at every jump."
     heading = printable(f"{case.name}: {case.title}" if case.title else case.name)
     listing = "\n".join(printable(f"{name:<12} {fact}") for name, fact in facts)
-    return "\n\n".join((heading, listing, states, "The case is valid."))
+    return "\n\n".join((heading, listing, *tables, "The case is valid."))
 
 
 def _shown(value: Any) -> str:
@@ -78,6 +92,28 @@ def _as_json(case: Case, description: Description) -> dict[str, Any]:
         "classes": [{"states": states, "kind": kind} for states, kind in pairs],
         "unreachable": description.unreachable,
         "warnings": list(description.warnings()),
+        "hints": description.hints(),
+        **(_clocks_as_json(description) if model.clocks else {}),
+    }
+
+
+def _clocks_as_json(description: Description) -> dict[str, Any]:
+    model = description.model
+    return {
+        "one_age": description.one_age is not None,
+        "clocks": [
+            {"name": name, "age": model.clock_ages.get(name, 0.0), "speeds": speeds}
+            for name, speeds in description.speeds.items()
+        ],
+        "jumps": [
+            {
+                "from": model.states[change.source],
+                "to": model.states[change.target],
+                "fires": change.fired.name,
+                **{key: getattr(change, key) for key in ("go_on", "restart", "start", "dropped")},
+            }
+            for change in description.changes
+        ],
     }
 
 

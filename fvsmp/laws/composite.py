@@ -14,8 +14,15 @@ from fvsmp.laws.foreign import as_law
 from fvsmp.laws.parametric import duration
 from fvsmp.piecewise import Array
 
-_SOON = 1e-6
-"""Within this share of its age, a hazard is as good as a straight line."""
+_EARLY = 2.0**-10
+"""The search for a typical duration begins at this share of a guess."""
+_CANCELLED = 1e-3
+"""A difference of cumulative hazards below this share of them has lost digits."""
+_RULES = [np.polynomial.legendre.leggauss(nodes) for nodes in (4, 8)]
+_SAME_INTEGRAL, _NEAR_DIFFERENCE, _FAR_DIFFERENCE = 1e-10, 1e-9, 1e-14
+"""The finer rule replaces such a difference if the two agree within the first share of their value, and with
+the difference within the second share of its terms; or the third, over a span so long that the nodes could
+miss something."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -176,11 +183,26 @@ class Residual(Law):
         piece = (self._marks - self.age).searchsorted(age, "right") - 1
         inner = np.clip(self.age + age, marks[piece], np.nextafter(marks[piece + 1], 0))
         cumulative, hazard = self.law.hazards(inner)
-        gained = cumulative - self.law.cumulative_hazard(self.age)
-        # So soon that the difference has lost its digits, the midpoint rule has them.
-        soon = (age < _SOON * self.age) & (piece == 0)
-        gained[soon] = age[soon] * self.law.hazards(self.age + age[soon] / 2)[1]
+        gained = cumulative - self._spent
+        soon = (gained < _CANCELLED * self._spent) & (piece == 0)
+        if soon.any():
+            gained[soon] = self._integrated(age[soon], gained[soon])
         return np.maximum(gained, 0), hazard
+
+    @cached_property
+    def _spent(self) -> float:
+        return float(self.law.cumulative_hazard(self.age))
+
+    def _integrated(self, age: Array, difference: Array) -> Array:
+        """The integral of the hazard up to ages before the first mark, where quadrature has more digits."""
+        last = np.nextafter(np.append(self._marks, np.inf)[1], 0)
+        rough, fine = (
+            self.law.hazard(np.minimum(self.age + np.outer(age, (1 + nodes) / 2), last)) @ weights * age / 2
+            for nodes, weights in _RULES
+        )
+        smooth = np.abs(fine - rough) <= _SAME_INTEGRAL * fine
+        allowed = np.where(age < self.age, _NEAR_DIFFERENCE, _FAR_DIFFERENCE) * self._spent
+        return np.where(smooth & (np.abs(fine - difference) <= allowed), fine, difference)
 
     def atoms(self, until: float) -> tuple[Array, Array]:
         ages, chances = self.law.atoms(math.inf)
@@ -189,10 +211,16 @@ class Residual(Law):
 
     @cached_property
     def typical(self) -> float:
-        """The first of some doubling ages by which the cumulative hazard is 1/2, or has all but stopped."""
-        ages = self.law.typical * 2.0 ** np.arange(-60, 61)
-        gained = self.cumulative_hazard(ages)
-        return float(min(ages[np.argmax(gained >= min(gained[-1], 1) / 2)], self.end))
+        """The first of some doubling ages by which the cumulative hazard is 1/2, or else the law's own scale.
+
+        It looks no further than it must, since a formula need not make sense at ages that are never reached.
+        """
+        longest = min(max(self.law.typical, self.age), self.end)
+        scale = 0.5 / hazard if (hazard := float(self.law.hazard(self.age))) > 0 else longest
+        age = min(scale, longest) * _EARLY
+        while age < longest and self.cumulative_hazard(age) < 0.5:
+            age *= 2
+        return min(age, longest)
 
     @property
     def end(self) -> float:
@@ -209,6 +237,26 @@ class Residual(Law):
     @property
     def has_density(self) -> bool:
         return self.law.has_density
+
+
+@dataclass(frozen=True, repr=False)
+class Thinned(Law):
+    """A `share` of the hazard of a law with no point mass and no end. In a race, the shares add up to it."""
+
+    law: Law
+    share: float
+
+    def hazards(self, age: Array) -> tuple[Array, Array]:
+        cumulative, hazard = self.law.hazards(age)
+        return self.share * cumulative, self.share * hazard
+
+    @property
+    def typical(self) -> float:
+        return self.law.typical
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        return self.law.breaks
 
 
 def mixture(laws: Iterable[Any], weights: Iterable[float]) -> Law:

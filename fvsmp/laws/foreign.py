@@ -51,6 +51,12 @@ class _Wrapped(Law):
     def end(self) -> float:
         return self._high
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Wrapped) and self.distribution is other.distribution
+
+    def __hash__(self) -> int:
+        return id(self.distribution)
+
     def __repr__(self) -> str:
         if not hasattr(self.distribution, "dist"):
             return f"scipy.stats.{self.distribution}"

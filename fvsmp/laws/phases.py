@@ -25,7 +25,7 @@ class PhaseType(Law):
     name = "phase_type"
 
     @cached_property
-    def _exits(self) -> Array:
+    def exits(self) -> Array:
         exits = np.array([-math.fsum(row) for row in self.generator])
         return np.where(exits > -1e-15 * np.diag(self.generator), exits, 0.0)
 
@@ -35,8 +35,8 @@ class PhaseType(Law):
         size = len(self.initial)
         fastest = float(-np.diag(self.generator).min())
         jumps = np.eye(size + 1)
-        jumps[:size] += np.column_stack((self.generator, self._exits)) / fastest
-        squares = [_series(np.eye(size + 1), jumps, np.ones(size + 1))]
+        jumps[:size] += np.column_stack((self.generator, self.exits)) / fastest
+        squares = [series(np.eye(size + 1), jumps, np.ones(size + 1))]
         while squares[-1][:size, :size].any() and len(squares) < 1000:
             square = squares[-1] @ squares[-1]
             squares.append(square / square.sum(axis=1, keepdims=True))
@@ -45,13 +45,13 @@ class PhaseType(Law):
     def hazards(self, age: Array) -> tuple[Array, Array]:
         fastest, jumps, squares = self._chain
         part, count = np.modf(np.minimum(age.ravel() * fastest, 2.0 ** (len(squares) - 1)))
-        law = _series(np.tile([*self.initial, 0.0], (age.size, 1)), jumps, part)
+        law = series(np.tile([*self.initial, 0.0], (age.size, 1)), jumps, part)
         for square in squares:
             count, odd = np.divmod(count, 2)
             law[odd > 0] = law[odd > 0] @ square
         survival = law[:, :-1].sum(axis=1)
         cumulative = np.where(survival > 0.5, -np.log1p(-law[:, -1]), -np.log(survival))
-        hazard = np.where(survival > 1e-300, law[:, :-1] @ self._exits / survival, self._last_hazard)
+        hazard = np.where(survival > 1e-300, law[:, :-1] @ self.exits / survival, self._last_hazard)
         return cumulative.reshape(age.shape), hazard.reshape(age.shape)
 
     @cached_property
@@ -65,7 +65,7 @@ class PhaseType(Law):
         return 2.0 ** int(np.searchsorted(ended, 0.5)) / fastest
 
 
-def _series(start: Array, jumps: Array, times: Array) -> Array:
+def series(start: Array, jumps: Array, times: Array) -> Array:
     """Each row of `start`, moved on by its own time ≤ 1 in units of the uniformised chain."""
     term, total = start, start.copy()
     for order in range(1, 20 + len(jumps)):
@@ -94,7 +94,7 @@ def phase_type(initial: Iterable[float], generator: Iterable[Iterable[float]]) -
         if math.fsum(row) > ROUND_OFF * duration("each phase's rate", -row[phase]):
             raise InputError(f"row {phase + 1} of generator adds up to {math.fsum(row):g}, which is above 0")
     law = PhaseType(start, rows)
-    ending = law._exits > 0
+    ending = law.exits > 0
     for _ in range(size):
         ending |= (np.array(rows) > 0) @ ending
     if not ending.all():

@@ -8,6 +8,7 @@ a, which may be tiny, never enters a solve.
 import numpy as np
 
 from fvsmp.errors import PastLimit
+from fvsmp.model.clock_changes import read_by_branches
 from fvsmp.model.graph import Clock, Graph, aged, goes_on
 
 _MOST_STATES = 20_000
@@ -18,11 +19,14 @@ def started_at_zero(graph: Graph) -> Graph:
     old = {name for name, age in graph.named.items() if age}
     if not old or graph.start is None:
         return graph
+    by_age = read_by_branches(graph)
     copies: list[tuple[int, frozenset[str]]] = []
     index: dict[tuple[int, frozenset[str]], int] = {}
 
     def copy_of(state: int, from_start: set[str]) -> int:
-        ageing = {clock.name for clock in graph.clocks[state] if not clock.law.constant_rate}
+        ageing = {
+            clock.name for clock in graph.clocks[state] if not clock.law.constant_rate or clock.name in by_age
+        }
         key = state, frozenset(from_start & ageing)
         if key not in index:
             if len(copies) == _MOST_STATES:

@@ -36,11 +36,20 @@ def check(graph: Graph) -> None:
 
 
 def _check_one_regime(graph: Graph) -> None:
-    """A steady start is taken from state 0, so no state may lead to a regime that this one cannot reach."""
-    successors = [[target for clock in clocks for target in clock.targets] for clocks in graph.clocks]
+    """A steady start is taken from state 0, so no state may lead to a regime that this one cannot reach.
+
+    A paused transition needs a target too. If nothing else uses that state, it is no regime.
+    """
+    successors = [
+        [target for clock in own if clock.speed for target in clock.targets] for own in graph.clocks
+    ]
     reached = set(reachable(successors, [0]))
-    for members in closed_classes(successors) if len(reached) < len(successors) else ():
-        if members[0] not in reached:
+    if len(reached) == len(successors):
+        return
+    named = {target for clocks in graph.clocks for clock in clocks for target in clock.targets}
+    unused = named.difference(*successors)
+    for members in closed_classes(successors):
+        if members[0] not in reached and (members[0] not in unused or successors[members[0]]):
             apart = f'"{graph.names[0]}" never leads to "{graph.names[min(members)]}"'
             raise InputError(f"{AMBIGUOUS_REGIME} ({apart}, nor back)")
 
@@ -79,17 +88,30 @@ def _check_instant_loops(graph: Graph, timed: Sequence[int]) -> None:
     position = {state: k for k, state in enumerate(instant)}
     successors: list[list[int]] = [[] for _ in range(len(instant) + 1)]
     for state in instant:
-        for clock in running[state]:
-            if clock.law.cdf(0.0) > 0:
+        for clock in _at_once(running[state]):
+            if clock.law.end == 0 or clock.name is None:
                 shares = clock.shares(np.zeros(1))[:, 0] if callable(clock.shares) else clock.shares
                 reached = [target for target, share in zip(clock.targets, shares, strict=True) if share]
                 successors[position[state]] += [position.get(target, len(instant)) for target in reached]
     for members in closed_classes(successors):
-        if members != [len(instant)]:
+        if members != [len(instant)] and not _may_escape([graph.clocks[instant[k]] for k in members]):
             names = ", ".join(f'"{graph.names[instant[k]]}"' for k in sorted(members))
             raise InputError(
                 f"the loop through {names} takes no time and has no way out; give it a delay above 0"
             )
+
+
+def _at_once(clocks: Sequence[Clock]) -> list[Clock]:
+    """Those that can fire at the age 0. In a race, none can after the first that must."""
+    able = [clock for clock in clocks if clock.speed and clock.law.cdf(0.0) > 0]
+    sure = (k for k, clock in enumerate(able) if clock.law.end == 0 and clock.probability is None)
+    return able[: next(sure, len(able)) + 1]
+
+
+def _may_escape(loop: Sequence[Sequence[Clock]]) -> bool:
+    """Whether a named clock that may fire at once gets a new chance in each round of a loop."""
+    chances = {clock.name for clocks in loop for clock in _at_once(clocks) if clock.name and clock.law.end}
+    return any(chances - {clock.name for clock in clocks} for clocks in loop)
 
 
 def _check_start(graph: Graph, part: Ages) -> None:
@@ -114,6 +136,8 @@ def _check_clock_age(graph: Graph, name: str, age: float) -> None:
     if graph.start is None:
         raise InputError('a "steady" start brings its own ages; leave clock_ages out')
     laws = [clock.law for part in graph.start for clock in graph.clocks[part.state] if clock.name == name]
+    if not any(clock.name == name for clocks in graph.clocks for clock in clocks):
+        return  # it never fires, at any age
     if not laws:
         starts = ", ".join(f'"{graph.names[part.state]}"' for part in graph.start[:3])
         raise InputError(f"no transition out of {starts} has this clock, so it has no age at the start")

@@ -80,6 +80,9 @@ class Graph(NamedTuple):
 
     `named` holds every named clock, with its age at the start. If there are any, then time is continuous,
     no clock keeps the age, and `start` gives each state the age 0.
+
+    Where clocks are split into stages, a jump between two states of the same `sojourn` is only a change of
+    stage, and no jump of the model.
     """
 
     names: Sequence[str]
@@ -89,6 +92,7 @@ class Graph(NamedTuple):
     start: tuple[Ages, ...] | None
     discrete: bool = False
     named: Mapping[str, float] = {}
+    sojourn: Indices | None = None
 
 
 def fresh(state: int, mass: float = 1.0) -> Ages:

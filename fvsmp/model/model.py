@@ -2,7 +2,6 @@
 
 import copy
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NoReturn, Self
@@ -12,12 +11,12 @@ import numpy as np
 from fvsmp import limits
 from fvsmp.errors import InputError, located, probabilities, unknown
 from fvsmp.laws import fixed
-from fvsmp.laws.hazard import HazardFunction, landmarks
+from fvsmp.laws.hazard import landmarks
 from fvsmp.model import checks, dependent, named_clocks
 from fvsmp.model.graph import Clock, Graph, paced
 from fvsmp.model.start import index_of, start_of
 from fvsmp.model.subject import Subject
-from fvsmp.model.transition import GivenPrevious, Reward, State, Transition, state_name
+from fvsmp.model.transition import GivenPrevious, Reward, State, Transition, law_text, state_name
 
 _KINDS_OF_TIME = ("continuous", "discrete")
 
@@ -198,8 +197,7 @@ class Model(Subject):
             if transition.shares != (1.0,):
                 shares = [getattr(share, "__name__", share) for share in transition.shares]
                 targets = [f"{target}: {share}" for target, share in zip(targets, shares, strict=True)]
-            law = "rate " * isinstance(transition.law, HazardFunction) + repr(transition.law)
-            law = re.sub(r"\d+\.\d{8,}(e[+-]?\d+)?", lambda long: f"{float(long[0]):.7g}", law)
+            law = law_text(transition.law)
             remarks = [f"drawn with probability {transition.probability}"] * (
                 transition.probability is not None
             )

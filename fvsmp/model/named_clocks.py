@@ -45,9 +45,12 @@ def names_in(transitions: Sequence[Transition], discrete: bool) -> tuple[str, ..
             )
         law = transitions[first.setdefault(own.clock, k)].law
         if own.law != law:
+            # Python functions and SciPy's distributions are equal only to themselves.
+            cure = "give a speed to age it faster"
+            cure = "use the same Python object in both" if repr(own.law) == repr(law) else cure
             raise InputError(
                 f'the clock "{own.clock}" has two laws: {law!r:.80} in {place(first[own.clock])}, and '
-                f"{own.law!r:.80} in {place(k)}. A clock has one law; give a speed to age it faster"
+                f"{own.law!r:.80} in {place(k)}. A clock has one law; {cure}"
             )
     return tuple(first)
 
@@ -60,7 +63,7 @@ def ages(given: Any, names: Sequence[str]) -> dict[str, float]:
         checked = {}
         for key, age in (given or {}).items():
             if (name := clock_name(key)) not in names:
-                raise unknown("clock", name, names)
+                raise unknown("clock", name, names) if names else InputError('no transition has a "clock"')
             checked[name] = number(f'the age of "{name}"', age, low=0, high=limits.LONGEST_TIME)
     return {name: age for name, age in checked.items() if age}
 

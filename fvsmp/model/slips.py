@@ -1,12 +1,14 @@
-"""States that are likely to be misspelt. Naming a state makes it, so a slip gives a valid but wrong model.
+"""States and clocks that are likely to be misspelt. Naming one makes it, so a slip gives a wrong model.
 
 A state that nothing leaves or enters is ordinary, and so are similar names. Only the two together are told.
+The same goes for a clock that is used once, or never goes on.
 """
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import chain, islice
 
+from fvsmp.model.clock_changes import clock_changes
 from fvsmp.model.matrix import MatrixModel
 from fvsmp.model.model import Model
 from fvsmp.model.subject import Subject
@@ -25,7 +27,7 @@ def likely_slips(subject: Subject) -> list[str]:
     if isinstance(subject, MatrixModel):
         return []  # its states are named once
     if isinstance(subject, Model):
-        return list(islice(_misspelt(subject), _MOST_TOLD))
+        return list(islice(chain(_misspelt(subject), _misspelt_clocks(subject)), _MOST_TOLD))
     return [f"{name}: {slip}" for name, part in subject.parts.items() for slip in likely_slips(part)]
 
 
@@ -53,12 +55,41 @@ def _misspelt(model: Model) -> Iterator[str]:
             yield f'nothing {verb} the state "{state}". Is it a misspelling of "{twin}"?'
 
 
+def _misspelt_clocks(model: Model) -> Iterator[str]:
+    if not 1 < len(model.clocks) ** 2 <= _MOST_PAIRS:
+        return
+    twins = {name: twin for name in model.clocks if (twin := _clock_twin(name, model.clocks))}
+    if not twins:
+        return
+    users = {name: {own.source for own in model.transitions if own.clock == name} for name in twins}
+    going_on = {name for change in clock_changes(model.graph()) for name in change.go_on}
+    told: set[str] = set()
+    # Of two spellings, the commoner one was meant, or else the first.
+    for name in sorted(twins, key=lambda name: (len(users[name]), -model.clocks.index(name))):
+        twin, is_single = twins[name], len(users[name]) == 1
+        is_suspect = is_single or name not in going_on
+        # Two clocks that race in one state are meant to be two.
+        if is_suspect and name not in told and twin in twins and users[name].isdisjoint(users[twin]):
+            told.add(twin)
+            fact = "is used only once" if is_single else "never goes on across a jump"
+            yield f'the clock "{name}" {fact}. Is it a misspelling of "{twin}"?'
+
+
+def _clock_twin(name: str, names: Sequence[str]) -> str | None:
+    """Clocks often differ in a tag, as "life a" and "life b" do, so only slips count as neighbours."""
+    return next((other for other in _neighbours(name, names) if _is_slip(name, other)), None)
+
+
 def _only_neighbour(state: str, states: Sequence[str]) -> str | None:
-    """The one name that is a keystroke away, apart from those that are numbered differently."""
-    folded = state.casefold()
-    near = [other for other in states if other != state and _one_apart(folded, other.casefold())]
-    near = [other for other in near if re.findall(r"\d+", other) == re.findall(r"\d+", state)]
+    near = _neighbours(state, states)
     return near[0] if len(near) == 1 else None
+
+
+def _neighbours(name: str, names: Sequence[str]) -> list[str]:
+    """The names that are a keystroke away, apart from those that are numbered differently."""
+    folded = name.casefold()
+    near = [other for other in names if other != name and _one_apart(folded, other.casefold())]
+    return [other for other in near if re.findall(r"\d+", other) == re.findall(r"\d+", name)]
 
 
 def _one_apart(one: str, other: str) -> bool:

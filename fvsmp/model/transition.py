@@ -1,5 +1,6 @@
 """The parts of a model that users write: transitions and rewards."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -152,6 +153,12 @@ class Transition:
         named = "" if self.clock is None else f", clock={self.clock!r}"
         paced = "" if self.speed == 1 else f", speed={self.speed:g}"
         return f"Transition({self.source!r}, {self.target!r}, {timing}{drawn}{kept}{named}{paced})"
+
+
+def law_text(law: object) -> str:
+    """A law as tables show it, with long numbers rounded."""
+    text = "rate " * isinstance(law, HazardFunction) + repr(law)
+    return re.sub(r"\d+\.\d{8,}(e[+-]?\d+)?", lambda long: f"{float(long[0]):.7g}", text)
 
 
 def _speed(given: Any) -> float:

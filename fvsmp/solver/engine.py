@@ -24,6 +24,7 @@ class OneAgeEngine:
         return any(states[part.state] for part in self._solver.start)
 
     def curve(self, query: Query, times: Array, goal: Goal) -> Approximation:
+        query = self._without_stages(query)
         if query.mode == "remaining":
             query = self._with_later_spells(query)
         result = self._solver.curve(query, times, goal)
@@ -32,6 +33,17 @@ class OneAgeEngine:
             return result
         value = np.where(endless, np.copysign(np.inf, result.value), result.value)
         return Approximation(value, np.where(endless, 0.0, result.error))
+
+    def _without_stages(self, query: Query) -> Query:
+        """A change of stage earns nothing, though by its labels it looks like a self-loop."""
+        sojourn, gains = self._solver.graph.sojourn, query.jumps
+        if sojourn is None or gains is None:
+            return query
+
+        def on_jumps(sources: Indices, targets: Indices) -> Array:
+            return np.where(sojourn[sources] == sojourn[targets], 0.0, gains(sources, targets))
+
+        return query._replace(jumps=on_jumps)
 
     def _with_later_spells(self, query: Query) -> Query:
         """A scheme sums what remains of the current spell. All later ones are earned on leaving it."""
@@ -45,7 +57,7 @@ class OneAgeEngine:
         return query._replace(jumps=on_jumps)
 
     def limit(self, query: Query) -> Approximation:
-        return self._solver.limit(query)
+        return self._solver.limit(self._without_stages(query))
 
     def stopped(self, states: Mask) -> "OneAgeEngine":
         return OneAgeEngine(self._solver.stopped(states))

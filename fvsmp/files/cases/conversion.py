@@ -86,7 +86,7 @@ def converted(file: str, options: Options, placing: Document, folder: Path = Pat
 
 
 def _parameters(chain: ImportedModel, time_unit: str) -> list[str]:
-    values = [row.get(key) for row in chain.transitions for key in ("rate", "after", "probability")]
+    values = [row.get(key) for row in chain.transitions for key in ("rate", "after", "probability", "speed")]
     values += [row["to"] for row in chain.transitions if isinstance(row["to"], dict)]
     for reward in chain.rewards.values():
         values += [reward["states"], [jump["value"] for jump in reward["transitions"]]]

@@ -24,6 +24,8 @@ _ROLES = {
     "to": ("(state)?to(state)?", "(state)?(target|dest|dst|destination)(state)?"),
     "probability": ("(transition)?(p|prob|probability)",),
     "keep_age": ("keepage",),
+    "clock": ("clock(name)?",),
+    "speed": ("(clock)?speed",),
 }
 """The headings of each role. The first kind, if it is there, leaves the second to other uses."""
 _LOOSE_ENDS = {
@@ -51,7 +53,7 @@ class Timing(NamedTuple):
 
 
 class ListColumns(NamedTuple):
-    """`roles` place from, to, and any of probability, keep_age and unit."""
+    """`roles` place from, to, and any of probability, keep_age, clock, speed and unit."""
 
     header: Row | None
     roles: dict[str, int]
@@ -102,6 +104,9 @@ def without_row_names(sheet: Sheet, start: int) -> list[Row]:
 def _roles(header: Row) -> dict[str, int]:
     roles = {}
     for role, patterns in _ROLES.items():
+        # A third column holds the laws. And without clocks, a speed is more likely that of a machine.
+        if (role == "clock" and header.filled <= 3) or (role == "speed" and "clock" not in roles):
+            continue
         found = next(filter(None, (_headed(header, pattern) for pattern in patterns)), [])
         if len(found) > 1:
             raise InputError(f'line {header.line}: two columns are headed as "{role}"')

@@ -21,7 +21,7 @@ from fvsmp.files.importers.dimensions import find_unit, split_unit
 from fvsmp.files.importers.headings import Meaning, folded, heading_of, is_remark
 from fvsmp.files.importers.names import whole_number
 from fvsmp.files.importers.numerals import Numerals
-from fvsmp.files.importers.quantities import MISSING, quantity, timing_key
+from fvsmp.files.importers.quantities import MISSING, NOTHING, quantity, timing_key
 from fvsmp.files.importers.timings import Figure, Timings
 from fvsmp.files.importers.workbooks import check_stored
 from fvsmp.files.text import excerpt
@@ -64,8 +64,9 @@ def read_listing(columns: ListColumns, sheet: Sheet, options: Options) -> Import
 def _chain(columns: ListColumns, chosen: list[Timing], sheet: Sheet, options: Options) -> ImportedModel:
     figures = _figures(columns, chosen, options.words)
     cells = [(figure.line, split_unit(figure.cell)[0]) for figure in figures]
-    if "probability" in columns.roles:
-        cells += [(row.line, row.at(columns.roles["probability"])) for row in columns.rows]
+    for role in ("probability", "speed"):
+        if role in columns.roles:
+            cells += [(row.line, row.at(columns.roles[role])) for row in columns.rows]
     numerals = Numerals(cells, sheet.delimiter, options.decimal)
     meanings = {timing.heading.meaning for timing in chosen}
     if meanings == {Meaning.PROBABILITY} and options.time != "discrete" and options.values is None:
@@ -213,6 +214,10 @@ def _extras(row: Row, columns: ListColumns, numerals: Numerals) -> dict[str, Any
         if unit and isinstance(share, float) and not own["probability"].endswith("%"):
             share *= unit.multiplier
         extras["probability"] = share
+    if own.get("clock", "") not in (*NOTHING, *MISSING):
+        extras["clock"] = own["clock"]
+    if own.get("speed", "") not in (*NOTHING, *MISSING):  # a dash is no pause
+        extras["speed"] = quantity(own["speed"], numerals, row.line)
     keep = own.get("keep_age", "").lower()
     if keep not in _TRUTH:
         raise InputError(f"line {row.line}: keep_age must be true or false, got {excerpt(keep)}")
