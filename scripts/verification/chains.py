@@ -7,6 +7,7 @@ A chain jumps by the matrix P, and stays for the mean time m in each node. In a 
 Before such a class, the mean numbers of visits solve v = start + v P.
 """
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -114,7 +115,7 @@ def evolve(rates: Array, times: Array, effort: Effort, discount: float = 0.0) ->
     leaving = rates.sum(axis=1)
     pace = leaving.max() or 1.0
     step = (rates + np.diag(pace - leaving)) / pace
-    powers = np.array([np.linalg.matrix_power(step, k) for k in range(TERMS)])
+    powers = np.array(list(accumulate([step] * (TERMS - 1), np.matmul, initial=np.eye(len(step)))))
     halvings = effort.halvings + np.ceil(np.log2(np.maximum((pace + discount) * times, 1)))
     span = times / 2**halvings
 

@@ -15,6 +15,18 @@ STEADY = "steady"
 
 IMPORTS = "import numpy as np\nfrom scipy import stats\n\nimport fvsmp as fv\n"
 
+HIDDEN = """
+@dataclass(frozen=True)
+class Hidden(fv.Law):
+    law: fv.Law
+    typical = property(lambda self: self.law.typical)
+
+    def hazards(self, age):
+        return self.law.hazards(age)
+
+"""
+"""A law whose phases the solver cannot see, and so cannot reduce to one age."""
+
 
 class Formula(NamedTuple):
     """A function of the age."""
@@ -34,6 +46,8 @@ class Edge(NamedTuple):
     law: Any
     probability: float | None = None
     keep_age: bool = False
+    clock: str | None = None
+    speed: float = 1.0
 
     def shares(self, age: Array) -> dict[int, Any]:
         return {target: own(age) if callable(own) else own for target, own in self.targets.items()}
@@ -44,7 +58,9 @@ class Edge(NamedTuple):
         timing = f"rate={self.law.code}" if self.law.code.startswith("lambda") else self.law.code
         drawn = "" if self.probability is None else f", probability={self.probability}"
         kept = ", keep_age=True" if self.keep_age else ""
-        return f"fv.Transition({self.source}, {target}, {timing}{drawn}{kept})"
+        named = f", clock={self.clock!r}" if self.clock else ""
+        paced = "" if self.speed == 1 else f", speed={self.speed}"
+        return f"fv.Transition({self.source}, {target}, {timing}{drawn}{kept}{named}{paced})"
 
 
 class Ages(NamedTuple):
@@ -73,6 +89,11 @@ class Design(NamedTuple):
     rates: Mapping[int, float] = {}
     sums: Mapping[tuple[int, int], float] = {}
     discrete: bool = False
+    clock_ages: Mapping[str, float] = {}
+
+    @property
+    def has_clocks(self) -> bool:
+        return any(edge.clock for edge in self.edges)
 
     @property
     def count(self) -> int:
@@ -84,6 +105,11 @@ class Design(NamedTuple):
 
     def exits(self, state: int) -> list[Edge]:
         return [edge for edge in self.edges if edge.source == state]
+
+    def carried(self, fired: Edge, target: int) -> set[str]:
+        """The named clocks that keep their age when this edge leads to this target."""
+        before, after = ({edge.clock for edge in self.exits(state)} for state in (fired.source, target))
+        return (before & after) - {fired.clock, None}
 
     def entries(self) -> dict[Entry, float]:
         """The start. A steady one has none, but shares its long run with a new unit in state 0."""
@@ -99,13 +125,20 @@ class Design(NamedTuple):
         keywords = [f"initial={self.initial!r}", f"down={sorted(self.down)}"]
         if self.ages != NEW:
             keywords.append(f"initial_age={self.ages.code}")
+        if self.clock_ages:
+            keywords.append(f"clock_ages={self.clock_ages}")
         if self.discrete:
             keywords.append("time='discrete'")
         if self.rates or self.sums:
             keywords.append(f"rewards={{'cost': fv.Reward({self.rates}, {self.sums})}}")
         transitions = "".join(f"    {edge.code},\n" for edge in self.edges)
         arguments = ", ".join(keywords)
-        return f"{IMPORTS}\ntransitions = [\n{transitions}]\nmodel = fv.Model(transitions, {arguments})"
+        head = (
+            f"from dataclasses import dataclass\n\n{IMPORTS}\n{HIDDEN}"
+            if "Hidden(" in transitions
+            else IMPORTS
+        )
+        return f"{head}\ntransitions = [\n{transitions}]\nmodel = fv.Model(transitions, {arguments})"
 
     def model(self) -> fv.Model:
         names: dict[str, Any] = {}

@@ -135,6 +135,25 @@ class Dice:
             lambda: laws.seasonal_hazard(rate, self.between(0.2, 0.9), self.between(scale, 4 * scale)),
         )
 
+    def life(self, scale: float) -> Law:
+        """A law with a density, of those that engineers use."""
+        scale = short(scale)
+        return self.make(
+            lambda: laws.weibull(self.between(0.6, 6), scale),
+            lambda: laws.weibull(self.between(1.1, 4), scale),
+            lambda: laws.lognormal(scale, self.between(0.25, 1.2)),
+            lambda: self.gamma(scale, 0.7, 12),
+            lambda: laws.loglogistic(self.between(2.5, 7), scale),
+            lambda: laws.uniform(self.between(0.1 * scale, 0.8 * scale), short(1.5 * scale)),
+        )
+
+    def repair(self, scale: float) -> Law:
+        return laws.fixed(short(scale)) if self.chance(0.2) else self.life(scale)
+
+    def young(self, law: Law) -> float:
+        """An age that the law allows."""
+        return self.between(0.05 * max(law.marks), 0.9 * max(law.marks))
+
     def endless_steps(self, mean: float) -> Steps:
         """A discrete law that allows any age."""
         shape = self.between(0.8 if mean < 100 else 1, 2.5)

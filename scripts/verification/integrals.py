@@ -9,6 +9,7 @@ and a tail with r ≥ 1 diverges. Marks must include every kink.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -39,10 +40,38 @@ class Effort(NamedTuple):
     """The share of a discrete law's ages that is summed."""
     step_error: float
     """The relative tolerance of a differential equation."""
+    modes: int
+    """Terms of a Fourier series."""
+    damping: float
+    """Minus the logarithm of the share of one period of that series that leaks into the next."""
+    nested: int
+    """Nodes per unit of the variable of a tanh-sinh rule."""
 
 
-FINE = Effort(nodes=32, far=48, near=29, contour=36, halvings=6, reach=1.0, step_error=1e-13)
-ROUGH = Effort(nodes=26, far=41, near=25, contour=28, halvings=4, reach=0.5, step_error=1e-11)
+FINE = Effort(
+    nodes=32,
+    far=48,
+    near=29,
+    contour=36,
+    halvings=6,
+    reach=1.0,
+    step_error=1e-13,
+    modes=4096,
+    damping=40,
+    nested=14,
+)
+ROUGH = Effort(
+    nodes=26,
+    far=41,
+    near=25,
+    contour=28,
+    halvings=4,
+    reach=0.5,
+    step_error=1e-11,
+    modes=3072,
+    damping=35,
+    nested=10,
+)
 
 
 class Ladder(NamedTuple):
@@ -69,9 +98,15 @@ def ladders(low: float, high: float, marks: Iterable[float], effort: Effort) -> 
             yield _towards(right, (left - right) / 2, effort)
 
 
+@cache
+def gauss_rule(count: int) -> tuple[Array, Array]:
+    """The nodes and weights on [−1, 1]."""
+    return special.roots_legendre(count)
+
+
 def gauss(function: Function, one: Array, other: Array, effort: Effort) -> Array:
     """The integral over each panel, as [..., panel]. The function maps [age] to [..., age]."""
-    nodes, weights = special.roots_legendre(effort.nodes)
+    nodes, weights = gauss_rule(effort.nodes)
     half = (other - one) / 2
     ages = one[:, None] + half[:, None] * (1 + nodes)
     values = function(ages.ravel())

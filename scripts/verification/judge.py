@@ -4,7 +4,8 @@ A value is wrong in silence if it is converged and has no note, and yet
 
     |value − reference| > its stated error + the reference's own error.
 
-So is a crash, a NaN, a missing value without a note, and a probability outside [0, 1].
+So is a crash, a NaN, a missing value without a note, and a probability outside [0, 1]. A simulated value
+states a 99% half-width, and is wrong beyond twice that, which chance gives once in four million.
 """
 
 from collections.abc import Iterator
@@ -14,8 +15,9 @@ import numpy as np
 
 from verification.design import STEADY
 from verification.draws import Dice
-from verification.kinds import Trial, draw, kind_of
+from verification.kinds import FIRST_WITH_CLOCKS, draw, kind_of
 from verification.questions import Question, Reference, questions
+from verification.trial import Trial
 from verification.witness import Answer, Outcome, Witness
 
 PROBABILITIES = ("ability", "interval_breach", "promisable_share")
@@ -25,6 +27,9 @@ LAST_DIGIT = 4e-16
 
 PATIENCE = 8.0
 """The solver's seconds for one model. Values that it has not given by then are counted, but not judged."""
+PATIENCE_WITH_CLOCKS = 30.0
+
+HALF_WIDTHS = 2
 
 AFRESH = "asked first"
 
@@ -56,6 +61,8 @@ class Verdict(NamedTuple):
     kind: str
     code: str
     findings: list[Finding]
+    seconds: float
+    """What the solver took, of processor time."""
 
     @property
     def wrong(self) -> list[Finding]:
@@ -70,6 +77,10 @@ def outcome(name: str, answer: Answer, reference: Reference, position: int) -> O
     if np.isnan(value) or np.isnan(error) or (name.endswith(PROBABILITIES) and not 0 <= value <= 1):
         return Outcome.WRONG
     within = value == truth or abs(value - truth) <= error + doubt
+    if answer.simulated:
+        if within:
+            return Outcome.SIMULATED_WITHIN
+        return Outcome.SIMULATED_NEAR if abs(value - truth) <= HALF_WIDTHS * error + doubt else Outcome.WRONG
     if answer.note:
         return Outcome.WARNED_WITHIN if within else Outcome.WARNED_OUTSIDE
     return Outcome.WITHIN if value == truth or (within and np.isfinite(error)) else Outcome.WRONG
@@ -93,7 +104,11 @@ def _equal(
     if complement:
         value, doubt = 1 - value, doubt + LAST_DIGIT
     identity = f"1 − {other.name}" if complement else other.name
-    answer = answer._replace(note=answer.note or known.note)
+    if known.simulated:
+        doubt = HALF_WIDTHS * doubt
+    # The solver's own warning comes first, as it excuses more than a simulation does.
+    warned = [own.note for own in (answer, known) if own.note and not own.simulated]
+    answer = answer._replace(note=warned[0] if warned else answer.note or known.note)
     yield from _compare(question, answer, Reference(value, doubt), identity)
 
 
@@ -117,7 +132,9 @@ def _afresh(witness: Witness, question: Question, answer: Answer) -> Iterator[Fi
     )
 
 
-def judge(seed: int, patience: float = PATIENCE) -> Verdict:
+def judge(seed: int, patience: float | None = None) -> Verdict:
+    if patience is None:
+        patience = PATIENCE if seed < FIRST_WITH_CLOCKS else PATIENCE_WITH_CLOCKS
     with np.errstate(all="ignore"):
         trial = draw(seed)
     witness = Witness(trial.design, patience)
@@ -129,4 +146,4 @@ def judge(seed: int, patience: float = PATIENCE) -> Verdict:
     findings += _identities(trial, witness)
     if last:
         findings += _afresh(witness, *last)
-    return Verdict(seed, kind_of(seed), trial.design.code, findings)
+    return Verdict(seed, kind_of(seed), trial.design.code, findings, witness.seconds)

@@ -2,33 +2,22 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from verification import catalogue, laws
 from verification.calendars import Calendar, MinimalRepair
+from verification.clocks.kinds import CLOCK_KINDS, CLOCK_ROUND
 from verification.design import STEADY, Ages, Design, Edge, Formula
 from verification.draws import Dice, short
-from verification.integrals import Effort
 from verification.lattice import Lattice
 from verification.phases import Expansion
-from verification.process import Process
 from verification.races import DependentRepair, GivenPrevious, Races
 from verification.transforms import Transforms
+from verification.trial import Trial, some_times
 
 Drawer = Callable[[float], Any]
-
-
-class Trial(NamedTuple):
-    design: Design
-    reference: Callable[[Design, Effort], Process]
-    times: list[float]
-
-
-def _times(dice: Dice, low: float, high: float, count: int = 3) -> list[float]:
-    """They have more digits than any delay, so that none falls on a kink by accident."""
-    return sorted(dice.between(low, high, digits=7) for _ in range(count))
 
 
 def _scales(dice: Dice, most: int, spread: float = 4) -> list[float]:
@@ -83,14 +72,14 @@ def phase_type(dice: Dice, turn: int) -> Trial:
     scales = _scales(dice, 4)
     design = _ring(dice, scales, dice.phase_type, dice.phase_type)
     ages = dice.one_age(20 * scales[0]), dice.spread_ages(scales[0])
-    times = _times(dice, 0.01 * sum(scales), 10 * sum(scales))
+    times = some_times(dice, 0.01 * sum(scales), 10 * sum(scales))
     return Trial(_started(dice, design, *ages), Expansion, times)
 
 
 def stiff_and_rare(dice: Dice, turn: int) -> Trial:
     scales = _scales(dice, 5, spread=1e4)
     design = _ring(dice, scales, dice.phase_type, lambda mean: dice.phase_type(mean * dice.between(1, 1e9)))
-    times = _times(dice, min(scales), 100 * max(scales))
+    times = some_times(dice, min(scales), 100 * max(scales))
     return Trial(_started(dice, design, dice.one_age(3 * scales[0])), Expansion, times)
 
 
@@ -113,14 +102,14 @@ def _timed(dice: Dice, timer: laws.Law) -> Design:
 def erlang_timer(dice: Dice, turn: int) -> Trial:
     scale = dice.between(0.1, 100)
     design = _started(dice, _timed(dice, dice.erlang(scale)), dice.one_age(3 * scale))
-    return Trial(design, Expansion, _times(dice, scale / 20, 10 * scale))
+    return Trial(design, Expansion, some_times(dice, scale / 20, 10 * scale))
 
 
 def any_timer(dice: Dice, turn: int) -> Trial:
     scale = dice.between(0.1, 100)
     design = _timed(dice, dice.pick([dice.uneven, dice.heavy])(scale))
     design = _started(dice, design, dice.one_age(scale / 4))
-    return Trial(design, Races, _times(dice, scale / 20, 5 * scale))
+    return Trial(design, Races, some_times(dice, scale / 20, 5 * scale))
 
 
 def calendar(dice: Dice, turn: int) -> Trial:
@@ -134,14 +123,14 @@ def calendar(dice: Dice, turn: int) -> Trial:
         test = dict(zip((0, state), dice.split(), strict=True)) if state else {0: 1.0}
         edges.append(Edge(state, test, timer))
     design = _started(dice, Design(edges, frozenset([count - 1])), dice.one_age(0.9 * period))
-    times = [*_times(dice, period / 10, 30 * period, 2), dice.whole(1, 9) * period]
+    times = [*some_times(dice, period / 10, 30 * period, 2), dice.whole(1, 9) * period]
     return Trial(design, Calendar, sorted(times))
 
 
 def transforms(dice: Dice, turn: int) -> Trial:
     scales = _scales(dice, 3)
     design = _started(dice, _ring(dice, scales, dice.transformable, dice.exponential))
-    return Trial(design, Transforms, _times(dice, 0.01 * sum(scales), 2.5 * sum(scales), 2))
+    return Trial(design, Transforms, some_times(dice, 0.01 * sum(scales), 2.5 * sum(scales), 2))
 
 
 def delays(dice: Dice, turn: int) -> Trial:
@@ -156,7 +145,7 @@ def _by_quadrature(dice: Dice, law: Drawer, latest: float) -> Trial:
     scales = _scales(dice, 3)
     design = _ring(dice, scales, law, dice.pick([law, dice.smooth]), by_age=True)
     ages = dice.one_age(_youngest(design)), dice.sampled_ages(_youngest(design))
-    return Trial(_started(dice, design, *ages), Races, _times(dice, scales[0] / 30, latest * scales[0]))
+    return Trial(_started(dice, design, *ages), Races, some_times(dice, scales[0] / 30, latest * scales[0]))
 
 
 def kinks(dice: Dice, turn: int) -> Trial:
@@ -181,7 +170,7 @@ def scipy_laws(dice: Dice, turn: int) -> Trial:
     if dice.chance(0.25):
         edges.append(Edge(0, {1: 1.0}, dice.uneven(3 * life.marks[0])))
     design = Design(edges, frozenset([1]))
-    times = _times(dice, scale / 5, 2 * scale, 2) + _times(dice, 2 * scale, 100 * scale, 1)
+    times = some_times(dice, scale / 5, 2 * scale, 2) + some_times(dice, 2 * scale, 100 * scale, 1)
     return Trial(_started(dice, design, dice.one_age(_youngest(design))), Races, times)
 
 
@@ -212,7 +201,7 @@ def never_restarts(dice: Dice, turn: int) -> Trial:
     edges = [Edge(0, {1: 1.0}, life, keep_age=True), Edge(1, {0: 1.0}, repair, keep_age=True)]
     design = Design(edges, frozenset([1]))
     design = dice.pick([design, design._replace(ages=dice.one_age(scale))])
-    return Trial(design, partial(MinimalRepair, **later), _times(dice, scale / 10, 4 * scale))
+    return Trial(design, partial(MinimalRepair, **later), some_times(dice, scale / 10, 4 * scale))
 
 
 def given_previous(dice: Dice, turn: int) -> Trial:
@@ -222,7 +211,7 @@ def given_previous(dice: Dice, turn: int) -> Trial:
     repair = GivenPrevious(dice.between(0.7, 4), Formula(f"{least} * {dice.pick(factors)}"), at)
     life = dice.pick([dice.smooth, dice.smooth, dice.heavy])(scale)
     design = Design([Edge(0, {1: 1.0}, life), Edge(1, {0: 1.0}, repair)], frozenset([1]))
-    return Trial(design, DependentRepair, _times(dice, scale / 10, 3 * scale))
+    return Trial(design, DependentRepair, some_times(dice, scale / 10, 3 * scale))
 
 
 KINDS: dict[str, Callable[[Dice, int], Trial]] = {
@@ -248,8 +237,13 @@ KINDS: dict[str, Callable[[Dice, int], Trial]] = {
 ROUND = [*KINDS, *["scipy-laws"] * 5, "discrete"]
 """The kinds of consecutive seeds. The catalogue needs many turns."""
 
+FIRST_WITH_CLOCKS = 1_000_000
+"""The seeds from here on have named clocks."""
+
 
 def kind_of(seed: int) -> str:
+    if seed >= FIRST_WITH_CLOCKS:
+        return CLOCK_ROUND[(seed - FIRST_WITH_CLOCKS) % len(CLOCK_ROUND)]
     return ROUND[seed % len(ROUND)]
 
 
@@ -257,7 +251,7 @@ def draw(seed: int) -> Trial:
     dice, kind = Dice(seed), kind_of(seed)
     rounds, place = divmod(seed, len(ROUND))
     turn = rounds * ROUND.count(kind) + ROUND[:place].count(kind)
-    trial = KINDS[kind](dice, turn)
+    trial = CLOCK_KINDS[kind](dice) if kind in CLOCK_KINDS else KINDS[kind](dice, turn)
 
     # Rewards are positive, so that the reference's error stays relative.
     design = trial.design

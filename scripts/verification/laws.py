@@ -120,6 +120,10 @@ def lognormal(median: float, sigma: float) -> Law:
     return Law(code, lambda age: special.ndtr(-np.log(age / median) / sigma), density, (median,))
 
 
+def loglogistic(shape: float, scale: float) -> Law:
+    return replace(loglogistic_hazard(shape, scale), code=f"fv.loglogistic({shape}, {scale})")
+
+
 def levy(scale: float) -> Law:
     return Law(
         f"stats.levy(scale={scale})",
@@ -183,6 +187,23 @@ def mixture(usual: Law, other: Law, chance: float) -> Law:
         marks=usual.marks + other.marks,
         atoms=tuple(Atom(age, weight * mass) for law, weight in parts for age, mass in law.atoms),
         terms=terms if usual.terms and other.terms else (),
+    )
+
+
+def hidden(law: Law) -> Law:
+    """The same law, of which the solver sees only the hazards."""
+    return replace(law, code=f"Hidden({law.code})")
+
+
+def time_left(law: Law, age: float, speed: float) -> Law:
+    """The time until a clock of this age fires, at a speed above 0. It is for references only."""
+    alive = float(law.survival(np.array([age]))[0]) if age else 1.0
+    return Law(
+        "",
+        lambda time: law.survival(age + speed * time) / alive,
+        lambda time: speed * law.density(age + speed * time) / alive,
+        marks=tuple((mark - age) / speed for mark in law.marks if mark > age) or (law.marks[0] / speed,),
+        atoms=tuple(Atom((at - age) / speed, mass / alive) for at, mass in law.atoms if at > age),
     )
 
 

@@ -86,7 +86,7 @@ def life_quantile(process: Process, p: float, latest: float) -> float:
     earliest = 1e-6 * latest
     if not excess(earliest) < 0:
         raise Unknown
-    return optimize.brentq(excess, earliest, latest, xtol=1e-300, rtol=1e-13, disp=False)
+    return optimize.brentq(excess, earliest, latest, xtol=1e-300, rtol=1e-13, maxiter=300, disp=False)
 
 
 @measure

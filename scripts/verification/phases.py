@@ -5,9 +5,11 @@ A node is a state with the phase of each clock that runs in it. With the generat
     p(t) = p(0) exp(Q t).
 
 A jump that keeps the age leaves a timer in its phase. Every other clock of its target must be exponential.
+A named clock that goes on stays in its phase too, and its speed multiplies all its rates.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -16,13 +18,15 @@ import numpy as np
 from scipy import stats
 
 from verification.chains import Chain, Passage, Unknown, evolve
-from verification.design import STEADY, Design, Entry
+from verification.design import STEADY, Design, Edge, Entry
 from verification.integrals import Array, Effort
 from verification.laws import Phases
 from verification.process import DISCOUNTED_AWAY, NOWHERE, Course, Process, Promise, States
 
 MOST_EVENTS = 150
 """The cost of a promise grows as the square of the mean number of events in its window."""
+MOST_EVENTS_WITH_CLOCKS = 15
+"""It also grows as the square of the number of nodes, which named clocks multiply."""
 
 
 class Node(NamedTuple):
@@ -34,6 +38,8 @@ class Node(NamedTuple):
 
 def _unfired(phases: Phases, age: float, effort: Effort) -> Array:
     """P(in each phase at this age)."""
+    if age == 0:
+        return phases.start
     rates = np.pad(np.column_stack([phases.moves, phases.exits]), ((0, 1), (0, 0)))
     return phases.start @ evolve(rates, np.array([age]), effort).transition[0, :-1, :-1]
 
@@ -41,7 +47,7 @@ def _unfired(phases: Phases, age: float, effort: Effort) -> Array:
 class Expansion(Process):
     def __init__(self, design: Design, effort: Effort) -> None:
         super().__init__(design, effort)
-        self._new = [self._entered(Entry(state)) for state in range(self.count)]
+        self._new = [self._entered(Entry(state), {}) for state in range(self.count)]
         self.nodes = {node: k for k, node in enumerate(node for own in self._new for node in own)}
         self.states = np.array([node.state for node in self.nodes])
         self.working = self.up[self.states]
@@ -53,16 +59,16 @@ class Expansion(Process):
 
         self.start = np.zeros(len(self.nodes))
         for entry, weight in design.entries().items():
-            for node, chance in self._entered(entry).items():
+            for node, chance in self._entered(entry, design.clock_ages).items():
                 self.start[self.nodes[node]] += weight * chance
         self.steady = self._chain(NOWHERE, self.start).long_run().shares
         if design.initial == STEADY:
             self.start = self.steady
 
-    def _entered(self, entry: Entry) -> dict[Node, float]:
-        """The law of the nodes of a state, given that it has lasted to this age."""
+    def _entered(self, entry: Entry, ages: Mapping[str, float]) -> dict[Node, float]:
+        """The law of the nodes of a state, given that it has lasted to this age, or its clocks to these."""
         exits = self.design.exits(entry.state)
-        unfired = [_unfired(edge.law.phases, entry.age, self.effort) for edge in exits]
+        unfired = [_unfired(edge.law.phases, ages.get(edge.clock, entry.age), self.effort) for edge in exits]
         clocks = [[(k, phase) for phase in range(len(own))] for k, own in enumerate(unfired)]
         drawn = any(edge.probability for edge in exits)
         running = [(clock,) for own in clocks for clock in own] if drawn else product(*clocks)
@@ -79,16 +85,29 @@ class Expansion(Process):
         later = [0 if edge.law.rate else phases[edge.law] for edge in self.design.exits(target)]
         return {Node(target, tuple(enumerate(later))): 1.0}
 
+    def _carried_on(self, node: Node, fired: Edge, target: int) -> dict[Node, float]:
+        """The target's new nodes, with each named clock that goes on put back into its phase."""
+        before, after = self.design.exits(node.state), self.design.exits(target)
+        carried = self.design.carried(fired, target)
+        kept = {before[k].clock: phase for k, phase in node.clocks if before[k].clock in carried}
+        entered: dict[Node, float] = defaultdict(float)
+        for new, chance in self._new[target].items():
+            clocks = tuple((k, kept.get(after[k].clock, phase)) for k, phase in new.clocks)
+            entered[Node(target, clocks)] += chance
+        return entered
+
     def _moves(self, node: Node) -> Iterator[tuple[Node, float]]:
         for place, (k, phase) in enumerate(node.clocks):
             edge = self.design.exits(node.state)[k]
             for later, rate in enumerate(edge.law.phases.moves[phase]):
                 clocks = (*node.clocks[:place], (k, later), *node.clocks[place + 1 :])
-                yield Node(node.state, clocks), rate
+                yield Node(node.state, clocks), edge.speed * rate
             for target, share in edge.targets.items():
-                entered = self._handed_on(node, target) if edge.keep_age else self._new[target]
+                entered = (
+                    self._handed_on(node, target) if edge.keep_age else self._carried_on(node, edge, target)
+                )
                 for other, chance in entered.items():
-                    yield other, edge.law.phases.exits[phase] * share * chance
+                    yield other, edge.speed * edge.law.phases.exits[phase] * share * chance
 
     def _stopped(self, stop: States) -> Array:
         return self.rates * ~self.mask(stop)[self.states, None]
@@ -131,7 +150,7 @@ class Expansion(Process):
         """
         leaving = self.rates.sum(axis=1)
         pace = leaving.max()
-        if pace * t > MOST_EVENTS:
+        if pace * t > (MOST_EVENTS_WITH_CLOCKS if self.design.has_clocks else MOST_EVENTS):
             raise Unknown
         step = (self.rates + np.diag(pace - leaving)) / pace
         counts = np.arange(int(pace * t + self.effort.nodes * (1.5 + np.sqrt(pace * t) / 3)))

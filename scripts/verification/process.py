@@ -101,8 +101,11 @@ class Process:
         span = -np.expm1(-discount * t) / discount if discount else t
         return Course(shares, flow, span * shares, span * flow)
 
+    def starts(self) -> dict[Entry, float]:
+        return self.design.entries()
+
     def chain(self, stop: States) -> Chain:
-        started = self.design.entries()
+        started = self.starts()
         entries = list(dict.fromkeys([*map(Entry, range(self.count)), *started]))
         shape = len(entries), self.count
         time, start, counts = np.zeros(shape), np.zeros(shape), np.zeros(shape + shape)

@@ -19,10 +19,10 @@ from verification.chains import Unknown
 from verification.design import NEW
 from verification.draws import Dice, short
 from verification.integrals import FINE, ROUGH, Array
-from verification.kinds import Trial
 from verification.measures import MEASURES
 from verification.process import Process
 from verification.races import DependentRepair
+from verification.trial import Trial
 
 SAFETY = 10
 ROUND_OFF = 1e-11
@@ -32,6 +32,8 @@ UNDERFLOW = 1e-250
 
 ASKED = 0.6
 """The chance that a model is asked for each measure."""
+ALONE = 0.4
+"""The chance that a curve with named clocks is asked at one time, as the other times steer its solve."""
 
 FROM_DOWN = {"maintainability", "mttr"}
 ONE_TIME = {"interval_availability", "interval_breach", "promisable_share"}
@@ -75,6 +77,8 @@ def _question(dice: Dice, trial: Trial, name: str) -> Question:
     arguments = {key: choices[key] for key in keys if key != "latest"}
     if arguments.get("discount"):
         arguments["t"] = [*times, np.inf]
+    if design.has_clocks and isinstance(arguments.get("t"), list) and dice.chance(ALONE):
+        arguments["t"] = dice.pick(arguments["t"])
     if name in FROM_DOWN:
         arguments["initial"] = min(design.down)
     return Question(name, arguments)
@@ -108,7 +112,7 @@ def questions(trial: Trial, dice: Dice) -> Iterator[tuple[Question, Reference]]:
     def processes(initial: int | None) -> list[Process]:
         design = trial.design
         if initial is not None:
-            design = design._replace(initial={initial: 1.0}, ages=NEW)
+            design = design._replace(initial={initial: 1.0}, ages=NEW, clock_ages={})
         return [trial.reference(design, effort) for effort in (FINE, ROUGH)]
 
     for name in dice.shuffled(list(MEASURES)):

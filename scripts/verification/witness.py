@@ -4,7 +4,7 @@ import signal
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import Enum
 from functools import cache
 from typing import NamedTuple, NoReturn
@@ -21,6 +21,8 @@ class Outcome(Enum):
     WITHIN = "Within error"
     WARNED_WITHIN = "Warned, within"
     WARNED_OUTSIDE = "Warned, outside"
+    SIMULATED_WITHIN = "Simulated, within"
+    SIMULATED_NEAR = "Simulated, within twice"
     UNDEFINED = "Undefined"
     REFUSED = "Refused"
     WRONG = "Wrong in silence"
@@ -35,6 +37,11 @@ class Answer(NamedTuple):
     missing: Array
     note: str
     absent: Outcome = Outcome.UNDEFINED
+
+    @property
+    def simulated(self) -> bool:
+        """If so, the error is a 99% half-width."""
+        return "simulat" in self.note.lower()
 
 
 class OutOfTime(BaseException):
@@ -72,12 +79,28 @@ def _compile_kernels() -> None:
     solution.interval_availability(t=1, alpha=0.5)
 
 
+@cache
+def _compile_clock_kernels() -> None:
+    wear = {"law": fv.weibull(2, 1), "clock": "wear"}
+    transitions = [fv.Transition(0, 2, **wear), fv.Transition(1, 2, **wear), fv.Transition(2, 0, rate=1)]
+    transitions += [fv.Transition(state, 1 - state, fv.weibull(3, 1)) for state in range(2)]
+    # A crash here will be met again, and reported, with a model that is judged.
+    with warnings.catch_warnings(action="ignore"), suppress(Exception):
+        solution = fv.solve(fv.Model(transitions, initial=0, down=[2]))
+        solution.availability(1)
+        solution.mttf()
+        solution.interval_availability(t=1, alpha=0.5)
+
+
 class Witness:
     """Answers from one solution, for `patience` seconds in all."""
 
     def __init__(self, design: Design, patience: float) -> None:
         _compile_kernels()
+        if design.has_clocks:
+            _compile_clock_kernels()
         self.design, self.patience = design, patience
+        self.seconds = 0.0
         self.solution: fv.Solution | None = None
 
     def _estimate(self, question: Question) -> fv.Estimate:
@@ -90,7 +113,9 @@ class Witness:
             self.patience = 0
             raise
         finally:
-            self.patience -= time.process_time() - began
+            spent = time.process_time() - began
+            self.patience -= spent
+            self.seconds += spent
 
     def ask(self, question: Question) -> Answer:
         count = np.size(question.arguments.get("t", 0))
@@ -108,6 +133,8 @@ class Witness:
         absent = Outcome.UNDEFINED if estimate.note else Outcome.WRONG
         if estimate.value is None:
             return Answer(*nothing, note, absent)
+        if estimate.converged and self.design.has_clocks:
+            note = ""  # A remark on the method excuses nothing.
         value, error = np.ma.ravel(estimate.value), np.ma.ravel(estimate.error)
         error = np.broadcast_to(np.ma.filled(error, np.nan), count)
         return Answer(np.ma.filled(value, np.nan), error, np.ma.getmaskarray(value), note, absent)

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from verification.clocks.kinds import CLOCK_ROUND
 from verification.judge import judge, outcome
+from verification.kinds import FIRST_WITH_CLOCKS, draw
 from verification.measures import MEASURES
 from verification.questions import Reference
 from verification.witness import Answer, Outcome
@@ -47,3 +49,18 @@ def test_a_printed_model_runs_and_the_table_counts_its_values():
     assert names["solution"].model is names["model"]
     judged = sum(not finding.identity for finding in verdict.findings)
     assert f"| phase-type | 1 | {judged} |" in table([verdict])
+
+
+@pytest.mark.parametrize(
+    ("value", "expected"),
+    [(1.09, Outcome.SIMULATED_WITHIN), (1.19, Outcome.SIMULATED_NEAR), (1.21, Outcome.WRONG)],
+)
+def test_a_simulated_value_is_wrong_beyond_twice_its_error(value, expected):
+    answer = Answer(np.array([value]), np.array([0.1]), np.array([False]), "from a seeded simulation")
+    assert outcome("mttf", answer, Reference(np.ones(1), np.zeros(1)), 0) is expected
+
+
+@pytest.mark.parametrize("seed", range(FIRST_WITH_CLOCKS, FIRST_WITH_CLOCKS + len(CLOCK_ROUND)))
+def test_each_kind_with_clocks_prints_a_valid_model_with_several_of_them(seed):
+    with np.errstate(all="ignore"):
+        assert len(draw(seed).design.model().clocks) >= 2
