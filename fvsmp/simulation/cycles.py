@@ -5,12 +5,12 @@ that it enters the class's *anchor* with age 0, so a long-run rate is E[total in
 of a cycle]. No horizon has to be chosen, and periodic models need no care.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from fvsmp.errors import Undefined
-from fvsmp.model.classes import closed_classes, reachable
+from fvsmp.model.classes import reachable
 from fvsmp.model.graph import fresh
 from fvsmp.piecewise import Array, Indices
 from fvsmp.simulation.kernels import ON_RENEWAL
@@ -25,10 +25,8 @@ class Cycles:
     def __init__(self, walker: Walker) -> None:
         self.walker, self.process = walker, walker.process
         process = walker.process
-        reached, successors = process.reached(), process.successors()
-        self.rests = np.flatnonzero(reached & process.may_stay)
-        closed = [members for members in closed_classes(successors) if reached[members[0]]]
-        classes = [members for members in closed if not process.may_stay[members].any()]
+        successors = process.successors()
+        self.rests, classes = process.fates()
         self.recurrent = process.mask(state for members in classes for state in members)
         process.require_variance(self.recurrent)
         sources, possible, keeps = process.branches
@@ -49,7 +47,7 @@ class Cycles:
             raise Undefined(f'every jump after "{name}" keeps the age, so the process never starts afresh')
         until = 1e-100
         while True:
-            paths = next(self.walker.walk((np.array(nearest[:1]), np.zeros(1)), until))
+            paths = next(self.walker.walk(Starts(np.array(nearest[:1]), np.zeros(1)), until))
             if len(paths.state) > min(2000 + 20 * len(members), 100_000) or until > 1e120:
                 break
             until *= 4 if len(paths.state) > 1 else 16
@@ -66,7 +64,7 @@ class Cycles:
 
     def follow(self, anchors: Indices, ahead: float = 0.0, cost: int = 1) -> Iterator[Paths]:
         """One cycle from each anchor, and `ahead` beyond its end."""
-        starts = anchors, np.zeros(len(anchors))
+        starts = Starts(anchors, np.zeros(len(anchors)))
         for paths in self.walker.walk(starts, stop=self.kind > 0, on=ON_RENEWAL, ahead=ahead, cost=cost):
             if (paths.stopped < 0).any():
                 raise Undefined("a cycle never ended, so the long run cannot be told from cycles")
@@ -84,9 +82,9 @@ class Cycles:
         chosen = {int(anchor): states == anchor for anchor in np.unique(states[self.kind[states] > 0])}
         for anchor, mask in chosen.items():
             states[mask], ages[mask] = self._moments(anchor, int(mask.sum()))
-        return states, ages
+        return Starts(states, ages)
 
-    def _moments(self, anchor: int, count: int) -> Starts:
+    def _moments(self, anchor: int, count: int) -> tuple[Indices, Array]:
         """Uniform times in cycles, where a cycle is picked in proportion to its length."""
         rng = self.walker.rng
         if anchor not in self._longest:
@@ -106,12 +104,6 @@ class Cycles:
                 states.append(paths.state[record])
                 ages.append(np.floor(age) if self.process.graph.discrete else age)
         return np.concatenate(states)[:count], np.concatenate(ages)[:count]
-
-
-def starts_of(walker: Walker) -> Callable[[int], Starts]:
-    """Draws from the model's start."""
-    start = walker.process.graph.start
-    return Cycles(walker).steady_starts if start is None else given_starts(start, walker.rng)
 
 
 def in_cycle(paths: Paths, values: Array) -> Array:

@@ -1,14 +1,16 @@
 """What the estimators of all measures work with."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array, Mask
-from fvsmp.simulation.cycles import starts_of
-from fvsmp.simulation.paths import Paths, Walker
+from fvsmp.simulation.cycles import Cycles
+from fvsmp.simulation.paths import FEW, NO_TIMES, Paths, Starts, Walker, given_starts
 from fvsmp.simulation.process import Process
+from fvsmp.simulation.runs import Runs
 
 
 class Experiment:
@@ -19,12 +21,37 @@ class Experiment:
         self.walker = Walker(process, paths, seed)
         self.down = process.graph.down
         self.discrete = process.graph.discrete
+        self.named = bool(process.graph.named)
 
-    def paths(self, until: float = np.inf, stop: Mask | None = None, cost: int = 1) -> Iterator[Paths]:
-        """Batches of paths from the model's start."""
-        starts = starts_of(self.walker)
+    @cached_property
+    def runs(self) -> Runs:
+        """The long run of a model with named clocks."""
+        return Runs(self.walker)
+
+    def _starts(self) -> Callable[[int], Starts]:
+        """Draws from the model's start."""
+        start = self.process.graph.start
+        if start is not None:
+            return given_starts(start, self.walker.rng)
+        return self.runs.steady_starts if self.named else Cycles(self.walker).steady_starts
+
+    def paths(
+        self, until: float = np.inf, stop: Mask | None = None, cost: int = 1, watch: Array = NO_TIMES
+    ) -> Iterator[Paths]:
+        """Batches of paths from the model's start, with the named clocks at the times `watch`."""
+        starts = self._starts()
         for count in self.walker.chunks():
-            yield from self.walker.walk(starts(count), until, stop, cost=cost)
+            yield from self.walker.walk(starts(count), until, stop, cost=cost, watch=watch)
+
+    def doubt(self, exact: bool) -> str:
+        """What the paths may have missed. An `exact` interval allows for that, unless a warm-up did."""
+        if self.named and self.process.graph.start is None:
+            if self.runs.doubt:
+                return self.runs.doubt
+        elif exact:
+            return ""
+        seldom = self.walker.seldom_taken()
+        return seldom and f"{seldom} fired fewer than {FEW} times, so the interval may miss its effect"
 
     def only(self, state: str) -> Mask:
         """The states of the graph that count as this state of the model."""

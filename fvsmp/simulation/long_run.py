@@ -1,4 +1,4 @@
-"""The long-run measures, as rates per unit time over cycles."""
+"""The long-run measures, as rates per unit time over cycles, or with named clocks over long runs."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,19 +18,30 @@ after this many jumps for each path wanted, provided that this many cycles saw e
 
 
 class _Column(NamedTuple):
-    """A quantity: its `rate` in each state, and what each sojourn `brings`, if that is not rate × time."""
+    """A quantity: its `rate` in each state, and the `lumps` that the jump after each sojourn brings.
+
+    `accrues(paths, durations)` is what the sojourns bring over those times, if that is not rate × time.
+    """
 
     rate: Array | Mask
-    brings: Callable[[Paths], Array] | None = None
+    lumps: Callable[[Paths], Array] | None = None
+    accrues: Callable[[Paths, Array], Array] | None = None
+
+    def brought(self, paths: Paths, durations: Array, jumps: Mask | bool = True) -> Array:
+        """By each sojourn, if these `durations` and `jumps` count."""
+        values = self.accrues(paths, durations) if self.accrues else self.rate[paths.state] * durations
+        return values + self.lumps(paths) * jumps if self.lumps else values
 
 
-class _CycleRates(NamedTuple):
-    """Sums of (1, a cycle's length, its total of each column), and how often each total was not 0."""
+class _LongRunRates(NamedTuple):
+    """Sums of (1, a path's length, its total of each column), and how often each total was not 0."""
 
     sums: Sums
     hits: Array
     at_rest: bool
     """Whether every path comes to rest, so that its own long-run rate is known."""
+    trials: float = 0
+    doubt: str = ""
 
     def sample(
         self, statistic: Callable[[Array], Array], hits: Array, low: float, high: float, share: bool = False
@@ -40,10 +51,36 @@ class _CycleRates(NamedTuple):
             by_kind = np.where(length > 0, paths * totals / length, 0.0)
             return statistic(by_kind.sum(axis=-2) / paths.sum(axis=-2))
 
-        return self.sums.sample(of_sums, hits, low, high, per_path=share and self.at_rest)
+        per_path = share and self.at_rest
+        sample = self.sums.sample(of_sums, hits, low, high, per_path=per_path, trials=self.trials)
+        return sample._replace(doubt=self.doubt)
 
 
-def _rates(run: Experiment, columns: list[_Column], ahead: float = 0.0) -> _CycleRates:
+def _rates(run: Experiment, columns: list[_Column], ahead: float = 0.0) -> _LongRunRates:
+    return (_over_runs if run.named else _over_cycles)(run, columns, ahead)
+
+
+def _over_runs(run: Experiment, columns: list[_Column], ahead: float) -> _LongRunRates:
+    """Each run gives its own rates, so the classes count by their probabilities, however long a run is."""
+    runs, sums, hits = run.runs, Sums(), np.zeros(len(columns))
+
+    def add(rates: list[Array]) -> None:
+        sums.add(np.column_stack((np.ones((len(rates[0]), 2)), *rates)))
+        hits[:] += np.count_nonzero(rates, axis=1)
+
+    for resting, windows in runs.windows(ahead, len(columns)):
+        add([column.rate[resting] for column in columns])
+        for paths, length in windows:
+            leaves = np.append(paths.time[1:], np.inf)
+            leaves[paths.last] = np.inf
+            durations, jumps = np.maximum(np.minimum(leaves, length) - paths.time, 0), leaves <= length
+            run.walker.work_left -= len(paths.state) * (len(columns) - 1) // 16
+            brought = (column.brought(paths, durations, jumps) for column in columns)
+            add([np.add.reduceat(values, paths.first) / length for values in brought])
+    return _LongRunRates(sums, hits, not runs.classes, runs.trials, runs.doubt)
+
+
+def _over_cycles(run: Experiment, columns: list[_Column], ahead: float) -> _LongRunRates:
     cycles = Cycles(run.walker)
     sums, hits = Sums(len(cycles.anchors) + 1), np.zeros(len(columns))
 
@@ -52,9 +89,8 @@ def _rates(run: Experiment, columns: list[_Column], ahead: float = 0.0) -> _Cycl
         hits[:] += np.count_nonzero(totals, axis=1)
 
     def total(paths: Paths, column: _Column) -> Array:
-        rate, brings = column
         run.walker.work_left -= len(paths.state) // 4
-        return in_cycle(paths, brings(paths) if brings else rate[paths.state] * paths.duration)
+        return in_cycle(paths, column.brought(paths, paths.duration))
 
     ample = run.walker.work_left - _AMPLE_WORK * run.walker.wanted
     for count in run.walker.chunks():
@@ -66,13 +102,13 @@ def _rates(run: Experiment, columns: list[_Column], ahead: float = 0.0) -> _Cycl
             add(paths.stop_time, [total(paths, column) for column in columns], kind)
         if len(cycles.anchors) == 1 and run.walker.work_left < ample and hits.min() >= _AMPLE_HITS:
             break
-    return _CycleRates(sums, hits, not len(cycles.anchors))
+    return _LongRunRates(sums, hits, not len(cycles.anchors))
 
 
 def _share_of_time(run: Experiment, states: Mask) -> Sample:
-    """Of the shares inside and outside, the one that fewer cycles saw is averaged."""
+    """Of the shares inside and outside, the one that fewer paths saw is averaged, or else the smaller."""
     rates = _rates(run, [_Column(states), _Column(~states)])
-    rarer = int(rates.hits.argmin())
+    rarer = int(np.lexsort((rates.sums.totals[2:], rates.hits))[0])
     sample = rates.sample(lambda shares: shares[..., [rarer]], rates.hits[[rarer]], 0, 1, share=True)
     return sample.mapped(lambda share: 1 - share) if rarer else sample
 
@@ -118,29 +154,25 @@ def mtbf(run: Experiment) -> Sample:
 
 
 def steady_reward(run: Experiment, reward: str) -> Sample:
-    rate = run.rates(reward)
-
-    def brings(paths: Paths) -> Array:
-        return rate[paths.state] * paths.duration + run.lumps(reward, paths.state, paths.following)
-
-    rates = _rates(run, [_Column(rate, brings)])
+    earning = _Column(run.rates(reward), lambda paths: run.lumps(reward, paths.state, paths.following))
+    rates = _rates(run, [earning])
     return rates.sample(lambda earned: earned, rates.hits, *run.signs(reward))
 
 
 def limiting_interval_reliability(run: Experiment, s: Array) -> Sample:
-    def unbroken(length: float) -> Callable[[Paths], Array]:
+    def unbroken(length: float) -> Callable[[Paths, Array], Array]:
         """The part of each sojourn from which the system stays up for `length`."""
 
-        def brings(paths: Paths) -> Array:
+        def accrues(paths: Paths, durations: Array) -> Array:
             size = len(paths.state)
             outages = np.where(run.down[paths.state], np.arange(size), size)
             outage = np.minimum.accumulate(outages[::-1])[::-1]
             begins = np.where(outage <= paths.last[paths.owner], np.append(paths.time, 0)[outage], np.inf)
-            return np.clip(begins - length - paths.time, 0, paths.duration)
+            return np.clip(begins - length - paths.time, 0, durations)
 
-        return brings
+        return accrues
 
-    columns = [_Column(~run.down, unbroken(length)) for length in s]
+    columns = [_Column(~run.down, accrues=unbroken(length)) for length in s]
     rates = _rates(run, [*columns, _failures(run)], ahead=s.max())
     # Near 1, it is the failures that are rare. A path at rest has none, and needs none.
     hits = rates.hits[:-1]

@@ -113,9 +113,10 @@ def _time_left(run: Experiment, goal: Mask, t: Array | None) -> Sample:
             yield (times, None) if t is None else (np.where(times > t * LATE, times - t, 0), times > t * LATE)
 
     process = run.process
-    process.require_variance(process.reached(goal) & ~goal & process.leading_to(goal))
+    before = process.reached(goal) & ~goal
+    process.require_variance(before & process.leading_to(goal))
     sample = mean(batches())
-    escapes = process.reached(goal) & ~goal & (process.may_stay | ~process.leading_to(goal))
+    escapes = before & (process.may_stay | process.may_circle(before) | ~process.leading_to(goal))
     if escapes.any() and np.isfinite(sample.value).all():
         name = process.graph.names[int(escapes.argmax())]
         raise Undefined(f'a path may never arrive, by way of "{name}", but none of {sample.paths:,} did so')
@@ -164,9 +165,10 @@ def reward(
     elif t.max() == np.inf:
         reached = process.reached(ended)
         closed = process.mask(state for members in closed_classes(successors) for state in members)
+        closed |= process.may_circle(earning)
         if (reached & ((closed & earning) | (process.may_stay & (rate != 0)))).any():
             raise Undefined("the reward can go on for ever, so its total has no finite mean")
-        process.require_variance(reached & (rate != 0))
+        process.require_variance(reached & (rate != 0), among=reached & earning)
 
     def worth(start: Array, length: Array) -> Array:
         """Of a unit rate that begins at `start`. In discrete time it is paid as each step begins."""

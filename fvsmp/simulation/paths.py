@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +10,9 @@ from fvsmp import limits
 from fvsmp.errors import PastLimit
 from fvsmp.model.graph import Ages
 from fvsmp.piecewise import Array, Indices, Mask
+from fvsmp.progress import progress
 from fvsmp.simulation import kernels
 from fvsmp.simulation.process import Process
-
-Starts = tuple[Indices, Array]
-"""The state and the age in which each of some paths starts."""
 
 FEW = 10
 """An event seen less often than this tells nothing about its size."""
@@ -21,19 +20,46 @@ _BATCH = 1 << 17
 """Records, or values read from them, in one batch. It fits the cache, and Ctrl-C acts between batches."""
 _LEAST_WORK = 50_000_000
 _WORK_PER_PATH = 500
+_WORK_PER_REPORT = 4_000_000
+NO_TIMES = np.empty(0)
+
+
+class Starts(NamedTuple):
+    """The state and the age in which each of some paths starts.
+
+    `clocks` [path, name, AGE or DUE] are its named clocks. Without them, they are those of the model's start.
+    """
+
+    state: Indices
+    age: Array
+    clocks: Array | None = None
+
+    def only(self, chosen: Mask | Indices | slice) -> "Starts":
+        return Starts(
+            self.state[chosen], self.age[chosen], None if self.clocks is None else self.clocks[chosen]
+        )
+
+    @staticmethod
+    def joined(parts: Sequence["Starts"]) -> "Starts":
+        """Of parts that all have their clocks."""
+        return Starts(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Paths:
     """Paths end to end: each record is a sojourn in `state`, entered at `time` with `age`.
 
     Path k has the records offsets[k]..offsets[k+1]−1, and stopped in `stopped[k]`, or −1. Its last
-    sojourn counts as endless. The arrays are valid until the next batch is drawn.
+    sojourn counts as endless, and any other is ended by the clock `winner`. `seen` holds the named clocks
+    that were asked for. The arrays are valid until the next batch is drawn.
     """
 
-    def __init__(self, records: tuple[Indices, Array, Array], marks: Indices) -> None:
+    def __init__(
+        self, records: tuple[Indices, Array, Array, Indices], marks: Indices, until: Array, seen: Array
+    ) -> None:
         self.offsets, self.stopped = marks[:, 0].copy(), marks[:-1, 1]
         size = self.offsets[-1]
         self.state, self.time, self.age = records[0][:size], records[1][:size], records[2][:size]
+        self.winner, self.until, self.seen = records[3][:size], until, seen
         self.first, self.last = self.offsets[:-1], self.offsets[1:] - 1
 
     def __len__(self) -> int:
@@ -59,6 +85,16 @@ class Paths:
     @property
     def stop_time(self) -> Array:
         return np.where(self.stopped >= 0, self.time[self.stopped], np.inf)
+
+    def ends(self) -> Starts:
+        """Where the paths of a walk with `ends` can go on from: their stop, or else the time `until`."""
+        timed = (self.stopped < 0) & (self.until < np.inf)
+        stayed = np.where(timed, np.maximum(self.until - self.time[self.last], 0), 0.0)
+        return Starts(self.state[self.last], self.age[self.last] + stayed, self.seen[:, -1])
+
+    def ages_at(self, t: Array) -> Array:
+        """The ages [path, time, name] of the named clocks, on a walk that watched these times."""
+        return self.seen[..., kernels.AGE][:, t.argsort().argsort()]
 
     def failures(self, down: Mask) -> Array:
         """1 for each sojourn that ends in a failure."""
@@ -92,12 +128,21 @@ class Walker:
         self.work_left = max(_LEAST_WORK, _WORK_PER_PATH * paths)
         self._fired = np.zeros(len(process.arrays.targets), np.int64)
         self._stops = np.zeros(process.size, bool)
+        self._given_clocks = np.array([[age, np.nan] for age in process.graph.named.values()]).reshape(
+            1, -1, 2
+        )
+        size = limits.SIMULATED_JUMPS  # only the pages that are written take memory
+        self._records = np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size, np.int64)
 
-    def chunks(self) -> Iterator[int]:
+    def chunks(self, wanted: int | None = None) -> Iterator[int]:
         """Counts that add up to the paths wanted, or to fewer if the work runs out."""
-        done, size = 0, 16
-        while done < self.wanted and self.work_left > 0:
-            count, before = min(size, self.wanted - done), self.work_left
+        wanted = wanted or self.wanted
+        done, size, reported = 0, 16, self.work_left
+        while done < wanted and self.work_left > 0:
+            if reported - self.work_left > _WORK_PER_REPORT:
+                progress(f"simulating: {done:,} of {wanted:,} paths")
+                reported = self.work_left
+            count, before = min(size, wanted - done), self.work_left
             yield count
             done += count
             size = int(
@@ -107,40 +152,49 @@ class Walker:
     def walk(
         self,
         starts: Starts,
-        until: float = np.inf,
+        until: float | Array = np.inf,
         stop: Mask | None = None,
         *,
         on: int = kernels.ON_ENTRY,
         ahead: float = 0.0,
         cost: int = 1,
+        watch: Array = NO_TIMES,
+        ends: bool = False,
     ) -> Iterator[Paths]:
         """One path from each start, to the time `until` or to `ahead` after it stops in a state.
 
-        `cost` is the number of values that will be read from each.
+        `cost` is the number of values that will be read from each. The named clocks are kept at the times
+        `watch`, or with `ends` at the end of each path, from where it will go on.
         """
-        process, (states, ages) = self.process, starts
+        process, names = self.process, self._given_clocks.shape[1]
         stops = np.zeros(process.size, np.int64) if stop is None else stop * np.int64(on)
-        self._stops |= stops == kernels.ON_ENTRY
-        size = limits.SIMULATED_JUMPS
-        records = np.empty(size, np.int64), np.empty(size), np.empty(size)
-        rule = float(until), stops, float(ahead), _BATCH
-        while len(states):
-            most = min(len(states), max(_BATCH // cost, 1))
-            marks = np.empty((most + 1, 2), np.int64)
+        if not ends:
+            self._stops |= stops == kernels.ON_ENTRY
+        horizons, watched = np.full(len(starts.state), until, float), np.sort(watch)
+        looks = len(watched) + ends
+        most = max(_BATCH // max(cost, looks * names), 1)
+        done = 0
+        while done < len(horizons):
+            batch = starts.only(slice(done, done + most))
+            given = batch.state, batch.age, self._given_clocks if batch.clocks is None else batch.clocks
+            rule = horizons[done:], stops, float(ahead), _BATCH
+            marks = np.empty((len(batch.state) + 1, 2), np.int64)
+            seen = np.full((len(batch.state), looks, names, 2), np.nan)
             rewind, entries = self.rng.bit_generator.state, process.covered.copy()
             fired = np.zeros_like(self._fired)
-            batch = states[:most], ages[:most]
-            count = kernels.walk(process.arrays, self.rng, batch, rule, records, marks, entries, fired)
+            count = kernels.walk(
+                process.arrays, self.rng, given, rule, self._records, marks, entries, fired, (watched, seen)
+            )
             if (entries > process.covered).any():
                 process.cover(entries)
                 self.rng.bit_generator.state = rewind
                 continue
             if count < 0:
-                raise PastLimit(f"a path needs more than {size:,} jumps")
+                raise PastLimit(f"a path needs more than {limits.SIMULATED_JUMPS:,} jumps")
             self._fired += fired
             self.work_left -= int(marks[count, 0]) + count * cost // 2
-            states, ages = states[count:], ages[count:]
-            yield Paths(records, marks[: count + 1])
+            yield Paths(self._records, marks[: count + 1], horizons[done : done + count], seen[:count])
+            done += count
 
     def seldom_taken(self) -> str:
         """The transitions that could have fired but hardly did: a mean may miss what they bring."""
@@ -177,6 +231,6 @@ def given_starts(parts: Sequence[Ages], rng: np.random.Generator) -> Callable[[i
 
     def draw(count: int) -> Starts:
         piece = cumulative.searchsorted(rng.random(count) * cumulative[-1], "right")
-        return states[piece].astype(np.int64), lows[piece] + widths[piece] * rng.random(count)
+        return Starts(states[piece].astype(np.int64), lows[piece] + widths[piece] * rng.random(count))
 
     return draw

@@ -9,25 +9,36 @@ import numpy as np
 
 from fvsmp import limits
 from fvsmp.errors import PastLimit, Undefined
-from fvsmp.laws import Law
+from fvsmp.laws import Law, fixed
 from fvsmp.laws.parametric import Exponential, Weibull
-from fvsmp.model.classes import reachable
+from fvsmp.model.classes import closed_classes, reachable
 from fvsmp.model.graph import Clock, Graph, oldest
 from fvsmp.piecewise import Array, Indices, Mask
 from fvsmp.simulation import tables
-from fvsmp.simulation.kernels import Arrays
+from fvsmp.simulation.kernels import GUIDED, LATE, Arrays
+from fvsmp.simulation.tails import ENDLESS, HEAVY, Circuit, circuits, exponent
 
 _Line = tuple[Array, Array]
 
 
 class Process:
-    """The tables cover the ages with which each state has been entered so far, and grow on demand."""
+    """The tables cover the ages with which each state has been entered so far, and grow on demand.
+
+    A named clock may be of any age in any state. So it has one table, for its whole life, and all that it
+    tells of a state is that no stay there outlasts that life.
+    """
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self.size = len(graph.clocks)
         self.clocks = [_pooled(clocks) for clocks in graph.clocks]
-        self.covered = np.array([np.inf if all(map(_is_plain, own)) else 0.0 for own in self.clocks])
+        self.unnamed = [[clock for clock in own if clock.name is None] for own in self.clocks]
+        self.laws = {clock.name: clock.law for own in self.clocks for clock in own if clock.name}
+        self.lives = {
+            name: tables.reach([Clock(law, (), ())], graph.named[name]) for name, law in self.laws.items()
+        }
+        """The age by which each named clock has fired, if it ever does."""
+        self.covered = np.array([np.inf if all(map(_is_plain, own)) else 0.0 for own in self.unnamed])
         self._start_ages: dict[int, tuple[float, ...]] = {}
         for part in graph.start or ():
             ages = (*part.atom_age[:8], *(() if part.density is None else part.density.edges[-1:]))
@@ -51,15 +62,34 @@ class Process:
     def _entries(self, state: int) -> tuple[float, ...]:
         return *self._start_ages.get(state, ()), float(self.covered[state])
 
-    def _reach(self, state: int) -> float:
-        clocks, entry = self.clocks[state], max(self._entries(state))
-        key = tuple((clock.law, clock.probability) for clock in clocks), entry
+    def running(self, state: int) -> list[tuple[str, float]]:
+        """The named clocks that age in a state, and their speeds."""
+        return [(clock.name, clock.speed) for clock in self.clocks[state] if clock.name and clock.speed]
+
+    def longest_stay(self, state: int) -> float:
+        """The age by which a state has surely been left."""
+        ends = [self.laws[name].end / speed * LATE for name, speed in self.running(state)]
+        return min([oldest(self.unnamed[state]), *ends])
+
+    def reach(self, state: int) -> float:
+        """The age up to which the unnamed clocks of a state matter."""
+        clocks = self.unnamed[state]
+        entry = max(self._entries(state)) if self.covered[state] < np.inf else 0.0
+        lives = [(self.lives[name], speed) for name, speed in self.running(state)]
+        cut = min(
+            (life / speed * LATE for life, speed in lives if life < limits.LONGEST_TIME), default=math.inf
+        )
+        key = tuple((clock.law, clock.probability) for clock in clocks), entry, cut
         if key not in self._reaches:
-            self._reaches[key] = tables.reach(clocks, entry)
+            timer = [Clock(fixed(cut), (), ())] if limits.SHORTEST_TIME < cut < limits.LONGEST_TIME else []
+            self._reaches[key] = tables.reach([*clocks, *timer], entry)
         return self._reaches[key]
 
+    def _last_age(self, state: int, clock: Clock) -> float:
+        return self.lives[clock.name] if clock.name else self.reach(state)
+
     def _flatten(self) -> Arrays:
-        lattice = self.graph.discrete
+        lattice, named = self.graph.discrete, self.graph.named
         lines, branching = _Pile(), _Pile()
         targets: list[int] = []
         spans, powers, chances, keeps = [], [], [], []
@@ -68,13 +98,14 @@ class Process:
             for number, clock in enumerate(clocks):
                 power, line = _power(clock.law), (0, 0, 0)
                 if power is None:
-                    key = clock.law, self._reach(state), self._entries(state)
+                    entries = (named[clock.name],) if clock.name else self._entries(state)
+                    key = clock.law, self._last_age(state, clock), entries
                     if key not in self._lines:
                         self._lines[key] = tables.hazard_line(*key, lattice)
                     line = lines.place(key, self._lines[key])
                 shares = (0, 0, 0)
                 if callable(clock.shares):
-                    place = state, number, self._reach(state)
+                    place = state, number, self._last_age(state, clock)
                     if place not in self._lines:
                         self._lines[place] = tables.share_line(clock, place[-1], lattice)
                     shares = branching.place(place, self._lines[place])
@@ -87,6 +118,7 @@ class Process:
                 powers.append(power or (1.0, 1.0))
                 keeps.append(clock.keep_age)
         scale, shape = np.array(powers, float).reshape(-1, 2).T.copy()
+        slots = {None: -1} | {name: slot for slot, name in enumerate(named)}
         return Arrays(
             np.cumsum([0, *map(len, self.clocks)], dtype=np.int64),
             np.array(spans, np.int64).reshape(-1, 7),
@@ -94,7 +126,10 @@ class Process:
             shape,
             np.array(chances, float),
             np.array(keeps, bool),
+            np.array([slots[clock.name] for clocks in self.clocks for clock in clocks], np.int64),
+            np.array([clock.speed for clocks in self.clocks for clock in clocks], float),
             *lines.joined(),
+            lines.guides(),
             np.array(targets, np.int64),
             *branching.joined(),
             lattice,
@@ -107,14 +142,17 @@ class Process:
         counts = arrays.spans[:, 3] - arrays.spans[:, 2]
         owners = np.repeat(np.arange(self.size), np.diff(arrays.first))
         possible = np.ones(len(arrays.targets), bool)
+        rings = {name: not law.cumulative_hazard(self.lives[name]) <= 0 for name, law in self.laws.items()}
         for state, clocks in enumerate(self.clocks):
-            last = oldest(clocks)
+            last = self.longest_stay(state) if self.unnamed[state] else math.inf
             for number, clock in enumerate(clocks):
+                can_win = clock.speed and rings[clock.name] if clock.name else tables.can_win(clock, last)
+                if can_win and not callable(clock.shares):
+                    continue
                 start, stop = arrays.spans[arrays.first[state] + number, 2:4]
-                if not tables.can_win(clock, last):
-                    possible[start:stop] = False
-                elif callable(clock.shares):
-                    cumulative = self._lines[state, number, self._reach(state)][1]
+                possible[start:stop] = False
+                if can_win:
+                    cumulative = self._lines[state, number, self._last_age(state, clock)][1]
                     possible[start:stop] = np.diff(cumulative, prepend=0).any(axis=0)
         return np.repeat(owners, counts), possible, np.repeat(arrays.keeps, counts)
 
@@ -142,29 +180,56 @@ class Process:
         chosen[list(states)] = True
         return chosen
 
+    def fates(self) -> tuple[Indices, list[list[int]]]:
+        """Where a path can end up: the states in which it may rest, and the classes in which it goes on."""
+        reached = self.reached()
+        closed = [members for members in closed_classes(self.successors()) if reached[members[0]]]
+        classes = [members for members in closed if not self.may_stay[members].any()]
+        return np.flatnonzero(reached & self.may_stay), classes
+
+    @cached_property
+    def _named_tails(self) -> dict[str, float]:
+        return {name: exponent([Clock(law, (), ())], self.lives[name]) for name, law in self.laws.items()}
+
     @cached_property
     def _tails(self) -> Array:
         """The exponent k in P(sojourn > x) ~ x^−k, far out: 0 if the state may never be left."""
-        exponents = np.array([np.inf if clocks else 0.0 for clocks in self.clocks])
-        for state, clocks in enumerate(self.clocks):
-            if self.covered[state] < np.inf and oldest(clocks) == math.inf:
-                last = self._reach(state)
-                half, whole = (tables.total_hazard(clocks, age) for age in (last / 2, last))
-                exponents[state] = (whole - half) / math.log(2) if whole < math.inf else math.inf
+        exponents = np.array([np.inf if clocks else 0.0 for clocks in self.unnamed])
+        for state, clocks in enumerate(self.unnamed):
+            if self.covered[state] < np.inf and self.longest_stay(state) == math.inf:
+                exponents[state] = exponent(clocks, self.reach(state))
+            exponents[state] += sum(self._named_tails[name] for name, _ in self.running(state))
         return exponents
 
-    @property
+    @cached_property
+    def _circuits(self) -> list[Circuit]:
+        sources, possible, _ = self.branches
+        slots = np.repeat(self.arrays.slots, self.arrays.spans[:, 3] - self.arrays.spans[:, 2])
+        jumps = sources[possible], self.arrays.targets[possible], slots[possible]
+        return circuits(self.graph, self._named_tails, *jumps)
+
+    @cached_property
     def may_stay(self) -> Mask:
         """The states that a path may never leave."""
-        return self._tails < 1e-3
+        return self._tails < ENDLESS
 
-    def require_variance(self, states: Mask) -> None:
-        """Refuse to average the sojourns in `states` if no interval would hold for their mean."""
-        for state in np.flatnonzero(states & ~self.may_stay & (self._tails < 2.05)).tolist():
-            raise Undefined(
-                f'the sojourn in "{self.graph.names[state]}" has no finite variance, so the mean of a '
-                "sample would have no confidence interval"
-            )
+    def may_circle(self, among: Mask) -> Mask:
+        """Those of these states that a path may go round for ever, since a named clock may never fire."""
+        endless = [own.members for own in self._circuits if own.exponent < ENDLESS]
+        return self.mask(state for members in endless if among[members].all() for state in members)
+
+    def require_variance(self, states: Mask, among: Mask | None = None) -> None:
+        """Refuse to average the time in `states` if no interval would hold for its mean.
+
+        Paths go on only while they are `among` some states, which by default are the same.
+        """
+        so = "has no finite variance, so the mean of a sample would have no confidence interval"
+        for state in np.flatnonzero(states & ~self.may_stay & (self._tails < HEAVY)).tolist():
+            raise Undefined(f'the sojourn in "{self.graph.names[state]}" {so}')
+        among = states if among is None else among
+        for members, name, tail in self._circuits:
+            if ENDLESS <= tail < HEAVY and among[members].all():
+                raise Undefined(f'the wait for the clock "{name}" {so}')
 
 
 class _Pile:
@@ -189,6 +254,14 @@ class _Pile:
         ages, values = zip(*self._parts, strict=True)
         return np.concatenate(ages), np.concatenate([part.ravel() for part in values])
 
+    def guides(self) -> Indices:
+        """Where to begin a search among the values, as `Arrays` describes it."""
+        guides = np.zeros(self._values, np.int64)
+        for (start, stop, _), (_, values) in zip(self._places.values(), self._parts[1:], strict=True):
+            levels = np.arange(stop - start) * (GUIDED / (stop - start))
+            guides[start:stop] = start + values.searchsorted(levels, "right")
+        return guides
+
 
 def _power(law: Law) -> tuple[float, float] | None:
     """(scale, shape) if H = (age / scale)^shape, which needs no table."""
@@ -207,7 +280,8 @@ def _pooled(clocks: Sequence[Clock]) -> list[Clock]:
     targets: list[int] = []
     for clock in clocks:
         rate = clock.law.constant_rate
-        if not rate or clock.probability is not None or clock.keep_age or callable(clock.shares):
+        has_past = clock.keep_age or clock.name
+        if not rate or clock.probability is not None or has_past or callable(clock.shares):
             kept.append(clock)
         else:
             targets += clock.targets

@@ -14,7 +14,6 @@ from fvsmp.piecewise import Array
 from fvsmp.simulation import long_run, over_time, promises, rates
 from fvsmp.simulation.experiment import Experiment
 from fvsmp.simulation.intervals import GROUPS, Sample
-from fvsmp.simulation.paths import FEW
 from fvsmp.simulation.process import Process
 
 PATHS = 100_000
@@ -113,9 +112,7 @@ class Simulator:
         known = ~np.isnan(sample.value)
         columns = sample.value, *sample.interval(1 - self.confidence), *sample.interval(BEYOND_CHANCE)
         value, low, high, *outer = (_shaped(column, known, shape) for column in columns)
-        doubt = sample.doubt
-        if not (sample.exact or doubt) and (seldom := run.walker.seldom_taken()):
-            doubt = f"{seldom} fired fewer than {FEW} times, so the interval may miss its effect"
+        doubt = sample.doubt or run.doubt(sample.exact)
         return Simulated(value, low, high, sample.paths, sample.note, (outer[0], outer[1]), doubt)
 
 

@@ -1,0 +1,28 @@
+"""The ages of the named clocks on simulated paths, from which densities are counted."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fvsmp.model.model import Model
+from fvsmp.piecewise import Array, Indices
+from fvsmp.simulation.experiment import Experiment
+from fvsmp.simulation.process import Process
+
+
+def ages_at(model: Model, times: Array, paths: int, seed: int) -> Iterator[tuple[Indices, Array]]:
+    """Batches of (state [path, time], age [path, time, clock]), with the clocks of `model.clocks`.
+
+    An age is NaN where the state lacks that clock. There are fewer than `paths` paths if the work runs out.
+
+    >>> import fvsmp as fv
+    >>> wear = fv.Transition("up", "down", fv.fixed(10), clock="wear", speed=2)
+    >>> states, ages = next(ages_at(fv.Model([wear], "up", ["down"]), np.array([3.0, 6.0]), 1, seed=0))
+    >>> states.tolist(), ages.tolist()
+    ([[0, 1]], [[[6.0], [nan]]])
+    """
+    times = np.array(times, float)
+    run = Experiment(model, Process(model.graph(cells=True)), paths, seed)
+    cost = len(times) * (1 + len(model.clocks) // 4)
+    for batch in run.paths(times.max(), cost=cost, watch=times):
+        yield run.process.graph.label[batch.state[batch.at(times)]], batch.ages_at(times)
