@@ -1,9 +1,11 @@
 """The ages of the named clocks on simulated paths, from which densities are counted."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 
+from fvsmp.errors import AccuracyWarning
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array, Indices
 from fvsmp.simulation.experiment import Experiment
@@ -14,6 +16,7 @@ def ages_at(model: Model, times: Array, paths: int, seed: int) -> Iterator[tuple
     """Batches of (state [path, time], age [path, time, clock]), with the clocks of `model.clocks`.
 
     An age is NaN where the state lacks that clock. There are fewer than `paths` paths if the work runs out.
+    After the last batch, an `AccuracyWarning` says if the warm-up of a steady start is in doubt.
 
     >>> import fvsmp as fv
     >>> wear = fv.Transition("up", "down", fv.fixed(10), clock="wear", speed=2)
@@ -26,3 +29,5 @@ def ages_at(model: Model, times: Array, paths: int, seed: int) -> Iterator[tuple
     cost = len(times) * (1 + len(model.clocks) // 4)
     for batch in run.paths(times.max(), cost=cost, watch=times):
         yield run.process.graph.label[batch.state[batch.at(times)]], batch.ages_at(times)
+    if doubt := run.doubt(exact=True):
+        warnings.warn(f"simulated ages: {doubt}", AccuracyWarning, stacklevel=2)

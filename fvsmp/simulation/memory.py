@@ -22,8 +22,8 @@ SCALES = 10
 _SPELLS = 4
 """It also lasts this many times the longest spell of the trial path."""
 _MANY_LIVES = 100
-_EXACT = 1e-7
-"""Intervals whose deviation over their mean is below this differ only by round-off."""
+_EXACT = 1e-12
+"""Intervals that differ by less than this share of the time so far differ only by round-off."""
 _MOST_BEATS = 10_000
 
 
@@ -80,7 +80,7 @@ class Scales:
     def memory(self, trial: Paths) -> Memory:
         process, length = self._process, float(trial.until[0])
         durations = np.diff(trial.time, append=max(length, trial.time[-1]))
-        slots = np.where(trial.winner >= 0, process.arrays.slots[trial.winner], -1)
+        slots = np.where(trial.winner >= 0, process.slots[trial.winner], -1)
         anchor = int(np.bincount(trial.state[len(trial.state) // 2 :]).argmax())
         absence = _SPELLS * longest_absence(trial, anchor)
         needs = [self._slowest_sojourn, Need(absence, f'the return to "{process.graph.names[anchor]}"')]
@@ -90,7 +90,7 @@ class Scales:
                 fires = slots == slot
                 needs.append(Need(self._life(name, trial, durations, fires), f'the clock "{name}"'))
                 if np.count_nonzero(fires) > 3:
-                    rhythms[name] = _rhythm(np.diff(trial.time[1:][fires[:-1]]))
+                    rhythms[name] = _rhythm(trial.time[1:][fires[:-1]])
         needs += self._phases(rhythms)
         return Memory(max(needs), len(trial.state) / length, anchor)
 
@@ -102,10 +102,10 @@ class Scales:
         present = speeds >= 0
         lived = np.cumsum(durations * present)
         if not lived[-1]:
-            return SCALES * self._ages[name] / by_state[by_state > 0].min()
+            return SCALES * self._ages[name] / float(by_state[by_state > 0].min())
         ends = present & (fires | ~np.append(present[1:], False))
         longest = _SPELLS * float(np.diff(lived[ends], prepend=0).max())
-        if np.count_nonzero(ends) > max(_MANY_LIVES, FEW * np.count_nonzero(fires)):
+        if np.count_nonzero(ends) > max(_MANY_LIVES, FEW * int(fires.sum())):
             return longest
         aged = float(durations @ np.maximum(speeds, 0))
         return max(longest, SCALES * self._ages[name] * float(lived[-1]) / aged) if aged else math.inf
@@ -133,10 +133,11 @@ def longest_absence(paths: Paths, anchor: int) -> float:
     return float((following - paths.time[records]).max())
 
 
-def _rhythm(intervals: Array) -> _Rhythm:
+def _rhythm(firings: Array) -> _Rhythm:
     """After n intervals the phase has the variance n (2π cv)², and a wave has shrunk by exp(−that / 2)."""
+    intervals = np.diff(firings)
     period, deviation = float(intervals.mean()), float(intervals.std(ddof=1))
-    if deviation <= _EXACT * period:
+    if (np.abs(intervals - intervals[0]) <= _EXACT * firings[1:]).all():
         return _Rhythm(period, math.inf)
     return _Rhythm(period, period * (period / deviation) ** 2 / (2 * math.pi**2))
 

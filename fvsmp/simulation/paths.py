@@ -182,8 +182,18 @@ class Walker:
             seen = np.full((len(batch.state), looks, names, 2), np.nan)
             rewind, entries = self.rng.bit_generator.state, process.covered.copy()
             fired = np.zeros_like(self._fired)
+            running = np.zeros(names, kernels.RUNNING)
             count = kernels.walk(
-                process.arrays, self.rng, given, rule, self._records, marks, entries, fired, (watched, seen)
+                process.arrays,
+                self.rng,
+                given,
+                rule,
+                self._records,
+                marks,
+                entries,
+                fired,
+                (watched, seen),
+                running,
             )
             if (entries > process.covered).any():
                 process.cover(entries)

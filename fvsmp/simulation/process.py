@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.errors import PastLimit, Undefined
+from fvsmp.errors import Undefined
 from fvsmp.laws import Law, fixed
 from fvsmp.laws.parametric import Exponential, Weibull
 from fvsmp.model.classes import closed_classes, reachable
 from fvsmp.model.graph import Clock, Graph, oldest
 from fvsmp.piecewise import Array, Indices, Mask
 from fvsmp.simulation import tables
-from fvsmp.simulation.kernels import GUIDED, LATE, Arrays
+from fvsmp.simulation.kernels import CLOCK, LATE, Arrays
+from fvsmp.simulation.pile import Line, Pile, Place
 from fvsmp.simulation.tails import ENDLESS, HEAVY, Circuit, circuits, exponent
-
-_Line = tuple[Array, Array]
 
 
 class Process:
@@ -44,7 +43,7 @@ class Process:
             ages = (*part.atom_age[:8], *(() if part.density is None else part.density.edges[-1:]))
             self._start_ages[part.state] = tuple(map(float, ages))
         self._reaches: dict[Any, float] = {}
-        self._lines: dict[Any, _Line] = {}
+        self._lines: dict[Any, Line] = {}
         self.arrays = self._flatten()
         self._first_tables = self.covered, self.arrays
 
@@ -90,20 +89,21 @@ class Process:
 
     def _flatten(self) -> Arrays:
         lattice, named = self.graph.discrete, self.graph.named
-        lines, branching = _Pile(), _Pile()
+        lines, branching = Pile(), Pile()
         targets: list[int] = []
-        spans, powers, chances, keeps = [], [], [], []
+        slots = {name: slot for slot, name in enumerate(named)}
+        rows = []
         for state, clocks in enumerate(self.clocks):
             chance = 0.0
             for number, clock in enumerate(clocks):
-                power, line = _power(clock.law), (0, 0, 0)
+                power, line = _power(clock.law), Place()
                 if power is None:
                     entries = (named[clock.name],) if clock.name else self._entries(state)
                     key = clock.law, self._last_age(state, clock), entries
                     if key not in self._lines:
                         self._lines[key] = tables.hazard_line(*key, lattice)
                     line = lines.place(key, self._lines[key])
-                shares = (0, 0, 0)
+                shares = Place()
                 if callable(clock.shares):
                     place = state, number, self._last_age(state, clock)
                     if place not in self._lines:
@@ -111,35 +111,37 @@ class Process:
                     shares = branching.place(place, self._lines[place])
                 elif len(clock.targets) > 1:
                     shares = branching.place((state, number), (np.zeros(1), np.cumsum(clock.shares)))
-                spans.append((*line[:2], len(targets), len(targets) + len(clock.targets), *shares))
-                targets += clock.targets
                 chance += clock.probability or 0.0
-                chances.append(-1.0 if clock.probability is None else chance)
-                powers.append(power or (1.0, 1.0))
-                keeps.append(clock.keep_age)
-        scale, shape = np.array(powers, float).reshape(-1, 2).T.copy()
-        slots = {None: -1} | {name: slot for slot, name in enumerate(named)}
+                law = line.start, line.length, *(power or (1.0, 1.0))
+                branches = len(targets), len(clock.targets), shares.values, shares.start, shares.length
+                ageing = (
+                    slots.get(clock.name or "", 0),
+                    clock.speed,
+                    1 / clock.speed if clock.speed else math.inf,
+                )
+                form = -1.0 if clock.probability is None else chance, bool(clock.name), clock.keep_age
+                rows.append((*law, *branches, *ageing, *form))
+                targets += clock.targets
         return Arrays(
-            np.cumsum([0, *map(len, self.clocks)], dtype=np.int64),
-            np.array(spans, np.int64).reshape(-1, 7),
-            scale,
-            shape,
-            np.array(chances, float),
-            np.array(keeps, bool),
-            np.array([slots[clock.name] for clocks in self.clocks for clock in clocks], np.int64),
-            np.array([clock.speed for clocks in self.clocks for clock in clocks], float),
+            np.cumsum([0, *map(len, self.clocks)], dtype=np.uint32),
+            np.array(rows, CLOCK),
             *lines.joined(),
             lines.guides(),
-            np.array(targets, np.int64),
+            np.array(targets, np.uint32),
             *branching.joined(),
             lattice,
         )
 
     @cached_property
+    def slots(self) -> Indices:
+        """The number of each clock's name, or −1."""
+        return np.where(self.arrays.clocks["named"], self.arrays.clocks["slot"].astype(np.int64), -1)
+
+    @cached_property
     def branches(self) -> tuple[Indices, Mask, Mask]:
         """For each branch: its source, whether it can ever be taken, and whether it keeps the age."""
         arrays = self.arrays
-        counts = arrays.spans[:, 3] - arrays.spans[:, 2]
+        counts = arrays.clocks["branches"]
         owners = np.repeat(np.arange(self.size), np.diff(arrays.first))
         possible = np.ones(len(arrays.targets), bool)
         rings = {name: not law.cumulative_hazard(self.lives[name]) <= 0 for name, law in self.laws.items()}
@@ -149,12 +151,13 @@ class Process:
                 can_win = clock.speed and rings[clock.name] if clock.name else tables.can_win(clock, last)
                 if can_win and not callable(clock.shares):
                     continue
-                start, stop = arrays.spans[arrays.first[state] + number, 2:4]
+                start = arrays.clocks["branch"][arrays.first[state] + number]
+                stop = start + len(clock.targets)
                 possible[start:stop] = False
                 if can_win:
                     cumulative = self._lines[state, number, self._last_age(state, clock)][1]
                     possible[start:stop] = np.diff(cumulative, prepend=0).any(axis=0)
-        return np.repeat(owners, counts), possible, np.repeat(arrays.keeps, counts)
+        return np.repeat(owners, counts), possible, np.repeat(arrays.clocks["keeps"], counts)
 
     def successors(self, stop: Mask | None = None, *, backwards: bool = False) -> list[list[int]]:
         """The states that can follow each state, or precede it. None follows a state in `stop`."""
@@ -204,7 +207,7 @@ class Process:
     @cached_property
     def _circuits(self) -> list[Circuit]:
         sources, possible, _ = self.branches
-        slots = np.repeat(self.arrays.slots, self.arrays.spans[:, 3] - self.arrays.spans[:, 2])
+        slots = np.repeat(self.slots, self.arrays.clocks["branches"])
         jumps = sources[possible], self.arrays.targets[possible], slots[possible]
         return circuits(self.graph, self._named_tails, *jumps)
 
@@ -230,37 +233,6 @@ class Process:
         for members, name, tail in self._circuits:
             if ENDLESS <= tail < HEAVY and among[members].all():
                 raise Undefined(f'the wait for the clock "{name}" {so}')
-
-
-class _Pile:
-    """Pairs of arrays laid end to end, each pair once."""
-
-    def __init__(self) -> None:
-        self._places: dict[Any, tuple[int, int, int]] = {}
-        self._parts: list[_Line] = [(np.zeros(1), np.zeros(1))]
-        self._ages = self._values = 1
-
-    def place(self, key: Any, line: _Line) -> tuple[int, int, int]:
-        """Where the ages start and stop, and where the values start."""
-        if key not in self._places:
-            self._places[key] = self._ages, self._ages + len(line[0]), self._values
-            self._ages, self._values = self._ages + len(line[0]), self._values + line[1].size
-            self._parts.append(line)
-            if self._values > 2 * limits.SIMULATED_TABLE:
-                raise PastLimit("the model has too many distinct laws for the simulator's tables")
-        return self._places[key]
-
-    def joined(self) -> _Line:
-        ages, values = zip(*self._parts, strict=True)
-        return np.concatenate(ages), np.concatenate([part.ravel() for part in values])
-
-    def guides(self) -> Indices:
-        """Where to begin a search among the values, as `Arrays` describes it."""
-        guides = np.zeros(self._values, np.int64)
-        for (start, stop, _), (_, values) in zip(self._places.values(), self._parts[1:], strict=True):
-            levels = np.arange(stop - start) * (GUIDED / (stop - start))
-            guides[start:stop] = start + values.searchsorted(levels, "right")
-        return guides
 
 
 def _power(law: Law) -> tuple[float, float] | None:

@@ -42,13 +42,13 @@ class Runs:
     def __init__(self, walker: Walker) -> None:
         self.walker, self.process = walker, walker.process
         process = walker.process
-        self._rests, self.classes = process.fates()
+        rests, self.classes = process.fates()
         self._class_of = np.full(process.size, -1)
         for number, members in enumerate(self.classes):
             self._class_of[members] = number
         recurrent = self._class_of >= 0
         process.require_variance(recurrent)
-        self._one_fate = len(self._rests) + len(self.classes) == 1
+        self._one_class = len(self.classes) == 1 and not len(rests)
         self._starts = given_starts(process.graph.start or (fresh(0),), walker.rng)
         self._memories: dict[int, Memory] = {}
         self._work = walker.work_left
@@ -62,12 +62,9 @@ class Runs:
     def windows(self, ahead: float, cost: int) -> Iterator[tuple[Indices, Windows]]:
         """In chunks: the states of the runs that rest, and the windows of the others, with `ahead` more."""
         walker = self.walker
-        if self._one_fate and not self.classes:
-            yield from ((np.repeat(self._rests, count), iter(())) for count in walker.chunks())
-            return
         # Few long runs are the safest, but it takes many to tell the chances of several fates.
         wanted = walker.wanted
-        if self._one_fate:
+        if self._one_class:
             wanted = max(math.isqrt(wanted), _AMPLE_WORK * wanted // _LONGEST_RUN, GROUPS)
         ample, done = _AMPLE_WORK * walker.wanted, 0
         for count in walker.chunks(wanted):
@@ -89,7 +86,7 @@ class Runs:
             warm = self._warmed(starts.only(chosen), memory, warm_up)
             for paths in self.walker.walk(warm, length + ahead, cost=cost):
                 self._check_returns(paths, memory, warm_up)
-                if self._one_fate:
+                if self._one_class:
                     self.trials += len(paths) * SCALES * length / memory.need.length
                 yield paths, length
 
@@ -110,7 +107,10 @@ class Runs:
         return starts
 
     def _settled(self, count: int) -> Starts:
-        """Paths from the start, as they come to rest or enter a closed class."""
+        """Paths from the start, as they come to rest or enter a closed class.
+
+        They are followed even to a sole fate, since the way there may need a clock that never wins.
+        """
         batches = self.walker.walk(self._starts(count), stop=self._class_of >= 0, ends=True)
         return Starts.joined([paths.ends() for paths in batches])
 

@@ -10,19 +10,7 @@ import fvsmp as fv
 from fvsmp import Model, Transition
 from fvsmp.simulation.simulator import Simulator
 
-PATHS = 20_000
-
-
-def simulated(model, name, paths=PATHS, seed=0, **args):
-    return Simulator(paths, seed, confidence=0.9999).estimate(model, name, args)
-
-
-def assert_holds(truth, model, name, width=0.2, **args):
-    """The interval holds the truth, and is narrow enough for that to mean something."""
-    result, truth = simulated(model, name, **args), np.asarray(truth, float)
-    assert np.shape(result.value) == truth.shape, result.note
-    assert np.all((result.low <= truth + 1e-12) & (truth - 1e-12 <= result.high)), (truth, result)
-    assert np.all(result.high - result.low <= width * np.abs(truth).max())
+from .models import PATHS, assert_holds, simulated
 
 
 def unit(up, down, **options):
