@@ -10,6 +10,7 @@ from fvsmp.approximation import Approximation, Goal, relative
 from fvsmp.engine import Ask, Engine, Query
 from fvsmp.errors import AccuracyWarning, InputError, Undefined
 from fvsmp.estimate import Estimate
+from fvsmp.measures.definition import Definition
 from fvsmp.measures.estimates import estimate_of
 from fvsmp.measures.questions import Question
 from fvsmp.model.start import StateLaw
@@ -26,6 +27,9 @@ class Analysis(ABC):
 
     fixed_grid = False
     """Whether the settings fix a grid that this analysis uses."""
+    without_history = "this has no densities of its own; its parts have them"
+    without_one_age = "needs a Model"
+    """Why it has not what only some analyses give."""
 
     def __init__(self, subject: Subject, settings: Settings) -> None:
         self.subject = subject
@@ -41,17 +45,21 @@ class Analysis(ABC):
 
     def history(self, times: Array, state: int | None = None) -> History:
         """The densities up to the last of these times. This `state` keeps its digits at the first."""
-        raise InputError("this has no densities of its own; its parts have them")
+        raise InputError(self.without_history)
 
     def snapshots(self, times: Array, state: int | None = None) -> Snapshots:
         """The densities over named clocks at these times. Those of this `state` keep their digits."""
-        raise InputError("this has no named clocks")
+        raise InputError("this has no named clocks, so its densities are over one age; leave clock out")
 
     def state_law(self, t: float) -> StateLaw:
-        raise InputError("state_law needs a Model")
+        raise InputError(f"state_law {self.without_one_age}")
 
     def embedded_chain(self) -> EmbeddedChain:
-        raise InputError("embedded_chain needs a Model")
+        raise InputError(f"embedded_chain {self.without_one_age}")
+
+    def _uses_grid(self, definition: Definition) -> bool:
+        """Whether a fixed grid applies to a measure."""
+        return definition.on_grid
 
     def estimate(self, question: Question[Any], with_error: bool) -> Estimate:
         """On a fixed grid, the error takes a second solve, which is left out unless `with_error`:
@@ -60,9 +68,10 @@ class Analysis(ABC):
         """
         definition = question.definition
         goal = relative(self.settings.tolerance)
-        compared = definition.on_grid and self.fixed_grid and with_error
+        on_grid = self._uses_grid(definition)
+        compared = on_grid and self.fixed_grid and with_error
         try:
-            result = self.approximate(question.ask, goal, definition.on_grid)
+            result = self.approximate(question.ask, goal, on_grid)
             if compared:
                 reference = self.approximate(question.ask, goal, on_grid=False)
                 result = result._replace(error=reference.error).beside(reference)

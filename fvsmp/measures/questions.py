@@ -26,6 +26,8 @@ class Question(NamedTuple, Generic[SubjectT]):
     """That of the value."""
     latest: float
     """The last finite time that it looks at."""
+    given: Mapping[str, Any]
+    """The arguments as the user gave them."""
 
     def ask(self, engine: Engine) -> Approximation:
         return self.definition.function(engine, **self.arguments)
@@ -65,7 +67,7 @@ def question(subject: SubjectT, name: str, args: Mapping[str, Any]) -> Question[
         raise InputError(
             f"the time {in_full(latest)} exceeds the limit of {limits.LATTICE_STEPS} steps in discrete time"
         )
-    return Question(definition, subject, arguments, shape, latest)
+    return Question(definition, subject, arguments, shape, latest, args)
 
 
 def _latest(definition: Definition, arguments: Mapping[str, Any]) -> float:

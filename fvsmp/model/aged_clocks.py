@@ -7,7 +7,7 @@ a, which may be tiny, never enters a solve.
 
 import numpy as np
 
-from fvsmp.errors import PastLimit
+from fvsmp.errors import OutOfReach
 from fvsmp.model.clock_changes import read_by_branches
 from fvsmp.model.graph import Clock, Graph, aged, goes_on
 
@@ -30,7 +30,7 @@ def started_at_zero(graph: Graph) -> Graph:
         key = state, frozenset(from_start & ageing)
         if key not in index:
             if len(copies) == _MOST_STATES:
-                raise PastLimit(f"the clocks that start old make more than {_MOST_STATES:,} states")
+                raise OutOfReach(f"the clocks that start old make more than {_MOST_STATES:,} states")
             index[key] = len(copies)
             copies.append(key)
         return index[key]

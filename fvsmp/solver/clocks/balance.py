@@ -28,7 +28,9 @@ from fvsmp.solver.clocks.wiring import NO_DIAL, OUTSIDE, Jump, Wiring
 
 def new_tensor(wiring: Wiring, axes: Mapping[int, AgeAxis], state: int) -> Array:
     """That of a state in which every clock has just started."""
-    return reduce(np.multiply.outer, [axes[dial].entry for dial in wiring.speeds[state]], np.ones((), complex))
+    return reduce(
+        np.multiply.outer, [axes[dial].entry for dial in wiring.speeds[state]], np.ones((), complex)
+    )
 
 
 def probability(wiring: Wiring, axes: Mapping[int, AgeAxis], state: int, tensor: Array) -> float:
@@ -83,7 +85,9 @@ class Balance:
             (jump, min(max(abs(flux) / (abs(mass_of[jump.source]) + TINY), TINY), limits.LONGEST_TIME))
             for jump, flux in zip(generator.jumps, fluxes.tolist(), strict=True)
         ]
-        return Rest(generator.law(solution / (masses.sum() or 1)), rates, resolvent.residual, resolvent.sweeps)
+        return Rest(
+            generator.law(solution / (masses.sum() or 1)), rates, resolvent.residual, resolvent.sweeps
+        )
 
     @property
     def parts(self) -> list[Rest]:
@@ -95,7 +99,9 @@ class Balance:
         for jump, rate in (pair for part in self.parts for pair in part.rates):
             if jump.target != OUTSIDE:
                 clocks[jump.source].append(Clock(Exponential(rate), (jump.target,), (1.0,)))
-        masses = {state: probability(self._wiring, self._axes, state, own) for state, own in self._start.items()}
+        masses = {
+            state: probability(self._wiring, self._axes, state, own) for state, own in self._start.items()
+        }
         start = tuple(fresh(state, abs(mass)) for state, mass in masses.items() if mass)
         return graph._replace(clocks=clocks, start=start, named={})
 

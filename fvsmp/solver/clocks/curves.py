@@ -99,12 +99,18 @@ class Window:
             race = None if jump.dial == NO_DIAL else wiring.dials[jump.dial].race
             pace = wiring.speeds[jump.source][jump.dial] / race.typical if race else jump.weight
             least_spread = (race.spread if race else 1.0) / len(states)
-            if pace * self.latest > _SEEN_CYCLES and 2 * math.pi**2 * least_spread * _SEEN_CYCLES < _FORGOTTEN:
+            if (
+                pace * self.latest > _SEEN_CYCLES
+                and 2 * math.pi**2 * least_spread * _SEEN_CYCLES < _FORGOTTEN
+            ):
                 paces.add(_PACES_APART ** round(math.log(pace, _PACES_APART)))
         return sorted(paces)
 
     def _grown(
-        self, axes: Axes, values: Callable[[Evolution, int], Array], shortfall: Callable[[Approximation], float]
+        self,
+        axes: Axes,
+        values: Callable[[Evolution, int], Array],
+        shortfall: Callable[[Approximation], float],
     ) -> tuple[Evolution, Approximation]:
         """With as many steps as the `values` need, or as are allowed."""
         evolution = self._evolution(axes, self._shift)

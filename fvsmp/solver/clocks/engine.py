@@ -77,9 +77,17 @@ class ClockEngine:
             sweeps = sum(part.sweeps for part in balance.parts)
             return Attempt(Approximation(value.reshape(1, 1), error.reshape(1, 1)), sweeps)
 
-        task = Task("a limit", lambda order: process.footprint(process.axes(order, horizon)), attempt, _LIMIT_SWEEPS, 0)
+        task = Task(
+            "a limit",
+            lambda order: process.footprint(process.axes(order, horizon)),
+            attempt,
+            _LIMIT_SWEEPS,
+            0,
+        )
         ladder, goal = Ladder(task, self.tolerance, self._order), relative(self.tolerance / 2.5)
-        while (shortfall := _shortfall(ladder.result, goal(ladder.result.value))) > 1 and ladder.climb(shortfall):
+        while (shortfall := _shortfall(ladder.result, goal(ladder.result.value))) > 1 and ladder.climb(
+            shortfall
+        ):
             pass
         return Approximation(ladder.result.value.reshape(()), ladder.result.error.reshape(()))
 
@@ -144,9 +152,13 @@ class ClockEngine:
             readings = generator.read(generator.vector(process.start.law(axes))[None])
             return Attempt(Approximation.exact((readings @ gauge_weights(generator, query)).T), _CURVE_SWEEPS)
 
-        task = Task("the start", lambda order: process.footprint(process.axes(order, 0.0)), attempt, _CURVE_SWEEPS, 0)
+        task = Task(
+            "the start", lambda order: process.footprint(process.axes(order, 0.0)), attempt, _CURVE_SWEEPS, 0
+        )
         ladder, goal = Ladder(task, self.tolerance, self._order), relative(self.tolerance / 2.5)
-        while (shortfall := _shortfall(ladder.result, goal(ladder.result.value))) > 1 and ladder.climb(shortfall):
+        while (shortfall := _shortfall(ladder.result, goal(ladder.result.value))) > 1 and ladder.climb(
+            shortfall
+        ):
             pass
         return ladder.result
 
@@ -234,7 +246,9 @@ class ClockEngine:
 class _Curve:
     """A query over one window, with its ladder."""
 
-    def __init__(self, process: ClockProcess, query: Query, latest: float, tolerance: float, order: int | None) -> None:
+    def __init__(
+        self, process: ClockProcess, query: Query, latest: float, tolerance: float, order: int | None
+    ) -> None:
         self.query, self.latest = query, latest
         self._process, self._tolerance, self._order = process, tolerance, order
         self._window = Window(process, latest, tolerance, query.discount)

@@ -38,7 +38,9 @@ _RESOLVED = 8
 class Evolution:
     """The process from the tensors `start`, up to the time `latest`."""
 
-    def __init__(self, generator: Generator, start: Array, latest: float, shift: float, precision: float) -> None:
+    def __init__(
+        self, generator: Generator, start: Array, latest: float, shift: float, precision: float
+    ) -> None:
         self.generator, self.latest, self.shift = generator, latest, shift
         self._grid = GRID * 2 ** max(math.ceil(math.log2(shift * latest / SHIFT / 2)), 0)
         self.resolvent = Resolvent(generator, shift, start, precision)

@@ -172,7 +172,9 @@ class Generator:
                 gauge += 1
             rows.append((*row, len(links)))
 
-        rates = [sum(j.weight for j in self._wiring.jumps[state] if j.dial == NO_DIAL) for state in self.states]
+        rates = [
+            sum(j.weight for j in self._wiring.jumps[state] if j.dial == NO_DIAL) for state in self.states
+        ]
         return Tensors(
             states=np.array(rows, np.int64),
             rates=np.array(rates, float),

@@ -156,7 +156,9 @@ def line_of(race: Race, around: Surroundings, resolution: Resolution) -> Line:
         if excess.max() <= 1 or len(edges) > _MOST_CELLS or not rounds:
             break
         edges = _split(edges, excess)
-    moments = moments[:, :, :-2] + atom_moments(atom_ages, atom_masses, edges, around.damping, resolution.modes)
+    moments = moments[:, :, :-2] + atom_moments(
+        atom_ages, atom_masses, edges, around.damping, resolution.modes
+    )
     return line_on(edges, bulk, moments)
 
 
@@ -229,5 +231,7 @@ def atom_moments(ages: Array, masses: Array, edges: Array, damping: float, count
         ages = ages[inside]
         cells = np.maximum(edges.searchsorted(ages) - 1, 0)
         values = polynomials(2 * (ages - edges[cells]) / np.diff(edges)[cells] - 1, count)
-        np.add.at(moments, np.s_[:, cells], (masses[:, inside] * np.exp(-damping * ages))[:, :, None] * values)
+        np.add.at(
+            moments, np.s_[:, cells], (masses[:, inside] * np.exp(-damping * ages))[:, :, None] * values
+        )
     return moments

@@ -65,7 +65,9 @@ class ClockProcess:
 
         def law(axes: Axes) -> Law:
             return {
-                state: np.array(probability(self.wiring, axes, state, tensor), complex) if states[state] else tensor
+                state: np.array(probability(self.wiring, axes, state, tensor), complex)
+                if states[state]
+                else tensor
                 for state, tensor in self.start.law(axes).items()
             }
 

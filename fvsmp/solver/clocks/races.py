@@ -90,7 +90,9 @@ class Race:
     def densities(self, age: Array) -> Array:
         """That of each cause, and last of any, as [cause, age]. The point masses are left out."""
         with np.errstate(all="ignore"):
-            cumulatives, hazards = map(np.array, zip(*(own.law.hazards(age) for own in self.clocks), strict=True))
+            cumulatives, hazards = map(
+                np.array, zip(*(own.law.hazards(age) for own in self.clocks), strict=True)
+            )
             lasting = self._lasting(cumulatives)
             return self._by_cause(np.where(lasting > 0, hazards * lasting, 0.0), age)
 

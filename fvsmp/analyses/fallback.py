@@ -1,0 +1,129 @@
+"""What a simulation adds where the solver has not met the tolerance.
+
+A simulated value's error is its 99% half-width. Each value is taken from the side with the smaller error. But
+a solver that has not converged may misjudge its own, so the simulation also wins where the two cannot both be
+right.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fvsmp.approximation import Approximation
+from fvsmp.estimate import Estimate
+from fvsmp.measures.questions import Question
+from fvsmp.model.model import Model
+from fvsmp.piecewise import Array, Mask
+from fvsmp.simulation.ages import ages_at
+from fvsmp.simulation.intervals import binomial_interval
+from fvsmp.simulation.simulator import BEYOND_CHANCE, Simulator
+
+PATHS, SEED = 400_000, 0
+"""Cost: they give a probability of 3% to 2% of its size."""
+RISK = 0.01
+"""Error: the chance that a simulated value is off by more than its error."""
+_OUT_OF_SIGHT = 1e-4
+"""Cost: no simulation could improve on a relative error below this."""
+
+
+class _Simulation(NamedTuple):
+    """Values with their intervals at `RISK`, and at a risk that is beyond chance."""
+
+    value: Array
+    interval: tuple[Array, Array]
+    outer: tuple[Array, Array]
+
+    @property
+    def error(self) -> Array:
+        low, high = self.interval
+        with np.errstate(invalid="ignore"):
+            return np.where(low == high, 0.0, np.fmax(self.value - low, high - self.value))
+
+    def refutes(self, solved: Approximation) -> Mask:
+        with np.errstate(invalid="ignore"):
+            return (solved.value + solved.error < self.outer[0]) | (
+                solved.value - solved.error > self.outer[1]
+            )
+
+    def is_better(self, solved: Approximation) -> Mask:
+        is_worse = (solved.error <= self.error) & ~np.isnan(solved.value) & ~self.refutes(solved)
+        return ~(is_worse | np.isnan(self.value))
+
+    def merged(self, solved: Approximation, chosen: Mask) -> Approximation:
+        return Approximation(
+            np.where(chosen, self.value, solved.value), np.where(chosen, self.error, solved.error)
+        )
+
+
+def _filled(values: Any, shape: tuple[int, ...]) -> Array:
+    return np.broadcast_to(np.ma.filled(np.nan if values is None else values, np.nan), shape)
+
+
+def _is_precise(solved: Approximation) -> bool:
+    return bool((solved.error <= _OUT_OF_SIGHT * np.abs(solved.value)).all())
+
+
+def nearer(one: Estimate, other: Estimate) -> Estimate:
+    """The one with the smaller error, of two that have not converged."""
+    errors = [np.ma.filled(np.inf if own.error is None else own.error, np.inf).max() for own in (one, other)]
+    return other if errors[1] < errors[0] else one
+
+
+def with_simulation(question: Question[Any], estimate: Estimate | None, obstacle: str) -> Estimate:
+    """`estimate` is the solver's best. If it has none, the `obstacle` says why."""
+    shape = question.shape
+    solved = Approximation(
+        _filled(estimate and estimate.value, shape), _filled(estimate and estimate.error, shape)
+    )
+    if estimate and _is_precise(solved):
+        return _noted(estimate, "this is the solver's best")
+    found = Simulator(PATHS, SEED, 1 - RISK).estimate(
+        question.subject, question.definition.name, question.given
+    )
+    value, low, high, *outer = (
+        _filled(own, shape) for own in (found.value, found.low, found.high, *found.outer)
+    )
+    simulation = _Simulation(value, (low, high), (outer[0], outer[1]))
+    chosen = simulation.is_better(solved)
+    if estimate and not chosen.any():
+        return _noted(estimate, "this is the solver's best, which no simulation improves on")
+
+    cause = "the solver's best is further off" if estimate else f"the solver cannot answer, since {obstacle}"
+    if not chosen.any():
+        return Estimate(None, None, False, f"{cause}; nor can a simulation, since {found.note}")
+    which = "this is" if chosen.all() else f"{chosen.sum():,} of the {chosen.size:,} values are from"
+    notes = [
+        f"the tolerance was not met: {cause}; so {which} a simulation of {found.paths:,} paths, "
+        f"whose 99% half-width is up to {simulation.error[chosen].max():.1e}",
+        *filter(None, (found.note, found.doubt)),
+    ]
+    value, error, _ = simulation.merged(solved, chosen)
+    if not shape:
+        return Estimate(float(value), float(error), False, "; ".join(notes))
+    if (missing := np.isnan(value)).any():
+        value, error = (np.ma.masked_array(np.where(missing, 0.0, own), missing) for own in (value, error))
+    return Estimate(value, error, False, "; ".join(notes))
+
+
+def _noted(estimate: Estimate, source: str) -> Estimate:
+    return Estimate(estimate.value, estimate.error, estimate.converged, f"{estimate.note}; {source}")
+
+
+def probabilities(model: Model, times: Array, solved: Approximation | None) -> tuple[Approximation, str]:
+    """The probabilities [state, time], all from the side whose worst error is smaller, and which that is."""
+    if solved is not None and solved.error.max() <= _OUT_OF_SIGHT:
+        return solved, "the solver's best"
+    hits, paths = np.zeros((len(times), len(model.states))), 0
+    for states, _ in ages_at(model, times, PATHS, SEED):
+        cells = states + len(model.states) * np.arange(len(times))
+        hits += np.bincount(cells.ravel(), minlength=hits.size).reshape(hits.shape)
+        paths += len(states)
+    intervals = (binomial_interval(hits.T, paths, risk) for risk in (RISK, BEYOND_CHANCE))
+    simulation = _Simulation(hits.T / paths, *intervals)
+    if (
+        solved is not None
+        and solved.error.max() <= simulation.error.max()
+        and not simulation.refutes(solved).any()
+    ):
+        return solved, "the solver's best"
+    return Approximation(simulation.value, simulation.error), f"a simulation of {paths:,} paths"
