@@ -9,6 +9,8 @@ LATTICE_STEPS = 2_000_000
 SNAPSHOTS = 20_000
 SNAPSHOT_VALUES = 1_000_000_000
 """Snapshots times age cells, over all states: 8 GB before compression."""
+CLOCK_DENSITY_VALUES = 30_000_000
+"""Times times cells, over all states and over each named clock and any two."""
 SWEEP_POINTS = 1_000_000
 SWEEP_VALUES = 1_000_000_000
 """Points times the values asked at each."""

@@ -15,6 +15,7 @@ import numpy as np
 
 from fvsmp.analyses import fallback
 from fvsmp.analyses.base import Analysis
+from fvsmp.analyses.clock_densities import clock_densities
 from fvsmp.analyses.one_age import OneAgeAnalysis
 from fvsmp.analyses.several_ages import SeveralAgesAnalysis
 from fvsmp.approximation import Approximation, Goal, relative
@@ -100,4 +101,4 @@ class ClockAnalysis(Analysis):
         return self._several.natural_horizon()
 
     def snapshots(self, times: Array, state: int | None = None) -> Snapshots:
-        return self._several.snapshots(times, state)
+        return clock_densities(self.subject, times, state)

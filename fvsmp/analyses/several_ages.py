@@ -36,11 +36,13 @@ class SeveralAgesAnalysis(Analysis):
     def _process(self) -> ClockProcess:
         if len(self.subject.states) > _MOST_STATES:
             raise OutOfReach(f"there are more than {_MOST_STATES:,} states")
-        return ClockProcess.of(started_at_zero(self.subject.graph()))
+        process = ClockProcess.of(started_at_zero(self.subject.graph()))
+        return process if process.graph.start else process.in_long_run(self.settings.tolerance)
 
     def approximate(self, ask: Ask, goal: Goal, on_grid: bool) -> Approximation:
-        engine = ClockEngine(self._process, self.settings.tolerance, self.settings.order if on_grid else None)
-        return ask(engine if self._process.graph.start else engine.in_long_run(only_one=True))
+        return ask(
+            ClockEngine(self._process, self.settings.tolerance, self.settings.order if on_grid else None)
+        )
 
     def natural_horizon(self) -> float:
         """That of the Markov chain in which each clock keeps its typical time."""

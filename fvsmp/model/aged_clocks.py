@@ -14,34 +14,45 @@ from fvsmp.model.graph import Clock, Graph, aged, goes_on
 _MOST_STATES = 20_000
 
 
-def started_at_zero(graph: Graph) -> Graph:
-    """The same process. A clock keeps its name, and has a `Residual` law while it is from the start."""
-    old = {name for name, age in graph.named.items() if age}
+def from_start(name: str) -> str:
+    """The name that a clock has for as long as it is the one from the start. No user can give it."""
+    return f"{name}\0"
+
+
+def own_name(name: str) -> str:
+    return name.removesuffix("\0")
+
+
+def started_at_zero(graph: Graph, every_clock: bool = False) -> Graph:
+    """The same process. With `every_clock`, the states are split by those that start new as well."""
+    old = {name for name, age in graph.named.items() if age or every_clock}
     if not old or graph.start is None:
         return graph
-    by_age = read_by_branches(graph)
+    by_age = old if every_clock else read_by_branches(graph)
     copies: list[tuple[int, frozenset[str]]] = []
     index: dict[tuple[int, frozenset[str]], int] = {}
 
-    def copy_of(state: int, from_start: set[str]) -> int:
+    def copy_of(state: int, originals: set[str]) -> int:
         ageing = {
             clock.name for clock in graph.clocks[state] if not clock.law.constant_rate or clock.name in by_age
         }
-        key = state, frozenset(from_start & ageing)
+        key = state, frozenset(originals & ageing)
         if key not in index:
             if len(copies) == _MOST_STATES:
-                raise OutOfReach(f"the clocks that start old make more than {_MOST_STATES:,} states")
+                raise OutOfReach(f"the clocks from the start make more than {_MOST_STATES:,} states")
             index[key] = len(copies)
             copies.append(key)
         return index[key]
 
-    def copied(clock: Clock, state: int, from_start: frozenset[str]) -> Clock:
+    def copied(clock: Clock, state: int, originals: frozenset[str]) -> Clock:
         targets = tuple(
-            copy_of(target, goes_on(clock, graph.clocks[state], graph.clocks[target]) & from_start)
+            copy_of(target, goes_on(clock, graph.clocks[state], graph.clocks[target]) & originals)
             for target in clock.targets
         )
-        own = aged(clock, graph.named[clock.name]) if clock.name in from_start else clock
-        return own._replace(targets=targets)
+        if clock.name in originals:
+            age = graph.named[clock.name]
+            clock = (aged(clock, age) if age else clock)._replace(name=from_start(clock.name))
+        return clock._replace(targets=targets)
 
     start = tuple(part._replace(state=copy_of(part.state, old)) for part in graph.start)
     clocks = [[copied(clock, *copy) for clock in graph.clocks[copy[0]]] for copy in copies]  # `copies` grows
@@ -52,5 +63,5 @@ def started_at_zero(graph: Graph) -> Graph:
         down=graph.down[origins],
         clocks=clocks,
         start=start,
-        named=dict.fromkeys(graph.named, 0.0),
+        named=dict.fromkeys([*graph.named, *map(from_start, sorted(old))], 0.0),
     )

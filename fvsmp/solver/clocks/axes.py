@@ -77,16 +77,16 @@ def axis_of(race: Race, around: Surroundings, resolution: Resolution) -> AgeAxis
     if around.damping and race.cumulative_hazard(np.array([around.horizon]))[0] < SMALLEST:
         idle = np.zeros((len(race.causes), 1), complex)
         return AgeAxis(np.zeros((1, 1), complex), np.ones(1, complex), idle, np.ones(1, complex))
-    line = line_of(race, around, resolution)
+    line, damping = line_of(race, around, resolution), around.damping or None
     order = resolution.order + len(race.causes) - 1
     if line.fluxes[0].size <= order:
-        return whole_axis(line, around.damping)
+        return whole_axis(line, damping)
     system = _system(line)
     small = system.on(_leading_functions(line, system, order))
-    return _finished(_by_effect(small.on(_schur_basis(small.matrix))), line.unit, around.damping)
+    return _finished(_by_effect(small.on(_schur_basis(small.matrix))), line.unit, damping)
 
 
-def whole_axis(line: Line, damping: float) -> AgeAxis:
+def whole_axis(line: Line, damping: float | None) -> AgeAxis:
     """The line as it is. Each cell has a Schur basis of its own, so small fluxes keep their digits."""
     return _finished(_system(line).on(cell_bases(line)), line.unit, damping)
 
@@ -123,11 +123,11 @@ def _by_effect(system: _System) -> _System:
     return _System(matrix, entry / length, fluxes * sizes * length)
 
 
-def _finished(system: _System, unit: float, damping: float) -> AgeAxis:
-    """From the unit of a line to that of the age, with the probability that the axis holds."""
+def _finished(system: _System, unit: float, damping: float | None) -> AgeAxis:
+    """From the unit of a line to that of the age, with the probability that it holds. A whole law has no damping."""
     order = len(system.entry)
     matrix, fluxes = np.tril(system.matrix) / unit, system.fluxes / unit
-    if not damping:
+    if damping is None:
         survival = -lapack.ztrtrs(matrix, fluxes[-1], lower=True, trans=1)[0]
         mass = (survival @ system.entry).real  # 1, but for the tail that the line leaves out
         return AgeAxis(matrix, system.entry, fluxes[:-1] / mass, survival / mass)

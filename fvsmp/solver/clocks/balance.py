@@ -8,7 +8,7 @@ In a closed class the tensors are those at rest. In the states that are left for
 over all time, which are at rest too if what leaves is fed back to the start.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -21,9 +21,13 @@ from fvsmp.laws.parametric import Exponential
 from fvsmp.model.classes import closed_classes, reachable
 from fvsmp.model.graph import Clock, Graph, fresh
 from fvsmp.piecewise import Array
+from fvsmp.settings import Settings
 from fvsmp.solver.clocks.axes import AgeAxis
 from fvsmp.solver.clocks.generator import Generator, Law, Resolvent
 from fvsmp.solver.clocks.wiring import NO_DIAL, OUTSIDE, Jump, Wiring
+from fvsmp.solver.core import Solver
+from fvsmp.solver.engine import OneAgeEngine
+from fvsmp.solver.problem import Problem
 
 
 def new_tensor(wiring: Wiring, axes: Mapping[int, AgeAxis], state: int) -> Array:
@@ -51,8 +55,8 @@ class Rest(NamedTuple):
 class Balance:
     """The `passing` states, if there are any, and each of the closed `classes`."""
 
-    def __init__(self, wiring: Wiring, axes: Mapping[int, AgeAxis], start: Law, precision: float) -> None:
-        self._axes, self._start, self._precision = axes, start, precision
+    def __init__(self, wiring: Wiring, axes: Mapping[int, AgeAxis], start: Law, tolerance: float) -> None:
+        self._axes, self._start, self._tolerance = axes, start, tolerance
         self._wiring = wiring = wiring._replace(jumps=_Firing(wiring, axes))
         successors: list[list[int]] = [[] for _ in wiring.speeds]
         reached = list(start)
@@ -75,7 +79,7 @@ class Balance:
     def _at_rest(self, states: Sequence[int], source: Law) -> Rest:
         generator = Generator(self._wiring, self._axes, states, restarts=True)
         start, solution = generator.vector(source), np.empty(generator.size, complex)
-        resolvent = Resolvent(generator, 0.0, start, self._precision)
+        resolvent = Resolvent(generator, 0.0, start, self._tolerance)
         resolvent.balance(start, solution)
         masses, fluxes = np.split(generator.read(solution[None])[0], [len(states)])
         mass_of = dict(zip(states, masses.tolist(), strict=True))
@@ -93,7 +97,7 @@ class Balance:
     def parts(self) -> list[Rest]:
         return [self.passing, *self.classes] if self.passing else self.classes
 
-    def chain(self, graph: Graph) -> Graph:
+    def chain(self, graph: Graph) -> OneAgeEngine:
         """The Markov chain on the states of this graph."""
         clocks: list[list[Clock]] = [[] for _ in graph.clocks]
         for jump, rate in (pair for part in self.parts for pair in part.rates):
@@ -103,7 +107,8 @@ class Balance:
             state: probability(self._wiring, self._axes, state, own) for state, own in self._start.items()
         }
         start = tuple(fresh(state, abs(mass)) for state, mass in masses.items() if mass)
-        return graph._replace(clocks=clocks, start=start, named={})
+        chain = graph._replace(clocks=clocks, start=start, named={})
+        return OneAgeEngine(Solver(Problem(chain, Settings(tolerance=limits.FINEST_TOLERANCE))))
 
 
 class _Firing(Sequence[Sequence[Jump]]):

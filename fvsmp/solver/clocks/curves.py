@@ -13,11 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from fvsmp.approximation import Approximation
-from fvsmp.doubles import EPSILON
+from fvsmp.doubles import EPSILON, TINY
 from fvsmp.engine import Query
 from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array
-from fvsmp.solver.clocks.evolution import SHIFT, WINDOW, Evolution
+from fvsmp.solver.clocks.evolution import SHIFT, WINDOW, Evolution, interpolated
 from fvsmp.solver.clocks.generator import Generator, Law
 from fvsmp.solver.clocks.ladder import MOST_VALUES, Attempt, distances, nearby
 from fvsmp.solver.clocks.orders import Axes
@@ -31,8 +31,6 @@ _FEWER_STEPS = 0.75
 """Error: the share of the steps whose values show the error."""
 _KRYLOV_SHARE = 0.3
 """Cost: the share of the goal that this error may take."""
-_INNER_SHARE, _FINEST_INNER = 1e-5, 1e-14
-"""Cost: a resolvent is solved to this share of the tolerance, or to this residual."""
 _ROUND_OFF = 100 * EPSILON
 """Error: that of a value, relative to the largest in its window."""
 
@@ -57,8 +55,7 @@ class Window:
     def _evolution(self, axes: Axes, shift: float) -> Evolution:
         generator = Generator(self._wiring, axes, self._process.states)
         start = generator.vector(self._process.start.law(axes))
-        precision = max(_INNER_SHARE * self._tolerance, _FINEST_INNER)
-        return Evolution(generator, start, self.latest, shift, precision)
+        return Evolution(generator, start, self.latest, shift, self._tolerance)
 
     @cached_property
     def _swings(self) -> tuple[Array, Array]:
@@ -157,26 +154,27 @@ class Window:
         noise = evolution.resolvent.residual * sizes + _ROUND_OFF * sizes.max(axis=1, keepdims=True)
         return Attempt(result.plus_error(unseen + noise), evolution.resolvent.sweeps)
 
-    def last_law(self, axes: Axes) -> Law:
-        """The tensors at the latest time."""
+    def laws(self, axes: Axes, times: Array) -> list[Law]:
+        """The tensors at some times. Their errors show only in the distance to those of another order."""
 
         def values(evolution: Evolution, steps: int) -> Array:
-            return np.pad(evolution.path(steps)[-1], (0, evolution.steps - steps))[:, None]
+            coefficients = interpolated(evolution.path(steps).T, times / self.latest)
+            return np.pad(coefficients, ((0, evolution.steps - steps), (0, 0)))
 
         def shortfall(result: Approximation) -> float:
-            return float(result.error.max() / (self._tolerance * np.abs(result.value).max()))
+            return float((result.error / (self._tolerance * np.abs(result.value).max(axis=0) + TINY)).max())
 
         def size_of(_: Array, amplitudes: Array) -> Array:
             return np.abs(amplitudes[: len(self._process.states)]).sum()
 
-        for frequency, size in self._unseen(size_of, np.array([self.latest])):
-            if size > _INNER_SHARE * self._tolerance:
+        for frequency, size in self._unseen(size_of, times):
+            if size.max() > _KRYLOV_SHARE * self._tolerance:
                 self._tune_to(frequency)
-        self._steps += 1  # no two orders have the same steps, so that their distance shows this error too
+        self._steps = max(self._steps, FIRST_STEPS + axes.resolution.order)  # so they differ between orders
         evolution, result = self._grown(axes, values, shortfall)
         if not shortfall(result) < 1 / math.sqrt(self._tolerance):
-            raise OutOfReach(f"the ages at the time {self.latest:g} are not smooth enough to start from")
-        return evolution.generator.law(evolution.tensors(result.value[:, 0]))
+            raise OutOfReach(f"the ages at the time {self.latest:g} are not smooth enough")
+        return [evolution.generator.law(evolution.tensors(own.copy())) for own in result.value.T]
 
 
 def gauge_weights(generator: Generator, query: Query) -> Array:

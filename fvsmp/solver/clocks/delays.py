@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from itertools import combinations, product
 
 from fvsmp.errors import OutOfReach
+from fvsmp.model.aged_clocks import own_name
 from fvsmp.model.classes import closed_classes, reachable
 from fvsmp.solver.clocks.wiring import Jump, Wiring
 
@@ -36,7 +37,7 @@ def check_delays(wiring: Wiring, starts: Iterable[int], start_matters: bool) -> 
 
 
 def _named(wiring: Wiring, dials: Iterable[int]) -> str:
-    names = [f'"{name}"' for dial in sorted(dials) for name in wiring.dials[dial].names[:1]]
+    names = [f'"{own_name(name)}"' for dial in sorted(dials) for name in wiring.dials[dial].names[:1]]
     return f"the fixed delay of {' and that of '.join(names)}" + " and another" * (len(names) < 2)
 
 

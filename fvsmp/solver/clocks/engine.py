@@ -6,16 +6,11 @@ from typing import NoReturn
 
 import numpy as np
 
-from fvsmp import limits
 from fvsmp.approximation import Approximation, Goal, relative
 from fvsmp.doubles import INVISIBLE
 from fvsmp.engine import Ask, Query
-from fvsmp.errors import InputError, OutOfReach
-from fvsmp.model.checks import AMBIGUOUS_REGIME
-from fvsmp.model.classes import closed_classes
+from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array, Mask
-from fvsmp.settings import Settings
-from fvsmp.solver.clocks.balance import Balance
 from fvsmp.solver.clocks.curves import FIRST_STEPS, Window, gauge_weights
 from fvsmp.solver.clocks.delays import check_delays
 from fvsmp.solver.clocks.evolution import WINDOW, interpolated
@@ -24,14 +19,9 @@ from fvsmp.solver.clocks.ladder import Attempt, Ladder, Task
 from fvsmp.solver.clocks.orders import Axes
 from fvsmp.solver.clocks.process import ClockProcess, Start
 from fvsmp.solver.clocks.wiring import NO_DIAL
-from fvsmp.solver.core import Solver
-from fvsmp.solver.engine import OneAgeEngine
-from fvsmp.solver.problem import Problem
 
 _LIMIT_SWEEPS, _CURVE_SWEEPS = 50, 250
 """Cost: the sweeps that one order is expected to take, until one has."""
-_INNER_SHARE, _FINEST_INNER = 1e-5, 1e-14
-"""Cost: tensors are brought to rest within this share of the tolerance, or to this residual."""
 _CONDITION = 100
 """Error: a limit is taken to be off by this many times the residual of its tensors."""
 _FORGOTTEN = 40.0
@@ -70,8 +60,8 @@ class ClockEngine:
         horizon = _FORGOTTEN / query.discount if query.discount else math.inf
 
         def attempt(order: int) -> Attempt:
-            balance = self._balance(process.axes(order, horizon), query.discount)
-            value, error, _ = self._chain(balance).limit(query)
+            balance = process.balance(process.axes(order, horizon), self.tolerance, query.discount)
+            value, error, _ = balance.chain(process.graph).limit(query)
             residual = max(part.residual for part in balance.parts)
             error = error + _CONDITION * residual * np.abs(np.nan_to_num(value, posinf=0, neginf=0))
             sweeps = sum(part.sweeps for part in balance.parts)
@@ -90,16 +80,6 @@ class ClockEngine:
         ):
             pass
         return Approximation(ladder.result.value.reshape(()), ladder.result.error.reshape(()))
-
-    def _balance(self, axes: Axes, discount: float = 0.0) -> Balance:
-        wiring = self._process.wiring.discounted(discount) if discount else self._process.wiring
-        precision = max(_INNER_SHARE * self.tolerance, _FINEST_INNER)
-        return Balance(wiring, axes, self._process.start.law(axes), precision)
-
-    def _chain(self, balance: Balance) -> OneAgeEngine:
-        """The Markov chain with the same limits."""
-        settings = Settings(tolerance=limits.FINEST_TOLERANCE)
-        return OneAgeEngine(Solver(Problem(balance.chain(self._process.graph), settings)))
 
     def curve(self, query: Query, times: Array, goal: Goal) -> Approximation:
         if query.mode == "remaining":
@@ -192,11 +172,11 @@ class ClockEngine:
             return Approximation(np.full(shape, whole.value), np.full(shape, whole.error))
 
         def totals(axes: Axes) -> Law:
-            balance = self._balance(axes)
+            balance = process.balance(axes, self.tolerance)
             assert balance.passing is not None
             generator = Generator(process.wiring, axes, list(balance.passing.law))
             readings = generator.read(generator.vector(balance.passing.law)[None])
-            factor = float(self._chain(balance).limit(query._replace(mode="total")).value)
+            factor = float(balance.chain(process.graph).limit(query._replace(mode="total")).value)
             factor /= float((readings @ gauge_weights(generator, query))[0, 0])
             return {state: factor * tensor for state, tensor in balance.passing.law.items()}
 
@@ -208,34 +188,15 @@ class ClockEngine:
             return ask(self)
         self._check_delays()
         process = self._process
-        window = Window(process, time, self.tolerance / 10)
-        start = Start(tuple(process.states), window.last_law, process.start.elapsed + time, process)
+
+        def law(axes: Axes) -> Law:
+            return Window(process, time, self.tolerance).laws(axes, np.array([time]))[0]
+
+        start = Start(tuple(process.states), law, process.start.elapsed + time, process)
         return ask(self._on(process.started(start)))
 
     def from_long_run(self, ask: Ask) -> Approximation:
-        return ask(self.in_long_run())
-
-    def in_long_run(self, only_one: bool = False) -> "ClockEngine":
-        """The process from the long-run time average of its law. It may have to have `only_one` such regime."""
-        self._check_delays(start_matters=False)
-        process = self._process
-        closed = [own for own in closed_classes(process.wiring.successors) if own[0] in process.states]
-        if only_one and len(closed) > 1:
-            raise InputError(AMBIGUOUS_REGIME)
-
-        def regime(axes: Axes) -> Law:
-            balance = self._balance(axes)
-            if only_one and len(balance.classes) > 1:
-                raise InputError(AMBIGUOUS_REGIME)
-            law: dict[int, Array] = {}
-            for rest in balance.classes:
-                members = np.isin(np.arange(len(self.down)), list(rest.law))
-                share = self._chain(balance).limit(Query(members)).value if len(balance.classes) > 1 else 1
-                law |= {state: share * tensor for state, tensor in rest.law.items()}
-            return law
-
-        states = tuple(state for state in process.states if any(state in own for own in closed))
-        return self._on(process.started(Start(states, regime, math.inf, process)))
+        return ask(self._on(self._process.in_long_run(self.tolerance)))
 
     def promise(self, *_: object) -> NoReturn:
         raise OutOfReach("the solver has interval availability only for one age")

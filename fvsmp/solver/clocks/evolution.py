@@ -39,11 +39,11 @@ class Evolution:
     """The process from the tensors `start`, up to the time `latest`."""
 
     def __init__(
-        self, generator: Generator, start: Array, latest: float, shift: float, precision: float
+        self, generator: Generator, start: Array, latest: float, shift: float, tolerance: float
     ) -> None:
         self.generator, self.latest, self.shift = generator, latest, shift
         self._grid = GRID * 2 ** max(math.ceil(math.log2(shift * latest / SHIFT / 2)), 0)
-        self.resolvent = Resolvent(generator, shift, start, precision)
+        self.resolvent = Resolvent(generator, shift, start, tolerance)
         # The basis begins after one resolvent, which takes out what is over long before the window.
         first = np.empty(generator.size, complex)
         self.resolvent.solve(start, first)

@@ -26,6 +26,8 @@ _RESTARTS = 4
 """Cost: how often one solve may fill its space. What it then misses shows in its residual."""
 _STATE_WORK, _ENTRY_WORK, _WORKING_VECTORS = 200, 8, 8
 """Cost: what a state and an entry take besides their products, and the vectors that a solve has at hand."""
+_RESIDUAL_SHARE, _LEAST_RESIDUAL = 1e-5, 1e-14
+"""Cost: the faces are solved for to this share of the tolerance, or to this residual."""
 _SAME_SIZES = 100
 """Error: faces were solved for at their own sizes if those were right within this factor."""
 
@@ -224,8 +226,9 @@ def lengths(values: Array, sizes: Array) -> Array:
 class Resolvent:
     """(shift − L)⁻¹. Each face is solved for relative to its size in the solution for a `typical` source."""
 
-    def __init__(self, generator: Generator, shift: float, typical: Array, precision: float) -> None:
-        self._generator, self._shift, self._precision = generator, float(shift), precision
+    def __init__(self, generator: Generator, shift: float, typical: Array, tolerance: float) -> None:
+        self._generator, self._shift = generator, float(shift)
+        self._precision = max(_RESIDUAL_SHARE * tolerance, _LEAST_RESIDUAL)
         self.sweeps = 0
         self.residual = 0.0
         """The largest so far, relative to the faces."""

@@ -145,18 +145,20 @@ def line_of(race: Race, around: Surroundings, resolution: Resolution) -> Line:
 
     edges = _first_edges(race, atom_ages, bulk, last, resolution)
     for rounds in range(_MOST_ROUNDS, -1, -1):
-        moments, doubt = density_moments(race, edges, around.damping, resolution.modes + 2)
+        nodes = quadrature(race, edges)
+        damped = np.exp(-around.damping * nodes.ages)
+        moments = (nodes.masses * damped) @ _at_nodes(resolution.modes + 2)
         masses = moments[-1, :, 0].cumsum()
         size = masses[-1] + atom_masses[-1] @ np.exp(-around.damping * atom_ages)
         if resolution.relative:
             until_fastest = masses[min(edges[1:].searchsorted(fastest), len(masses) - 1)]
             size = np.maximum(masses, max(until_fastest, _RAREST * size))
-        left_out = np.abs(moments[:, :, -2:]).sum(axis=2).max(axis=0) + doubt
+        left_out = np.abs(moments[:, :, -2:]).sum(axis=2).max(axis=0) + nodes.missed * damped[:, 0]
         excess = left_out * np.minimum(np.diff(edges) / fastest, 1) / (resolution.precision * size + TINY)
         if excess.max() <= 1 or len(edges) > _MOST_CELLS or not rounds:
             break
         edges = _split(edges, excess)
-    moments = moments[:, :, :-2] + atom_moments(
+    moments = moments[:, :, :-2] + _atom_moments(
         atom_ages, atom_masses, edges, around.damping, resolution.modes
     )
     return line_on(edges, bulk, moments)
@@ -198,34 +200,38 @@ def _split(edges: Array, excess: Array) -> Array:
     return merged(edges, middles[excess[1:] > 1], graded, low=0.0, high=edges[-1])
 
 
-def density_moments(race: Race, edges: Array, damping: float, count: int) -> tuple[Array, Array]:
-    """The integrals [cause, cell, degree] of the damped density against `polynomials`.
+class Quadrature(NamedTuple):
+    """Nodes [cell, node] with their weights, and the probabilities [cause, cell, node] that they stand for."""
 
-    A quadrature may miss a peak or a singularity. That mass is put back where the density is largest, and
-    is also the second result.
-    """
-    widths = np.diff(edges)
+    ages: Array
+    weights: Array
+    masses: Array
+    missed: Array
+    """In each cell, the mass of a peak or a singularity that the nodes missed. It is put at the highest."""
+
+
+def quadrature(race: Race, edges: Array) -> Quadrature:
+    """That of the density alone, without the point masses."""
+    widths = np.diff(edges)[:, None]
+    ages, weights = edges[:-1, None] + widths * (_NODES + 1) / 2, widths * _WEIGHTS / 2
     if not race.has_density:
-        return np.zeros((len(race.causes) + 1, len(widths), count)), np.zeros(len(widths))
-    ages = edges[:-1, None] + widths[:, None] * (_NODES + 1) / 2
+        return Quadrature(ages, weights, np.zeros((len(race.causes) + 1, *ages.shape)), np.zeros(len(widths)))
     densities = race.densities(ages.ravel()).reshape(-1, *ages.shape)
-    masses = densities * (widths[:, None] * _WEIGHTS / 2)
+    masses = densities * weights
 
     cumulative = race.cumulative_hazard(edges)
     exact = np.exp(-cumulative[:-1]) * -np.expm1(-np.diff(cumulative))
     atom_ages, atom_masses = race.atoms
     if len(atom_ages):
         exact -= np.diff(np.append(0, atom_masses[-1].cumsum())[atom_ages.searchsorted(edges, "right")])
-    missing = exact - masses[-1].sum(axis=1)
+    missed = exact - masses[-1].sum(axis=1)
     cells, peaks = np.arange(len(widths)), densities[-1].argmax(axis=1)
-    masses[:, cells, peaks] += missing * (densities[:, cells, peaks] / (densities[-1, cells, peaks] + TINY))
-
-    weights = np.exp(-damping * ages)
-    return (masses * weights) @ _at_nodes(count), np.abs(missing) * weights[:, 0]
+    masses[:, cells, peaks] += missed * (densities[:, cells, peaks] / (densities[-1, cells, peaks] + TINY))
+    return Quadrature(ages, weights, masses, np.abs(missed))
 
 
-def atom_moments(ages: Array, masses: Array, edges: Array, damping: float, count: int) -> Array:
-    """The same for point masses [cause, age]. One on an edge belongs to the cell that ends there."""
+def _atom_moments(ages: Array, masses: Array, edges: Array, damping: float, count: int) -> Array:
+    """The moments of point masses [cause, age]. One on an edge belongs to the cell that ends there."""
     moments = np.zeros((len(masses), len(edges) - 1, count))
     if len(inside := np.flatnonzero(ages <= edges[-1])):
         ages = ages[inside]

@@ -80,13 +80,13 @@ class Axes(Mapping[int, AgeAxis]):
     """Those of all dials at one order, for times up to a horizon. Each is made when it is first needed."""
 
     def __init__(self, store: AxisStore, horizon: float, order: int) -> None:
-        self._store, self._horizon = store, horizon
+        self._store, self.horizon = store, horizon
         self.resolution = resolution_of(order)
         self._made: dict[int, AgeAxis] = {}
 
     def __getitem__(self, dial: int) -> AgeAxis:
         if dial not in self._made:
-            self._made[dial] = self._store.axis(dial, self._horizon, self.resolution)
+            self._made[dial] = self._store.axis(dial, self.horizon, self.resolution)
         return self._made[dial]
 
     def __iter__(self) -> Iterator[int]:

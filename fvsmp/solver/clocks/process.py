@@ -7,10 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.model.classes import reachable
+from fvsmp.engine import Query
+from fvsmp.errors import InputError
+from fvsmp.model.checks import AMBIGUOUS_REGIME
+from fvsmp.model.classes import closed_classes, reachable
 from fvsmp.model.graph import Graph
 from fvsmp.piecewise import Mask
-from fvsmp.solver.clocks.balance import new_tensor, probability
+from fvsmp.solver.clocks.balance import Balance, new_tensor, probability
+from fvsmp.solver.clocks.delays import check_delays
 from fvsmp.solver.clocks.generator import Footprint, Law, footprint
 from fvsmp.solver.clocks.orders import Axes, AxisStore
 from fvsmp.solver.clocks.wiring import Wiring, wire
@@ -56,6 +60,33 @@ class ClockProcess:
         """The largest among it and those that are solved for its start."""
         own = footprint(self.wiring, axes, self.states)
         return max(own, self.start.parent.footprint(axes)) if self.start.parent else own
+
+    def balance(self, axes: Axes, tolerance: float, discount: float = 0.0) -> Balance:
+        wiring = self.wiring.discounted(discount) if discount else self.wiring
+        return Balance(wiring, axes, self.start.law(axes), tolerance)
+
+    def in_long_run(self, tolerance: float) -> "ClockProcess":
+        """The same from the long-run time average of its law. A graph with no start must have only one."""
+        check_delays(self.wiring, self.start.states, start_matters=False)
+        reached = set(self.states)
+        closed = [members for members in closed_classes(self.wiring.successors) if members[0] in reached]
+        if self.graph.start is None and len(closed) > 1:
+            raise InputError(AMBIGUOUS_REGIME)
+
+        def regime(axes: Axes) -> Law:
+            balance = self.balance(axes, tolerance)
+            if len(balance.classes) == 1:
+                return balance.classes[0].law
+            if self.graph.start is None:
+                raise InputError(AMBIGUOUS_REGIME)
+            chain, law = balance.chain(self.graph), {}
+            for rest in balance.classes:
+                share = chain.limit(Query(np.isin(np.arange(len(self.graph.down)), list(rest.law)))).value
+                law |= {state: share * tensor for state, tensor in rest.law.items()}
+            return law
+
+        staying = {state for members in closed for state in members}
+        return self.started(Start(tuple(k for k in self.states if k in staying), regime, math.inf, self))
 
     def started(self, start: Start) -> "ClockProcess":
         return ClockProcess(self.graph, self.wiring, self.store, start)

@@ -85,7 +85,7 @@ class Race:
 
     def cumulative_hazard(self, age: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.fmin(cumulative_hazard(self.clocks, age), FAR)
+            return np.fmin(cumulative_hazard(self.clocks, age.ravel()), FAR).reshape(age.shape)
 
     def densities(self, age: Array) -> Array:
         """That of each cause, and last of any, as [cause, age]. The point masses are left out."""

@@ -5,9 +5,10 @@ rate needs none.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from typing import NamedTuple
 
+from fvsmp.model.clock_changes import read_by_branches
 from fvsmp.model.graph import Clock, Graph, goes_on
 from fvsmp.piecewise import Mask
 from fvsmp.solver.clocks.races import Cause, Race
@@ -68,12 +69,12 @@ class _Place(NamedTuple):
     position: int
 
 
-def wire(graph: Graph, every_name: bool = False) -> Wiring:
-    """With `every_name`, a named clock has a dial even where nothing depends on its age."""
+def wire(graph: Graph, read: Collection[str] = ()) -> Wiring:
+    """The clocks whose ages are to be `read` have a dial even if nothing depends on those."""
     dials: list[Dial] = []
     speeds: list[dict[int, float]] = [{} for _ in graph.clocks]
     causes: dict[_Place, tuple[int, int]] = {}
-    for members in _in_step(graph, every_name):
+    for members in _in_step(graph, read):
         dial, first_causes = _dial(graph, members)
         causes |= {place: (len(dials), cause) for place, cause in first_causes.items()}
         for state, position in members[0]:
@@ -102,11 +103,12 @@ def wire(graph: Graph, every_name: bool = False) -> Wiring:
     return Wiring(dials, speeds, jumps)
 
 
-def _in_step(graph: Graph, every_name: bool) -> list[list[list[_Place]]]:
+def _in_step(graph: Graph, read: Collection[str]) -> list[list[list[_Place]]]:
     """For each dial and each of its clocks, where that is listed.
 
     Clocks are in step if they have the same speeds in the same states, and go on across the same jumps.
     """
+    aged = {*read, *read_by_branches(graph)}
     places: dict[Hashable, list[_Place]] = defaultdict(list)
     courses: dict[Hashable, list[Hashable]] = defaultdict(list)
     for state, clocks in enumerate(graph.clocks):
@@ -117,9 +119,8 @@ def _in_step(graph: Graph, every_name: bool) -> list[list[list[_Place]]]:
                     lasting[name].append((position, target))
         for position, clock in enumerate(clocks):
             is_rate = clock.law.constant_rate and clock.probability is None and not callable(clock.shares)
-            if not is_rate or (every_name and clock.name):
-                # A clock that starts old has another law until it restarts, and so another dial.
-                key = (clock.name, clock.law) if clock.name else (state, position)
+            if not is_rate or clock.name in aged:
+                key = clock.name or (state, position)
                 places[key].append(_Place(state, position))
                 courses[key].append((state, clock.speed, *lasting[clock.name]))
     dials: dict[Hashable, list[list[_Place]]] = defaultdict(list)

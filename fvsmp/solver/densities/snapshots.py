@@ -60,6 +60,10 @@ class Marginal(NamedTuple):
     age_sum: Array
     """Of one clock, E[age · 1(in the state)]. For two clocks, 0."""
 
+    @property
+    def probability(self) -> Array:
+        return self.masses.reshape(len(self.error), -1).sum(axis=1) + self.atom_mass
+
 
 class Snapshots(NamedTuple):
     """The marginals of every state that has named clocks: over each one, and over any two."""

@@ -1,0 +1,94 @@
+"""Axes on which the density over an age can be read.
+
+An axis that is shrunk keeps only what the fluxes feel. For a density, a dial keeps a whole line instead, of as
+many unknowns as the order. The probability between two ages is then ∫ S · u over them.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fvsmp.piecewise import Array, merged
+from fvsmp.solver.clocks.axes import AgeAxis, cell_bases, whole_axis
+from fvsmp.solver.clocks.lines import Resolution, Surroundings, extent, line_on, polynomials, quadrature
+from fvsmp.solver.clocks.orders import AxisStore, resolution_of
+from fvsmp.solver.clocks.races import Race
+from fvsmp.solver.clocks.wiring import Wiring
+
+MODES = 6
+"""Cost: the unknowns of a cell."""
+_DEPTH = 25.0
+"""Error: a line ends where exp(−this) of its law is left, far below what a density resolves."""
+_PANELS, _FINEST = 120, 1e-9
+"""Error: the panels of the quadrature, evenly spread and as many in octaves down to this share of the line."""
+_SURVIVAL_POWER = 1 / 3
+"""Cost: cells are as dense as this power of the survival, over the root of the age."""
+_LEAST_ORDER, _ORDERS_APART = 4, 4
+"""Cost: a dial whose age is known is shrunk, to this order and one more for so many of the others'."""
+
+
+class Readable(NamedTuple):
+    """An axis, with the functionals that give the probability in some cells and the first moment."""
+
+    axis: AgeAxis
+    ages: Array
+    masses: Array
+    """[age, unknown]: the probability at each node of a quadrature."""
+
+
+class DensityStore(AxisStore):
+    """The dials in `readers` get whole lines. Their quadratures end at these edges too."""
+
+    def __init__(self, wiring: Wiring, readers: dict[int, Array]) -> None:
+        super().__init__(wiring)
+        self._readers = readers
+        self._made: dict[tuple[int, float, int], Readable] = {}
+
+    def axis(self, dial: int, horizon: float, resolution: Resolution) -> AgeAxis:
+        if dial in self._readers:
+            return self.readable(dial, horizon, resolution.order).axis
+        return super().axis(dial, horizon, resolution_of(_LEAST_ORDER + resolution.order // _ORDERS_APART))
+
+    def readable(self, dial: int, horizon: float, order: int) -> Readable:
+        if (key := (dial, horizon, order)) not in self._made:
+            oldest = horizon * (self.top_speed[dial] or 1.0)
+            around = Surroundings(oldest, 1 / oldest, self.fastest[dial])
+            self._made[key] = _readable(self.wiring.dials[dial].race, around, order, self._readers[dial])
+        return self._made[key]
+
+
+def _readable(race: Race, around: Surroundings, order: int, marks: Array) -> Readable:
+    bulk, last = extent(race, around, _DEPTH)
+    last = min(last if race.end else _FINEST * min(around.fastest, bulk), around.horizon)
+    panels = merged(
+        np.linspace(0, last, _PANELS), last * np.geomspace(_FINEST, 1, _PANELS), low=0.0, high=last
+    )
+    survival = np.exp(-race.cumulative_hazard(panels[:-1]))
+    crowding = np.diff(np.sqrt(panels + min(around.fastest, bulk))) * survival**_SURVIVAL_POWER
+    shares = np.linspace(0, 1, max(order // MODES, 1) + 1)
+    edges = (
+        np.interp(shares * crowding.sum(), np.append(0, crowding.cumsum()), panels)
+        if race.end
+        else shares * last
+    )
+    edges[-1] = last
+
+    atom_ages, atom_masses = race.atoms
+    panels = merged(panels, edges, marks, race.breaks, atom_ages, low=0.0, high=last)
+    nodes = quadrature(race, panels)
+    met = atom_ages <= last
+    ages = np.append(nodes.ages, atom_ages[met] if race.end else last)
+    masses = np.hstack((nodes.masses.reshape(len(atom_masses), -1), atom_masses[:, met]))
+
+    cells = np.maximum(edges.searchsorted(ages) - 1, 0)
+    widths = np.diff(edges)
+    basis = np.zeros((len(ages), len(widths), MODES))
+    basis[np.arange(len(ages)), cells] = polynomials(2 * (ages - edges[cells]) / widths[cells] - 1, MODES)
+    line = line_on(edges, last, np.tensordot(masses, basis, 1))
+    axis = whole_axis(line, 0.0 if around.horizon < math.inf else None)
+
+    weights = (nodes.weights * np.exp(-race.cumulative_hazard(nodes.ages))).ravel() / last
+    values = (basis[: weights.size] / np.sqrt(line.widths)[:, None]).reshape(weights.size, -1)
+    readings = (weights[:, None] * values) @ cell_bases(line)
+    return Readable(axis, nodes.ages.ravel(), np.pad(readings, ((0, 0), (0, axis.order - readings.shape[1]))))
