@@ -1,70 +1,24 @@
-"""The compiled loops of the simulator. Paths are stored end to end, one record for each sojourn."""
+"""The compiled loops of the simulator. Paths are stored end to end, one record for each sojourn.
+
+A helper that runs at every jump has one exit, and reads all its arrays on the way there. Otherwise Numba
+counts references to them at each call, which takes longer than the work.
+"""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fvsmp.jit import inner, kernel
 from fvsmp.piecewise import Array, Indices
+from fvsmp.simulation.layout import AGE, DUE, GUIDED, STOCK, Arrays
 
 ON_ENTRY, ON_RENEWAL = 1, 2
 """A path stops in a state as soon as it is there, or once it has jumped there with age 0."""
 LATE = 1 + 1e-11
 """A jump this soon after t counts as at t, so that three delays of 0.1 end by 0.3."""
-AGE, DUE = 0, 1
-"""What a path knows of a named clock: its age, and the age at which it will ring. NaN is not yet known."""
-GUIDED = 8.0
-"""A line's guide covers the cumulative hazards below this, where all but 3e-4 of the draws fall."""
-
-
-CLOCK = np.dtype(
-    [
-        # Its hazard line in `ages` and `hazards`. With none, H = (age / scale)^shape.
-        ("line", np.uint32),
-        ("corners", np.uint32),
-        ("scale", float),
-        ("shape", float),
-        # Its branches in `targets`, their probabilities in `shares`, and the ages of those in `share_ages`.
-        ("branch", np.uint32),
-        ("branches", np.uint32),
-        ("shares", np.uint32),
-        ("knot", np.uint32),
-        ("knots", np.uint32),
-        # The number of its name, how fast it ages, and the time that a unit of its age takes.
-        ("slot", np.uint32),
-        ("speed", float),
-        ("pace", float),
-        ("chance", float),  # cumulative in kernel form, else −1
-        ("named", bool),
-        ("keeps", bool),
-    ],
-    align=True,
-)
-"""One record for each clock: separate arrays would not fit the registers. Unsigned indices need no
-check for counting from the end."""
-STOCK = 64
-RUNNING = np.dtype([("age", float), ("due", float), ("record", int), ("stock", int), ("lives", float, STOCK)])
-"""A named clock on the present path. It is valid in that record alone, so a jump drops it by leaving it.
-It has a `stock` of `lives` drawn ahead: draws in a row overlap in the processor, which halves their cost."""
-
-
-class Arrays(NamedTuple):
-    """A process as flat arrays. State i has the `clocks` first[i]..first[i+1]−1, of the type `CLOCK`.
-
-    Beside a line of n corners, the j-th entry of `guides` is the first corner whose hazard exceeds
-    j / n × `GUIDED`, but at most the last corner, which the last entry always is.
-    """
-
-    first: np.ndarray
-    clocks: np.ndarray
-    ages: Array
-    hazards: Array
-    guides: np.ndarray
-    targets: np.ndarray
-    share_ages: Array
-    shares: Array
-    lattice: bool
+_signed: Any = np.int64
+"""Numba turns a mix of signed and unsigned indices into a float."""
 
 
 @inner
@@ -85,13 +39,12 @@ def _between(x: Array, y: Array, k: int, at: float) -> float:
 
 
 @inner
-def _spent(clock: Any, ages: Array, hazards: Array, age: float) -> float:
-    """The cumulative hazard of a clock at an age above 0."""
-    if not clock.corners:
-        return (age / clock.scale) ** clock.shape
-    start, stop = np.int64(clock.line), np.int64(clock.line + clock.corners)
-    corner = _first_above(ages, start, stop, age)
-    return hazards[stop - 1] if corner == stop else _between(ages, hazards, corner, age)
+def _tabled_hazard(clock: Any, ages: Array, hazards: Array, age: float) -> float:
+    """The cumulative hazard of a clock with a line, at an age above 0."""
+    start, last = _signed(clock.line), _signed(clock.line + clock.corners) - 1
+    inside = _between(ages, hazards, _first_above(ages, start, last, age), age)
+    beyond = hazards[last]
+    return inside if age < ages[last] else beyond
 
 
 @inner
@@ -104,14 +57,10 @@ def _power_age(clock: Any, level: float) -> float:
 
 @inner
 def _tabled_age(clock: Any, ages: Array, hazards: Array, guides: np.ndarray, level: float) -> float:
-    """The same for a clock with a line.
-
-    It has one exit, and reads each array on the way there. Otherwise Numba counts references to them at
-    every call, which takes longer than the search.
-    """
-    last = np.int64(clock.corners) - 1
-    place = np.int64(min(level * (clock.corners / GUIDED), last - 1))
-    low, high = np.int64(guides[clock.line + place]), np.int64(guides[clock.line + place + 1])
+    """The same for a clock with a line."""
+    last = _signed(clock.corners) - 1
+    place = _signed(min(level * (clock.corners / GUIDED), last - 1))
+    low, high = _signed(guides[clock.line + place]), _signed(guides[clock.line + place + 1])
     corner = min(_first_above(hazards, low, high, level), high)
     age = _between(hazards, ages, corner, level)
     return age if level < hazards[clock.line + last] else math.inf
@@ -123,23 +72,32 @@ def _restock(
 ) -> None:
     for k in range(STOCK):
         level = rng.standard_exponential()
-        own.lives[k] = (
-            _tabled_age(clock, ages, hazards, guides, level) if clock.corners else _power_age(clock, level)
-        )
+        if clock.corners:
+            own.lives[k] = _tabled_age(clock, ages, hazards, guides, level)
+        else:
+            own.lives[k] = _power_age(clock, level)
     own.stock = STOCK
 
 
 @inner
-def _branch(clock: Any, share_ages: Array, shares: Array, rng: np.random.Generator, age: float) -> int:
-    """Which of its several branches a clock takes when it fires at this age."""
-    start, stop, count = np.int64(clock.knot), np.int64(clock.knot + clock.knots), np.int64(clock.branches)
+def _knot(clock: Any, share_ages: Array, rng: np.random.Generator, age: float) -> int:
+    """Which of a clock's rows of branch probabilities holds when it fires at this age."""
+    start, stop = _signed(clock.knot), _signed(clock.knot + clock.knots)
     knot = max(_first_above(share_ages, start, stop, age) - 1, start)
     if knot + 1 < stop:  # picking a neighbour at random interpolates between the two
         gap = share_ages[knot + 1] - share_ages[knot]
         knot += rng.random() * gap < age - share_ages[knot]
-    row = clock.shares + (knot - start) * count
-    level = rng.random() * shares[row + count - 1]
-    return min(_first_above(shares, row, row + count, level) - row, count - 1)
+    return knot - start
+
+
+@inner
+def _carry_on(clock: Any, own: Any, stayed: float, record: int) -> None:
+    """If a clock has a name, age it by a stay and hand it to the next record."""
+    if clock.named:
+        older = own.age + clock.speed * stayed
+        # One that tied is due exactly, so that round-off cannot add up from tie to tie.
+        own.age = own.due if older * LATE >= own.due else older
+        own.record = record
 
 
 @inner
@@ -172,10 +130,9 @@ def walk(
     that ends it). marks[path] is (its first record, the record in which it stopped or −1).
 
     `watch` is (rising times, seen). seen[path, k] gets the named clocks at each time. If it has room for
-    one more, that gets them at the end of the path.
-    `running` is room for the named clocks of one path.
+    one more, that gets them at the end of the path. `running` is room for those of one path.
     """
-    first, clocks, ages, hazards, guides, targets, share_ages, shares, lattice = process
+    first, clocks, chances, ages, hazards, guides, targets, share_ages, shares, lattice = process
     until, stop, ahead, enough = rule
     states, times, entry_ages, winners = records
     watched, seen = watch
@@ -188,6 +145,7 @@ def walk(
         for slot in range(len(running)):
             own = running[slot]
             own.age, own.due = starts[2][given, slot, AGE], starts[2][given, slot, DUE]
+            # One that has neither an age nor a due age starts when it is first needed.
             own.record = size if own.age > 0 or own.due >= 0 else -1
         marks[path, 0], marks[path, 1] = size, -1
         while True:
@@ -200,16 +158,14 @@ def walk(
                 marks[path, 1], end = record, (now + ahead) * LATE
                 if ahead == 0:
                     break
-            low, high = np.int64(first[state]), np.int64(first[state + np.uint32(1)])
+            low, high = _signed(first[state]), _signed(first[state + np.uint32(1)])
             if low == high:
                 break
             if age > 0 and age > oldest_entry[state]:
                 oldest_entry[state] = age
-            drawn = clocks[low].chance >= 0
+            drawn = clocks[low].drawn
             if drawn and age == 0:
-                level = rng.random()
-                while low < high - 1 and clocks[low].chance <= level:
-                    low += 1
+                low = min(_first_above(chances, low, high, rng.random()), high - 1)
                 high = low + 1
 
             # The race. To win, a clock must ring before `to_beat`: in a tie, the first listed stays ahead.
@@ -226,10 +182,14 @@ def walk(
                         own.age, own.due, own.record = 0.0, own.lives[own.stock], record
                     own_age, rings = own.age, own.due
                 if math.isnan(rings):
-                    spent = _spent(clock, ages, hazards, own_age) if own_age > 0 else 0.0
+                    spent = 0.0
+                    if own_age > 0 and clock.corners:
+                        spent = _tabled_hazard(clock, ages, hazards, own_age)
+                    elif own_age > 0:
+                        spent = (own_age / clock.scale) ** clock.shape
                     if drawn and age > 0:
                         # The lowest score is a draw with the weights P(transition) × P(it has lasted).
-                        weight = clock.chance - (clocks[k - 1].chance if k > low else 0.0)
+                        weight = chances[k] - (chances[k - 1] if k > low else 0.0)
                         score = spent + math.log(rng.standard_exponential() / weight)
                         if score >= best:
                             continue
@@ -252,27 +212,27 @@ def walk(
 
             entered, now = now, max(origin + leaves, now)
             while next_look < now:
-                _look(
-                    clocks[low:high], running, record, max(watched[looks] - entered, 0.0), seen[path, looks]
-                )
+                since = max(watched[looks] - entered, 0.0)
+                _look(clocks[low:high], running, record, since, seen[path, looks])
                 looks += 1
                 next_look = watched[looks] * LATE if looks < len(watched) else math.inf
             if now > end or now == math.inf:
                 stayed = max(until[path] - entered, 0.0) if end < math.inf else 0.0
                 break
 
-            for k in range(low, high if len(running) else low):
-                if clocks[k].named:
-                    own = running[clocks[k].slot]
-                    older = own.age + clocks[k].speed * (leaves - age)
-                    # One that tied is due exactly, so that round-off cannot add up from tie to tie.
-                    own.age, own.record = own.due if older * LATE >= own.due else older, size
+            if len(running):
+                for k in range(low, high):
+                    _carry_on(clocks[k], running[clocks[k].slot], leaves - age, size)
             clock, own_age = clocks[winner], leaves
             if clock.named:
                 own_age, running[clock.slot].record = running[clock.slot].due, -1
-            branch = np.int64(clock.branch)
-            if clock.branches > 1:
-                branch += _branch(clock, share_ages, shares, rng, own_age)
+            branch, count = _signed(clock.branch), _signed(clock.branches)
+            if count > 1:
+                row = _signed(clock.shares)
+                if clock.knots > 1:
+                    row += _knot(clock, share_ages, rng, own_age) * count
+                level = rng.random() * shares[row + count - 1]
+                branch += _first_above(shares, row, row + count - 1, level) - row
             fired[branch] += 1
             state, winners[record] = targets[branch], winner
             age, origin = (leaves, origin) if clock.keeps else (0.0, now)

@@ -106,9 +106,12 @@ def _over_cycles(run: Experiment, columns: list[_Column], ahead: float) -> _Long
 
 
 def _share_of_time(run: Experiment, states: Mask) -> Sample:
-    """Of the shares inside and outside, the one that fewer paths saw is averaged, or else the smaller."""
+    """Of the shares inside and outside, the one that fewer paths saw is averaged.
+
+    Long runs tend to see both, and then it is the smaller.
+    """
     rates = _rates(run, [_Column(states), _Column(~states)])
-    rarer = int(np.lexsort((rates.sums.totals[2:], rates.hits))[0])
+    rarer = int(np.lexsort((rates.sums.totals[2:], rates.hits))[0] if run.named else rates.hits.argmin())
     sample = rates.sample(lambda shares: shares[..., [rarer]], rates.hits[[rarer]], 0, 1, share=True)
     return sample.mapped(lambda share: 1 - share) if rarer else sample
 

@@ -22,9 +22,11 @@ SCALES = 10
 _SPELLS = 4
 """It also lasts this many times the longest spell of the trial path."""
 _MANY_LIVES = 100
+"""A clock that is dropped this often, and seldom fires, is taken to live no longer than it was seen to."""
 _EXACT = 1e-12
 """Intervals that differ by less than this share of the time so far differ only by round-off."""
 _MOST_BEATS = 10_000
+"""The largest denominator in the ratio of two periods."""
 
 
 class Need(NamedTuple):
@@ -78,6 +80,7 @@ class Scales:
                 yield Need(SCALES * min([scales[key], *cuts]), f'the sojourn in "{name}"')
 
     def memory(self, trial: Paths) -> Memory:
+        """The longest of the warm-ups that the laws and a single long path ask for."""
         process, length = self._process, float(trial.until[0])
         durations = np.diff(trial.time, append=max(length, trial.time[-1]))
         slots = np.where(trial.winner >= 0, process.slots[trial.winner], -1)
@@ -107,7 +110,7 @@ class Scales:
         longest = _SPELLS * float(np.diff(lived[ends], prepend=0).max())
         if np.count_nonzero(ends) > max(_MANY_LIVES, FEW * int(fires.sum())):
             return longest
-        aged = float(durations @ np.maximum(speeds, 0))
+        aged = float((durations * np.maximum(speeds, 0)).sum())
         return max(longest, SCALES * self._ages[name] * float(lived[-1]) / aged) if aged else math.inf
 
     def _phases(self, rhythms: dict[str, _Rhythm]) -> Iterator[Need]:

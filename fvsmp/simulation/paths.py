@@ -12,6 +12,7 @@ from fvsmp.model.graph import Ages
 from fvsmp.piecewise import Array, Indices, Mask
 from fvsmp.progress import progress
 from fvsmp.simulation import kernels
+from fvsmp.simulation.layout import AGE, RUNNING
 from fvsmp.simulation.process import Process
 
 FEW = 10
@@ -94,7 +95,7 @@ class Paths:
 
     def ages_at(self, t: Array) -> Array:
         """The ages [path, time, name] of the named clocks, on a walk that watched these times."""
-        return self.seen[..., kernels.AGE][:, t.argsort().argsort()]
+        return self.seen[..., AGE][:, t.argsort().argsort()]
 
     def failures(self, down: Mask) -> Array:
         """1 for each sojourn that ends in a failure."""
@@ -128,6 +129,7 @@ class Walker:
         self.work_left = max(_LEAST_WORK, _WORK_PER_PATH * paths)
         self._fired = np.zeros(len(process.arrays.targets), np.int64)
         self._stops = np.zeros(process.size, bool)
+        self._warms_up = False
         self._given_clocks = np.array([[age, np.nan] for age in process.graph.named.values()]).reshape(
             1, -1, 2
         )
@@ -168,8 +170,8 @@ class Walker:
         """
         process, names = self.process, self._given_clocks.shape[1]
         stops = np.zeros(process.size, np.int64) if stop is None else stop * np.int64(on)
-        if not ends:
-            self._stops |= stops == kernels.ON_ENTRY
+        self._stops |= stops == kernels.ON_ENTRY
+        self._warms_up |= ends
         horizons, watched = np.full(len(starts.state), until, float), np.sort(watch)
         looks = len(watched) + ends
         most = max(_BATCH // max(cost, looks * names), 1)
@@ -182,7 +184,7 @@ class Walker:
             seen = np.full((len(batch.state), looks, names, 2), np.nan)
             rewind, entries = self.rng.bit_generator.state, process.covered.copy()
             fired = np.zeros_like(self._fired)
-            running = np.zeros(names, kernels.RUNNING)
+            running = np.zeros(names, RUNNING)
             count = kernels.walk(
                 process.arrays,
                 self.rng,
@@ -212,7 +214,9 @@ class Walker:
         sources, possible, _ = process.branches
         visited = process.mask(process.arrays.targets[self._fired > 0].tolist())
         visited[sources[self._fired > 0]] = True
-        used = np.flatnonzero(possible & (visited & ~self._stops)[sources])
+        if not self._warms_up:  # a warm-up goes on where the measured paths stop
+            visited &= ~self._stops
+        used = np.flatnonzero(possible & visited[sources])
         keys = graph.label[sources[used]] * process.size + graph.label[process.arrays.targets[used]]
         _, samples, pair = np.unique(keys, return_index=True, return_inverse=True)
         rare = used[samples[np.bincount(pair, self._fired[used], len(samples)) < FEW]]

@@ -7,7 +7,7 @@ import numpy as np
 from fvsmp import limits
 from fvsmp.errors import PastLimit
 from fvsmp.piecewise import Array
-from fvsmp.simulation.kernels import GUIDED
+from fvsmp.simulation.layout import GUIDED
 
 Line = tuple[Array, Array]
 """Ages, and the values [age, ...] at them."""
@@ -43,7 +43,7 @@ class Pile:
         return np.concatenate(ages), np.concatenate([part.ravel() for part in values])
 
     def guides(self) -> np.ndarray:
-        """For lines of hazards: where to begin a search among them, as `kernels.Arrays` describes."""
+        """For lines of hazards: where to begin a search among them, as `layout.Arrays` describes."""
         guides = np.zeros(self._ages, np.uint32)
         for (start, length, _), (_, hazards) in zip(self._places.values(), self._parts[1:], strict=True):
             levels = np.arange(length) * (GUIDED / length)

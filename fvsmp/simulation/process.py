@@ -15,7 +15,8 @@ from fvsmp.model.classes import closed_classes, reachable
 from fvsmp.model.graph import Clock, Graph, oldest
 from fvsmp.piecewise import Array, Indices, Mask
 from fvsmp.simulation import tables
-from fvsmp.simulation.kernels import CLOCK, LATE, Arrays
+from fvsmp.simulation.kernels import LATE
+from fvsmp.simulation.layout import CLOCK, Arrays
 from fvsmp.simulation.pile import Line, Pile, Place
 from fvsmp.simulation.tails import ENDLESS, HEAVY, Circuit, circuits, exponent
 
@@ -92,7 +93,7 @@ class Process:
         lines, branching = Pile(), Pile()
         targets: list[int] = []
         slots = {name: slot for slot, name in enumerate(named)}
-        rows = []
+        rows, chances = [], []
         for state, clocks in enumerate(self.clocks):
             chance = 0.0
             for number, clock in enumerate(clocks):
@@ -119,12 +120,14 @@ class Process:
                     clock.speed,
                     1 / clock.speed if clock.speed else math.inf,
                 )
-                form = -1.0 if clock.probability is None else chance, bool(clock.name), clock.keep_age
+                chances.append(chance)
+                form = clock.probability is not None, bool(clock.name), clock.keep_age
                 rows.append((*law, *branches, *ageing, *form))
                 targets += clock.targets
         return Arrays(
             np.cumsum([0, *map(len, self.clocks)], dtype=np.uint32),
             np.array(rows, CLOCK),
+            np.array(chances, float),
             *lines.joined(),
             lines.guides(),
             np.array(targets, np.uint32),

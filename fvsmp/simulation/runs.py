@@ -27,6 +27,9 @@ _SPREAD, _PARTS = 1.0, 6
 _MEAN_WARM_UP = 1 + _SPREAD / 2
 _LONGEST_RUN = limits.SIMULATED_JUMPS // 4
 _LEAST_TRIAL, _LONGEST_TRIAL = 10_000, 400_000
+"""Jumps on a run and on a trial path, on average: chance must not carry one past the limit."""
+_FIRST_TRIAL = 1e-9
+"""The first trial path lasts this share of a typical sojourn: a path that is too long passes a limit."""
 _LEAST_STARTS = 1000
 """The work must suffice to warm up this many steady starts."""
 _STRAYED = 0.75
@@ -69,16 +72,17 @@ class Runs:
         ample, done = _AMPLE_WORK * walker.wanted, 0
         for count in walker.chunks(wanted):
             starts = self._settled(count)
-            yield (
-                starts.state[self._class_of[starts.state] < 0],
-                self._windows(starts, ample / wanted, ahead, cost),
-            )
+            resting = starts.state[self._class_of[starts.state] < 0]
+            yield resting, self._windows(starts, ample / wanted, ahead, cost)
             done += count
-            if done >= GROUPS and self._work - walker.work_left > 1.25 * ample:
+            overspent = self._work - walker.work_left > 1.25 * ample  # as runs were longer than planned
+            if overspent and done >= GROUPS:
                 break
 
     def _windows(self, starts: Starts, ample: float, ahead: float, cost: int) -> Windows:
+        """Each run takes `ample` jumps, or more if its warm-up needs them."""
         whole = _MEAN_WARM_UP + _WINDOW
+        # The work must suffice for a run in each group, with room for the trial and for reading the paths.
         most = min(self._work / (1.5 + cost / 10) / GROUPS, _LONGEST_RUN)
         for memory, chosen in self._by_class(starts):
             warm_up = self._warm_up(memory, ample / whole, most / whole)
@@ -127,7 +131,9 @@ class Runs:
         scales = Scales(self.process, self.classes[number])
         most = max(min(_LONGEST_TRIAL, self._work // (50 * len(self.classes))), _LEAST_TRIAL)
         jumps = min(max(self.walker.wanted * 2, _LEAST_TRIAL), most)
-        until = limits.SHORTEST_TIME
+        clocks = self.process.clocks[start.state[0]]
+        until = _FIRST_TRIAL * min(clock.law.typical / clock.speed for clock in clocks if clock.speed)
+        until = max(until, limits.SHORTEST_TIME)
         while True:
             trial = next(self.walker.walk(start, until))
             made, endless = len(trial.state), until > 1e20 * limits.LONGEST_TIME

@@ -89,7 +89,7 @@ def test_a_long_beat_of_two_fixed_delays_is_waited_for():
 def test_units_that_start_in_step_drift_apart_slowly(deviation, sure):
     model = independent([(fv.fixed(0.9), fv.uniform(0.1 - deviation * 3**0.5, 0.1 + deviation * 3**0.5))] * 2)
     if sure:
-        assert_sure(0.01, model, "steady_unavailability", width=0.2)
+        assert_sure(0.01, model, "steady_unavailability", paths=20_000, width=0.1)
     else:
         assert "the phase of" in simulated(model, "steady_unavailability", 100).doubt
 
@@ -119,10 +119,10 @@ def slowed(*transitions):
 
 def test_the_warm_up_outlasts_a_slow_clock():
     ageing = [
-        Transition(state, "old", fv.weibull(5, mean=1e5), clock="plant", speed=float(state == "ok"))
+        Transition(state, "old", fv.weibull(5, mean=3e4), clock="plant", speed=float(state == "ok"))
         for state in ("ok", "a", "b")
     ]
-    model = slowed(*ageing, Transition("old", "ok", fv.fixed(1e5)))
+    model = slowed(*ageing, Transition("old", "ok", fv.fixed(3e4)))
     result = assert_holds(1 / (1 / SERIES_UP + 1), model, "steady_availability", paths=100, width=0.05)
     assert not result.doubt
 
@@ -159,3 +159,21 @@ def test_a_clock_that_may_never_fire_again_raises_doubt():
     fading = HazardFunction(lambda age: 30 * np.exp(-age))
     model = independent([(fading, fv.fixed(1)), (fv.exponential(1), fv.fixed(1))])
     assert "may never fire" in simulated(model, "steady_availability", 100).doubt
+
+
+def test_a_rare_jump_that_only_the_warm_up_could_take_raises_doubt():
+    detour = [Transition("a", "old", rate=1e-12), Transition("old", "ok", rate=1)]
+    assert "a -> old" in simulated(slowed(*detour).replace(initial="steady"), "reliability", 100, t=1).doubt
+
+
+def test_a_state_in_kernel_form_is_resumed_at_its_age():
+    transitions = [
+        Transition("up", "up", rate=3),
+        Transition("up", "down", fv.weibull(2, mean=2), clock="wear"),
+        Transition("down", "up", fv.fixed(1), probability=0.75),
+        Transition("down", "up", fv.uniform(4, 6), probability=0.25),
+    ]
+    model = Model(transitions, "up", ["down"])
+    assert_sure(0.5, model, "steady_availability", width=0.03)
+    left = (0.75 * 1 + 0.25 * (25 + 1 / 3)) / (2 * 2)  # E[X²] / 2 E[X], for the half that starts down
+    assert_sure(left / 2, model.replace(initial="steady"), "mttr", paths=10_000, width=0.16)
