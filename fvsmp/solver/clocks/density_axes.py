@@ -91,4 +91,12 @@ def _readable(race: Race, around: Surroundings, order: int, marks: Array) -> Rea
     weights = (nodes.weights * np.exp(-race.cumulative_hazard(nodes.ages))).ravel() / last
     values = (basis[: weights.size] / np.sqrt(line.widths)[:, None]).reshape(weights.size, -1)
     readings = (weights[:, None] * values) @ cell_bases(line)
-    return Readable(axis, nodes.ages.ravel(), np.pad(readings, ((0, 0), (0, axis.order - readings.shape[1]))))
+    readings = np.pad(readings, ((0, 0), (0, axis.order - readings.shape[1])))
+
+    # Old cells hold little probability. Unless they count for less, Krylov spaces spend their steps on them.
+    scale = np.ones(axis.order)
+    scale[: line.fluxes[0].size] = np.exp(-race.cumulative_hazard(edges[:-1])).repeat(MODES)
+    axis = AgeAxis(
+        scale[:, None] * axis.matrix / scale, scale * axis.entry, axis.fluxes / scale, axis.survival / scale
+    )
+    return Readable(axis, nodes.ages.ravel(), readings / scale)

@@ -9,6 +9,7 @@ is put at the same age all the same, and counts as an error. The rest of the err
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import takewhile
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from fvsmp.errors import OutOfReach
 from fvsmp.model.aged_clocks import from_start, started_at_zero
 from fvsmp.model.classes import reachable
 from fvsmp.model.graph import Graph
-from fvsmp.piecewise import Array
+from fvsmp.piecewise import Array, Mask
 from fvsmp.progress import progress
 from fvsmp.solver.clocks.curves import Window
 from fvsmp.solver.clocks.delays import check_delays
@@ -27,19 +28,26 @@ from fvsmp.solver.clocks.generator import Law
 from fvsmp.solver.clocks.orders import Axes
 from fvsmp.solver.clocks.process import ClockProcess
 from fvsmp.solver.clocks.wiring import wire
-from fvsmp.solver.densities.age_cells import ClockCells, distance, empty_marginal, joined, subsets
+from fvsmp.solver.densities.age_cells import (
+    ClockCells,
+    distance,
+    empty_marginal,
+    joined,
+    one_after_another,
+    subsets,
+)
 from fvsmp.solver.densities.snapshots import Marginal
 
-_ORDERS = (6, 12, 18, 30, 48, 78)
+_ORDERS = (6, 12, 18, 30, 48, 72)
 """Error: each is so far above the last that its error is several times smaller."""
-ENOUGH = 2e-4
-"""Cost: the share of a state's probability that its densities may misplace."""
-_RARE = 1e-2
-"""Cost: among all states, one that is rarer than this gets no more digits than if it were not."""
-_WORK = 4e6
+_ENOUGH = 3e-4
+"""Cost: the probability that a density may misplace. If only its state is asked for, the share of that."""
+_OUTLIVED = 9.0
+"""Cost: an age is out of reach once the cumulative hazard is this."""
+_WORK = 2e7
 _WORK_OF_ONE = 4e7
-"""Cost: the most products in a sweep, for the densities of all states and for those of one."""
-_TOLERANCE = 1e-3
+"""Cost: the most products in one sweep for each batch of times, for the densities of all states and for those of one."""
+_TOLERANCE = 3e-3
 """Cost: that of the tensors in their own norm. Sums over cells are far more accurate."""
 
 
@@ -76,55 +84,78 @@ class Marginals:
         ]
         return set(reachable(self._process.wiring.successors, changed))
 
+    def _batches(self) -> list[Mask]:
+        """The times that are solved together.
+
+        No clock is older than its speed times t, and its density has a kink there. While that age can be
+        reached, each time gets lines of its own, which end at it.
+        """
+        times, store = self._times, self._store
+        if self._graph.start is None:
+            return [np.ones(len(times), bool)]
+        smooth = np.ones(len(times), bool)
+        for dial in set(self._dial_of.values()):
+            smooth &= (
+                store.wiring.dials[dial].race.cumulative_hazard(times * store.top_speed[dial]) > _OUTLIVED
+            )
+        batches, left = [], np.ones(len(times), bool)
+        while left.any():
+            latest = times[left].max()
+            batches.append(left & ((times == latest) | (smooth & (times >= latest / WINDOW))))
+            left &= ~batches[-1]
+        return batches
+
     def solve(self) -> list[Marginal]:
-        """At the highest order that is needed, or is within reach. It may raise `OutOfReach`."""
-        latest = float(self._times.max()) or 1.0
-        most = _WORK if self._all_states else _WORK_OF_ONE
-        orders = [k for k in _ORDERS if self._process.footprint(self._process.axes(k, latest)).work <= most]
+        """At the highest orders that are needed, or are within reach. It may raise `OutOfReach`."""
+        batches = self._batches()
+        most = (_WORK if self._all_states else _WORK_OF_ONE) / len(batches)
+        parts = [self._converged(self._times[inside], most) for inside in reversed(batches)]
+        return [one_after_another(own) for own in zip(*parts, strict=True)]
+
+    def _converged(self, times: Array, most_work: float) -> list[Marginal]:
+        process, latest = self._process, float(times.max()) or 1.0
+        orders = list(
+            takewhile(lambda k: process.footprint(process.axes(k, latest)).work <= most_work, _ORDERS)
+        )
         if len(orders) < 2:
             raise OutOfReach("there are too many ages at once")
-        orders = orders[max(min(len(orders) - 2, 2), 0) :]
-        rough = self._at_order(orders[0])
-        for order in orders[1:]:
-            fine = self._at_order(order)
+        rough_order, *orders = orders[1:] if len(orders) > 2 else orders
+        fine = self._at_order(rough_order, times)
+        for order in orders:
+            rough, fine = fine, self._at_order(order, times)
             errors = [SAFETY * distance(own, other) for own, other in zip(fine, rough, strict=True)]
-            least = _RARE if self._all_states else 0
-            if all(
-                (error <= ENOUGH * np.maximum(own.probability, least)).all()
-                for own, error in zip(fine, errors, strict=True)
-            ):
+            if all((error <= self._allowed(own)).all() for own, error in zip(fine, errors, strict=True)):
                 break
-            rough = fine
         return [
             own._replace(error=np.fmin(own.error + error, 1)) for own, error in zip(fine, errors, strict=True)
         ]
 
-    def _at_order(self, order: int) -> list[Marginal]:
-        progress(f"solving the densities at the order {order}")
-        process, times = self._process, self._times
+    def _allowed(self, marginal: Marginal) -> Array:
+        """No order is raised for an error that is smaller than that of the clocks which changed their speed."""
+        sizes = np.ones(len(marginal.error)) if self._all_states else marginal.probability
+        return np.maximum(_ENOUGH * sizes, marginal.error)
+
+    def _at_order(self, order: int, times: Array) -> list[Marginal]:
+        process, latest = self._process, float(times.max())
+        progress(f"solving the densities up to the time {latest:g} at the order {order}")
+        axes = process.axes(order, latest or 1.0)
+        if latest == 0 or self._graph.start is None:
+            laws = [process.start.law(axes)] * len(times)
+        else:
+            laws = Window(process, latest, _TOLERANCE).laws(axes, times)
+        reader = _Reader(self, axes, times)
         marginals = [empty_marginal(state, clocks, self._cells, times) for state, clocks in self._wanted]
-        left = np.ones(len(times), bool)
-        while left.any():
-            latest = float(times[left].max())
-            axes = process.axes(order, latest or 1.0)
-            if latest == 0 or self._graph.start is None:
-                inside, laws = left, [process.start.law(axes)] * int(left.sum())
-            else:
-                inside = left & (times >= latest / WINDOW)
-                laws = Window(process, latest, _TOLERANCE).laws(axes, times[inside])
-            reader = _Reader(self, axes)
-            for now, law in zip(np.flatnonzero(inside).tolist(), laws, strict=True):
-                for marginal in marginals:
-                    reader.add(marginal, now, law)
-            left = left & ~inside
+        for now, law in enumerate(laws):
+            for marginal in marginals:
+                reader.add(marginal, now, law)
         return marginals
 
 
 class _Reader:
     """Reads tensors on some axes."""
 
-    def __init__(self, owner: Marginals, axes: Axes) -> None:
-        self._owner, self._axes = owner, axes
+    def __init__(self, owner: Marginals, axes: Axes, times: Array) -> None:
+        self._owner, self._axes, self._times = owner, axes, times
         self._gauges = cache(self._gauges_of)
 
     def _gauges_of(self, name: str) -> tuple[Array, Array]:
@@ -169,7 +200,7 @@ class _Reader:
         mass = float(probability.real)
 
         known = {
-            name: owner._cells[name].age_since_start(owner._times[now])
+            name: owner._cells[name].age_since_start(self._times[now])
             for name in marginal.clocks
             if name not in names
         }

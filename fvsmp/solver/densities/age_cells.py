@@ -99,6 +99,14 @@ def empty_marginal(state: int, clocks: Sequence[str], cells: dict[str, ClockCell
     return Marginal(state, tuple(clocks), edges, masses, error, atom_age, atom_mass, age_sum)
 
 
+def one_after_another(parts: Sequence[Marginal]) -> Marginal:
+    """The same marginal at the times of all these."""
+    by_time = ("masses", "error", "atom_age", "atom_mass", "age_sum")
+    return parts[0]._replace(
+        **{name: np.concatenate([getattr(own, name) for own in parts]) for name in by_time}
+    )
+
+
 def distance(one: Marginal, other: Marginal) -> Array:
     """At each time, the most by which they differ on the probability below any edges."""
     gaps = one.masses - other.masses
