@@ -1,6 +1,9 @@
 """A model with named clocks on the engine with several ages. Any of its answers may raise `OutOfReach`."""
 
+from dataclasses import replace
 from functools import cached_property
+
+import numpy as np
 
 from fvsmp.analyses.base import Analysis
 from fvsmp.approximation import Approximation, Goal
@@ -39,9 +42,10 @@ class SeveralAgesAnalysis(Analysis):
         process = ClockProcess.of(started_at_zero(self.subject.graph()))
         return process if process.graph.start else process.in_long_run(self.settings.tolerance)
 
+    @np.errstate(all="ignore")  # what overflows in an order that has failed shows as an infinite error
     def approximate(self, ask: Ask, goal: Goal, on_grid: bool) -> Approximation:
         return ask(
-            ClockEngine(self._process, self.settings.tolerance, self.settings.order if on_grid else None)
+            ClockEngine(self._process, self.settings if on_grid else replace(self.settings, order=None))
         )
 
     def natural_horizon(self) -> float:

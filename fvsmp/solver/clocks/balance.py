@@ -23,7 +23,7 @@ from fvsmp.model.graph import Clock, Graph, fresh
 from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
 from fvsmp.solver.clocks.axes import AgeAxis
-from fvsmp.solver.clocks.generator import Generator, Law, Resolvent
+from fvsmp.solver.clocks.generator import BEYOND_DOUBLES, Generator, Law, Resolvent
 from fvsmp.solver.clocks.wiring import NO_DIAL, OUTSIDE, Jump, Wiring
 from fvsmp.solver.core import Solver
 from fvsmp.solver.engine import OneAgeEngine
@@ -79,9 +79,12 @@ class Balance:
     def _at_rest(self, states: Sequence[int], source: Law) -> Rest:
         generator = Generator(self._wiring, self._axes, states, restarts=True)
         start, solution = generator.vector(source), np.empty(generator.size, complex)
+        start /= generator.read(start[None])[0, : len(states)].sum()  # all that leaves is to come back
         resolvent = Resolvent(generator, 0.0, start, self._tolerance)
         resolvent.balance(start, solution)
         masses, fluxes = np.split(generator.read(solution[None])[0], [len(states)])
+        if not np.isfinite(masses.sum() + fluxes.sum()):
+            raise OutOfReach(BEYOND_DOUBLES)
         mass_of = dict(zip(states, masses.tolist(), strict=True))
         # A flux that the order does not resolve may have any sign. It must not become 0, which would be
         # the same at every order, and pass for exact.
@@ -96,6 +99,14 @@ class Balance:
     @property
     def parts(self) -> list[Rest]:
         return [self.passing, *self.classes] if self.passing else self.classes
+
+    @property
+    def residual(self) -> float:
+        return max(part.residual for part in self.parts)
+
+    @property
+    def sweeps(self) -> int:
+        return sum(part.sweeps for part in self.parts)
 
     def chain(self, graph: Graph) -> OneAgeEngine:
         """The Markov chain on the states of this graph."""

@@ -1,8 +1,8 @@
 """The tensors over time, p(t) = exp(tL) p(0), by Arnoldi's method on the resolvent R = (γ − L)⁻¹.
 
 With R V ≈ V H for an orthonormal V, the process is replaced by a small one, whose generator is γ − H⁻¹. The
-steps that this needs do not depend on how stiff L is. It holds from a sixteenth of a latest time up to that
-time, so earlier times have a window of their own. The small process is then stepped along an even grid.
+steps that this needs do not depend on how stiff L is. It holds over a window of times around
+15 / γ. The small process is then stepped along an even grid.
 
 Each state is scaled to its own size, so that a rare one keeps its digits.
 """
@@ -11,28 +11,25 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, special
 from scipy.linalg import lapack
 
 from fvsmp.doubles import TINY
+from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array
-from fvsmp.solver.clocks.generator import Generator, Resolvent, lengths
+from fvsmp.solver.clocks.generator import BEYOND_DOUBLES, Generator, Resolvent, lengths
 from fvsmp.solver.kernels.krylov import orthonormalise
 
-WINDOW = 16.0
-"""Cost: the latest time of a window over its earliest."""
-SHIFT = 36.0
-"""Cost: γ times the latest time."""
-GRID = 256
-"""Error: the steps of the grid. Each is of the order 9, and much shorter than what the basis resolves."""
+_GRID, _SHIFT_OF_GRID = 256, 64
+"""Error: the steps of the grid, for a shift of up to so much over the latest time. Each is of the order 9."""
+_USUAL_TIME = 12.0
+"""Cost: the states are scaled to their sizes at this time, in units of 1 / γ."""
 _STENCIL = 10
 """Error: the points of the grid through which a value is interpolated."""
 _EXHAUSTED = 1e-13
 """Error: the basis holds the whole solution once a new vector keeps less than this share of its length."""
 _EXPLODED = 1e10
 """Cost: a small process that grows by this factor has a mode that L has not."""
-_RESOLVED = 8
-"""Error: the grid has at least this many steps for each vector of the basis."""
 
 
 class Evolution:
@@ -42,12 +39,12 @@ class Evolution:
         self, generator: Generator, start: Array, latest: float, shift: float, tolerance: float
     ) -> None:
         self.generator, self.latest, self.shift = generator, latest, shift
-        self._grid = GRID * 2 ** max(math.ceil(math.log2(shift * latest / SHIFT / 2)), 0)
+        self._grid = _GRID * 2 ** max(math.ceil(math.log2(shift * latest / _SHIFT_OF_GRID)), 0)
         self.resolvent = Resolvent(generator, shift, start, tolerance)
         # The basis begins after one resolvent, which takes out what is over long before the window.
         first = np.empty(generator.size, complex)
         self.resolvent.solve(start, first)
-        self._scale = lengths(first, generator.sizes)
+        self._scale = self._sizes_in_window(first)
         first /= self._scale
         self._length = float(np.linalg.norm(first))
         self._basis = (first / (self._length + TINY))[None]
@@ -55,6 +52,18 @@ class Evolution:
         self.readings = np.zeros((0, len(generator.states) + len(generator.jumps)))
         """The gauges [vector, gauge] of the basis."""
         self.exhausted = False
+
+    def _sizes_in_window(self, first: Array) -> Array:
+        """Those of the states' tensors. The `first` resolvent sees them at about the time 1 / γ.
+
+        A state that is j jumps away still grows then. If p = t^j, then γRp = j! / γ^j, and one more γR makes
+        that j + 1 times as large.
+        """
+        second = np.empty_like(first)
+        self.resolvent.solve(first, second)
+        early, later = (lengths(own, self.generator.sizes) for own in (first, second))
+        powers = np.clip(self.shift * later / early - 1, 0, _USUAL_TIME)
+        return (early * _USUAL_TIME**powers / special.gamma(powers + 1)).repeat(self.generator.sizes)
 
     @property
     def steps(self) -> int:
@@ -75,6 +84,8 @@ class Evolution:
             self.resolvent.solve(source, basis[k + 1])
             basis[k + 1] /= self._scale
             hessenberg[k + 1, k] = orthonormalise(rows, k + 1, hessenberg[:, k])
+            if not math.isfinite(hessenberg[k + 1, k]):
+                raise OutOfReach(BEYOND_DOUBLES)
             if not hessenberg[k + 1, k] * self.shift > _EXHAUSTED:
                 self.exhausted, steps = True, k + 1
                 break

@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.doubles import TINY
+from fvsmp.engine import Query
 from fvsmp.piecewise import Array
 from fvsmp.solver.clocks.axes import AgeAxis
-from fvsmp.solver.clocks.wiring import NO_DIAL, Jump, Wiring
+from fvsmp.solver.clocks.wiring import NO_DIAL, OUTSIDE, Jump, Wiring
 from fvsmp.solver.kernels import krylov
 from fvsmp.solver.kernels import tensors as kernels
 from fvsmp.solver.kernels.tensors import KEPT, Tensors
@@ -30,6 +31,8 @@ _RESIDUAL_SHARE, _LEAST_RESIDUAL = 1e-5, 1e-14
 """Cost: the faces are solved for to this share of the tolerance, or to this residual."""
 _SAME_SIZES = 100
 """Error: faces were solved for at their own sizes if those were right within this factor."""
+
+BEYOND_DOUBLES = "its time scales are too far apart for doubles"
 
 Law = Mapping[int, Array]
 """A tensor for each of some states."""
@@ -207,6 +210,18 @@ class Generator:
         speeds, axes = self._wiring.speeds, self._axes
         return {state: part.reshape([axes[dial].order for dial in speeds[state]]) for state, part in parts}
 
+    def weights(self, query: Query) -> Array:
+        """What each gauge adds to each output of a query, as [gauge, output]."""
+        states = np.array(self.states)
+        outputs = np.zeros(len(self._wiring.speeds), int) if query.outputs is None else query.outputs
+        weights = np.zeros((len(states) + len(self.jumps), query.output_count))
+        if query.states is not None:
+            weights[np.arange(len(states)), outputs[states]] = query.states[states]
+        sources, targets = np.array([(jump.source, jump.target) for jump in self.jumps], int).reshape(-1, 2).T
+        if query.jumps is not None and len(real := np.flatnonzero(targets != OUTSIDE)):
+            weights[len(states) + real, outputs[sources[real]]] = query.jumps(sources[real], targets[real])
+        return weights
+
     def read(self, vectors: Array) -> Array:
         """The gauges [vector, gauge]."""
         readings = np.zeros((len(vectors), len(self.states) + len(self.jumps)), complex)
@@ -215,12 +230,12 @@ class Generator:
 
 
 def lengths(values: Array, sizes: Array) -> Array:
-    """The largest magnitude in each of some tensors that lie end to end, for each of its entries.
+    """The largest magnitude in each of some tensors that lie end to end.
 
     Dividing by it makes a rare tensor count as much as a likely one. One that is 0 gets the least of the rest.
     """
     largest = np.maximum.reduceat(np.abs(values), sizes.cumsum() - sizes)
-    return np.repeat(np.where(largest > TINY, largest, largest.min(initial=1, where=largest > TINY)), sizes)
+    return np.where(largest > TINY, largest, largest.min(initial=1, where=largest > TINY))
 
 
 class Resolvent:
@@ -255,7 +270,8 @@ class Resolvent:
     def _empty_space(self, faces: Array) -> krylov.Space:
         doubles = 2 * len(faces)
         count = _directions(doubles)
-        scale = lengths(faces, self._generator.loop_sizes)
+        sizes = self._generator.loop_sizes
+        scale = lengths(faces, sizes).repeat(sizes)
         return krylov.Space(*np.empty((2, count, doubles)), scale, *np.zeros((3, doubles)), np.empty(count))
 
     def solve(self, source: Array, solution: Array) -> None:
@@ -279,7 +295,7 @@ class Resolvent:
             self._space.anchor[:] = self._space.answer / np.linalg.norm(self._space.answer)
             self.residual = self._settle(source, solution)
             faces = self._generator.tensors.faces[: len(faces)].copy()
-            change = lengths(faces, self._generator.loop_sizes) / scale
+            change = lengths(faces / scale, self._generator.loop_sizes)
             if change.max() < _SAME_SIZES * change.min():
                 break
 

@@ -2,10 +2,10 @@
 
 With v₀, v₁ and v₂ from the last three orders, the latest first,
 
-    error = (that of the solve of v₀) + max(SAFETY · |v₀ − v₁|, share · |v₀ − v₂|).
+    error = (that of the solve of v₀) + max(SAFETY · |v₀ − v₁|, a share of |v₀ − v₂|, a share of the goal).
 
-The errors of the orders change sign at random, so two may agree by chance. The third guards against that.
-On a curve each distance is the largest nearby, since two curves agree wherever they cross.
+The errors of the orders change sign at random, so two may agree by chance. The other two terms guard against
+that. On a curve each distance is the largest nearby, since two curves agree wherever they cross.
 """
 
 import math
@@ -14,27 +14,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.approximation import SAFETY, Approximation
+from fvsmp.approximation import SAFETY, Approximation, relative
+from fvsmp.doubles import INVISIBLE
 from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array
 from fvsmp.progress import progress
+from fvsmp.settings import Settings
 from fvsmp.solver.clocks.generator import Footprint
 from fvsmp.solver.clocks.orders import ORDERS
 
 MOST_VALUES = 80_000_000
 """Cost: the complex numbers that one solve may hold, which take 1.3 GB."""
-_EARLIER_SHARE = 0.2
-"""Error: the last order is taken to be this much nearer to the truth than to the third from last."""
+_EARLIER_SHARE, _LEAST_SHARE = 0.2, 1 / 16
+"""Error: the two shares above."""
 _NEARBY = 1 / 64
-"""Error: the share of a window to each side of a time over which distances count."""
-_LIGHT_WORK, _HEAVY_WORK = 1e9, 4e10
-"""Cost: the products that one order may take in any case, and if the last one helped. A second has 1e9."""
-_HELPED = 0.5
+"""Error: the share of a window, to each side of a time, over which distances count."""
+_LIGHT_WORK, _USUAL_WORK, _HEAVY_WORK = 5e8, 5e9, 4e10
+"""Cost: the products that an order may take: in any case, among the first three, and if the last one helped.
+A second has about 1e9."""
+_HELPED = 0.4
 """Cost: an order has helped if it leaves less than this share of the error."""
 _FIRST_ORDERS = ((1e-3, 4), (1e-5, 6), (1e-7, 8), (1e-9, 11), (0.0, 14))
 """Cost: the order to begin with, for a tolerance above each of these."""
-_LOST = 0.3
-"""Error: values that differ by this share of their size say nothing of how far off they are."""
+_QUOTIENT_SHARE = 1 / 2.5
+"""Cost: the share of the tolerance that a single value may take, since two may make a quotient."""
+
+Judge = Callable[[Approximation], float]
+"""By what factor the errors of some values exceed their goal."""
 
 
 class Attempt(NamedTuple):
@@ -49,31 +55,28 @@ class Task(NamedTuple):
 
     name: str
     footprint: Callable[[int], Footprint]
-    attempt: Callable[[int], Attempt]
+    attempt: Callable[[int, Judge], Attempt]
     sweeps: int
     vectors: int
     """What an attempt is expected to take."""
 
 
 class Ladder:
-    """It begins with three orders, or with the one `order` that is fixed, whose error it does not know."""
+    """The orders of one task. If the settings fix an order, it has only that."""
 
-    def __init__(self, task: Task, tolerance: float, order: int | None = None) -> None:
-        self._task = task
+    def __init__(self, task: Task, settings: Settings) -> None:
+        self._task, self._tolerance = task, settings.tolerance
         self._sweeps = task.sweeps
         self._results: list[Approximation] = []
-        self._shortfalls = [math.inf]
-        self._ahead = [order] if order else self._orders(tolerance)
-        if order and self._work(order) == math.inf:
-            raise OutOfReach(f"the order {order} needs more memory than the limit allows")
-        for _ in self._ahead[:3]:
-            self._step()
+        self._ahead = [settings.order] if settings.order else self._orders()
+        if self._work(self._ahead[0]) == math.inf:
+            raise OutOfReach(f"the order {self._ahead[0]} needs more memory than the limit allows")
 
-    def _orders(self, tolerance: float) -> list[int]:
-        """From the best first one for which the third is within reach."""
-        best = ORDERS.index(next(order for least, order in _FIRST_ORDERS if tolerance > least))
+    def _orders(self) -> list[int]:
+        """From the highest first one that suits the tolerance, and for which the third is within reach."""
+        best = ORDERS.index(next(order for least, order in _FIRST_ORDERS if self._tolerance > least))
         for first in range(best, -1, -1):
-            if self._work(ORDERS[first + 2]) <= (_HEAVY_WORK if first <= 1 else _HEAVY_WORK / 8):
+            if self._work(ORDERS[first + 2]) <= (_HEAVY_WORK if first <= 1 else _USUAL_WORK):
                 return list(ORDERS[first:])
         raise OutOfReach("there are too many ages at once")
 
@@ -82,35 +85,59 @@ class Ladder:
         fits = footprint.kept + self._task.vectors * footprint.values <= MOST_VALUES
         return footprint.work * self._sweeps if fits else math.inf
 
-    def _step(self) -> None:
-        self.order = self._ahead.pop(0)
-        progress(f"solving {self._task.name} at the order {self.order}")
-        result, self._sweeps = self._task.attempt(self.order)
-        self._results = [result, *self._results[:2]]
-        self.result = self._judged()
+    def begin(self, judge: Judge) -> None:
+        """Take the first three orders, unless that has been done."""
+        while self._ahead and len(self._results) < 3:
+            self._step(judge)
+        judge(self.result)
 
-    def _judged(self) -> Approximation:
-        latest, *earlier = self._results
+    def refine(self, judge: Judge) -> None:
+        """Take further orders until the goal is met, for as long as they are worth their work."""
+        before = math.inf
+        while (missed := judge(self.result)) > 1 and self._ahead:
+            if self._work(self._ahead[0]) > (_HEAVY_WORK if missed < _HELPED * before else _LIGHT_WORK):
+                self._ahead = []
+                return
+            before = missed
+            try:
+                self._step(judge)
+            except OutOfReach:
+                self._ahead = []
+
+    def _step(self, judge: Judge) -> None:
+        order = self._ahead.pop(0)
+        progress(f"solving {self._task.name} at the order {order}")
+        latest, self._sweeps = self._task.attempt(order, judge)
         distance = np.zeros(latest.value.shape)
-        for other, factor in zip(earlier, (SAFETY, _EARLIER_SHARE), strict=False):
-            distance = np.maximum(distance, distances(latest.value, other.value) * factor)
-        return latest.plus_error(nearby(distance))
+        for earlier, factor in zip(self._results, (SAFETY, _EARLIER_SHARE), strict=False):
+            distance = np.maximum(distance, factor * distances(latest.value, earlier.value))
+        sizes = np.abs(np.nan_to_num(latest.value, posinf=0, neginf=0))
+        least = _LEAST_SHARE * self._tolerance * sizes if self._results else 0.0
+        self.result = latest.plus_error(np.maximum(nearby(distance), least))
+        self._results = [latest, *self._results[:2]]
 
-    def climb(self, shortfall: float) -> bool:
-        """Take the next order, if that is worth it for an error of so many times the goal."""
-        helped = shortfall < _HELPED * self._shortfalls[-1]
-        self._shortfalls.append(shortfall)
-        if not self._ahead or self._work(self._ahead[0]) > (_HEAVY_WORK if helped else _LIGHT_WORK):
-            self._ahead = []
-            return False
-        self._step()
-        return True
+
+def solved(task: Task, settings: Settings) -> Approximation:
+    """The values of a task that is no curve."""
+    goal = relative(_QUOTIENT_SHARE * settings.tolerance)
+
+    def judge(result: Approximation) -> float:
+        return shortfall(result, goal(result.value))
+
+    ladder = Ladder(task, settings)
+    ladder.begin(judge)
+    ladder.refine(judge)
+    return ladder.result
+
+
+def shortfall(result: Approximation, allowed: Array) -> float:
+    """The factor by which the errors exceed what is allowed. It is infinite for what is not a number."""
+    return float(np.fmin(result.error / np.maximum(allowed, INVISIBLE), np.inf).max())
 
 
 def distances(one: Array, other: Array) -> Array:
     """Infinite where either is not a number."""
-    with np.errstate(invalid="ignore"):
-        return np.where(one == other, 0.0, np.fmin(np.abs(one - other), np.inf))
+    return np.where(one == other, 0.0, np.fmin(np.abs(one - other), np.inf))
 
 
 def nearby(values: Array) -> Array:

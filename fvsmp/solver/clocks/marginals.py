@@ -13,20 +13,18 @@ from itertools import takewhile
 
 import numpy as np
 
-from fvsmp.approximation import SAFETY
+from fvsmp.approximation import LEAST_SHARE, SAFETY, relative
 from fvsmp.errors import OutOfReach
 from fvsmp.model.aged_clocks import from_start, started_at_zero
 from fvsmp.model.classes import reachable
 from fvsmp.model.graph import Graph
 from fvsmp.piecewise import Array, Mask
 from fvsmp.progress import progress
-from fvsmp.solver.clocks.curves import Window
-from fvsmp.solver.clocks.delays import check_delays
 from fvsmp.solver.clocks.density_axes import DensityStore
-from fvsmp.solver.clocks.evolution import WINDOW
 from fvsmp.solver.clocks.generator import Law
 from fvsmp.solver.clocks.orders import Axes
 from fvsmp.solver.clocks.process import ClockProcess
+from fvsmp.solver.clocks.window import WINDOW, Window, window_of_laws
 from fvsmp.solver.clocks.wiring import wire
 from fvsmp.solver.densities.age_cells import (
     ClockCells,
@@ -38,17 +36,17 @@ from fvsmp.solver.densities.age_cells import (
 )
 from fvsmp.solver.densities.snapshots import Marginal
 
-_ORDERS = (6, 12, 18, 30, 48, 72)
+_ORDERS = (6, 12, 18, 24, 36, 54)
 """Error: each is so far above the last that its error is several times smaller."""
-_ENOUGH = 3e-4
+_ENOUGH = 8e-4
 """Cost: the probability that a density may misplace. If only its state is asked for, the share of that."""
 _OUTLIVED = 9.0
 """Cost: an age is out of reach once the cumulative hazard is this."""
 _WORK = 2e7
 _WORK_OF_ONE = 4e7
 """Cost: the most products in one sweep for each batch of times, for the densities of all states and for those of one."""
-_TOLERANCE = 3e-3
-"""Cost: that of the tensors in their own norm. Sums over cells are far more accurate."""
+_TOLERANCE = 1e-4
+"""Cost: that to which the resolvents are solved is a share of this."""
 
 
 class Marginals:
@@ -70,7 +68,7 @@ class Marginals:
             marks[dial] = np.append(marks.get(dial, ()), cells[name].edges)
         self._store = DensityStore(wiring, marks)
         self._process = ClockProcess.of(split, wiring, self._store)
-        check_delays(wiring, self._process.start.states, start_matters=split.start is not None)
+        self._process.check_delays(start_matters=split.start is not None)
         if split.start is None:
             self._process = self._process.in_long_run(_TOLERANCE)
         self._strayed = {name: self._off_speed(name) for name in cells}
@@ -105,6 +103,7 @@ class Marginals:
             left &= ~batches[-1]
         return batches
 
+    @np.errstate(all="ignore")
     def solve(self) -> list[Marginal]:
         """At the highest orders that are needed, or are within reach. It may raise `OutOfReach`."""
         batches = self._batches()
@@ -114,15 +113,15 @@ class Marginals:
 
     def _converged(self, times: Array, most_work: float) -> list[Marginal]:
         process, latest = self._process, float(times.max()) or 1.0
-        orders = list(
-            takewhile(lambda k: process.footprint(process.axes(k, latest)).work <= most_work, _ORDERS)
-        )
+        orders = list(takewhile(lambda k: process.footprint_at(k, latest).work <= most_work, _ORDERS))
         if len(orders) < 2:
             raise OutOfReach("there are too many ages at once")
         rough_order, *orders = orders[1:] if len(orders) > 2 else orders
-        fine = self._at_order(rough_order, times)
+        moves = times.any() and self._graph.start is not None
+        window = window_of_laws(process, times, _TOLERANCE) if moves else None
+        fine = self._at_order(rough_order, times, window)
         for order in orders:
-            rough, fine = fine, self._at_order(order, times)
+            rough, fine = fine, self._at_order(order, times, window)
             errors = [SAFETY * distance(own, other) for own, other in zip(fine, rough, strict=True)]
             if all((error <= self._allowed(own)).all() for own, error in zip(fine, errors, strict=True)):
                 break
@@ -135,14 +134,12 @@ class Marginals:
         sizes = np.ones(len(marginal.error)) if self._all_states else marginal.probability
         return np.maximum(_ENOUGH * sizes, marginal.error)
 
-    def _at_order(self, order: int, times: Array) -> list[Marginal]:
+    def _at_order(self, order: int, times: Array, window: Window | None) -> list[Marginal]:
         process, latest = self._process, float(times.max())
         progress(f"solving the densities up to the time {latest:g} at the order {order}")
         axes = process.axes(order, latest or 1.0)
-        if latest == 0 or self._graph.start is None:
-            laws = [process.start.law(axes)] * len(times)
-        else:
-            laws = Window(process, latest, _TOLERANCE).laws(axes, times)
+        goal = relative(_ENOUGH, share=1 if self._all_states else LEAST_SHARE)
+        laws = window.laws(axes, times, goal) if window else [process.start.law(axes)] * len(times)
         reader = _Reader(self, axes, times)
         marginals = [empty_marginal(state, clocks, self._cells, times) for state, clocks in self._wanted]
         for now, law in enumerate(laws):

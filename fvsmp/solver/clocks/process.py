@@ -61,13 +61,20 @@ class ClockProcess:
         own = footprint(self.wiring, axes, self.states)
         return max(own, self.start.parent.footprint(axes)) if self.start.parent else own
 
+    def footprint_at(self, order: int, horizon: float) -> Footprint:
+        return self.footprint(self.axes(order, horizon))
+
+    def check_delays(self, start_matters: bool = True) -> None:
+        """A start that was itself solved for has been checked already."""
+        check_delays(self.wiring, self.start.states, start_matters and self.start.parent is None)
+
     def balance(self, axes: Axes, tolerance: float, discount: float = 0.0) -> Balance:
         wiring = self.wiring.discounted(discount) if discount else self.wiring
         return Balance(wiring, axes, self.start.law(axes), tolerance)
 
     def in_long_run(self, tolerance: float) -> "ClockProcess":
         """The same from the long-run time average of its law. A graph with no start must have only one."""
-        check_delays(self.wiring, self.start.states, start_matters=False)
+        self.check_delays(start_matters=False)
         reached = set(self.states)
         closed = [members for members in closed_classes(self.wiring.successors) if members[0] in reached]
         if self.graph.start is None and len(closed) > 1:
