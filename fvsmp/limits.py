@@ -15,7 +15,7 @@ SWEEP_POINTS = 1_000_000
 SWEEP_VALUES = 1_000_000_000
 """Points times the values asked at each."""
 DEGREE = 7
-ORDER = 128
+ORDER = 64
 """Unknowns along the age of one clock, where the user fixes them."""
 PHASES = 200
 """Phases of one phase-type law."""

@@ -41,7 +41,7 @@ class Answer(NamedTuple):
     @property
     def simulated(self) -> bool:
         """If so, the error is a 99% half-width."""
-        return "simulat" in self.note.lower()
+        return "a simulation of" in self.note
 
 
 class OutOfTime(BaseException):

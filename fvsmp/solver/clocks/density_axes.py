@@ -11,8 +11,8 @@ import numpy as np
 
 from fvsmp.piecewise import Array, merged
 from fvsmp.solver.clocks.axes import AgeAxis, cell_bases, whole_axis
-from fvsmp.solver.clocks.lines import Resolution, Surroundings, extent, line_on, polynomials, quadrature
-from fvsmp.solver.clocks.orders import AxisStore, resolution_of
+from fvsmp.solver.clocks.lines import Surroundings, extent, line_on, polynomials, quadrature
+from fvsmp.solver.clocks.orders import AxisStore
 from fvsmp.solver.clocks.races import Race
 from fvsmp.solver.clocks.wiring import Wiring
 
@@ -45,10 +45,10 @@ class DensityStore(AxisStore):
         self._readers = readers
         self._made: dict[tuple[int, float, int], Readable] = {}
 
-    def axis(self, dial: int, horizon: float, resolution: Resolution) -> AgeAxis:
+    def axis(self, dial: int, horizon: float, order: int) -> AgeAxis:
         if dial in self._readers:
-            return self.readable(dial, horizon, resolution.order).axis
-        return super().axis(dial, horizon, resolution_of(_LEAST_ORDER + resolution.order // _ORDERS_APART))
+            return self.readable(dial, horizon, order).axis
+        return super().axis(dial, horizon, _LEAST_ORDER + order // _ORDERS_APART)
 
     def readable(self, dial: int, horizon: float, order: int) -> Readable:
         if (key := (dial, horizon, order)) not in self._made:

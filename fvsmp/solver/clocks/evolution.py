@@ -44,7 +44,8 @@ class Evolution:
         # The basis begins after one resolvent, which takes out what is over long before the window.
         first = np.empty(generator.size, complex)
         self.resolvent.solve(start, first)
-        self._scale = self._sizes_in_window(first)
+        self._sizes = self._sizes_in_window(first)
+        self._scale = self._sizes.repeat(generator.sizes).astype(complex)
         first /= self._scale
         self._length = float(np.linalg.norm(first))
         self._basis = (first / (self._length + TINY))[None]
@@ -63,7 +64,7 @@ class Evolution:
         self.resolvent.solve(first, second)
         early, later = (lengths(own, self.generator.sizes) for own in (first, second))
         powers = np.clip(self.shift * later / early - 1, 0, _USUAL_TIME)
-        return (early * _USUAL_TIME**powers / special.gamma(powers + 1)).repeat(self.generator.sizes)
+        return early * _USUAL_TIME**powers / special.gamma(powers + 1)
 
     @property
     def steps(self) -> int:
@@ -77,12 +78,11 @@ class Evolution:
         self._basis = basis
         hessenberg = np.zeros((steps + 1, steps), order="F")
         hessenberg[: known + 1, :known] = self._hessenberg
-        rows, readings = basis.view(float), [self.readings]
+        rows = basis.view(float)
+        unscale = 1 / self._scale
         for k in range(known, steps):
-            source = basis[k] * self._scale
-            readings.append(self.generator.read(source[None]))
-            self.resolvent.solve(source, basis[k + 1])
-            basis[k + 1] /= self._scale
+            self.resolvent.solve(basis[k] * self._scale, basis[k + 1])
+            basis[k + 1] *= unscale
             hessenberg[k + 1, k] = orthonormalise(rows, k + 1, hessenberg[:, k])
             if not math.isfinite(hessenberg[k + 1, k]):
                 raise OutOfReach(BEYOND_DOUBLES)
@@ -90,7 +90,8 @@ class Evolution:
                 self.exhausted, steps = True, k + 1
                 break
         self._hessenberg = hessenberg[: steps + 1, :steps]
-        self.readings = np.concatenate(readings)
+        readings = self.generator.read(basis[known:steps]) * self._sizes[self.generator.gauged]
+        self.readings = np.concatenate((self.readings, readings))
 
     def modes(self) -> tuple[Array, Array]:
         """The small process as a sum of exponentials: their rates, and their amplitudes [mode, gauge]."""

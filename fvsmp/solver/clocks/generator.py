@@ -27,7 +27,7 @@ _RESTARTS = 4
 """Cost: how often one solve may fill its space. What it then misses shows in its residual."""
 _STATE_WORK, _ENTRY_WORK, _WORKING_VECTORS = 200, 8, 8
 """Cost: what a state and an entry take besides their products, and the vectors that a solve has at hand."""
-_RESIDUAL_SHARE, _LEAST_RESIDUAL = 1e-5, 1e-14
+_RESIDUAL_SHARE, _LEAST_RESIDUAL = 1e-4, 1e-14
 """Cost: the faces are solved for to this share of the tolerance, or to this residual."""
 _SAME_SIZES = 100
 """Error: faces were solved for at their own sizes if those were right within this factor."""
@@ -103,6 +103,8 @@ class Generator:
         self.jumps = [jump for state in states for jump in wiring.jumps[state]]
         self._wiring, self._axes = wiring, axes
         self._position = {state: k for k, state in enumerate(states)}
+        self.gauged = [*range(len(states)), *(self._position[jump.source] for jump in self.jumps)]
+        """The position of the state that each gauge reads."""
         self.is_left = any(jump.target not in self._position for jump in self.jumps)
         self.sizes = np.array([self._size(wiring.speeds[state]) for state in states])
         self.begins = self.sizes.cumsum() - self.sizes

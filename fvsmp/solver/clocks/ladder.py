@@ -93,16 +93,23 @@ class Ladder:
 
     def refine(self, judge: Judge) -> None:
         """Take further orders until the goal is met, for as long as they are worth their work."""
-        before = math.inf
-        while (missed := judge(self.result)) > 1 and self._ahead:
-            if self._work(self._ahead[0]) > (_HEAVY_WORK if missed < _HELPED * before else _LIGHT_WORK):
-                self._ahead = []
-                return
-            before = missed
+        missed, before = judge(self.result), math.inf
+        best = missed, self.result
+        while missed > 1 and self._is_worth_more(judge, missed, before):
             try:
                 self._step(judge)
             except OutOfReach:
-                self._ahead = []
+                break
+            missed, before = judge(self.result), missed
+            best = min((missed, self.result), best, key=lambda pair: pair[0])
+        if missed > 1:
+            self._ahead, self.result = [], best[1]
+        judge(self.result)
+
+    def _is_worth_more(self, judge: Judge, missed: float, before: float) -> bool:
+        if not self._ahead or judge(self._results[0]) > max(1, _HELPED * missed):
+            return False  # it is the solve that fails, and not its order
+        return self._work(self._ahead[0]) <= (_HEAVY_WORK if missed < _HELPED * before else _LIGHT_WORK)
 
     def _step(self, judge: Judge) -> None:
         order = self._ahead.pop(0)

@@ -25,29 +25,29 @@ from fvsmp.solver.clocks.races import Race
 
 _NODES, _WEIGHTS = legendre.leggauss(20)
 """Error: the rule for a density on a cell. It is exact for twice the degree of any cell."""
-_RATIO = 4.0
+_RATIO = 3.0
 """Cost: the most by which the age grows across a cell, and the grading towards a singularity at 0."""
 _BULK = 0.9
 """Cost: the share of a law that the cells must delay with all the resolution of the order."""
 _MOST_MARKS = 24
 """Cost: with more breaks and point masses than this, the cells do not end at them."""
-_MOST_CELLS, _MOST_ROUNDS = 60, 30
+_MOST_CELLS, _MOST_ROUNDS, _MOST_PARTS = 60, 30, 3
 """Cost: what the cells miss beyond these shows as the distance between two orders."""
 _RAREST = 1e-60
 """Cost: no cell is split for the digits of a probability below this."""
 
-TUNE = dict(cover=1.3)
-
 
 class Resolution(NamedTuple):
-    order: int
-    """The unknowns of an axis."""
+    """That of a line."""
+
+    unknowns: int
+    """The least that the bulk of the law gets."""
     modes: int
     """The unknowns of a cell."""
     precision: float
     """The share of a law that a cell may misplace."""
     depth: float
-    """A line ends where what is left of its law is exp(−depth)."""
+    """It ends where what is left of its law is exp(−depth)."""
     relative: bool = False
     """Whether young ages are followed relative to their own probability."""
 
@@ -92,6 +92,18 @@ def _at_nodes(count: int) -> Array:
     return polynomials(_NODES, count)
 
 
+class System(NamedTuple):
+    """A, e and f in some basis. The last row of f is that of any cause."""
+
+    matrix: Array
+    entry: Array
+    fluxes: Array
+
+    def on(self, basis: Array) -> "System":
+        adjoint = basis.conj().T
+        return System(adjoint @ self.matrix @ basis, adjoint @ self.entry, self.fluxes @ basis)
+
+
 class Line(NamedTuple):
     """Its widths and its rates are in its `unit` of age, which keeps its numbers near 1."""
 
@@ -109,22 +121,17 @@ class Line(NamedTuple):
         return np.diff(self.edges) / self.unit
 
     @property
-    def matrix(self) -> Array:
-        """A. Each cell takes in what the one before lets out."""
-        cell, widths = unit_cell(self.modes), self.widths
+    def system(self) -> System:
+        """Each cell takes in what the one before lets out."""
+        cell, widths, size = unit_cell(self.modes), self.widths, self.fluxes[0].size
         blocks = np.zeros((len(widths), self.modes, len(widths), self.modes))
         own = np.arange(len(widths))
         blocks[own, :, own] = cell.matrix / widths[:, None, None]
         joint = np.sqrt(widths[1:] * widths[:-1])
         blocks[own[1:], :, own[:-1]] = np.outer(cell.left, cell.right) / joint[:, None, None]
-        return blocks.reshape(self.fluxes[0].size, -1)
-
-    @property
-    def entry(self) -> Array:
-        """e."""
-        entry = np.zeros(self.fluxes[0].size)
-        entry[: self.modes] = unit_cell(self.modes).left / math.sqrt(self.widths[0])
-        return entry
+        entry = np.zeros(size)
+        entry[: self.modes] = cell.left / math.sqrt(widths[0])
+        return System(blocks.reshape(size, size), entry, self.fluxes.reshape(-1, size))
 
 
 def line_on(edges: Array, unit: float, moments: Array) -> Line:
@@ -157,7 +164,7 @@ def line_of(race: Race, around: Surroundings, resolution: Resolution) -> Line:
         excess = left_out * np.minimum(np.diff(edges) / fastest, 1) / (resolution.precision * size + TINY)
         if excess.max() <= 1 or len(edges) > _MOST_CELLS or not rounds:
             break
-        edges = _split(edges, excess)
+        edges = _split(edges, excess, resolution.modes)
     moments = moments[:, :, :-2] + _atom_moments(
         atom_ages, atom_masses, edges, around.damping, resolution.modes
     )
@@ -182,22 +189,29 @@ def extent(race: Race, around: Surroundings, depth: float) -> tuple[float, float
 
 
 def _first_edges(race: Race, atom_ages: Array, bulk: float, last: float, resolution: Resolution) -> Array:
-    marks = np.unique(np.concatenate((race.breaks, atom_ages)))
+    marks = np.concatenate((race.breaks, atom_ages))
     marks = marks if len(marks) <= _MOST_MARKS else marks[:1]
-    even = np.linspace(0, bulk, math.ceil(TUNE["cover"] * resolution.order / resolution.modes) + 1)
-    later = np.geomspace(bulk, last, math.ceil(math.log(last / bulk, _RATIO)) + 1)
-    plain = np.concatenate((even, later))
+    count = math.ceil(resolution.unknowns / resolution.modes)
+    even = np.arange(count + 1) * (bulk / count)
+    later = math.ceil(math.log(last / bulk, _RATIO))
+    plain = np.concatenate((even, bulk * (last / bulk) ** (np.arange(1, later) / later)))
     if len(marks):  # no sliver is to be left beside a mark
         plain = plain[np.abs(plain[:, None] - marks).min(axis=1) > even[1] / _RATIO]
     return merged(plain, marks, low=0.0, high=last)
 
 
-def _split(edges: Array, excess: Array) -> Array:
-    """Halve the cells that miss too much. The first is graded: what it misses falls faster than its width."""
-    middles = (edges[1:-1] + edges[2:]) / 2
+def _split(edges: Array, excess: Array, modes: int) -> Array:
+    """Where a law is smooth, what a cell misses falls as its width to the power of the modes.
+
+    At 0 it may be singular, and is only known to fall faster than the width. So the first cell is graded.
+    """
     steps = math.ceil(math.log(max(excess[0], 1), _RATIO**2))
-    graded = edges[1] / _RATIO ** np.arange(1, steps + 1)
-    return merged(edges, middles[excess[1:] > 1], graded, low=0.0, high=edges[-1])
+    added = [edges[1] / _RATIO ** np.arange(1, steps + 1)]
+    for cell in np.flatnonzero(excess[1:] > 1).tolist():
+        left, right = edges[cell + 1 : cell + 3]
+        parts = min(math.ceil(excess[cell + 1] ** (1 / modes)), _MOST_PARTS)
+        added.append(left * (right / left) ** (np.arange(1, parts) / parts))
+    return merged(edges, *added, low=0.0, high=edges[-1])
 
 
 class Quadrature(NamedTuple):

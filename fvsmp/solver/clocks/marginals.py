@@ -158,9 +158,7 @@ class _Reader:
     def _gauges_of(self, name: str) -> tuple[Array, Array]:
         """The functionals of the probability in each of a clock's cells, and of the first moment."""
         owner = self._owner
-        readable = owner._store.readable(
-            owner._dial_of[name], self._axes.horizon, self._axes.resolution.order
-        )
+        readable = owner._store.readable(owner._dial_of[name], self._axes.horizon, self._axes.order)
         cells = owner._cells[name]
         by_cell = np.zeros((len(cells.edges) - 1, readable.axis.order), complex)
         cell = cells.cell_of(readable.ages)
@@ -224,7 +222,7 @@ class _Reader:
         )
         lines = [name for name in marginal.clocks if name not in known]
         if len(lines) == 2 and len(kept) == 1:  # they are always of the same age
-            readable = owner._store.readable(kept[0], self._axes.horizon, self._axes.resolution.order)
+            readable = owner._store.readable(kept[0], self._axes.horizon, self._axes.order)
             places = tuple(owner._cells[name].joint_cell_of(readable.ages) for name in lines)
             np.add.at(masses, places, (readable.masses @ tensor).real)
         elif len(lines) == 2:

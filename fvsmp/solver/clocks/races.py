@@ -68,6 +68,11 @@ class Race:
             cumulative = np.append(cumulative, self.cumulative_hazard(ages[-len(_ONWARD) :]))
         return ages, cumulative
 
+    @property
+    def has_mean(self) -> bool:
+        """Whether its tail is so light that the outline holds all of the mean."""
+        return bool(self.outline[1][-1] >= _OVER)
+
     @cached_property
     def spread(self) -> float:
         """A rough lower bound on the variance of the age at its end, over the square of the mean."""
@@ -86,6 +91,13 @@ class Race:
     def cumulative_hazard(self, age: Array) -> Array:
         with np.errstate(all="ignore"):
             return np.fmin(cumulative_hazard(self.clocks, age.ravel()), FAR).reshape(age.shape)
+
+    def cumulative_hazard_at(self, age: float) -> float:
+        """A formula is not asked about an age that nothing reaches."""
+        ages, cumulative = self.outline
+        if age >= ages[-1] and (cumulative[-1] >= _OVER or age == math.inf):
+            return float(cumulative[-1])
+        return float(self.cumulative_hazard(np.array([age]))[0])
 
     def densities(self, age: Array) -> Array:
         """That of each cause, and last of any, as [cause, age]. The point masses are left out."""

@@ -53,15 +53,16 @@ def _regular_paces(process: ClockProcess, latest: float) -> list[float]:
     """Those of the clocks that may be in a cycle which is regular enough to swing for many periods.
 
     A cycle with the variance V and the mean M forgets its phase at the rate 2π² V / M³. It has no more
-    stages than there are states.
+    stages than there are states to leave.
     """
     wiring, paces = process.wiring, set()
+    stages = sum(bool(wiring.jumps[state]) for state in process.states)
     for jump in (jump for state in process.states for jump in wiring.jumps[state]):
         pace, spread = jump.weight, 1.0
         if jump.dial != NO_DIAL:
             race = wiring.dials[jump.dial].race
             pace, spread = wiring.speeds[jump.source][jump.dial] / race.typical, race.spread
-        decay_per_period = 2 * math.pi**2 * spread / len(process.states)
+        decay_per_period = 2 * math.pi**2 * spread / stages
         if pace * latest > _SEEN_CYCLES and decay_per_period * _SEEN_CYCLES < _FORGOTTEN:
             paces.add(_PACES_APART ** round(math.log(pace, _PACES_APART)))
     return sorted(paces)
