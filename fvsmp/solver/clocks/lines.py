@@ -151,6 +151,10 @@ def line_of(race: Race, around: Surroundings, resolution: Resolution) -> Line:
         bulk = last = float(atom_ages[0])
 
     edges = _first_edges(race, atom_ages, bulk, last, resolution)
+    if resolution.relative:
+        # A cell hands on a trace of what is too fast for it at once. Narrower ones before it take that out.
+        young = bulk / _RATIO ** np.arange(1, math.log(bulk / fastest, _RATIO) + 1)
+        edges = merged(edges, young[young < edges[1]], low=0.0, high=last)
     for rounds in range(_MOST_ROUNDS, -1, -1):
         nodes = quadrature(race, edges)
         damped = np.exp(-around.damping * nodes.ages)
