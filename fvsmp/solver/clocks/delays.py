@@ -11,7 +11,7 @@ from itertools import combinations, product
 
 from fvsmp.errors import OutOfReach
 from fvsmp.model.aged_clocks import own_name
-from fvsmp.model.classes import closed_classes, reachable
+from fvsmp.model.classes import reachable
 from fvsmp.solver.clocks.wiring import Jump, Wiring
 
 _Pair = frozenset[int]
@@ -23,8 +23,8 @@ def check_delays(wiring: Wiring, starts: Iterable[int], start_matters: bool) -> 
     if not any(len(sharp & speeds.keys()) > 1 for speeds in wiring.speeds):
         return
     starts = list(starts)
-    reached = reachable(wiring.successors, starts)
-    closed = [members for members in closed_classes(wiring.successors) if members[0] in reached]
+    closed = wiring.ends(starts)
+    reached: Iterable[int] = reachable(wiring.successors, starts)
     if not start_matters and len(closed) == 1:
         reached, starts = closed[0], []
     for pair in _locked(wiring, sharp, reached, starts):
@@ -45,7 +45,7 @@ def _started(wiring: Wiring, sharp: set[int], jump: Jump) -> set[int]:
     return (sharp & wiring.speeds[jump.target].keys()) - set(jump.kept)
 
 
-def _locked(wiring: Wiring, sharp: set[int], states: list[int], starts: list[int]) -> Iterable[_Pair]:
+def _locked(wiring: Wiring, sharp: set[int], states: Iterable[int], starts: list[int]) -> Iterable[_Pair]:
     """Pairs of sharp dials whose ages may differ by a fixed amount. Any such pair begins as one of these.
 
     A dial that a delay starts is locked to another only if that delay was, which makes an earlier pair.
@@ -61,7 +61,7 @@ def _locked(wiring: Wiring, sharp: set[int], states: list[int], starts: list[int
             yield from map(_Pair, product(started, resumed))
 
 
-def _endless(wiring: Wiring, sharp: set[int], members: list[int]) -> set[int]:
+def _endless(wiring: Wiring, sharp: set[int], members: set[int]) -> set[int]:
     """The sharp dials of a closed class that are never dropped, and always start another such when they end."""
     endless = set(sharp)
     while True:

@@ -11,8 +11,9 @@ from fvsmp.engine import Ask, Query
 from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array, Mask
 from fvsmp.settings import Settings
+from fvsmp.solver.clocks.balance import Balance
 from fvsmp.solver.clocks.curves import Curves
-from fvsmp.solver.clocks.generator import Generator, Law
+from fvsmp.solver.clocks.generator import Generator, TensorLaw
 from fvsmp.solver.clocks.ladder import Attempt, Judge, Task, solved
 from fvsmp.solver.clocks.orders import Axes
 from fvsmp.solver.clocks.process import ClockProcess, Start
@@ -59,11 +60,24 @@ class ClockEngine:
         process.check_delays(start_matters=query.mode != "now")
         horizon = _FORGOTTEN / query.discount if query.discount else math.inf
 
+        rougher: list[Balance] = []
+
         def attempt(order: int, _: Judge) -> Attempt:
             balance = process.balance(process.axes(order, horizon), self.tolerance, query.discount)
-            value, error, _ = balance.chain(process.graph).limit(query)
-            error = error + _CONDITION * balance.residual * np.abs(value if np.isfinite(value) else 0)
-            return Attempt(Approximation(value.reshape(1, 1), error.reshape(1, 1)), balance.sweeps)
+            result = balance.chain(process.graph).limit(query)
+            result = result.plus_error(
+                _CONDITION * balance.residual * np.abs(np.nan_to_num(result.value, posinf=0, neginf=0))
+            )
+            if query.mode == "now" and rougher:
+                # A transition that always comes too late has noise for its rate. That is enough to decide
+                # where the process ends up, and in the same way at every order.
+                doubtful = balance.unresolved(rougher[0])
+                if process.ends_depend_on(doubtful):
+                    result = result.beside(balance.chain(process.graph, without=doubtful).limit(query))
+            rougher[:] = [balance]
+            return Attempt(
+                Approximation(result.value.reshape(1, 1), result.error.reshape(1, 1)), balance.sweeps
+            )
 
         footprint = partial(process.footprint_at, horizon=horizon)
         value, error, _ = solved(Task("a limit", footprint, attempt, _SWEEPS, vectors=0), self._settings)
@@ -80,10 +94,9 @@ class ClockEngine:
         if not 0 < whole.value < np.inf:
             return Approximation(*(np.full((1, len(times)), own) for own in (whole.value, whole.error)))
 
-        def totals(axes: Axes) -> Law:
+        def totals(axes: Axes) -> TensorLaw:
             balance = process.balance(axes, self.tolerance)
-            assert balance.passing is not None
-            law = balance.passing.law
+            law = balance.passing
             generator = Generator(process.wiring, axes, list(law))
             at_rest = (generator.read(generator.vector(law)[None]) @ generator.weights(query)).item()
             factor = balance.chain(process.graph).limit(query._replace(mode="total")).value / at_rest
@@ -102,7 +115,7 @@ class ClockEngine:
         times = np.array([time])
         window = window_of_laws(process, times, self.tolerance)
 
-        def law(axes: Axes) -> Law:
+        def law(axes: Axes) -> TensorLaw:
             return window.laws(axes, times, relative(self.tolerance))[0]
 
         return ask(self._from(Start(tuple(process.states), law, process.start.elapsed + time, process)))

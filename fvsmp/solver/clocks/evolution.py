@@ -15,9 +15,9 @@ from scipy import linalg, special
 from scipy.linalg import lapack
 
 from fvsmp.doubles import TINY
-from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array
-from fvsmp.solver.clocks.generator import BEYOND_DOUBLES, Generator, Resolvent, lengths
+from fvsmp.solver.clocks.generator import Generator
+from fvsmp.solver.clocks.resolvent import Resolvent, check_finite, magnitudes
 from fvsmp.solver.kernels.krylov import orthonormalise
 
 _GRID, _SHIFT_OF_GRID = 256, 64
@@ -62,7 +62,7 @@ class Evolution:
         """
         second = np.empty_like(first)
         self.resolvent.solve(first, second)
-        early, later = (lengths(own, self.generator.sizes) for own in (first, second))
+        early, later = (magnitudes(own, self.generator.sizes) for own in (first, second))
         powers = np.clip(self.shift * later / early - 1, 0, _USUAL_TIME)
         return early * _USUAL_TIME**powers / special.gamma(powers + 1)
 
@@ -84,8 +84,7 @@ class Evolution:
             self.resolvent.solve(basis[k] * self._scale, basis[k + 1])
             basis[k + 1] *= unscale
             hessenberg[k + 1, k] = orthonormalise(rows, k + 1, hessenberg[:, k])
-            if not math.isfinite(hessenberg[k + 1, k]):
-                raise OutOfReach(BEYOND_DOUBLES)
+            check_finite(hessenberg[k + 1, k])
             if not hessenberg[k + 1, k] * self.shift > _EXHAUSTED:
                 self.exhausted, steps = True, k + 1
                 break

@@ -20,8 +20,8 @@ from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array
 from fvsmp.progress import progress
 from fvsmp.settings import Settings
-from fvsmp.solver.clocks.generator import Footprint
 from fvsmp.solver.clocks.orders import ORDERS
+from fvsmp.solver.clocks.resolvent import Footprint
 
 MOST_VALUES = 80_000_000
 """Cost: the complex numbers that one solve may hold, which take 1.3 GB."""

@@ -21,7 +21,7 @@ from fvsmp.model.graph import Graph
 from fvsmp.piecewise import Array, Mask
 from fvsmp.progress import progress
 from fvsmp.solver.clocks.density_axes import DensityStore
-from fvsmp.solver.clocks.generator import Law
+from fvsmp.solver.clocks.generator import TensorLaw
 from fvsmp.solver.clocks.orders import Axes
 from fvsmp.solver.clocks.process import ClockProcess
 from fvsmp.solver.clocks.window import WINDOW, Window, window_of_laws
@@ -166,7 +166,7 @@ class _Reader:
         by_cell[cell[firsts]] = np.add.reduceat(readable.masses, firsts)
         return by_cell, readable.ages @ readable.masses
 
-    def add(self, marginal: Marginal, now: int, law: Law) -> None:
+    def add(self, marginal: Marginal, now: int, law: TensorLaw) -> None:
         """Fill in a marginal at one of its times."""
         owner, spread = self._owner, 0.0
         for state, tensor in law.items():

@@ -1,7 +1,7 @@
 """A wiring with a start: what can be solved at any order."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,21 +10,22 @@ import numpy as np
 from fvsmp.engine import Query
 from fvsmp.errors import InputError
 from fvsmp.model.checks import AMBIGUOUS_REGIME
-from fvsmp.model.classes import closed_classes, reachable
+from fvsmp.model.classes import reachable
 from fvsmp.model.graph import Graph
 from fvsmp.piecewise import Mask
 from fvsmp.solver.clocks.balance import Balance, new_tensor, probability
 from fvsmp.solver.clocks.delays import check_delays
-from fvsmp.solver.clocks.generator import Footprint, Law, footprint
+from fvsmp.solver.clocks.generator import TensorLaw
 from fvsmp.solver.clocks.orders import Axes, AxisStore
-from fvsmp.solver.clocks.wiring import Wiring, wire
+from fvsmp.solver.clocks.resolvent import Footprint, footprint
+from fvsmp.solver.clocks.wiring import Jump, Wiring, wire
 
 
 class Start(NamedTuple):
     """A law over these `states`, on any axes that reach `elapsed` beyond what is asked of it."""
 
     states: tuple[int, ...]
-    law: Callable[[Axes], Law]
+    law: Callable[[Axes], TensorLaw]
     elapsed: float = 0.0
     """The oldest that a clock of speed 1 can be."""
     parent: "ClockProcess | None" = None
@@ -43,7 +44,7 @@ class ClockProcess:
         own = wiring or wire(graph)
         masses = {part.state: part.mass for part in graph.start} if graph.start else {0: 1.0}
 
-        def law(axes: Axes) -> Law:
+        def law(axes: Axes) -> TensorLaw:
             return {state: mass * new_tensor(own, axes, state) for state, mass in masses.items()}
 
         return cls(graph, own, store or AxisStore(own), Start(tuple(masses), law))
@@ -68,6 +69,16 @@ class ClockProcess:
         """A start that was itself solved for has been checked already."""
         check_delays(self.wiring, self.start.states, start_matters and self.start.parent is None)
 
+    def ends_depend_on(self, jumps: Collection[Jump]) -> bool:
+        """Whether these may never happen, and the process would then end up in other closed classes."""
+        if not jumps or all(dial.race.end == math.inf for dial in self.wiring.dials):
+            return False
+        fewer = self.wiring._replace(
+            jumps=[[jump for jump in own if jump not in jumps] for own in self.wiring.jumps]
+        )
+        ends, others = (own.ends(self.start.states) for own in (self.wiring, fewer))
+        return len(ends) != len(others) or not all(any(own <= end for end in ends) for own in others)
+
     def balance(self, axes: Axes, tolerance: float, discount: float = 0.0) -> Balance:
         wiring = self.wiring.discounted(discount) if discount else self.wiring
         return Balance(wiring, axes, self.start.law(axes), tolerance)
@@ -75,21 +86,20 @@ class ClockProcess:
     def in_long_run(self, tolerance: float) -> "ClockProcess":
         """The same from the long-run time average of its law. A graph with no start must have only one."""
         self.check_delays(start_matters=False)
-        reached = set(self.states)
-        closed = [members for members in closed_classes(self.wiring.successors) if members[0] in reached]
+        closed = self.wiring.ends(self.start.states)
         if self.graph.start is None and len(closed) > 1:
             raise InputError(AMBIGUOUS_REGIME)
 
-        def regime(axes: Axes) -> Law:
+        def regime(axes: Axes) -> TensorLaw:
             balance = self.balance(axes, tolerance)
             if len(balance.classes) == 1:
-                return balance.classes[0].law
+                return balance.classes[0]
             if self.graph.start is None:
                 raise InputError(AMBIGUOUS_REGIME)
             chain, law = balance.chain(self.graph), {}
             for rest in balance.classes:
-                share = chain.limit(Query(np.isin(np.arange(len(self.graph.down)), list(rest.law)))).value
-                law |= {state: share * tensor for state, tensor in rest.law.items()}
+                share = chain.limit(Query(np.isin(np.arange(len(self.graph.down)), list(rest)))).value
+                law |= {state: share * tensor for state, tensor in rest.items()}
             return law
 
         staying = {state for members in closed for state in members}
@@ -101,7 +111,7 @@ class ClockProcess:
     def stopped(self, states: Mask) -> "ClockProcess":
         """The same, held for ever in the first of these states that it reaches."""
 
-        def law(axes: Axes) -> Law:
+        def law(axes: Axes) -> TensorLaw:
             return {
                 state: np.array(probability(self.wiring, axes, state, tensor), complex)
                 if states[state]

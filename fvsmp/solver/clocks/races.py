@@ -88,6 +88,15 @@ class Race:
         before, after = np.exp(-self.cumulative_hazard(near.ravel())).reshape(-1, 2).T
         return bool(self.atoms[0].any() or (before - after > _SHARP_SHARE).any())
 
+    def can_end_by(self, cause: int) -> bool:
+        """Whether the clock of a cause can be the first to fire."""
+        if self.end == math.inf or len(self.clocks) == 1 or drawn_first(self.clocks):
+            return True
+        number = self.causes[cause].clock
+        before_end = self.clocks[number].law.cumulative_hazard(math.nextafter(self.end, -1))
+        own = [k for k, other in enumerate(self.causes) if other.clock == number]
+        return bool(before_end > 0 or self.atoms[1][own].any())
+
     def cumulative_hazard(self, age: Array) -> Array:
         with np.errstate(all="ignore"):
             return np.fmin(cumulative_hazard(self.clocks, age.ravel()), FAR).reshape(age.shape)

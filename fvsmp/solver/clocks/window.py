@@ -15,7 +15,7 @@ from fvsmp.engine import Query
 from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array
 from fvsmp.solver.clocks.evolution import Evolution, interpolated
-from fvsmp.solver.clocks.generator import Generator, Law
+from fvsmp.solver.clocks.generator import Generator, TensorLaw
 from fvsmp.solver.clocks.ladder import MOST_VALUES, Attempt, Judge, distances, nearby, shortfall
 from fvsmp.solver.clocks.orders import Axes
 from fvsmp.solver.clocks.process import ClockProcess
@@ -118,7 +118,7 @@ class Window:
                 return result
             self._steps = math.ceil(_MORE_STEPS * self._steps)
 
-    def laws(self, axes: Axes, times: Array, goal: Goal) -> list[Law]:
+    def laws(self, axes: Axes, times: Array, goal: Goal) -> list[TensorLaw]:
         """The tensors at some times, once the query meets a goal. Their other errors show between orders."""
         self._steps += 1  # so that those of the steps do too
 

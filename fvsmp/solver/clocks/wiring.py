@@ -5,9 +5,10 @@ rate needs none.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
+from fvsmp.model.classes import closed_classes, reachable
 from fvsmp.model.clock_changes import read_by_branches
 from fvsmp.model.graph import Clock, Graph, goes_on
 from fvsmp.piecewise import Mask
@@ -58,6 +59,16 @@ class Wiring(NamedTuple):
         return self._replace(jumps=[[*own, Jump(k, OUTSIDE, rate)] for k, own in enumerate(self.jumps)])
 
     @property
+    def is_discounted(self) -> bool:
+        return any(jump.target == OUTSIDE for jump in self.jumps[0])
+
+    def ends(self, starts: Iterable[int]) -> list[set[int]]:
+        """The closed classes that can be reached from these states."""
+        successors = self.successors
+        reached = set(reachable(successors, starts))
+        return [set(members) for members in closed_classes(successors) if members[0] in reached]
+
+    @property
     def successors(self) -> list[list[int]]:
         return [[jump.target for jump in own if jump.target != OUTSIDE] for own in self.jumps]
 
@@ -84,6 +95,8 @@ def wire(graph: Graph, read: Collection[str] = ()) -> Wiring:
     def jumps_of(place: _Place, clock: Clock) -> list[Jump]:
         dial, cause = causes.get(place, (NO_DIAL, 0))
         weight = clock.speed * ((clock.law.constant_rate or 0.0) if dial == NO_DIAL else 1.0)
+        if dial != NO_DIAL and not dials[dial].race.can_end_by(cause):
+            return []
         jumps = []
         for branch, target in enumerate(clock.targets):
             names = goes_on(clock, graph.clocks[place.state], graph.clocks[target])

@@ -1,0 +1,151 @@
+"""Solving with a generator: its resolvent, its tensors at rest, and what either takes.
+
+Both close the loop of the faces that are fed back. Each face is solved for in units of its own size, so that
+a rare one keeps its digits.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fvsmp.doubles import HUGE, TINY
+from fvsmp.errors import OutOfReach
+from fvsmp.piecewise import Array
+from fvsmp.solver.clocks.axes import AgeAxis
+from fvsmp.solver.clocks.generator import Generator
+from fvsmp.solver.clocks.packing import face_of, size_of
+from fvsmp.solver.clocks.wiring import Wiring
+from fvsmp.solver.kernels import krylov
+from fvsmp.solver.kernels.tensors import sweep
+
+_MOST_DIRECTIONS, _FEWEST_DIRECTIONS, _SPACE_VALUES = 400, 40, 20_000_000
+"""Cost: the directions that a resolvent keeps, so far as they have no more than this many doubles."""
+_ROUNDS = 4
+"""Cost: how often one solve may fill its space, or begin again in other units."""
+_STATE_WORK, _ENTRY_WORK, _WORKING_VECTORS = 200, 8, 8
+"""Cost: what a state and an entry take besides their products, and the vectors that a solve has at hand."""
+_RESIDUAL_SHARE, _LEAST_RESIDUAL = 1e-4, 1e-14
+"""Cost: the faces are solved for to this share of the tolerance, or to this residual."""
+_SAME_SIZES = 100
+"""Error: faces were solved for in their own units if those were right within this factor."""
+
+
+class Footprint(NamedTuple):
+    """What a resolvent would take. It is known before any of that is allocated."""
+
+    values: float
+    """The complex numbers of one vector."""
+    kept: float
+    """Those that it keeps, at most."""
+    work: float
+    """The products in one sweep."""
+
+
+def footprint(wiring: Wiring, axes: Mapping[int, AgeAxis], states: Sequence[int]) -> Footprint:
+    position = {state: k for k, state in enumerate(states)}
+    values = work = 0.0
+    faces = set()
+    for state in states:
+        dials, jumps = wiring.speeds[state], wiring.jumps[state]
+        size = min(size_of(axes, dials), HUGE)
+        values += size
+        work += _STATE_WORK + size * (_ENTRY_WORK + sum(axes[dial].band for dial in dials) + 2 * len(jumps))
+        faces |= {face for jump in jumps if (face := face_of(jump, position)) and face.goes_back}
+    loop = sum(min(size_of(axes, face.kept), HUGE) for face in faces) + 1
+    space = 2 * _directions(2 * loop) * loop
+    return Footprint(values, space + _WORKING_VECTORS * (values + loop), work + space / 2)
+
+
+def _directions(doubles: float) -> int:
+    return int(min(doubles, _MOST_DIRECTIONS, max(_SPACE_VALUES / doubles, _FEWEST_DIRECTIONS)))
+
+
+def magnitudes(values: Array, sizes: Array) -> Array:
+    """The largest in each of some tensors that lie end to end. One that is 0 gets the least of the others."""
+    largest = np.maximum.reduceat(np.abs(values), sizes.cumsum() - sizes)
+    return np.where(largest > TINY, largest, largest.min(initial=1, where=largest > TINY))
+
+
+def check_finite(value: float) -> None:
+    if not np.isfinite(value):
+        raise OutOfReach("its time scales are too far apart for doubles")
+
+
+class Resolvent:
+    """(shift − L)⁻¹. The units of the faces are their sizes for a `typical` source."""
+
+    def __init__(self, generator: Generator, shift: float, typical: Array, tolerance: float) -> None:
+        self._generator, self._shift = generator, float(shift)
+        self._precision = max(_RESIDUAL_SHARE * tolerance, _LEAST_RESIDUAL)
+        self.sweeps = 0
+        self.residual = 0.0
+        """The largest so far, relative to the faces."""
+        self._guess = self._unrolled(typical)
+        self._begin_in_units_of(self._guess)
+
+    def _unrolled(self, source: Array) -> Array:
+        """The sum of the faces of sweep after sweep, until every one that can be reached has been."""
+        tensors, sizes = self._generator.tensors, self._generator.loop_sizes
+        loop, solution = tensors.loop, np.empty(self._generator.size, complex)
+        total = np.zeros(loop, complex)
+        total[-1] = 1
+        tensors.faces[:loop] = total
+        before, reached = 0, 1
+        while reached > before:
+            sweep(tensors, self._shift, source, solution)
+            self.sweeps += 1
+            tensors.faces[:loop] = tensors.faces[loop : 2 * loop]
+            total += tensors.faces[:loop]
+            before, reached = reached, int(np.logical_or.reduceat(total != 0, sizes.cumsum() - sizes).sum())
+        return total
+
+    def _begin_in_units_of(self, faces: Array) -> None:
+        doubles, sizes = 2 * len(faces), self._generator.loop_sizes
+        count = _directions(doubles)
+        directions, images = np.empty((2, count, doubles))
+        anchor, residual, answer = np.zeros((3, doubles))
+        scale = magnitudes(faces, sizes).repeat(sizes)
+        self._space = krylov.Space(directions, images, scale, anchor, residual, answer, np.empty(count))
+        self._known = 0
+
+    def solve(self, source: Array, solution: Array) -> None:
+        """Put (shift − L)⁻¹ source into `solution`."""
+        self._space.answer[:] = 0
+        self._space.answer[-2] = 1  # the weight of the source, whose unit is 1
+        self.residual = max(self.residual, self._settle(source, solution))
+
+    def rest(self, source: Array, solution: Array) -> None:
+        """Put the tensors that are at rest into `solution`, for a generator that restarts or is never left.
+
+        The sizes of the faces are not known before, so it is done again until they are.
+        """
+        faces = self._guess.copy()
+        faces[-1] *= self._generator.is_left
+        for _ in range(_ROUNDS):
+            self._begin_in_units_of(faces)
+            space = self._space
+            space.answer[:] = (faces / space.scale).view(float)
+            space.anchor[:] = space.answer / np.linalg.norm(space.answer)
+            self.residual = self._settle(source, solution)
+            faces = self._generator.tensors.faces[: len(faces)].copy()
+            change = magnitudes(faces / space.scale, self._generator.loop_sizes)
+            if change.max() < _SAME_SIZES * change.min():
+                return
+
+    def _settle(self, source: Array, solution: Array) -> float:
+        for _ in range(_ROUNDS):
+            self._known, sweeps, residual = krylov.settle(
+                self._generator.tensors,
+                self._space,
+                self._known,
+                self._shift,
+                source,
+                solution,
+                self._precision,
+            )
+            self.sweeps += sweeps
+            if residual <= self._precision:
+                break
+            self._known = 0
+        return residual
