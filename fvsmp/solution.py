@@ -82,6 +82,10 @@ class Solution(MeasureMethods, Generic[SubjectT]):
         self._analysis = analyse(model, settings)
         self._overridden: list[Analysis] = []
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What it has worked out need not travel to another process, and not all of that can."""
+        return type(self), (self.model, self.settings)
+
     def _analysis_of(self, subject: Subject) -> Analysis:
         for analysis in (self._analysis, *self._overridden):
             if analysis.subject is subject or analysis.subject == subject:
@@ -204,7 +208,8 @@ class Solution(MeasureMethods, Generic[SubjectT]):
         return self._placed(self._analysis.snapshots(np.unique(read_times("times", times, self.model))))
 
     def _placed(self, snapshots: Snapshots) -> Snapshots:
-        _warn_of_misplaced(snapshots.error, max(_MISPLACED * self.settings.tolerance, _MISPLACED_BY_CLOCKS))
+        allowed = max(_MISPLACED * self.settings.tolerance, _MISPLACED_BY_CLOCKS)
+        _warn_of_misplaced(snapshots.error, allowed, f" (they were {snapshots.method})")
         return snapshots
 
     @overload
@@ -254,6 +259,7 @@ class Solution(MeasureMethods, Generic[SubjectT]):
     def _summary(self) -> list[tuple[str, str]]:
         settings = self.settings
         grid = f"{settings.steps} steps" if settings.steps else f"tolerance {settings.tolerance:g}"
+        grid = f"order {settings.order}" if settings.order else grid
         horizon = "as asked" if settings.horizon is None else f"{settings.horizon:g}"
         return [
             ("states", str(len(self.model.states))),
@@ -274,7 +280,7 @@ class Solution(MeasureMethods, Generic[SubjectT]):
         return html_table(("", ""), rows, "Solution")
 
 
-def _warn_of_misplaced(error: float, allowed: float) -> None:
+def _warn_of_misplaced(error: float, allowed: float, source: str = "") -> None:
     if error > allowed:
         share = f"a probability of {error:.1e}" if error < 1 else "all the probability"
-        warnings.warn(f"densities: {share} may be misplaced", AccuracyWarning, stacklevel=4)
+        warnings.warn(f"densities: {share} may be misplaced{source}", AccuracyWarning, stacklevel=4)

@@ -37,6 +37,25 @@ t = [1, 4]
 name = "mttf"
 """
 
+SHOCKS = """\
+time_unit = "h"
+
+[model]
+initial = "up"
+down = ["down"]
+transitions = [
+  { from = "up", to = "down", rate = 0.1 },
+  { from = "up", to = "up", after = "exponential(rate=1)", clock = "<b>$knock/1" },
+  { from = "up", to = "up", after = "exponential(rate=0.25)", clock = "surge", speed = 2 },
+]
+
+[[measures]]
+name = "reliability"
+t = 2
+
+[solve]
+"""
+
 
 class Done(NamedTuple):
     code: int
@@ -71,8 +90,24 @@ def unit_case(scratch):
 
 
 @pytest.fixture
-def command(scratch, capsys):
-    """Runs `fvsmp` in this process."""
+def shocks_case(scratch):
+    """Writes a case with two named clocks and these lines under [solve].
+
+    All is independent: it is up with probability exp(−t/10). The age of the first clock is min(t, X) and
+    that of "surge" is min(2t, Y), where X and Y are exponential with the rates 1 and 1/4.
+    """
+
+    def write(solve="snapshots = [0, 2]"):
+        Path("shocks.toml").write_text(SHOCKS + solve, encoding="utf-8")
+        return Path("shocks.toml")
+
+    return write
+
+
+@pytest.fixture
+def command(scratch, capsys, monkeypatch):
+    """Runs `fvsmp` in this process. It shows no status, which would depend on the machine's speed."""
+    monkeypatch.setattr("fvsmp.cli.status.QUIET_SECONDS", 1e5)
 
     def run(*words):
         capsys.readouterr()

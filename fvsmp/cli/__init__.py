@@ -23,7 +23,7 @@ COMMANDS = {
     "run": "solve cases, print their measures and write result files",
     "sweep": "solve one case over lists, ranges or grids of its parameters",
     "inspect": "show, export or draw what a result file holds",
-    "converge": "refine the grid, and tabulate error, order and time",
+    "converge": "refine the grid or raise the order, and tabulate error and time",
     "simulate": "check a case against a Monte Carlo simulation",
     "report": "write a self-contained HTML page on a case or a result file",
     "convert": "turn a spreadsheet, or a PRISM or Storm model, into a case file",

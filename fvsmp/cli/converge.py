@@ -1,6 +1,7 @@
-"""`fvsmp converge`: refine the grid, and tabulate error, order and time."""
+"""`fvsmp converge`: refine the grid or raise the order, and tabulate the error and the time."""
 
 import argparse
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,16 +10,20 @@ import numpy as np
 from fvsmp.case import Case, Measure
 from fvsmp.cli import options
 from fvsmp.cli.figures import check_figure, panels
-from fvsmp.cli.terminal import printable, table
+from fvsmp.cli.status import Status
+from fvsmp.cli.terminal import printable, say, table
 from fvsmp.digits import error_text, rounded
 from fvsmp.errors import InputError, located, whole
 from fvsmp.files.atomic import check_writable
 from fvsmp.files.results import tables
 from fvsmp.measures.catalogue import MEASURES
-from fvsmp.settings import SCHEMES
-from fvsmp.studies.convergence import Convergence, converge, curve_of
+from fvsmp.studies.convergence import converge, curve_of
+from fvsmp.studies.levels import Convergence
 
-_COLUMNS = ("scheme", "degree", "steps", "step", "value", "error", "order", "seconds")
+_OF_GRIDS = ("scheme", "degree", "steps", "step", "value", "error", "order", "seconds")
+_OF_ORDERS = ("order", "value", "error", "seconds")
+_ROUGH = 1e-6
+"""A reference that is better than this needs no warning, whatever tolerance it aimed at."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,32 +39,49 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--degree", metavar="P", help="degrees of the moment scheme (default: 0 1 2 3)", **several
     )
     parser.add_argument("--steps", metavar="N", help="the grids (default: keep halving the step)", **several)
+    parser.add_argument(
+        "--order",
+        metavar="M",
+        help="with named clocks, the unknowns along each age (default: 4 6 8 ...)",
+        **several,
+    )
+    parser.add_argument("--json", action="store_true", help="print one line of JSON")
     parser.add_argument("--csv", metavar="FILE", help="write the table")
-    parser.add_argument("--plot", metavar="FILE", help="draw the error against step and time (png, svg, pdf)")
+    parser.add_argument(
+        "--plot", metavar="FILE", help="draw the error against step or order, and time (png, svg, pdf)"
+    )
 
 
 def main(args: argparse.Namespace) -> int:
     case = options.chosen_case(args)
-    keywords: dict[str, Any] = {"schemes": ",".join(args.scheme or SCHEMES[::-1]).split(",")}
+    keywords: dict[str, Any] = {}
+    if args.scheme:
+        keywords["schemes"] = ",".join(args.scheme).split(",")
     if args.degree:
         keywords["degrees"] = [
             whole("--degree", degree) for degree in options.listed("--degree", args.degree)
         ]
     if args.steps:
         keywords["steps"] = options.listed("--steps", args.steps)
+    if args.order:
+        keywords["orders"] = options.listed("--order", args.order)
     if args.csv:
         check_writable(args.csv)
     if args.plot:
         check_figure(args.plot)
-    with located(args.case):
+    with located(args.case), Status():
         study = converge(case, _chosen(case, args.measure), **keywords)
     try:
-        print(_as_text(study), flush=True)
+        print(json.dumps(_as_json(case, study)) if args.json else _as_text(study), flush=True)
     finally:  # a reader such as `head` may cut the output short
         if args.csv:
-            tables.write_csv(args.csv, _COLUMNS, map(tables.csv_line, _rows(study)))
+            tables.write_csv(args.csv, _columns(study), map(tables.csv_line, _rows(study)))
         if args.plot:
             _draw(study, args.plot)
+    if study.note:
+        say(f"warning: {study.note}")
+    if study.orders and study.reference.note and study.floor > _ROUGH:
+        say(f"warning: the reference: {study.reference.note}")
     return 0
 
 
@@ -82,34 +104,71 @@ def _last(value: Any) -> float:
     return float(np.ravel(tables.filled(value))[-1])
 
 
+def _columns(study: Convergence) -> tuple[str, ...]:
+    return _OF_ORDERS if study.orders else _OF_GRIDS
+
+
 def _rows(study: Convergence) -> Iterator[tuple[Any, ...]]:
+    for level in study.orders:
+        yield level.order, _last(level.value), level.error, level.seconds
     for series in study.series:
         for steps, step, value, error, order, seconds in series.levels:
             yield series.scheme, series.degree, steps, step, _last(value), error, order, seconds
 
 
-def _as_text(study: Convergence) -> str:
+def _as_json(case: Case, study: Convergence) -> Any:
+    reference = study.reference
+    levels = [level._asdict() for level in study.orders]
+    for series in study.series:
+        levels += [
+            {"scheme": series.scheme, "degree": series.degree, **own._asdict()} for own in series.levels
+        ]
+    return tables.plain(
+        {
+            "case": case.name,
+            "measure": study.measure.name,
+            "args": study.measure.args,
+            "over": "order" if study.orders else "grid",
+            "reference": {"value": reference.value, "error": reference.error, "note": reference.note},
+            "floor": study.floor,
+            "levels": levels,
+            "note": study.note,
+        }
+    )
+
+
+def _table(study: Convergence) -> str:
+    if study.orders:
+        cells = (
+            [order, f"{x:.12g}", f"{error:.2e}", f"{spent:.2g}"] for order, x, error, spent in _rows(study)
+        )
+        return table(_OF_ORDERS, cells)
     unit = f" [{study.time_unit}]" if study.time_unit else ""
-    header = [f"step{unit}" if name == "step" else name for name in _COLUMNS]
+    header = [f"step{unit}" if name == "step" else name for name in _OF_GRIDS]
     rows = []
     for scheme, degree, steps, step, value, error, order, seconds in _rows(study):
         accuracy = (f"{value:.12g}", f"{error:.2e}", "" if order is None else f"{order:.2f}")
         rows.append([scheme, degree, steps, f"{step:.4g}", *accuracy, f"{seconds:.2g}"])
+    return table(header, rows)
+
+
+def _as_text(study: Convergence) -> str:
     value, error = _last(study.reference.value), _last(study.reference.error)
     at = "".join(
         f" at {name} = {_last(given):g}" for name, given in tables.coordinates(study.measure).items()
     )
     heading = f"{study.measure.name}{at}: reference {rounded(value, error)}, error {error_text(error)}"
+    purpose = "to be measured" if study.orders else "to give an order"
     footing = (
         "The error is the largest over all values asked, relative to the largest of them.\n"
-        f"Below {error_text(10 * study.floor)} it is too near that of the reference to give an order."
+        f"Below {error_text(10 * study.floor)} it is too near that of the reference {purpose}."
     )
-    return "\n\n".join([printable(heading), table(header, rows), footing])
+    return "\n\n".join([printable(heading), _table(study), footing])
 
 
 def _draw(study: Convergence, path: str) -> None:
     from fvsmp.plots import plot_convergence
 
     with panels(path, 2) as (left, right):
-        plot_convergence(study, against="step", ax=left)
+        plot_convergence(study, ax=left)
         plot_convergence(study, against="time", ax=right)

@@ -2,22 +2,24 @@
 
 import argparse
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from fvsmp.cli import options
+from fvsmp.cli.density_tables import COLUMNS, density_rows, density_text
 from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.measure_table import measure_table, remarks
+from fvsmp.cli.selection import Selection
 from fvsmp.cli.terminal import printable, say, table
-from fvsmp.errors import InputError, located, number, unknown
+from fvsmp.errors import InputError, located
 from fvsmp.files.atomic import check_writable
 from fvsmp.files.results import tables
 from fvsmp.files.results.reading import StoredResult, load_result
-from fvsmp.solver.densities.history import Density
+from fvsmp.solver.densities.snapshots import JointDensity
 
-_MOST_STATES, _MOST_ATOMS, _AGES = 12, 12, 9
+_MOST_TIMES = 12
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +41,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="only these states (default: all)",
     )
     parser.add_argument(
+        "--clock",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME",
+        help="the densities over this named clock, or over two together (default: over each)",
+    )
+    parser.add_argument(
         "--csv",
         metavar="FILE",
         help="export the densities at --time; else the probabilities of --state; else the measures",
@@ -52,11 +62,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     stored = load_result(args.result)
+    at_times = bool(args.time or args.clock)
+    needs_densities = bool(at_times or args.map or (args.plot and args.state))
+    if needs_densities and stored.clocks:
+        _ = stored.over_clocks  # its refusal names the file itself
     with located(args.result):
-        times = [_time(stored, t) for t in options.listed("--time", args.time)]
-        for state in args.state:
-            if state not in stored.states:
-                raise unknown("state", state, stored.states)
+        times = options.listed("--time", args.time)
+        chosen = Selection(stored, args.state, times, args.clock, needs_densities)
+    if args.map and len(chosen.clocks) == 2:
+        raise InputError("--map is over time and one clock; --plot draws two")
     if args.csv:
         if os.path.exists(args.csv) and os.path.samefile(args.csv, args.result):
             raise InputError(f"{args.csv} is the result file itself; choose another name")
@@ -64,63 +78,62 @@ def main(args: argparse.Namespace) -> int:
     for path in filter(None, (args.plot, args.map)):
         check_figure(path)
 
-    states = list(dict.fromkeys(args.state)) or _likeliest(stored)
-    _write_files(args, stored, states, times)  # first, since a reader such as `head` may cut the output short
+    _write_files(args, stored, chosen)  # first, since a reader such as `head` may cut the output short
+    states = chosen.shown
     if args.case:
         print(stored.text, end="")
-    elif times:
-        print(_densities(stored, states, times))
+    elif chosen.times or chosen.clocks:
+        print("\n\n".join(density_text(density, stored.time_unit) for density in chosen.densities(states)))
     else:
         print(_summary(stored, states))
         for remark in remarks(stored.results):
             say(remark)
-    if not args.state and len(states) < len(stored.states):
-        say(f"showing the {len(states)} likeliest of {len(stored.states)} states; choose others with --state")
+    if len(states) < len(chosen.states):
+        say(f"showing the {len(states)} likeliest of {len(chosen.states)} states; choose others with --state")
     return 0
 
 
-def _write_files(
-    args: argparse.Namespace, stored: StoredResult, states: Sequence[str], times: Sequence[float]
-) -> None:
-    if args.csv:
-        _export(stored, args.state, times, args.csv)
-    if args.plot and (times or args.state):
-        _draw_densities(stored, states, times, args.plot)
+def _write_files(args: argparse.Namespace, stored: StoredResult, chosen: Selection) -> None:
+    at_times = chosen.times or chosen.clocks
+    if args.csv and at_times:
+        lines = (tables.csv_line(row) for one in chosen.densities(chosen.states) for row in density_rows(one))
+        tables.write_csv(args.csv, COLUMNS[len(chosen.clocks) or bool(stored.clocks)], lines)
+    elif args.csv:
+        _export(stored, args.state, args.csv)
+    if args.plot and len(chosen.clocks) == 2:
+        _draw_joint(stored, chosen, args.plot)
+    elif args.plot and (at_times or args.state):
+        _draw_densities(stored, chosen, args.plot)
     elif args.plot:
         _draw_measures(stored, args.plot)
     if args.map:
-        _draw_maps(stored, states, args.map)
+        _draw_maps(stored, chosen, args.map)
 
 
-def _time(stored: StoredResult, t: float) -> float:
-    if t > stored.horizon:
-        raise InputError(
-            f"--time {t:g} is past the horizon {stored.horizon:.17g}; run the case with a longer one"
-        )
-    if stored.discrete and not t.is_integer():
-        raise InputError(f"--time {t:g}: this model runs in discrete time, so give a whole number")
-    return number("--time", t, low=0)
-
-
-def _likeliest(stored: StoredResult) -> list[str]:
-    chosen = np.argsort(-stored.probability.mean(axis=0), kind="stable")[:_MOST_STATES]
-    return [stored.states[index] for index in sorted(chosen)]
-
-
-def _unit(stored: StoredResult) -> str:
-    return f" [{stored.time_unit}]" if stored.time_unit else ""
+def _snapshots_text(stored: StoredResult) -> str:
+    count = len(stored.snapshots)
+    if not stored.clocks:
+        return f"{count}; --time gives the densities at any time up to the horizon"
+    if not count:
+        return "0, so there are no densities; snapshots under [solve] asks for them"
+    times = [f"{t:.15g}" for t in stored.snapshots]
+    listed = times if count <= _MOST_TIMES else [*times[:3], "...", times[-1]]
+    return f"{count}; --time gives the densities at {', '.join(listed)}"
 
 
 def _summary(stored: StoredResult, states: Sequence[str]) -> str:
     settings, down = stored.settings, set(stored.down)
-    accuracy = "" if settings.steps or settings.scheme == "upwind" else f", tolerance {settings.tolerance:g}"
+    accuracy = (
+        "" if settings.order or settings.fixes_grid(discrete=False) else f", tolerance {settings.tolerance:g}"
+    )
     facts = {
         "case": f"{stored.name}: {stored.title}" if stored.title else stored.name,
         "parameters": ", ".join(f"{name} = {value}" for name, value in stored.parameters.items()),
         "states": f"{len(stored.states)}, of which {len(down)} down",
+        "clocks": ", ".join(f'"{name}"' for name in stored.clocks),
         "horizon": f"{stored.horizon:.10g} {stored.time_unit}" + " (discrete time)" * stored.discrete,
         "scheme": f"{settings.scheme}{accuracy}; {stored.grid}",
-        "snapshots": f"{len(stored.snapshots)}; --time gives the densities at any time up to the horizon",
+        "snapshots": _snapshots_text(stored),
         "warning": stored.note,
         "written by": f"fvsmp {stored.version}",
     }
@@ -137,37 +150,8 @@ def _summary(stored: StoredResult, states: Sequence[str]) -> str:
     )
 
 
-def _densities(stored: StoredResult, states: Sequence[str], times: Sequence[float]) -> str:
-    parts = []
-    for density in (stored.density(state, t) for state in states for t in times):
-        age = "" if density.mean_age is None else f", mean age {density.mean_age:.6g} {stored.time_unit}"
-        heading = f"{density.state} at t = {density.t:.10g}: probability {density.probability:.6g}{age}"
-        parts.append(printable(heading.rstrip()))
-        if rows := list(_shown(density)):
-            parts.append(table([f"age{_unit(stored)}", "density", "point mass"], rows))
-        if len(density.atom_mass) > _MOST_ATOMS:
-            parts.append(f"These are the {_MOST_ATOMS} largest of {len(density.atom_mass)} point masses.")
-    return "\n\n".join(parts)
-
-
-def _shown(density: Density) -> Iterator[list[str]]:
-    """A few cells, spread over the ages where the mass is, and the largest point masses."""
-    mass = np.cumsum(density.density * density.age_width)
-    if mass.size and mass[-1] > 0:
-        first, last = np.searchsorted(mass, mass[-1] * np.array([1e-9, 0.999]))
-        ages = np.linspace(density.age[first], density.age[last], _AGES)
-        for cell in np.unique(np.searchsorted(density.age, ages).clip(first, last)):
-            yield [f"{density.age[cell]:.6g}", f"{density.density[cell]:.6g}", ""]
-    for atom in sorted(np.argsort(-density.atom_mass)[:_MOST_ATOMS]):
-        yield [f"{density.atom_age[atom]:.6g}", "", f"{density.atom_mass[atom]:.6g}"]
-
-
-def _export(stored: StoredResult, states: Sequence[str], times: Sequence[float], path: str) -> None:
-    if times:
-        densities = (stored.density(state, t) for state in states or stored.states for t in times)
-        lines = (tables.csv_line(row) for density in densities for row in _density_rows(density))
-        tables.write_csv(path, ["state", "t", "kind", "age", "age_width", "density", "mass"], lines)
-    elif states:
+def _export(stored: StoredResult, states: Sequence[str], path: str) -> None:
+    if states:
         curves = {state: stored.probability[:, stored.states.index(state)] for state in states}
         rows = ((state, *pair) for state in curves for pair in zip(stored.times, curves[state], strict=True))
         tables.write_csv(path, ["state", "t", "probability"], map(tables.csv_line, rows))
@@ -178,30 +162,34 @@ def _export(stored: StoredResult, states: Sequence[str], times: Sequence[float],
         tables.write_csv(path, ["case", *tables.result_columns(along)], lines)
 
 
-def _density_rows(density: Density) -> Iterator[tuple[object, ...]]:
-    for age, width, value in np.column_stack([density.age, density.age_width, density.density]).tolist():
-        yield density.state, density.t, "cell", age, width, value, value * width
-    for age, mass in zip(density.atom_age, density.atom_mass, strict=True):
-        yield density.state, density.t, "point", age, None, None, mass
+def _draw_densities(stored: StoredResult, chosen: Selection, path: str) -> None:
+    from fvsmp.plots.densities import plot_density, spread_times
+
+    source = stored.over_clocks if stored.clocks else stored.history
+    times = chosen.times or spread_times(stored.snapshots if stored.clocks else stored.times)
+    views = chosen.views(chosen.shown)
+    with panels(path, len(views)) as axes:
+        for (state, clock), ax in zip(views, axes, strict=True):
+            plot_density(source, state, times, ax=ax, time_unit=stored.time_unit, clock=clock)
 
 
-def _draw_densities(stored: StoredResult, states: Sequence[str], times: Sequence[float], path: str) -> None:
-    from fvsmp.plots import plot_density
+def _draw_joint(stored: StoredResult, chosen: Selection, path: str) -> None:
+    from fvsmp.plots import plot_joint_density
 
-    quarters = stored.times[np.linspace(0, len(stored.times) - 1, 5)[1:].astype(int)]
-    with panels(path, len(states)) as axes:
-        for state, ax in zip(states, axes, strict=True):
-            plot_density(
-                stored.history, state, times or np.unique(quarters), ax=ax, time_unit=stored.time_unit
-            )
+    densities = [one for one in chosen.densities(chosen.shown) if isinstance(one, JointDensity)]
+    with panels(path, len(densities)) as axes:
+        for joint, ax in zip(densities, axes, strict=True):
+            plot_joint_density(joint, ax=ax, time_unit=stored.time_unit)
 
 
-def _draw_maps(stored: StoredResult, states: Sequence[str], path: str) -> None:
+def _draw_maps(stored: StoredResult, chosen: Selection, path: str) -> None:
     from fvsmp.plots import plot_age_map
 
-    with panels(path, len(states)) as axes:
-        for state, ax in zip(states, axes, strict=True):
-            plot_age_map(stored.history, state, ax=ax, time_unit=stored.time_unit)
+    source = stored.over_clocks if stored.clocks else stored.history
+    views = chosen.views(chosen.shown)
+    with panels(path, len(views)) as axes:
+        for (state, clock), ax in zip(views, axes, strict=True):
+            plot_age_map(source, state, ax=ax, time_unit=stored.time_unit, clock=clock)
 
 
 def _draw_measures(stored: StoredResult, path: str) -> None:
@@ -213,5 +201,6 @@ def _draw_measures(stored: StoredResult, path: str) -> None:
     with panels(path, len(curves) + 1) as (*axes, last):
         for result, ax in zip(curves, axes, strict=True):
             plot_measure(result, ax=ax, **style)
-        times, probability = with_jumps(stored.history, stored.times, stored.probability)
+        history = None if stored.clocks or stored.parts else stored.history
+        times, probability = with_jumps(history, stored.times, stored.probability)
         plot_probabilities(times, probability, stored.states, ax=last, **style)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from typing import Any, TextIO
 
+from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import say
 from fvsmp.errors import InputError
 
@@ -33,15 +34,21 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 class Display:
-    """Progress on standard error, and output that does not get into its way."""
+    """Progress on standard error, and output that does not get into its way.
+
+    A single case shows its `status`. Several are counted, since they may be in other processes.
+    """
 
     def __init__(self, noun: str) -> None:
         self.noun, self.done, self.total = noun, 0, 0
         self._output, self._since = sys.stdout, time.monotonic()
         self._bar: Any = None
+        self.status = Status()
 
     def __call__(self, done: int, total: int) -> None:
         self.done, self.total = done, total
+        if total > 1:
+            self.status.stop()
         waited = time.monotonic() - self._since
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], completed=done)
@@ -54,6 +61,7 @@ class Display:
     @contextmanager
     def paused(self) -> Iterator[TextIO]:
         """Standard output, while the bar is off the screen."""
+        self.status.stop()
         if self._bar is not None:
             self._bar.stop()
         yield self._output
@@ -85,6 +93,7 @@ def session(args: argparse.Namespace, display: Display) -> Iterator[dict[str, An
         with ExitStack() as stack:
             stack.enter_context(redirect_stdout(sys.stderr))
             stack.callback(display.close)
+            stack.enter_context(display.status)
             if args.scheduler is not None:
                 keywords.update(stack.enter_context(_cluster(args.scheduler)))
             yield keywords

@@ -6,6 +6,7 @@ from pathlib import Path
 from fvsmp.case import Outcome
 from fvsmp.cli import options
 from fvsmp.cli.measure_table import remarks
+from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import printable, say
 from fvsmp.errors import InputError, located
 from fvsmp.files.atomic import check_writable
@@ -40,12 +41,13 @@ def main(args: argparse.Namespace) -> int:
     else:
         case = options.chosen_case(args)
         check_writable(target)
-        with located(args.case):
+        with located(args.case), Status():
             solved = case.run()
 
     from fvsmp.plots.report import write_report
 
-    write_report(solved, target)
+    with Status():
+        write_report(solved, target)
     print(printable(f"Report: {target}"))
     for remark in remarks(solved.results):
         say(remark)

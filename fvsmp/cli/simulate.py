@@ -10,6 +10,7 @@ import numpy as np
 from fvsmp.case import Result
 from fvsmp.cli import options
 from fvsmp.cli.measure_table import label, thinned
+from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import printable, say, table
 from fvsmp.crosscheck import DIFFERS, INSIDE, NEAR, UNCLEAR, Comparison, comparisons
 from fvsmp.digits import rounded
@@ -34,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     simulator = Simulator(args.paths, args.seed, args.confidence)
     case = options.chosen_case(args)
-    with located(args.case):
+    with located(args.case), Status():
         compared = list(comparisons(case, simulator, not args.no_solve))
     if args.json:
         settings = {"case": case.name, "seed": simulator.seed, "confidence": simulator.confidence}

@@ -1,6 +1,8 @@
 """Plain text for a terminal: messages and aligned tables, in which users' names stay text."""
 
+import shutil
 import sys
+import threading
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -17,9 +19,31 @@ def printable(text: object) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in shown)
 
 
+class _PassingLine:
+    """The last line of a terminal, which is written over until a message takes its place."""
+
+    def __init__(self) -> None:
+        self.lock = threading.RLock()
+        self._length = 0
+
+    def show(self, text: str) -> None:
+        """An empty text erases it."""
+        # A line that wraps could not be taken back.
+        text = printable(text)[: shutil.get_terminal_size().columns - 1] if text else ""
+        with self.lock:
+            if text or self._length:
+                print(f"\r{text.ljust(self._length)}\r", end="", file=sys.stderr, flush=True)
+            self._length = len(text)
+
+
+PASSING_LINE = _PassingLine()
+
+
 def say(message: str) -> None:
     """Write a message, a warning or an error to standard error."""
-    print("fvsmp: " + "\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+    with PASSING_LINE.lock:
+        PASSING_LINE.show("")
+        print("fvsmp: " + "\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -1,18 +1,31 @@
 """A state's density over age: at some times, and as a map over all times."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.cm import ScalarMappable
 from numpy.typing import ArrayLike
 
 from fvsmp.errors import InputError, numbers
 from fvsmp.model.start import index_of
 from fvsmp.piecewise import Array
+from fvsmp.plots.colours import colour_bar, darkest, say_empty
 from fvsmp.plots.jumps import jump_times
-from fvsmp.plots.style import FAINT, axes, finish, legend_below, literal, tidy_ticks, whole_ticks, with_unit
+from fvsmp.plots.style import (
+    age_label,
+    axes,
+    finish,
+    legend_below,
+    literal,
+    tidy_ticks,
+    whole_ticks,
+    with_unit,
+)
 from fvsmp.solver.densities.history import Density, History
+from fvsmp.solver.densities.snapshots import Snapshots
 
 _MOST_TIMES, _MOST_MARKS = 12, 12
 _MAP_TIMES, _MAP_AGES = 120, 160
@@ -24,9 +37,15 @@ _ATOM = "#d62728"
 
 
 def plot_density(
-    history: History, state: str, times: ArrayLike, ax: Axes | None = None, time_unit: str = ""
+    history: History | Snapshots,
+    state: str,
+    times: ArrayLike,
+    ax: Axes | None = None,
+    time_unit: str = "",
+    *,
+    clock: str | None = None,
 ) -> Axes:
-    """The density of `state` over age at each of `times`.
+    """The density of `state` over age at each of `times`. From `Snapshots`, it is the age of a `clock`.
 
     A point mass has no height on that scale: it is a dotted line, with its mass in the legend. If
     there is nothing but point masses, as in discrete time, their heights are their probabilities.
@@ -37,12 +56,12 @@ def plot_density(
     >>> plot_density(fv.solve(unit, horizon=2).history(), "1", times=[1, 2], time_unit="h").get_xlabel()
     'age [h]'
     """
-    index = _index(history, state)
+    at = _reader(history, state, clock)
     times = numbers("times", np.ravel(times).tolist(), low=0)
     if not times:
         raise InputError("times is empty")
     picked = np.unique(np.linspace(0, len(times) - 1, _MOST_TIMES).round().astype(int))
-    snapshots = [history.density(index, times[k]) for k in picked]
+    snapshots = [at(times[k]) for k in picked]
     ax, spread = axes(ax), any((snapshot.density > 0).any() for snapshot in snapshots)
     for snapshot in snapshots:
         label = f"t = {snapshot.t:.6g} {literal(time_unit, 16)}".strip()
@@ -51,14 +70,21 @@ def plot_density(
     ax.set_xlim(-0.02 * oldest, 1.04 * oldest)
     ax.set_ylim(0, 1.08 * max(map(_height, snapshots)) if spread else None)
     if not any(snapshot.probability > 0 for snapshot in snapshots):
-        _say_empty(ax)
+        say_empty(ax)
     ax.set_title(literal(state), fontsize="medium")
     height = with_unit("density", time_unit, "1/{}") if spread else "probability"
-    finish(ax, with_unit("age", time_unit), height)
-    if history.discrete:
+    finish(ax, age_label(snapshots[0].clock, time_unit), height)
+    if isinstance(history, History) and history.discrete:
         whole_ticks(ax.xaxis)
     legend_below(ax)
     return ax
+
+
+def spread_times(times: Array) -> Array:
+    """Four of these times, for one plot. The first is left out if it can be: it holds only the start."""
+    if len(times) <= 4:
+        return times
+    return np.unique(times[np.linspace(0, len(times) - 1, 5)[1:].astype(int)])
 
 
 def _draw_density(ax: Axes, snapshot: Density, label: str) -> None:
@@ -79,11 +105,18 @@ def _draw_masses(ax: Axes, snapshot: Density, label: str) -> None:
         ax.vlines(ages, 0, masses, color=line.get_color(), linewidth=0.8, alpha=0.6)
 
 
-def plot_age_map(history: History, state: str, ax: Axes | None = None, time_unit: str = "") -> Axes:
+def plot_age_map(
+    history: History | Snapshots,
+    state: str,
+    ax: Axes | None = None,
+    time_unit: str = "",
+    *,
+    clock: str | None = None,
+) -> Axes:
     """The density of `state` as a colour over time and age. Red dots are point masses.
 
     A cohort that entered together moves along a diagonal. In discrete time the colour is the
-    probability of each age.
+    probability of each age. `Snapshots` give one column for each of their times, over the age of a `clock`.
 
     >>> import fvsmp as fv
     >>> from fvsmp.plots import plot_age_map
@@ -91,13 +124,11 @@ def plot_age_map(history: History, state: str, ax: Axes | None = None, time_unit
     >>> plot_age_map(fv.solve(unit, horizon=2).history(), "0", time_unit="h").get_xlabel()
     'time [h]'
     """
-    index, horizon = _index(history, state), history.horizon
-    lattice = bool(history.discrete)
-    times = (np.arange(_MAP_TIMES) + 0.5) * (horizon / _MAP_TIMES)
-    if lattice:
-        times = np.arange(0, horizon + 0.5, np.ceil(horizon / _MAP_TIMES))
-    snapshots = [history.density(index, t) for t in times]
-    at_jumps = [history.density(index, t) for t in jump_times(history)]
+    at = _reader(history, state, clock)
+    lattice = isinstance(history, History) and bool(history.discrete)
+    times, borders = _columns(history)
+    snapshots = [at(t) for t in times]
+    at_jumps = [at(t) for t in jump_times(history)] if isinstance(history, History) else []
     oldest = _oldest(snapshots, weighted=True)
     edges = np.linspace(0, oldest, _MAP_AGES + 1)
     if lattice:
@@ -105,24 +136,24 @@ def plot_age_map(history: History, state: str, ax: Axes | None = None, time_unit
         edges = np.arange(0, oldest + width + 0.5, width) - 0.5
     image = np.array([_binned(snapshot, edges, lattice) for snapshot in snapshots]).T
 
-    ax, half = axes(ax), (times[1] - times[0]) / 2
-    top = _darkest(image)
-    extent = (times[0] - half, times[-1] + half, edges[0], edges[-1])
-    picture = ax.imshow(image, "Blues", origin="lower", aspect="auto", extent=extent, vmin=0, vmax=top)
+    ax, top = axes(ax), darkest(image)
+    extent = (borders[0], borders[-1], edges[0], edges[-1])
+    picture: ScalarMappable
+    if isinstance(history, History):
+        picture = ax.imshow(image, "Blues", origin="lower", aspect="auto", extent=extent, vmin=0, vmax=top)
+    else:
+        picture = ax.pcolormesh(borders, edges, image, cmap="Blues", vmin=0, vmax=top, rasterized=True)
     if image.any():
         label = "probability of an age" if lattice else with_unit("density", time_unit, "1/{}")
-        ticks = ScalarFormatter(useOffset=False, useMathText=True)
-        ticks.set_powerlimits((-4, 5))
-        extend = "max" if top < image.max() else "neither"
-        ax.figure.colorbar(picture, ax=ax, label=label, format=ticks, extend=extend)
+        colour_bar(ax, picture, label, top < image.max())
     marked = not lattice and _mark_atoms(ax, snapshots + at_jumps, oldest)
     if not (marked or image.any()):
-        _say_empty(ax)
+        say_empty(ax)
     ax.set(
         xlim=extent[:2],
         ylim=extent[2:],
         xlabel=with_unit("time", time_unit),
-        ylabel=with_unit("age", time_unit),
+        ylabel=age_label(snapshots[0].clock, time_unit),
     )
     ax.set_title(literal(state), fontsize="medium")
     tidy_ticks(ax)
@@ -131,14 +162,6 @@ def plot_age_map(history: History, state: str, ax: Axes | None = None, time_unit
     if marked:
         legend_below(ax)
     return ax
-
-
-def _darkest(image: Array) -> float:
-    """The top of the colour scale. One singular corner would leave the rest of the map in a single colour."""
-    if not image.any():
-        return 1.0
-    usual = float(np.quantile(image[image > 1e-6 * image.max()], 0.995))
-    return usual if image.max() > 1.5 * usual else float(image.max())
 
 
 def _mark_atoms(ax: Axes, snapshots: Sequence[Density], oldest: float) -> bool:
@@ -155,12 +178,32 @@ def _mark_atoms(ax: Axes, snapshots: Sequence[Density], oldest: float) -> bool:
     return bool(dots)
 
 
-def _index(history: History, state: str) -> int:
-    return index_of(state, {name: index for index, name in enumerate(history.states)})
+def _reader(history: History | Snapshots, state: str, clock: str | None) -> Callable[[float], Density]:
+    """The density of this state over one age, as a function of the time."""
+    if not isinstance(history, (History, Snapshots)):
+        raise InputError(f"expected a history() or, with named clocks, snapshots(times); got {history!r:.60}")
+    index = index_of(state, {name: index for index, name in enumerate(history.states)})
+    if isinstance(history, History):
+        if clock is not None:
+            raise InputError("this has no named clocks, so its densities are over one age; leave clock out")
+        return partial(history.density, index)
+    if isinstance(clock, (list, tuple)) and len(clock) > 1:
+        raise InputError("this plot is over one clock; plot_joint_density draws two")
+    return lambda t: cast(Density, history.density(index, t, clock))
 
 
-def _say_empty(ax: Axes) -> None:
-    ax.text(0.5, 0.5, "no probability here", transform=ax.transAxes, ha="center", color=FAINT)
+def _columns(history: History | Snapshots) -> tuple[Array, Array]:
+    """The times of a map's columns, and the borders around them."""
+    if isinstance(history, Snapshots):
+        times = history.times
+        if len(times) < 2:
+            raise InputError("a map over time needs the densities at two times or more; give more snapshots")
+        return times, np.concatenate((times[:1], (times[:-1] + times[1:]) / 2, times[-1:]))
+    times = (np.arange(_MAP_TIMES) + 0.5) * (history.horizon / _MAP_TIMES)
+    if history.discrete:
+        times = np.arange(0, history.horizon + 0.5, np.ceil(history.horizon / _MAP_TIMES))
+    half = (times[1] - times[0]) / 2
+    return times, np.append(times - half, times[-1] + half)
 
 
 def _atoms(snapshot: Density) -> tuple[Array, Array]:

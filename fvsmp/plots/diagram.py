@@ -49,8 +49,9 @@ def plot_diagram(model: Model, ax: Axes | None = None, *, resize: bool = False) 
     """The states and their transitions. Down states are orange with square corners, and starts are bold.
 
     An arrow shows its law if there is room, and otherwise the number of its transition; it is dashed
-    if it keeps the age. A model too large for arrows is shown as a matrix. A new figure gets the
-    size that the diagram needs, and with `resize` so does the figure of `ax`.
+    if it keeps the age. A named clock stands in brackets, with its speed. A model too large for arrows
+    is shown as a matrix. A new figure gets the size that the diagram needs, and with `resize` so does
+    the figure of `ax`.
 
     >>> import fvsmp as fv
     >>> from fvsmp.plots import plot_diagram
@@ -96,11 +97,17 @@ def _arranged(
 ) -> tuple[Canvas, dict[Link, str], dict[Link, Array]]:
     """The most telling labels that find room, with the tightest spacing at which they do."""
     laws = {
-        link: "\n".join(_law_text(transition, model.states[link[1]]) for _, transition in own)
+        link: "\n".join(_full_text(transition, model.states[link[1]]) for _, transition in own)
         for link, own in arrows.items()
     }
     numbers = {link: shortened(",".join(str(number) for number, _ in own), 9) for link, own in arrows.items()}
     attempts = [(laws, gap, True) for gap in (80, 105, 135)] if len(arrows) <= 24 else []
+    if model.clocks:
+        clocks = {
+            link: "\n".join(f"{number} {_clock_text(transition)}".strip() for number, transition in own)
+            for link, own in arrows.items()
+        }
+        attempts += [(clocks, 80, True), (clocks, 105, True)]
     attempts += [(numbers, 62, True), (numbers, 80, True), (numbers, 80, False), ({}, 80, False)]
     for labels, gap, strict in attempts:
         spacing = 2 * halves.max(axis=0) + (gap, min(0.8 * gap, 84))
@@ -114,6 +121,19 @@ def _arranged(
         if places is not None:
             break
     return canvas, labels, places or {}
+
+
+def _full_text(transition: Transition, target: str) -> str:
+    """A paused transition never fires, so its law would mislead."""
+    law = _law_text(transition, target) if transition.speed else ""
+    return "\n".join(filter(None, (law, _clock_text(transition))))
+
+
+def _clock_text(transition: Transition) -> str:
+    if transition.clock is None:
+        return ""
+    speed = f" ×{_brief(transition.speed)}" if transition.speed else ", paused"
+    return f"[{shortened(transition.clock, 14)}{speed * (transition.speed != 1)}]"
 
 
 def _law_text(transition: Transition, target: str) -> str:

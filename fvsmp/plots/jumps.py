@@ -28,8 +28,10 @@ def jump_times(history: History, most: int = _MOST_JUMPS) -> Array:
     return times[np.sort(largest)]
 
 
-def with_jumps(history: History, times: Array, probability: Array) -> tuple[Array, Array]:
+def with_jumps(history: History | None, times: Array, probability: Array) -> tuple[Array, Array]:
     """`times` and `probability[time, state]`, with rows for both sides of each jump."""
+    if history is None:
+        return times, probability
     states = range(len(history.states))
     jumps = jump_times(history, min(_MOST_JUMPS, _MOST_DENSITIES // (2 * len(states))))
     added = np.setdiff1d(np.outer(jumps, (_JUST_BEFORE, 1)), times)

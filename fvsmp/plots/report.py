@@ -2,7 +2,7 @@
 
 import shlex
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from importlib import resources
 from typing import Any, NamedTuple
@@ -11,53 +11,27 @@ import jinja2
 import numpy as np
 from markupsafe import Markup
 
-from fvsmp.case import STANDARD_TIMES, Measure, Outcome, Result
-from fvsmp.description import STATE_HEADER, Description
+from fvsmp.case import Measure, Outcome, Result
+from fvsmp.description import CLOCK_HEADER, JUMP_HEADER, STATE_HEADER, Description
 from fvsmp.digits import error_text, rounded
-from fvsmp.errors import InputError
 from fvsmp.estimate import Estimate
 from fvsmp.files.atomic import PathLike, replacing
-from fvsmp.files.cases.reading import source_from_text
 from fvsmp.files.results.reading import StoredResult
 from fvsmp.files.results.tables import Flat, arguments_in_use
 from fvsmp.markup import MOST_ROWS, html_table
 from fvsmp.measures.arguments import heading
 from fvsmp.model.model import Model
-from fvsmp.piecewise import Array
 from fvsmp.plots.curves import plot_measure, plot_probabilities
-from fvsmp.plots.densities import plot_age_map, plot_density
 from fvsmp.plots.diagram import plot_diagram
 from fvsmp.plots.jumps import with_jumps
 from fvsmp.plots.pictures import Picture, picture
-from fvsmp.settings import Settings
-from fvsmp.solver.densities.history import History
-from fvsmp.version import __version__
+from fvsmp.plots.report_ages import age_section
+from fvsmp.plots.reported import Reported, reported
 
-_MOST_CURVES, _MOST_DENSITIES = 24, 6
+_MOST_CURVES = 24
 _ROWS_OF_A_CURVE = 11
 """A measure with more values is drawn. Fewer are listed in full, and would make a misleading curve."""
 _MOST_MEASURE_ROWS = 2000
-_MOST_PROBABILITIES = 2_000_000
-_SHARES_OF_HORIZON = np.array([0.1, 0.25, 0.5, 1])
-
-
-class _Reported(NamedTuple):
-    """What a solved case and a result file have in common. A result file may lack the model."""
-
-    name: str
-    title: str
-    time_unit: str
-    text: str
-    parameters: Mapping[str, Any]
-    settings: Settings
-    version: str
-    model: Model | None
-    discrete: bool
-    down: Sequence[str]
-    times: Array
-    probability: Array
-    results: Sequence[Result]
-    history: History
 
 
 class _ModelSection(NamedTuple):
@@ -67,6 +41,8 @@ class _ModelSection(NamedTuple):
     has_arrows: bool
     states: Markup
     transitions: Markup
+    clocks: Markup
+    jumps: Markup
     rewards: list[Markup]
 
 
@@ -88,8 +64,8 @@ def write_report(solved: Outcome[Any] | StoredResult, path: PathLike) -> None:
     >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
     >>> write_report(fv.Case(unit, [fv.Measure("mttf")]).run(), "unit.html")
     """
-    shown = _reported(solved)
-    states, down = shown.history.states, set(shown.down)
+    shown = reported(solved)
+    states, down = shown.states, set(shown.down)
     templates = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     templates.filters.update(grouped="{:,}".format, shell=shlex.join)
     template = resources.files("fvsmp.plots").joinpath("report.html").read_text(encoding="utf-8")
@@ -99,7 +75,7 @@ def write_report(solved: Outcome[Any] | StoredResult, path: PathLike) -> None:
         model=shown.model and _model(shown.model, shown.time_unit),
         state_table=_table(["state", "works"], [[name, "down" if name in down else "up"] for name in states]),
         curves=_curves(shown),
-        ages=_ages(shown),
+        ages=age_section(shown),
         settings_table=_settings_table(shown),
         command=_command(shown),
         state_count=len(states),
@@ -111,39 +87,7 @@ def write_report(solved: Outcome[Any] | StoredResult, path: PathLike) -> None:
         temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 
-def _reported(solved: Outcome[Any] | StoredResult) -> _Reported:
-    if isinstance(solved, StoredResult):
-        shared = {name: getattr(solved, name) for name in _Reported._fields if name != "model"}
-        return _Reported(model=_stored_model(solved), **shared)
-    if not isinstance(solved, Outcome):
-        raise InputError(f"a report takes case.run() or load_result(path), got {solved!r:.60}")
-    case, solution = solved.case, solved.solution
-    times = solution.times(min(STANDARD_TIMES, 2 + _MOST_PROBABILITIES // len(case.model.states)))
-    return _Reported(
-        **{
-            name: getattr(case, name)
-            for name in ("name", "title", "time_unit", "text", "parameters", "settings")
-        },
-        version=__version__,
-        model=case.model,
-        discrete=case.model.time == "discrete",
-        down=case.model.down,
-        times=times,
-        probability=solution.probabilities(times),
-        results=solved.results,
-        history=solution.history(),
-    )
-
-
-def _stored_model(stored: StoredResult) -> Model | None:
-    try:
-        model = source_from_text(stored.text, stored.name).case(stored.parameters).model
-    except InputError:
-        return None
-    return model if model.states == stored.states else None
-
-
-def _measure_table(solved: _Reported) -> Markup:
+def _measure_table(solved: Reported) -> Markup:
     flats = [Flat.of(result) for result in solved.results]
     along = arguments_in_use(flats)
     header = ["measure", *(heading(name, solved.time_unit) for name in along), "value", "error", "expected"]
@@ -176,6 +120,7 @@ def _model(model: Model, time_unit: str) -> _ModelSection:
     description = Description(model)
     diagram = picture(partial(plot_diagram, model, resize=True), "State diagram")
     header = [f"{name} [{time_unit}]" if time_unit and "sojourn" in name else name for name in STATE_HEADER]
+    jumps = list(description.jump_rows(len(description.changes)))
     rewards = []
     for name, reward in model.rewards.items():
         rates = [(f"in {state}", f"{rate:g} per unit time") for state, rate in reward.states.items()]
@@ -188,13 +133,17 @@ def _model(model: Model, time_unit: str) -> _ModelSection:
         has_arrows=not diagram.has_axes,
         states=_table(header, list(description.state_rows(MOST_ROWS))),
         transitions=Markup(model._repr_html_() if model.transitions else ""),
+        clocks=_table(CLOCK_HEADER, list(description.clock_rows(len(model.clocks))))
+        if model.clocks
+        else Markup(),
+        jumps=_table(JUMP_HEADER, jumps) if jumps else Markup(),
         rewards=rewards,
     )
 
 
-def _curves(solved: _Reported) -> _CurveSection:
+def _curves(solved: Reported) -> _CurveSection:
     style: dict[str, Any] = {"time_unit": solved.time_unit, "discrete": solved.discrete}
-    states = solved.history.states
+    states = solved.states
     times, probability = with_jumps(solved.history, solved.times, solved.probability)
     jump = len(times) > len(solved.times)
     asked = [result for result in solved.results if np.size(result.estimate.value) > _ROWS_OF_A_CURVE]
@@ -210,39 +159,22 @@ def _curves(solved: _Reported) -> _CurveSection:
     return _CurveSection(pictures, bool(asked), len(curves), jump)
 
 
-def _ages(solved: _Reported) -> list[Picture]:
-    """Two pictures for each of the likeliest states, up and down."""
-    history, unit, down = solved.history, solved.time_unit, set(solved.down)
-    shares = solved.probability.mean(axis=0)
-    ranked = [state for state in np.argsort(-shares, kind="stable") if shares[state] > 0]
-    likeliest_down = [state for state in ranked if history.states[state] in down][:2]
-    chosen = sorted(list(dict.fromkeys(likeliest_down + ranked))[:_MOST_DENSITIES])
-    times = history.horizon * _SHARES_OF_HORIZON
-    times = np.unique(np.ceil(times)) if solved.discrete else times
-    pictures = []
-    for state in (history.states[k] for k in chosen):
-        pictures += [
-            picture(partial(plot_density, history, state, times, time_unit=unit), f"Ages in {state}"),
-            picture(partial(plot_age_map, history, state, time_unit=unit), f"Age map of {state}"),
-        ]
-    return pictures
-
-
-def _settings_table(solved: _Reported) -> Markup:
+def _settings_table(solved: Reported) -> Markup:
     settings = solved.settings
     grid = f"{settings.steps} steps" if settings.steps else f"chosen for the tolerance {settings.tolerance:g}"
+    grid = f"the order {settings.order}, fixed" if settings.order else grid
     degree = "" if settings.degree is None else f", degree {settings.degree}"
     facts = [
         ("Program", f"fvsmp {solved.version}"),
         ("Scheme", settings.scheme + degree),
         ("Grid", grid),
-        ("Horizon", f"{solved.history.horizon:g} {solved.time_unit}"),
+        ("Horizon", f"{solved.horizon:g} {solved.time_unit}"),
         *((f"Parameter {name}", str(value)) for name, value in solved.parameters.items()),
     ]
     return _table([], facts)
 
 
-def _command(solved: _Reported) -> list[str]:
+def _command(solved: Reported) -> list[str]:
     """The words that repeat the run."""
     is_toml = _is_toml(solved.text)
     settable = {name: x for name, x in solved.parameters.items() if is_toml or type(x) in (int, float)}

@@ -45,6 +45,10 @@ def with_unit(quantity: str, unit: str, template: str = "{}") -> str:
     return f"{quantity} [{template.format(literal(unit, 16))}]" if unit else quantity
 
 
+def age_label(clock: str | None, unit: str) -> str:
+    return with_unit("age" if clock is None else f"age of {literal(clock, 28)}", unit)
+
+
 def finish(ax: Axes, x: str, y: str) -> Axes:
     ax.set_xlabel(x)
     ax.set_ylabel(y)

@@ -1,30 +1,33 @@
-"""Refine a fixed grid, and watch the error fall.
+"""Refine a fixed grid, or raise the order along named clocks, and watch the error fall.
 
 With e the error on cells of width h, the observed order between two grids is
-log(e_coarse / e_fine) / log(h_coarse / h_fine).
+log(e_coarse / e_fine) / log(h_coarse / h_fine). With the order, the error falls faster than any power.
 """
 
 import math
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from fvsmp import limits
 from fvsmp.case import Case, Measure
-from fvsmp.errors import InputError, positive, whole
+from fvsmp.errors import InputError, OutOfReach, positive, whole
 from fvsmp.estimate import Estimate
 from fvsmp.files.results.tables import coordinates, filled
 from fvsmp.measures.questions import question
+from fvsmp.model.model import Model
+from fvsmp.model.one_age import with_one_age
 from fvsmp.model.subject import Subject
-from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
 from fvsmp.solution import Solution
+from fvsmp.studies.levels import Convergence, Level, OrderLevel, Series, Yardstick
 
 _REFERENCE_TOLERANCE = 1e-11
-_ROUND_OFF = 1e-14
+_ROUGHEST_REFERENCE, _REFERENCE_SHARE = 1e-6, 0.01
+"""With several ages each digit is costly, so the tolerance is this share of what the last order changed."""
+_SCHEMES, _DEGREES = ("upwind", "moment"), (0, 1, 2, 3)
 _COARSEST = {"moment": 5, "upwind": 100}
 _MOST_ALIGNED = 64
 _CURVE_TIMES = 11
@@ -34,78 +37,14 @@ _QUICK = 0.02
 _MOST_LEVELS = 8
 
 
-class Level(NamedTuple):
-    """One grid. `error` is the largest over the values asked, relative to the largest of them.
-
-    `order` compares with the grid before. It is None on the first grid, and where the error is too
-    near that of the reference to tell.
-
-    >>> import fvsmp as fv
-    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
-    >>> study = fv.converge(fuse, fv.Measure("availability", t=1), schemes=["upwind"], steps=[100, 200])
-    >>> [(level.steps, round(level.error, 4)) for level in study.series[0].levels]
-    [(100, 0.0012), (200, 0.0006)]
-    """
-
-    steps: int
-    step: float
-    value: Any
-    error: float
-    order: float | None
-    seconds: float
-
-
-@dataclass(frozen=True)
-class Series:
-    """The grids of one scheme and degree, from coarse to fine.
-
-    >>> import fvsmp as fv
-    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
-    >>> study = fv.converge(fuse, fv.Measure("availability", t=1), schemes=["upwind"], steps=[100, 200])
-    >>> study.series[0].label, len(study.series[0].levels)
-    ('upwind', 2)
-    """
-
-    scheme: str
-    degree: int
-    levels: tuple[Level, ...]
-
-    @property
-    def label(self) -> str:
-        return self.scheme if self.scheme == "upwind" else f"{self.scheme}, degree {self.degree}"
-
-    @property
-    def order(self) -> float | None:
-        """The observed order on the finest grid that has one."""
-        return next((level.order for level in reversed(self.levels) if level.order is not None), None)
-
-
-@dataclass(frozen=True)
-class Convergence:
-    """A convergence study. Relative errors below `floor` are lost in that of the `reference`.
-
-    >>> import fvsmp as fv
-    >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
-    >>> study = fv.converge(fuse, fv.Measure("availability", t=1), schemes=["upwind"], steps=[100, 200])
-    >>> round(study.reference.value, 6), len(study.series)
-    (0.606531, 1)
-    """
-
-    measure: Measure
-    horizon: float
-    time_unit: str
-    reference: Estimate
-    floor: float
-    series: tuple[Series, ...]
-
-
 def converge(
     case: Case[Any] | Subject,
     measure: Measure | None = None,
     *,
-    schemes: Sequence[str] = ("upwind", "moment"),
-    degrees: Sequence[int] = (0, 1, 2, 3),
+    schemes: Sequence[str] = _SCHEMES,
+    degrees: Sequence[int] = _DEGREES,
     steps: Sequence[int] | None = None,
+    orders: Sequence[int] | None = None,
     exact: Any = None,
     budget: float = 1.0,
 ) -> Convergence:
@@ -114,6 +53,9 @@ def converge(
     The measure is by default the case's first that depends on the time grid, or else the unavailability.
     Errors are taken against `exact`, or against a solve to a tolerance of 1e-11. Without `steps`, the
     grid is halved until the error reaches the reference's or a solve would take over `budget` seconds.
+
+    A model with named clocks is solved at higher and higher `orders` instead, for any measure. It has a
+    grid only if its clocks amount to one age.
 
     >>> import fvsmp as fv
     >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
@@ -124,13 +66,86 @@ def converge(
     case = case if isinstance(case, Case) else Case(case, [measure] if measure else [])
     if case.model.time == "discrete":
         raise InputError("discrete time is solved exactly on its lattice, so there is no grid to refine")
+    budget = positive("budget", budget)
+    asks_for_grid = steps is not None or schemes is not _SCHEMES or degrees is not _DEGREES
+    if orders is not None:
+        orders = _checked_orders(case.model, orders, asks_for_grid)
+    if case.model.clocks and not asks_for_grid:
+        try:
+            return _over_orders(case, measure, orders, exact, budget)
+        except OutOfReach as reason:
+            if orders or not _has_one_age(case.model):
+                raise InputError(
+                    f"there is no order to study: the solver cannot answer, since {reason}"
+                ) from None
+    elif case.model.clocks and not _has_one_age(case.model):
+        raise InputError(
+            "schemes, degrees and steps belong to one age, and these clocks have several; "
+            "give orders, or leave all of them out"
+        )
+    return _over_grids(case, measure, schemes, degrees, steps, exact, budget)
+
+
+def _has_one_age(model: Subject) -> bool:
+    return isinstance(model, Model) and with_one_age(model) is not None
+
+
+def _checked_orders(model: Subject, orders: Sequence[int], asks_for_grid: bool) -> list[int]:
+    if not model.clocks:
+        raise InputError("orders belong to named clocks, and this model has none; steps fixes its grids")
+    if asks_for_grid:
+        raise InputError("a study is over orders, or over schemes, degrees and steps; give one of the two")
+    if not np.iterable(orders) or not (listed := list(orders)):
+        raise InputError(f"orders must be a list of at least one, such as [4, 8, 16]; got {orders!r:.60}")
+    return sorted({whole("order", order, low=2, high=limits.ORDER) for order in listed})
+
+
+def _over_orders(
+    case: Case[Any], measure: Measure | None, orders: list[int] | None, exact: Any, budget: float
+) -> Convergence:
+    """Without a `measure`, it takes the case's first that the solver can answer."""
+    from fvsmp.studies.orders import climb  # which a model with one age need not wait for
+
+    candidates = [measure] if measure else [*case.measures, curve_of(case, "unavailability")]
+    for chosen in candidates:
+        try:
+            done = climb(case.model, chosen, orders, budget)
+        except OutOfReach:
+            if chosen is candidates[-1]:
+                raise
+            continue
+        if np.isfinite(filled(done.rungs[-1].value)).any():
+            break
+    horizon = max(Solution(case.model, case.settings).horizon, _latest(case.model, chosen))
+    tolerance = float(np.clip(_REFERENCE_SHARE * done.last_change, _REFERENCE_TOLERANCE, _ROUGHEST_REFERENCE))
+    reference = _reference(case.model, chosen, Settings(horizon, tolerance), exact)
+    judge = Yardstick(reference)
+    levels = (OrderLevel(order, value, judge.error(value), seconds) for order, value, seconds in done.rungs)
+    notes = [done.note] if done.note else []
+    if not case.settings.order and _has_one_age(case.model):
+        notes.append(
+            "these clocks amount to one age, where a run needs no order; a scheme or steps study its grid"
+        )
+    note = "; ".join(notes)
+    return Convergence(chosen, horizon, case.time_unit, reference, judge.floor, (), tuple(levels), note)
+
+
+def _over_grids(
+    case: Case[Any],
+    measure: Measure | None,
+    schemes: Sequence[str],
+    degrees: Sequence[int],
+    steps: Sequence[int] | None,
+    exact: Any,
+    budget: float,
+) -> Convergence:
     measure = measure or _default_measure(case)
     if not (latest := _latest(case.model, measure)):
         raise InputError(
             f"{measure.name} does not depend on the time grid here; "
             "choose a measure such as availability, at a time t > 0"
         )
-    horizon, budget = max(case.settings.horizon or 0.0, latest), positive("budget", budget)
+    horizon = max(case.settings.horizon or 0.0, latest)
     schemes = [schemes] if isinstance(schemes, str) else schemes
     pairs = dict.fromkeys(
         (scheme, 0 if scheme == "upwind" else degree) for scheme in schemes for degree in degrees
@@ -140,8 +155,8 @@ def converge(
     if not plans or not all(plans):
         raise InputError("a convergence study needs at least one scheme, one degree and one number of steps")
 
-    reference = _reference(case.model, measure, horizon, exact)
-    judge = _Judge(reference)
+    reference = _reference(case.model, measure, Settings(horizon, _REFERENCE_TOLERANCE), exact)
+    judge = Yardstick(reference)
     series = [_refine(case.model, measure, plan, judge, budget if steps is None else None) for plan in plans]
     return Convergence(measure, horizon, case.time_unit, reference, judge.floor, tuple(series))
 
@@ -184,41 +199,17 @@ def _grids(
         yield Settings(horizon, scheme=scheme, steps=count, degree=degree)
 
 
-def _reference(model: Subject, measure: Measure, horizon: float, exact: Any) -> Estimate:
+def _reference(model: Subject, measure: Measure, settings: Settings, exact: Any) -> Estimate:
     if exact is not None:
         shape = question(model, measure.name, measure.args).shape
         if np.shape(exact) != tuple(shape):
             raise InputError(f"exact has the shape {np.shape(exact)}, but the measure has {tuple(shape)}")
         return Estimate(exact, np.zeros(shape), True)
-    solution = Solution(model, Settings(horizon, _REFERENCE_TOLERANCE))
-    return solution.quiet_estimate(measure.name, measure.args)
-
-
-class _Judge:
-    """Measures values against the reference, wherever that is finite."""
-
-    def __init__(self, reference: Estimate) -> None:
-        self._known = np.isfinite(np.ravel(filled(reference.value)))
-        if not self._known.any():
-            raise InputError(f"this measure has no finite value to converge to. {reference.note}".strip())
-        self._truth = self._at_known(reference.value)
-        self._size = float(np.abs(self._truth).max()) or 1.0
-        self.floor = max(float(self._at_known(reference.error).max()) / self._size, _ROUND_OFF)
-
-    def _at_known(self, values: Any) -> Array:
-        return np.broadcast_to(np.ravel(filled(values)), self._known.shape)[self._known]
-
-    def error(self, value: Any) -> float:
-        largest = float(np.abs(self._at_known(value) - self._truth).max())
-        return math.inf if math.isnan(largest) else largest / self._size
-
-    def resolves(self, error: float) -> bool:
-        """Whether the reference is good enough to give this error to a tenth of itself."""
-        return 10 * self.floor < error < math.inf
+    return Solution(model, settings).quiet_estimate(measure.name, measure.args)
 
 
 def _refine(
-    model: Subject, measure: Measure, grids: list[Settings], judge: _Judge, budget: float | None
+    model: Subject, measure: Measure, grids: list[Settings], judge: Yardstick, budget: float | None
 ) -> Series:
     _timed(model, measure, grids[0])  # so that loading the kernels is not timed
     levels: list[Level] = []

@@ -39,9 +39,13 @@ def snapshot_times(asked: int | str | Sequence[float] | None, solution: Solution
     return times
 
 
+def check_horizon(latest: float, horizon: float) -> None:
+    if latest > horizon * (1 + 1e-12):
+        raise InputError(f"snapshots: the time {latest:g} is past the horizon {horizon:g}")
+
+
 def _check_size(times: Array, history: History) -> None:
-    if times[-1] > history.horizon * (1 + 1e-12):
-        raise InputError(f"snapshots: the time {times[-1]:g} is past the horizon {history.horizon:g}")
+    check_horizon(times[-1], history.horizon)
     cure = "give a smaller count or a list of times. Any other density still follows from the result file"
     if len(times) > limits.SNAPSHOTS:
         raise InputError(f"snapshots: {len(times)} steps exceed the limit of {limits.SNAPSHOTS}; {cure}")

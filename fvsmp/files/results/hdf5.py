@@ -111,6 +111,11 @@ def variable(group: h5py.Group, name: str, values: Any, axes: Sequence[h5py.Data
     return attach(_create(group, name, values), axes)
 
 
+def compressed(group: h5py.Group, name: str, values: Any, axes: Sequence[h5py.Dataset]) -> h5py.Dataset:
+    """The same, compressed whatever its size: for values of which many are 0."""
+    return attach(group.create_dataset(name, data=values, **_GZIP), axes)
+
+
 def streamed(
     group: h5py.Group,
     name: str,

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 import h5py
 import numpy as np
@@ -15,12 +15,14 @@ from fvsmp.case import Measure, Result
 from fvsmp.errors import AccuracyWarning, InputError
 from fvsmp.files.atomic import PathLike
 from fvsmp.files.results import hdf5, tables
+from fvsmp.files.results.clocks import read_clocks
 from fvsmp.files.results.writing import FORMAT, FORMAT_VERSION, state_axis
 from fvsmp.measures.arguments import AXES
 from fvsmp.model.start import index_of
 from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
 from fvsmp.solver.densities.history import Density, History
+from fvsmp.solver.densities.snapshots import JointDensity, Snapshots
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +32,7 @@ class StoredResult:
     `results` are the measures with their estimates, `snapshots` the times of the stored densities,
     and `text` the case file. `version` is the release that wrote the file. `note` is empty, unless the
     probabilities or the densities fall short of the tolerance. `parts` are those of the solution.
+    If the model has named `clocks`, its densities are in `over_clocks`, and otherwise in `history`.
 
     >>> import fvsmp as fv
     >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
@@ -58,21 +61,55 @@ class StoredResult:
     note: str
     _flux: Mapping[str, Any] = field(repr=False)
     parts: Mapping[str, "StoredResult"] = field(default_factory=dict)
+    clocks: tuple[str, ...] = ()
+    _over_clocks: Snapshots | None = None
 
     @cached_property
     def history(self) -> History:
         """The boundary fluxes, from which every density follows."""
-        if self.parts:
-            raise InputError(f"{self.path}: the densities are those of its parts: {', '.join(self.parts)}")
-        if self.note:
-            warnings.warn(f"{self.path}: {self.note}", AccuracyWarning, stacklevel=3)
+        if self.clocks:
+            raise InputError(
+                f"{self.path}: a model with named clocks has its densities at given times; "
+                "ask for density or over_clocks"
+            )
+        self._before_densities()
         try:
             return History.from_arrays(self.states, self._flux)
         except (LookupError, TypeError, ValueError) as problem:
             raise InputError(f"{self.path}: flux/ is damaged ({problem}); run the case again") from None
 
-    def density(self, state: str, t: float) -> Density:
-        """The density over age of `state`, at any time up to the horizon."""
+    @cached_property
+    def over_clocks(self) -> Snapshots:
+        """The densities over each named clock and over any two, at the times `snapshots`."""
+        if not self.clocks and not self.parts:
+            raise InputError(
+                f"{self.path}: this model has no named clocks, so its densities are over one age"
+            )
+        self._before_densities()
+        if self._over_clocks is None or not len(self.snapshots):
+            raise InputError(
+                f"{self.path}: it holds no densities; run the case with a count or a list of times "
+                "as snapshots under [solve]"
+            )
+        return self._over_clocks
+
+    def _before_densities(self) -> None:
+        if self.parts:
+            raise InputError(f"{self.path}: the densities are those of its parts: {', '.join(self.parts)}")
+        if self.note:
+            warnings.warn(f"{self.path}: {self.note}", AccuracyWarning, stacklevel=4)
+
+    @overload
+    def density(self, state: str, t: float, clock: str | None = None) -> Density: ...
+    @overload
+    def density(self, state: str, t: float, clock: tuple[str, str] | list[str]) -> JointDensity: ...
+    def density(self, state: str, t: float, clock: Any = None) -> Density | JointDensity:
+        """The density over age of `state`, at any time up to the horizon.
+
+        With named clocks, it is over the age of one `clock` or of two, at one of the times `snapshots`.
+        """
+        if self.clocks or clock is not None:
+            return self.over_clocks.density(index_of(state, self._index), t, clock)
         return self.history.density(index_of(state, self._index), t)
 
     @cached_property
@@ -106,7 +143,9 @@ def _read_solved(group: h5py.Group, path: Path, results: tuple[Result, ...] = ()
     if probability.shape != (len(times), len(states)):
         raise ValueError("probability does not match time and state")
     parts = [_read_solved(group[f"parts/{k}"], path) for k in range(len(group.get("parts", ())))]
-    flux = {} if parts else group["flux"]
+    clocks, over_clocks = read_clocks(group["clocks"], states) if "clocks" in group else ((), None)
+    flux = {} if parts or clocks else group["flux"]
+    snapshots = group["density/0/snapshot"][()] if "density/0" in group else np.zeros(0)
     return StoredResult(
         path=path,
         name=about["name"],
@@ -124,10 +163,12 @@ def _read_solved(group: h5py.Group, path: Path, results: tuple[Result, ...] = ()
         times=times,
         probability=probability,
         results=results,
-        snapshots=group["density/0/snapshot"][()] if "density/0" in group else np.zeros(0),
+        snapshots=over_clocks.times if over_clocks else snapshots,
         note=about.get("note", ""),
         _flux={name: data[()] for name, data in flux.items() if not data.is_scale},
         parts={part.name: part for part in parts},
+        clocks=clocks,
+        _over_clocks=over_clocks,
     )
 
 

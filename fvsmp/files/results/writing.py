@@ -1,31 +1,24 @@
 """Writing result files: a solved case in HDF5. docs/result-files.md has the layout."""
 
 import json
-import threading
-import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import h5py
 import numpy as np
 
-from fvsmp.case import STANDARD_TIMES, Outcome, Result
-from fvsmp.errors import AccuracyWarning
+from fvsmp.case import Outcome, Result
 from fvsmp.files.atomic import PathLike
 from fvsmp.files.results import hdf5, tables
-from fvsmp.files.results.densities import snapshot_times, time_edges, write_densities
-from fvsmp.model.subject import Subject
-from fvsmp.piecewise import Array
+from fvsmp.files.results.clocks import write_clocks
+from fvsmp.files.results.contents import Contents, contents_of
+from fvsmp.files.results.densities import time_edges, write_densities
 from fvsmp.settings import Settings
-from fvsmp.solution import Solution
-from fvsmp.solver.densities.history import History
 
-FORMAT, FORMAT_VERSION = "fvsmp", 1
-_MOST_PROBABILITIES = 2_000_000
-"""Values in probability[time, state]. A very large model gets fewer times."""
-_LISTENING = threading.Lock()
-"""Warning filters belong to the whole process, so one thread at a time may change them."""
+FORMAT, FORMAT_VERSION = "fvsmp", 2
+_WITHOUT_CLOCKS = 1
+"""The version of a file that needs no later one, so that earlier releases read it."""
 
 
 def measure_keys(names: Iterable[str]) -> list[str]:
@@ -42,24 +35,6 @@ def measure_keys(names: Iterable[str]) -> list[str]:
     return keys
 
 
-class _Solved(NamedTuple):
-    """What a file keeps of one solution, apart from its measures."""
-
-    subject: Subject
-    times: Array
-    probability: Array
-    history: History | None
-    snapshots: Array
-    note: str
-    parts: Mapping[str, "_Solved"]
-
-    def notes(self) -> Iterator[str]:
-        if self.note:
-            yield self.note
-        for name, part in self.parts.items():
-            yield from (f'in "{name}", {note}' for note in part.notes())
-
-
 def save_result(outcome: Outcome[Any], path: PathLike, *, origin: str | None = None) -> str:
     """Write a solved case, and return the file's `note`. An earlier file stays until the new one is whole.
 
@@ -72,8 +47,11 @@ def save_result(outcome: Outcome[Any], path: PathLike, *, origin: str | None = N
     ''
     """
     case, settings = outcome.case, outcome.case.settings
-    solved = _solved(outcome.solution, case.snapshots)
-    with hdf5.writing(path, FORMAT, FORMAT_VERSION) as (file, check):
+    solved = contents_of(outcome.solution, case.snapshots)
+    with hdf5.writing(path, FORMAT, FORMAT_VERSION if solved.has_clocks else _WITHOUT_CLOCKS) as (
+        file,
+        check,
+    ):
         hdf5.describe(
             file,
             name=case.name,
@@ -85,6 +63,7 @@ def save_result(outcome: Outcome[Any], path: PathLike, *, origin: str | None = N
             scheme=settings.scheme,
             steps=settings.steps,
             degree=settings.degree,
+            order=settings.order,
             tolerance=settings.tolerance,
             horizon=outcome.solution.horizon,
             timing=case.model.time,
@@ -97,42 +76,15 @@ def save_result(outcome: Outcome[Any], path: PathLike, *, origin: str | None = N
     return "; ".join(solved.notes())
 
 
-def _solved(solution: Solution[Any], snapshots: int | str | Sequence[float] | None) -> _Solved:
-    """Warnings on accuracy become text, which can stay with the file."""
-    subject = solution.model
-    times = solution.times(min(STANDARD_TIMES, _MOST_PROBABILITIES // len(subject.states) + 1))
-    with _LISTENING, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
-        history = None if subject.parts else solution.history()
-        probability = solution.probabilities(times)
-    notes = []
-    for each in caught:
-        if each.category is AccuracyWarning:
-            notes.append(str(each.message))
-        else:
-            warnings.showwarning(each.message, each.category, each.filename, each.lineno)
-    return _Solved(
-        subject,
-        times,
-        probability,
-        history,
-        snapshots=snapshot_times(snapshots, solution, history) if history else np.empty(0),
-        note="; ".join(dict.fromkeys(notes)),
-        parts={name: _solved(part, snapshots) for name, part in solution.parts.items()},
-    )
-
-
 def state_axis(group: h5py.Group) -> str:
     """To xarray, a group shares the axes of those above it. So each level of parts names its own."""
     return "part_" * group.name.count("/parts/") + "state"
 
 
-def _write_solved(group: h5py.Group, solved: _Solved, settings: Settings, check: hdf5.Check) -> None:
+def _write_solved(group: h5py.Group, solved: Contents, settings: Settings, check: hdf5.Check) -> None:
     """Each part has the same layout as the whole, under parts/ and its position."""
     states, down, history = solved.subject.states, set(solved.subject.down), solved.history
-    hdf5.describe(
-        group, note="; ".join(solved.notes()), grid=_grid_text(settings, history) if history else ""
-    )
+    hdf5.describe(group, note="; ".join(solved.notes()), grid=_grid_text(settings, solved))
     time = hdf5.scale(group, "time", solved.times)
     state = hdf5.scale(group, state_axis(group), states)
     hdf5.variable(group, "probability", solved.probability, [time, state])
@@ -140,13 +92,21 @@ def _write_solved(group: h5py.Group, solved: _Solved, settings: Settings, check:
     if history:
         write_densities(group.create_group("density"), history, solved.snapshots, check)
         _write_flux(group.create_group("flux"), history.to_arrays())
+    if solved.over_clocks:
+        write_clocks(group.create_group("clocks"), solved.subject.clocks, solved.over_clocks, check)
     for position, (name, part) in enumerate(solved.parts.items()):
         own = group.create_group(f"parts/{position}")
         hdf5.describe(own, name=name)
         _write_solved(own, part, settings, check)
 
 
-def _grid_text(settings: Settings, history: History) -> str:
+def _grid_text(settings: Settings, solved: Contents) -> str:
+    if solved.over_clocks:
+        if settings.order:
+            return f"the order {settings.order}, fixed"
+        return "fixed" if settings.fixes_grid(discrete=False) else "chosen by the solver"
+    if not (history := solved.history):
+        return ""
     cells = len(time_edges(history)) - 1
     if history.discrete:
         return f"the lattice of {history.horizon:.0f} steps"

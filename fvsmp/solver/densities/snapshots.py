@@ -45,7 +45,14 @@ class JointDensity:
 
 
 class Marginal(NamedTuple):
-    """One state's probability by the age of one clock, or of two. Each array runs over the times."""
+    """One state's probability by the age of one clock, or of two. Each array runs over the times.
+
+    >>> import fvsmp as fv
+    >>> unit = fv.Model([fv.Transition("up", "down", fv.weibull(2, 10), clock="wear")], "up", ["down"])
+    >>> (wear,) = fv.solve(unit).snapshots([5, 10]).marginals
+    >>> wear.clocks, wear.atom_age, wear.atom_mass.round(3)
+    (('wear',), array([ 5., 10.]), array([0.779, 0.368]))
+    """
 
     state: int
     clocks: tuple[str, ...]
@@ -66,7 +73,14 @@ class Marginal(NamedTuple):
 
 
 class Snapshots(NamedTuple):
-    """The marginals of every state that has named clocks: over each one, and over any two."""
+    """The marginals of every state that has named clocks: over each one, and over any two.
+
+    >>> import fvsmp as fv
+    >>> unit = fv.Model([fv.Transition("up", "down", fv.weibull(2, 10), clock="wear")], "up", ["down"])
+    >>> snapshots = fv.solve(unit).snapshots([5, 10])
+    >>> snapshots.clocks_in(0), round(snapshots.density(0, 5, "wear").probability, 3)
+    (['wear'], 0.779)
+    """
 
     states: tuple[str, ...]
     times: Array
@@ -86,7 +100,7 @@ class Snapshots(NamedTuple):
         name = self.states[state]
         clocks = chosen_clocks(clock, name, self.clocks_in(state))
         own = next(own for own in self.marginals if own.state == state and set(own.clocks) == set(clocks))
-        now = self._position(number("t", t, low=0))
+        now = self.position(number("t", t, low=0))
         masses, edges = own.masses[now], own.edges
         if own.clocks != clocks:
             masses, edges = masses.T, edges[::-1]
@@ -120,7 +134,8 @@ class Snapshots(NamedTuple):
             error=error,
         )
 
-    def _position(self, t: float) -> int:
+    def position(self, t: float) -> int:
+        """That of a time in `times`."""
         nearest = int(np.abs(self.times - t).argmin())
         if abs(self.times[nearest] - t) > PAST_HORIZON * t:
             raise InputError(

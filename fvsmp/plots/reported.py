@@ -1,0 +1,82 @@
+"""What a report is made from: all that a solved case and a result file have in common."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from fvsmp.case import Outcome, Result
+from fvsmp.errors import AccuracyWarning, InputError
+from fvsmp.files.cases.reading import source_from_text
+from fvsmp.files.results.contents import contents_of
+from fvsmp.files.results.reading import StoredResult
+from fvsmp.model.model import Model
+from fvsmp.piecewise import Array
+from fvsmp.settings import Settings
+from fvsmp.solver.densities.history import History
+from fvsmp.solver.densities.snapshots import Snapshots
+from fvsmp.version import __version__
+
+_OF_THE_CASE = ("name", "title", "time_unit", "text", "parameters", "settings")
+
+
+class Reported(NamedTuple):
+    """A result file may lack the model. The densities are in `history` or in `over_clocks`, if anywhere."""
+
+    name: str
+    title: str
+    time_unit: str
+    text: str
+    parameters: Mapping[str, Any]
+    settings: Settings
+    version: str
+    discrete: bool
+    horizon: float
+    states: Sequence[str]
+    down: Sequence[str]
+    times: Array
+    probability: Array
+    results: Sequence[Result]
+    note: str
+    model: Model | None
+    history: History | None
+    over_clocks: Snapshots | None
+
+
+def reported(solved: Outcome[Any] | StoredResult) -> Reported:
+    if isinstance(solved, StoredResult):
+        own: dict[str, Any] = {
+            "model": _stored_model(solved),
+            "history": None if solved.clocks else solved.history,
+            "over_clocks": solved.over_clocks if solved.clocks and len(solved.snapshots) else None,
+        }
+        shared = {name: getattr(solved, name) for name in Reported._fields if name not in own}
+        return Reported(**shared | own)
+    if not isinstance(solved, Outcome):
+        raise InputError(f"a report takes case.run() or load_result(path), got {solved!r:.60}")
+    case, solution = solved.case, solved.solution
+    contents = contents_of(solution, None if case.snapshots != 0 else 0)
+    if contents.note:
+        warnings.warn(contents.note, AccuracyWarning, stacklevel=3)
+    return Reported(
+        **{name: getattr(case, name) for name in _OF_THE_CASE},
+        version=__version__,
+        discrete=case.model.time == "discrete",
+        horizon=solution.horizon,
+        states=case.model.states,
+        down=case.model.down,
+        times=contents.times,
+        probability=contents.probability,
+        results=solved.results,
+        note=contents.note,
+        model=case.model,
+        history=None if case.model.clocks else contents.history or solution.history(),
+        over_clocks=contents.over_clocks if len(contents.snapshots) else None,
+    )
+
+
+def _stored_model(stored: StoredResult) -> Model | None:
+    try:
+        model = source_from_text(stored.text, stored.name).case(stored.parameters).model
+    except InputError:
+        return None
+    return model if model.states == stored.states else None
