@@ -1,7 +1,7 @@
 """The densities over named clocks: solved, and counted on simulated paths where that is more accurate.
 
-Among N paths, the error of the probability below any edges exceeds 3.3 √(p / N) + 7 / N with a chance of under
-1%, where p is the probability of the state.
+Among N paths, the error of the probability below any edges exceeds 3.3 √(p / N) + 7 / N with a chance of
+under 1%, where p is the probability of the state.
 """
 
 from collections.abc import Sequence

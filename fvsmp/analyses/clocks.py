@@ -81,7 +81,7 @@ class ClockAnalysis(Analysis):
             if estimate.converged or solver.fixed_grid:
                 return estimate
             best = estimate if best is None else fallback.nearer(best, estimate)
-        return fallback.with_simulation(question, best, obstacle)
+        return fallback.with_simulation(question, best, obstacle, relative(self.settings.tolerance))
 
     def probabilities(self, times: Array) -> Array:
         goal = relative(self.settings.tolerance)
@@ -90,7 +90,7 @@ class ClockAnalysis(Analysis):
         except OutOfReach:
             solved = None
         if solved is None or not solved.meets(goal):
-            solved, source = fallback.probabilities(self.subject, times, solved)
+            solved, source = fallback.probabilities(self.subject, times, solved, goal)
             message = (
                 f"probabilities: the tolerance was not met; {source} may be off by {solved.error.max():.1e}"
             )

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fvsmp.approximation import Approximation
+from fvsmp.approximation import Approximation, Goal
 from fvsmp.estimate import Estimate
+from fvsmp.measures.definition import PROBABILITY
 from fvsmp.measures.questions import Question
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array, Mask
@@ -18,12 +19,15 @@ from fvsmp.simulation.ages import ages_at
 from fvsmp.simulation.intervals import binomial_interval
 from fvsmp.simulation.simulator import BEYOND_CHANCE, Simulator
 
-PATHS, SEED = 400_000, 0
+PATHS = 400_000
 """Cost: they give a probability of 3% to 2% of its size."""
+SEED = 987_654_321
+"""Cost: any will do but those that users give, whose checks would then follow the same paths."""
 RISK = 0.01
 """Error: the chance that a simulated value is off by more than its error."""
-_OUT_OF_SIGHT = 1e-4
-"""Cost: no simulation could improve on a relative error below this."""
+_ROUGHLY_RIGHT, _BEYOND_SIMULATION = 0.05, 1e-3
+"""Cost: a simulation is spared if the solver's errors are within the first share, and it could not beat them.
+For a value that is no probability, it cannot within the second."""
 
 
 class _Simulation(NamedTuple):
@@ -59,8 +63,13 @@ def _filled(values: Any, shape: tuple[int, ...]) -> Array:
     return np.broadcast_to(np.ma.filled(np.nan if values is None else values, np.nan), shape)
 
 
-def _is_precise(solved: Approximation) -> bool:
-    return bool((solved.error <= _OUT_OF_SIGHT * np.abs(solved.value)).all())
+def _needs_no_simulation(solved: Approximation, goal: Goal, is_probability: bool) -> bool:
+    sizes = np.abs(solved.value)
+    unbeatable = _BEYOND_SIMULATION * sizes
+    if is_probability:
+        deviation = np.sqrt(np.maximum(sizes * (1 - sizes), 1 / PATHS) / PATHS)
+        unbeatable = np.minimum(deviation, _ROUGHLY_RIGHT * sizes)
+    return bool((solved.error <= np.maximum(unbeatable, goal(np.nan_to_num(solved.value)))).all())
 
 
 def nearer(one: Estimate, other: Estimate) -> Estimate:
@@ -69,13 +78,15 @@ def nearer(one: Estimate, other: Estimate) -> Estimate:
     return other if errors[1] < errors[0] else one
 
 
-def with_simulation(question: Question[Any], estimate: Estimate | None, obstacle: str) -> Estimate:
+def with_simulation(
+    question: Question[Any], estimate: Estimate | None, obstacle: str, goal: Goal
+) -> Estimate:
     """`estimate` is the solver's best. If it has none, the `obstacle` says why."""
     shape = question.shape
     solved = Approximation(
         _filled(estimate and estimate.value, shape), _filled(estimate and estimate.error, shape)
     )
-    if estimate and _is_precise(solved):
+    if estimate and _needs_no_simulation(solved, goal, question.definition.quantity == PROBABILITY):
         return _noted(estimate, "this is the solver's best")
     found = Simulator(PATHS, SEED, 1 - RISK).estimate(
         question.subject, question.definition.name, question.given
@@ -109,9 +120,11 @@ def _noted(estimate: Estimate, source: str) -> Estimate:
     return Estimate(estimate.value, estimate.error, estimate.converged, f"{estimate.note}; {source}")
 
 
-def probabilities(model: Model, times: Array, solved: Approximation | None) -> tuple[Approximation, str]:
+def probabilities(
+    model: Model, times: Array, solved: Approximation | None, goal: Goal
+) -> tuple[Approximation, str]:
     """The probabilities [state, time], all from the side whose worst error is smaller, and which that is."""
-    if solved is not None and solved.error.max() <= _OUT_OF_SIGHT:
+    if solved is not None and _needs_no_simulation(solved, goal, is_probability=True):
         return solved, "the solver's best"
     hits, paths = np.zeros((len(times), len(model.states))), 0
     for states, _ in ages_at(model, times, PATHS, SEED):

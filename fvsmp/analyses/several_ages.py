@@ -32,10 +32,6 @@ class SeveralAgesAnalysis(Analysis):
         super().__init__(model, settings)
         self.fixed_grid = settings.order is not None
 
-    def __getstate__(self) -> dict[str, object]:
-        """The axes are made again when they are needed."""
-        return {name: value for name, value in self.__dict__.items() if name != "_process"}
-
     def _uses_grid(self, definition: Definition) -> bool:
         return True
 

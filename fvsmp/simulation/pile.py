@@ -13,7 +13,7 @@ Line = tuple[Array, Array]
 """Ages, and the values [age, ...] at them."""
 
 
-class Place(NamedTuple):
+class Spot(NamedTuple):
     """Where the ages of a line start, how many they are, and where its values start."""
 
     start: int = 0
@@ -25,13 +25,13 @@ class Pile:
     """It holds each line once."""
 
     def __init__(self) -> None:
-        self._places: dict[Any, Place] = {}
+        self._places: dict[Any, Spot] = {}
         self._parts: list[Line] = [(np.zeros(1), np.zeros(1))]
         self._ages = self._values = 1
 
-    def place(self, key: Any, line: Line) -> Place:
+    def place(self, key: Any, line: Line) -> Spot:
         if key not in self._places:
-            self._places[key] = Place(self._ages, len(line[0]), self._values)
+            self._places[key] = Spot(self._ages, len(line[0]), self._values)
             self._ages, self._values = self._ages + len(line[0]), self._values + line[1].size
             self._parts.append(line)
             if self._values > 2 * limits.SIMULATED_TABLE:

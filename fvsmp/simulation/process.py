@@ -17,7 +17,7 @@ from fvsmp.piecewise import Array, Indices, Mask
 from fvsmp.simulation import tables
 from fvsmp.simulation.kernels import LATE
 from fvsmp.simulation.layout import CLOCK, Arrays
-from fvsmp.simulation.pile import Line, Pile, Place
+from fvsmp.simulation.pile import Line, Pile, Spot
 from fvsmp.simulation.tails import ENDLESS, HEAVY, Circuit, circuits, exponent
 
 
@@ -97,14 +97,14 @@ class Process:
         for state, clocks in enumerate(self.clocks):
             chance = 0.0
             for number, clock in enumerate(clocks):
-                power, line = _power(clock.law), Place()
+                power, line = _power(clock.law), Spot()
                 if power is None:
                     entries = (named[clock.name],) if clock.name else self._entries(state)
                     key = clock.law, self._last_age(state, clock), entries
                     if key not in self._lines:
                         self._lines[key] = tables.hazard_line(*key, lattice)
                     line = lines.place(key, self._lines[key])
-                shares = Place()
+                shares = Spot()
                 if callable(clock.shares):
                     place = state, number, self._last_age(state, clock)
                     if place not in self._lines:

@@ -66,7 +66,7 @@ class OrderLevel(NamedTuple):
 
     >>> import fvsmp as fv
     >>> unit = fv.Model([fv.Transition("up", "down", fv.weibull(2, 10), clock="wear")], "up", ["down"])
-    >>> study = fv.converge(unit, fv.Measure("reliability", t=5), orders=[4, 14])
+    >>> study = fv.converge(unit, fv.Measure("reliability", t=15), orders=[4, 14])
     >>> [(level.order, level.error < 1e-6) for level in study.orders]
     [(4, False), (14, True)]
     """

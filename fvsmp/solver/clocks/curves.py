@@ -13,7 +13,7 @@ from fvsmp.settings import Settings
 from fvsmp.solver.clocks.generator import Generator
 from fvsmp.solver.clocks.ladder import Attempt, Judge, Ladder, Task, shortfall, solved
 from fvsmp.solver.clocks.process import ClockProcess
-from fvsmp.solver.clocks.window import USUAL_STEPS, WINDOW, Window
+from fvsmp.solver.clocks.window import USUAL_STEPS, WINDOW, TimeWindow
 from fvsmp.solver.clocks.wiring import NO_DIAL, Jump
 
 _SWEEPS = 250
@@ -21,12 +21,12 @@ _SWEEPS = 250
 
 
 class _Climb(NamedTuple):
-    window: Window
+    window: TimeWindow
     ladder: Ladder
 
 
 class Curves:
-    """It lives for one question. A search, as for a quantile, finds the windows of its earlier rounds here."""
+    """It lives for one question. A search for a quantile finds the windows of its earlier rounds here."""
 
     def __init__(self, process: ClockProcess, settings: Settings) -> None:
         self._process, self._settings = process, settings
@@ -37,7 +37,7 @@ class Curves:
         if not times.all():
             value[:, times == 0], error[:, times == 0], _ = self._at_start(query)
 
-        def judge(inside: Mask, window: Window, on_grid: Approximation) -> float:
+        def judge(inside: Mask, window: TimeWindow, on_grid: Approximation) -> float:
             """Take a window's values, and tell by what factor they miss the goal."""
             own = window.at(on_grid, times[inside])
             value[:, inside], error[:, inside], _ = own
@@ -61,7 +61,7 @@ class Curves:
         for window, ladder in self._climbs:
             if window.query is query and window.earliest <= times.min() and times.max() <= window.latest:
                 return _Climb(window, ladder)
-        window = Window(self._process, query, times, self._settings.tolerance)
+        window = TimeWindow(self._process, query, times, self._settings.tolerance)
         footprint = partial(self._process.footprint_at, horizon=window.latest)
         task = Task(f"up to the time {window.latest:g}", footprint, window.attempt, _SWEEPS, 2 * USUAL_STEPS)
         self._climbs.append(_Climb(window, Ladder(task, self._settings)))

@@ -62,7 +62,7 @@ def _locked(wiring: Wiring, sharp: set[int], states: Iterable[int], starts: list
 
 
 def _endless(wiring: Wiring, sharp: set[int], members: set[int]) -> set[int]:
-    """The sharp dials of a closed class that are never dropped, and always start another such when they end."""
+    """The sharp dials of a closed class that are never dropped, and that always start another such."""
     endless = set(sharp)
     while True:
         broken = {

@@ -1,7 +1,7 @@
 """Axes on which the density over an age can be read.
 
-An axis that is shrunk keeps only what the fluxes feel. For a density, a dial keeps a whole line instead, of as
-many unknowns as the order. The probability between two ages is then ∫ S · u over them.
+An axis that is shrunk keeps only what the fluxes feel. For a density, a dial keeps a whole line instead, of
+as many unknowns as the order. The probability between two ages is then ∫ S · u over them.
 """
 
 import math
@@ -21,7 +21,7 @@ MODES = 6
 _DEPTH = 25.0
 """Error: a line ends where exp(−this) of its law is left, far below what a density resolves."""
 _PANELS, _FINEST = 120, 1e-9
-"""Error: the panels of the quadrature, evenly spread and as many in octaves down to this share of the line."""
+"""Error: the panels of the quadrature, evenly spread, and as many graded down to this share of the line."""
 _SURVIVAL_POWER = 1 / 3
 """Cost: cells are as dense as this power of the survival, over the root of the age."""
 _LEAST_ORDER, _ORDERS_APART = 4, 4

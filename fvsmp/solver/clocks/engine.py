@@ -15,7 +15,7 @@ from fvsmp.solver.clocks.balance import Balance
 from fvsmp.solver.clocks.curves import Curves
 from fvsmp.solver.clocks.generator import Generator, TensorLaw
 from fvsmp.solver.clocks.ladder import Attempt, Judge, Task, solved
-from fvsmp.solver.clocks.orders import Axes
+from fvsmp.solver.clocks.orders import DialAxes
 from fvsmp.solver.clocks.process import ClockProcess, Start
 from fvsmp.solver.clocks.window import window_of_laws
 
@@ -92,9 +92,9 @@ class ClockEngine:
         if whole.value == np.inf and times.any():
             raise OutOfReach("the mean time is infinite at the start, and so may be at any time")
         if not 0 < whole.value < np.inf:
-            return Approximation(*(np.full((1, len(times)), own) for own in (whole.value, whole.error)))
+            return Approximation(np.full((1, len(times)), whole.value), np.full((1, len(times)), whole.error))
 
-        def totals(axes: Axes) -> TensorLaw:
+        def totals(axes: DialAxes) -> TensorLaw:
             balance = process.balance(axes, self.tolerance)
             law = balance.passing
             generator = Generator(process.wiring, axes, list(law))
@@ -115,7 +115,7 @@ class ClockEngine:
         times = np.array([time])
         window = window_of_laws(process, times, self.tolerance)
 
-        def law(axes: Axes) -> TensorLaw:
+        def law(axes: DialAxes) -> TensorLaw:
             return window.laws(axes, times, relative(self.tolerance))[0]
 
         return ask(self._from(Start(tuple(process.states), law, process.start.elapsed + time, process)))

@@ -1,11 +1,14 @@
 """Values at one order after another, and the error that their distances show.
 
-With v₀, v₁ and v₂ from the last three orders, the latest first,
+With v₀, v₁ and v₂ from the last three orders, the latest first, the goal is met once it holds
 
-    error = (that of the solve of v₀) + max(SAFETY · |v₀ − v₁|, a share of |v₀ − v₂|, a share of the goal).
+    error = (that of the solve of v₀) + max(SAFETY · |v₀ − v₁|, share · |v₀ − v₂|).
 
-The errors of the orders change sign at random, so two may agree by chance. The other two terms guard against
-that. On a curve each distance is the largest nearby, since two curves agree wherever they cross.
+The errors of the orders change sign at random, so two may agree by chance, and the third guards against that.
+Its share is larger where the orders before converged slowly. What is left of the goal is then spent on
+caution: as far as it allows, the share becomes 1, and the error is at least a sixteenth of the tolerance.
+
+On a curve each distance is the largest nearby, since two curves agree wherever they cross.
 """
 
 import math
@@ -25,8 +28,8 @@ from fvsmp.solver.clocks.resolvent import Footprint
 
 MOST_VALUES = 80_000_000
 """Cost: the complex numbers that one solve may hold, which take 1.3 GB."""
-_EARLIER_SHARE, _LEAST_SHARE = 0.2, 1 / 16
-"""Error: the two shares above."""
+_LEAST_SHARE, _FLOOR, _ROOM = 0.2, 1 / 16, 1.05
+"""Error: the least share above, that least error, and the factor by which caution stays below the goal."""
 _NEARBY = 1 / 64
 """Error: the share of a window, to each side of a time, over which distances count."""
 _LIGHT_WORK, _USUAL_WORK, _HEAVY_WORK = 5e8, 5e9, 4e10
@@ -63,6 +66,8 @@ class Task(NamedTuple):
 
 class Ladder:
     """The orders of one task. If the settings fix an order, it has only that."""
+
+    result: Approximation
 
     def __init__(self, task: Task, settings: Settings) -> None:
         self._task, self._tolerance = task, settings.tolerance
@@ -115,13 +120,21 @@ class Ladder:
         order = self._ahead.pop(0)
         progress(f"solving {self._task.name} at the order {order}")
         latest, self._sweeps = self._task.attempt(order, judge)
-        distance = np.zeros(latest.value.shape)
-        for earlier, factor in zip(self._results, (SAFETY, _EARLIER_SHARE), strict=False):
-            distance = np.maximum(distance, factor * distances(latest.value, earlier.value))
-        sizes = np.abs(np.nan_to_num(latest.value, posinf=0, neginf=0))
-        least = _LEAST_SHARE * self._tolerance * sizes if self._results else 0.0
-        self.result = latest.plus_error(np.maximum(nearby(distance), least))
+        self.result = self._with_error(latest, judge) if self._results else latest
         self._results = [latest, *self._results[:2]]
+
+    def _with_error(self, latest: Approximation, judge: Judge) -> Approximation:
+        values = [own.value for own in (latest, *self._results)]
+        near = SAFETY * nearby(distances(*values[:2]))
+        far = nearby(distances(values[0], values[2])) if len(values) > 2 else np.zeros(near.shape)
+        share: Array | float = _LEAST_SHARE
+        if len(values) > 3:
+            later, earlier = (nearby(distances(*pair)) for pair in (values[1:3], values[2:]))
+            share = np.fmin(np.fmax(SAFETY * later / earlier, _LEAST_SHARE), 1)
+        floor = _FLOOR * self._tolerance * np.abs(np.where(np.isfinite(latest.value), latest.value, 0))
+        cautious = latest.error + np.maximum(np.maximum(near, far), floor)
+        cautious /= max(_ROOM * judge(latest._replace(error=cautious)), 1)
+        return latest._replace(error=np.fmax(latest.error + np.maximum(near, share * far), cautious))
 
 
 def solved(task: Task, settings: Settings) -> Approximation:

@@ -225,7 +225,7 @@ class Quadrature(NamedTuple):
     weights: Array
     masses: Array
     missed: Array
-    """In each cell, the mass of a peak or a singularity that the nodes missed. It is put at the highest."""
+    """In each cell, what the nodes missed of a peak or a singularity. The highest of them gets it."""
 
 
 def quadrature(race: Race, edges: Array) -> Quadrature:
@@ -255,7 +255,6 @@ def _atom_moments(ages: Array, masses: Array, edges: Array, damping: float, coun
         ages = ages[inside]
         cells = np.maximum(edges.searchsorted(ages) - 1, 0)
         values = polynomials(2 * (ages - edges[cells]) / np.diff(edges)[cells] - 1, count)
-        np.add.at(
-            moments, np.s_[:, cells], (masses[:, inside] * np.exp(-damping * ages))[:, :, None] * values
-        )
+        damped = masses[:, inside] * np.exp(-damping * ages)
+        np.add.at(moments.swapaxes(0, 1), cells, damped.T[:, :, None] * values[:, None])
     return moments

@@ -54,7 +54,7 @@ class AxisStore:
                 self.top_speed[dial] = max(self.top_speed[dial], speed)
                 if speed and (pace := max(pace for other, pace in paces.items() if other != dial)):
                     self.fastest[dial] = min(self.fastest[dial], speed / pace)
-        self.axes = lru_cache(_KEPT)(partial(Axes, self))
+        self.axes = lru_cache(_KEPT)(partial(DialAxes, self))
         self._axis = lru_cache(_KEPT)(self._new_axis)
         self._ranking = lru_cache(_KEPT)(_ranking)
 
@@ -84,7 +84,7 @@ def _ranking(race: Race, around: Surroundings, resolution: Resolution, count: in
     return line.unit, ranked(line, count, resolution.precision)
 
 
-class Axes(Mapping[int, AgeAxis]):
+class DialAxes(Mapping[int, AgeAxis]):
     """Those of all dials at one order, for times up to a horizon. Each is made when it is first needed."""
 
     def __init__(self, store: AxisStore, horizon: float, order: int) -> None:

@@ -96,7 +96,9 @@ class Packing:
         return _Placed(axis.order, self._matrices.add(axis.matrix), self._bands.add(axis.bands), *vectors)
 
     def _tensors(self, face_values: int) -> Tensors:
-        rows, slots, speeds, rates = [], [], [], []
+        rows, rates = [], []
+        slots: list[tuple[int, ...]] = []
+        speeds: list[float] = []
         begin = 0
         for state in self._position:
             dials = self._wiring.speeds[state]
@@ -123,7 +125,7 @@ class Packing:
         )
 
     def _link_up(self, state: int) -> tuple[int, int, int, int]:
-        """Add a state's links. It gives where its inlets, its outlets and its gauges begin, and where they end."""
+        """Add a state's links, and give where its inlets, outlets and gauges begin, and where they end."""
         dials, jumps = self._wiring.speeds[state], self._wiring.jumps[state]
         first_inlet = len(self._links)
         for face in self._inlets[state]:
@@ -132,8 +134,8 @@ class Packing:
 
         first_outlet = len(self._links)
         for jump in jumps:
-            if face := face_of(jump, self._position):
-                self._take(jump, self._begin[face] + face.goes_back * self._loop, jump.kept)
+            if fed := face_of(jump, self._position):
+                self._take(jump, self._begin[fed] + fed.goes_back * self._loop, jump.kept)
             elif self._restarts:
                 self._take(jump, 2 * self._loop - 1)
 

@@ -12,11 +12,11 @@ from fvsmp.errors import InputError
 from fvsmp.model.checks import AMBIGUOUS_REGIME
 from fvsmp.model.classes import reachable
 from fvsmp.model.graph import Graph
-from fvsmp.piecewise import Mask
+from fvsmp.piecewise import Array, Mask
 from fvsmp.solver.clocks.balance import Balance, new_tensor, probability
 from fvsmp.solver.clocks.delays import check_delays
 from fvsmp.solver.clocks.generator import TensorLaw
-from fvsmp.solver.clocks.orders import Axes, AxisStore
+from fvsmp.solver.clocks.orders import AxisStore, DialAxes
 from fvsmp.solver.clocks.resolvent import Footprint, footprint
 from fvsmp.solver.clocks.wiring import Jump, Wiring, wire
 
@@ -25,7 +25,7 @@ class Start(NamedTuple):
     """A law over these `states`, on any axes that reach `elapsed` beyond what is asked of it."""
 
     states: tuple[int, ...]
-    law: Callable[[Axes], TensorLaw]
+    law: Callable[[DialAxes], TensorLaw]
     elapsed: float = 0.0
     """The oldest that a clock of speed 1 can be."""
     parent: "ClockProcess | None" = None
@@ -44,7 +44,7 @@ class ClockProcess:
         own = wiring or wire(graph)
         masses = {part.state: part.mass for part in graph.start} if graph.start else {0: 1.0}
 
-        def law(axes: Axes) -> TensorLaw:
+        def law(axes: DialAxes) -> TensorLaw:
             return {state: mass * new_tensor(own, axes, state) for state, mass in masses.items()}
 
         return cls(graph, own, store or AxisStore(own), Start(tuple(masses), law))
@@ -54,10 +54,10 @@ class ClockProcess:
         """Those that can be reached, nearest first."""
         return reachable(self.wiring.successors, self.start.states)
 
-    def axes(self, order: int, horizon: float = math.inf) -> Axes:
+    def axes(self, order: int, horizon: float = math.inf) -> DialAxes:
         return self.store.axes(self.start.elapsed + horizon, order)
 
-    def footprint(self, axes: Axes) -> Footprint:
+    def footprint(self, axes: DialAxes) -> Footprint:
         """The largest among it and those that are solved for its start."""
         own = footprint(self.wiring, axes, self.states)
         return max(own, self.start.parent.footprint(axes)) if self.start.parent else own
@@ -79,7 +79,7 @@ class ClockProcess:
         ends, others = (own.ends(self.start.states) for own in (self.wiring, fewer))
         return len(ends) != len(others) or not all(any(own <= end for end in ends) for own in others)
 
-    def balance(self, axes: Axes, tolerance: float, discount: float = 0.0) -> Balance:
+    def balance(self, axes: DialAxes, tolerance: float, discount: float = 0.0) -> Balance:
         wiring = self.wiring.discounted(discount) if discount else self.wiring
         return Balance(wiring, axes, self.start.law(axes), tolerance)
 
@@ -90,13 +90,14 @@ class ClockProcess:
         if self.graph.start is None and len(closed) > 1:
             raise InputError(AMBIGUOUS_REGIME)
 
-        def regime(axes: Axes) -> TensorLaw:
+        def regime(axes: DialAxes) -> TensorLaw:
             balance = self.balance(axes, tolerance)
             if len(balance.classes) == 1:
                 return balance.classes[0]
             if self.graph.start is None:
                 raise InputError(AMBIGUOUS_REGIME)
-            chain, law = balance.chain(self.graph), {}
+            chain = balance.chain(self.graph)
+            law: dict[int, Array] = {}
             for rest in balance.classes:
                 share = chain.limit(Query(np.isin(np.arange(len(self.graph.down)), list(rest)))).value
                 law |= {state: share * tensor for state, tensor in rest.items()}
@@ -111,7 +112,7 @@ class ClockProcess:
     def stopped(self, states: Mask) -> "ClockProcess":
         """The same, held for ever in the first of these states that it reaches."""
 
-        def law(axes: Axes) -> TensorLaw:
+        def law(axes: DialAxes) -> TensorLaw:
             return {
                 state: np.array(probability(self.wiring, axes, state, tensor), complex)
                 if states[state]

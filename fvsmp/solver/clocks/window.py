@@ -17,14 +17,14 @@ from fvsmp.piecewise import Array
 from fvsmp.solver.clocks.evolution import Evolution, interpolated
 from fvsmp.solver.clocks.generator import Generator, TensorLaw
 from fvsmp.solver.clocks.ladder import MOST_VALUES, Attempt, Judge, distances, nearby, shortfall
-from fvsmp.solver.clocks.orders import Axes
+from fvsmp.solver.clocks.orders import DialAxes
 from fvsmp.solver.clocks.process import ClockProcess
 from fvsmp.solver.clocks.swings import TRIAL_ORDER, Swing, lasting_swings
 
 WINDOW = 16.0
 """Cost: the latest time of a window over its earliest, at most."""
 _SHIFT, _SHIFT_POWER = 15.0, 0.35
-"""Cost: the shift times the latest time, for that time alone, and the power of the window by which it grows."""
+"""Cost: the shift times a single time, and the power of a window's ratio by which that grows."""
 _STEPS_PER_ROOT, _MORE_STEPS, _MOST_STEPS = 4.5, 1.3, 250
 """Cost: the first steps over the root of that product, the factor by which they grow, and their limit."""
 USUAL_STEPS = 40
@@ -37,10 +37,10 @@ _HOPELESS = 30
 _ROUND_OFF = 100 * EPSILON
 """Error: that of a value, relative to the largest in its window."""
 _SEEN, _MARGIN = 2.0, 1.1
-"""Error: a shift sees frequencies of up to this many times its size. One that is set for a swing has a margin."""
+"""Error: a shift sees frequencies of up to so many times its size. One set for a swing has this margin."""
 
 
-class Window:
+class TimeWindow:
     """The times from the earliest of `times` to the latest. It learns from each order what the next needs."""
 
     def __init__(self, process: ClockProcess, query: Query, times: Array, tolerance: float) -> None:
@@ -57,7 +57,7 @@ class Window:
         self._least_steps = math.ceil(_STEPS_PER_ROOT * math.sqrt(shift * self.latest))
         self._steps = max(self._steps, self._least_steps)
 
-    def _evolution(self, axes: Axes, shift: float) -> Evolution:
+    def _evolution(self, axes: DialAxes, shift: float) -> Evolution:
         generator = Generator(self._wiring, axes, self._process.states)
         start = generator.vector(self._process.start.law(axes))
         return Evolution(generator, start, self.latest, shift, self._tolerance)
@@ -77,7 +77,7 @@ class Window:
         nearest = np.clip(np.round(shares * count).astype(int) - 1, 0, count - 1)
         return Approximation(interpolated(on_grid.value, shares), on_grid.error[:, nearest])
 
-    def _solved(self, axes: Axes, judge: Judge) -> tuple[Evolution, Approximation]:
+    def _solved(self, axes: DialAxes, judge: Judge) -> tuple[Evolution, Approximation]:
         footprint = self._process.footprint(axes)
         most_steps = min(_MOST_STEPS, int((MOST_VALUES - footprint.kept) / footprint.values / 2))
         if most_steps < self._least_steps:
@@ -118,7 +118,7 @@ class Window:
                 return result
             self._steps = math.ceil(_MORE_STEPS * self._steps)
 
-    def laws(self, axes: Axes, times: Array, goal: Goal) -> list[TensorLaw]:
+    def laws(self, axes: DialAxes, times: Array, goal: Goal) -> list[TensorLaw]:
         """The tensors at some times, once the query meets a goal. Their other errors show between orders."""
         self._steps += 1  # so that those of the steps do too
 
@@ -133,7 +133,7 @@ class Window:
         return [evolution.generator.law(evolution.tensors(own)) for own in coefficients.T]
 
 
-def window_of_laws(process: ClockProcess, times: Array, tolerance: float) -> Window:
+def window_of_laws(process: ClockProcess, times: Array, tolerance: float) -> TimeWindow:
     """One whose query is the probability of each state."""
     states = np.arange(len(process.wiring.speeds))
-    return Window(process, Query(np.ones(len(states)), outputs=states), times, tolerance)
+    return TimeWindow(process, Query(np.ones(len(states)), outputs=states), times, tolerance)

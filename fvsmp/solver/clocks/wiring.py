@@ -73,7 +73,7 @@ class Wiring(NamedTuple):
         return [[jump.target for jump in own if jump.target != OUTSIDE] for own in self.jumps]
 
 
-class _Place(NamedTuple):
+class _Listed(NamedTuple):
     """Where a clock is listed."""
 
     state: int
@@ -84,7 +84,7 @@ def wire(graph: Graph, read: Collection[str] = ()) -> Wiring:
     """The clocks whose ages are to be `read` have a dial even if nothing depends on those."""
     dials: list[Dial] = []
     speeds: list[dict[int, float]] = [{} for _ in graph.clocks]
-    causes: dict[_Place, tuple[int, int]] = {}
+    causes: dict[_Listed, tuple[int, int]] = {}
     for members in _in_step(graph, read):
         dial, first_causes = _dial(graph, members)
         causes |= {place: (len(dials), cause) for place, cause in first_causes.items()}
@@ -92,7 +92,7 @@ def wire(graph: Graph, read: Collection[str] = ()) -> Wiring:
             speeds[state][len(dials)] = graph.clocks[state][position].speed
         dials.append(dial)
 
-    def jumps_of(place: _Place, clock: Clock) -> list[Jump]:
+    def jumps_of(place: _Listed, clock: Clock) -> list[Jump]:
         dial, cause = causes.get(place, (NO_DIAL, 0))
         weight = clock.speed * ((clock.law.constant_rate or 0.0) if dial == NO_DIAL else 1.0)
         if dial != NO_DIAL and not dials[dial].race.can_end_by(cause):
@@ -110,19 +110,19 @@ def wire(graph: Graph, read: Collection[str] = ()) -> Wiring:
         return [jump for jump in jumps if jump.weight]
 
     jumps = [
-        [jump for position, clock in enumerate(clocks) for jump in jumps_of(_Place(state, position), clock)]
+        [jump for position, clock in enumerate(clocks) for jump in jumps_of(_Listed(state, position), clock)]
         for state, clocks in enumerate(graph.clocks)
     ]
     return Wiring(dials, speeds, jumps)
 
 
-def _in_step(graph: Graph, read: Collection[str]) -> list[list[list[_Place]]]:
+def _in_step(graph: Graph, read: Collection[str]) -> list[list[list[_Listed]]]:
     """For each dial and each of its clocks, where that is listed.
 
     Clocks are in step if they have the same speeds in the same states, and go on across the same jumps.
     """
     aged = {*read, *read_by_branches(graph)}
-    places: dict[Hashable, list[_Place]] = defaultdict(list)
+    places: dict[Hashable, list[_Listed]] = defaultdict(list)
     courses: dict[Hashable, list[Hashable]] = defaultdict(list)
     for state, clocks in enumerate(graph.clocks):
         lasting: dict[str | None, list[tuple[int, int]]] = defaultdict(list)
@@ -134,15 +134,15 @@ def _in_step(graph: Graph, read: Collection[str]) -> list[list[list[_Place]]]:
             is_rate = clock.law.constant_rate and clock.probability is None and not callable(clock.shares)
             if not is_rate or clock.name in aged:
                 key = clock.name or (state, position)
-                places[key].append(_Place(state, position))
+                places[key].append(_Listed(state, position))
                 courses[key].append((state, clock.speed, *lasting[clock.name]))
-    dials: dict[Hashable, list[list[_Place]]] = defaultdict(list)
-    for key, course in courses.items():
-        dials[tuple(course)].append(places[key])
+    dials: dict[Hashable, list[list[_Listed]]] = defaultdict(list)
+    for listed, course in zip(places.values(), courses.values(), strict=True):
+        dials[tuple(course)].append(listed)
     return list(dials.values())
 
 
-def _dial(graph: Graph, members: list[list[_Place]]) -> tuple[Dial, dict[_Place, int]]:
+def _dial(graph: Graph, members: list[list[_Listed]]) -> tuple[Dial, dict[_Listed, int]]:
     """The dial of these clocks, and the cause of each transition. Branches by age have the next ones too."""
     causes: dict[Cause, int] = {}
     first_causes = {}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,10 +101,11 @@ def empty_marginal(state: int, clocks: Sequence[str], cells: dict[str, ClockCell
 
 def one_after_another(parts: Sequence[Marginal]) -> Marginal:
     """The same marginal at the times of all these."""
-    by_time = ("masses", "error", "atom_age", "atom_mass", "age_sum")
-    return parts[0]._replace(
-        **{name: np.concatenate([getattr(own, name) for own in parts]) for name in by_time}
-    )
+    by_time: dict[str, Any] = {
+        name: np.concatenate([getattr(own, name) for own in parts])
+        for name in ("masses", "error", "atom_age", "atom_mass", "age_sum")
+    }
+    return parts[0]._replace(**by_time)
 
 
 def distance(one: Marginal, other: Marginal) -> Array:
