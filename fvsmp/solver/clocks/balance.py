@@ -6,6 +6,11 @@ shapes, which are well conditioned however rare a failure is, and the chain is s
 
 In a closed class the tensors are those at rest. In the states that are left for good they are the totals
 over all time, which are at rest too if what leaves is fed back to the start.
+
+A residual r leaves the shapes off by more than r where a clock outlasts many jumps. If it is kept by n jumps
+for each unit of its age, the ages around x take n · x sweeps to fill. With m(x) for their share of the time,
+
+    relative error = max over x of min(r · n · x, m(x)), and at least a multiple of r.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -14,7 +19,7 @@ from functools import reduce
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.doubles import TINY
+from fvsmp.doubles import EPSILON, TINY
 from fvsmp.errors import OutOfReach
 from fvsmp.laws.parametric import Exponential
 from fvsmp.model.classes import reachable
@@ -23,12 +28,18 @@ from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
 from fvsmp.solver.clocks.axes import AgeAxis
 from fvsmp.solver.clocks.generator import Generator, TensorLaw
-from fvsmp.solver.clocks.resolvent import Resolvent, check_finite
+from fvsmp.solver.clocks.resolvent import TOO_FAR_APART, Resolvent, check_finite
 from fvsmp.solver.clocks.wiring import NO_DIAL, OUTSIDE, Jump, Wiring
 from fvsmp.solver.core import Solver
 from fvsmp.solver.engine import OneAgeEngine
 from fvsmp.solver.problem import Problem
 
+_CONDITION = 100
+"""Error: that multiple."""
+_SHARPENING = 1e-3
+"""Cost: for that reason, tensors are brought to rest as for this share of the tolerance."""
+_HOPELESS = 0.1
+"""Error: beyond this, that relative error is no longer one of the first order."""
 _RESOLVED = 1e-2
 """Error: a rate on which two orders differ by more than this share may be noise."""
 
@@ -56,7 +67,7 @@ class Balance:
     ) -> None:
         self._wiring, self._axes, self._start, self._tolerance = wiring, axes, start, tolerance
         self.rates: list[tuple[Jump, float]] = []
-        self.residual, self.sweeps = 0.0, 0
+        self.relative_error, self.sweeps = 0.0, 0
 
         successors = wiring.successors
         rank = {state: k for k, state in enumerate(reachable(successors, start))}
@@ -76,12 +87,16 @@ class Balance:
         generator = Generator(self._wiring, self._axes, states, restarts=True)
         start, solution = generator.vector(source), np.empty(generator.size, complex)
         start /= generator.read(start[None])[0, : len(states)].sum()  # so that all that leaves comes back
-        resolvent = Resolvent(generator, 0.0, start, self._tolerance)
+        resolvent = Resolvent(generator, 0.0, start, _SHARPENING * self._tolerance)
         resolvent.rest(start, solution)
-        self.residual, self.sweeps = max(self.residual, resolvent.residual), self.sweeps + resolvent.sweeps
+        self.sweeps += resolvent.sweeps
 
         readings = generator.read(solution[None])[0]
         check_finite(readings.sum())
+        unsettled = self._unsettled(generator, np.abs(readings), max(resolvent.residual, EPSILON))
+        if unsettled > _HOPELESS:
+            raise OutOfReach(TOO_FAR_APART)
+        self.relative_error = max(self.relative_error, unsettled)
         # A flux that the order does not resolve may have any sign. It must not become 0, which would be the
         # same at every order, and so pass for exact.
         rates = np.abs(readings) / (np.abs(readings[generator.gauged]) + TINY)
@@ -90,6 +105,25 @@ class Balance:
         if not self._wiring.is_discounted and any(map(self._is_unseen, generator.jumps)):
             raise OutOfReach("a transition is too rare beside another of the same age")
         return generator.law(solution / readings[: len(states)].sum())
+
+    def _unsettled(self, generator: Generator, readings: Array, residual: float) -> float:
+        """The relative error above. A clock that is dropped forgets its age, which shortens x."""
+        wiring, (masses, fluxes) = self._wiring, np.split(readings, [len(generator.states)])
+        ageing, kept, dropped = np.zeros((3, len(wiring.dials)))
+        for state, mass in zip(generator.states, masses.tolist(), strict=True):
+            for dial, speed in wiring.speeds[state].items():
+                ageing[dial] += mass * speed
+        for jump, flux in zip(generator.jumps, fluxes.tolist(), strict=True):
+            for dial in wiring.speeds[jump.source].keys() - {jump.dial}:
+                (kept if dial in jump.kept else dropped)[dial] += flux
+        error = _CONDITION * residual
+        for dial in np.flatnonzero(kept * ageing):
+            race = wiring.dials[dial].race
+            ages, cumulative = race.outline
+            sweeps = kept[dial] / (ageing[dial] / ages + dropped[dial])
+            shares = np.exp(-np.append(0, cumulative[:-1])) * ages / race.typical
+            error = max(error, float(np.minimum(residual * sweeps, shares).max()))
+        return error
 
     def _is_unseen(self, jump: Jump) -> bool:
         return jump.dial != NO_DIAL and not self._axes[jump.dial].fluxes[jump.cause].any()

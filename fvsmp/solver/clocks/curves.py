@@ -1,5 +1,6 @@
 """A query at any times. They are split into windows, and each window climbs its own ladder of orders."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -37,11 +38,13 @@ class Curves:
         if not times.all():
             value[:, times == 0], error[:, times == 0], _ = self._at_start(query)
 
-        def judge(inside: Mask, window: TimeWindow, on_grid: Approximation) -> float:
+        def judge(
+            inside: Mask, read: Callable[[Approximation], Approximation], on_grid: Approximation
+        ) -> float:
             """Take a window's values, and tell by what factor they miss the goal."""
-            own = window.at(on_grid, times[inside])
+            own = read(on_grid)
             value[:, inside], error[:, inside], _ = own
-            return shortfall(own, goal(np.nan_to_num(value))[:, inside])
+            return shortfall(own, goal(np.where(np.isfinite(value), value, 0.0))[:, inside])
 
         ladders: list[tuple[Ladder, Judge]] = []
         left = times > 0
@@ -49,7 +52,7 @@ class Curves:
             inside = left & (times >= times[left].max() / WINDOW)
             left &= ~inside
             window, ladder = self._climb_for(query, times[inside])
-            ladders.append((ladder, partial(judge, inside, window)))
+            ladders.append((ladder, partial(judge, inside, window.reader(times[inside]))))
         # The goal rests on the largest value, so every window has its first orders before any gets more.
         for ladder, own in ladders:
             ladder.begin(own)

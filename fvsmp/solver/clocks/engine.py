@@ -21,12 +21,11 @@ from fvsmp.solver.clocks.window import window_of_laws
 
 _SWEEPS = 50
 """Cost: the sweeps that one order of a limit is expected to take, until one has."""
-_CONDITION = 100
-"""Error: a limit is taken to be off by this many times the residual of its tensors."""
 _FORGOTTEN = 40.0
 """Error: nothing counts once it is discounted by exp(−this)."""
-_UNRESOLVED = 0.3
-"""Error: a total that is uncertain by this share rests on a flux that is noise, and may be of any size."""
+_UNRESOLVED = 0.1
+"""Error: a limit that is uncertain by this share may rest on a flux that is noise. A long-run average may
+then be 0, and a total of any size."""
 
 
 class ClockEngine:
@@ -65,9 +64,8 @@ class ClockEngine:
         def attempt(order: int, _: Judge) -> Attempt:
             balance = process.balance(process.axes(order, horizon), self.tolerance, query.discount)
             result = balance.chain(process.graph).limit(query)
-            result = result.plus_error(
-                _CONDITION * balance.residual * np.abs(np.nan_to_num(result.value, posinf=0, neginf=0))
-            )
+            if np.isfinite(result.value):
+                result = result.plus_error(balance.relative_error * np.abs(result.value))
             if query.mode == "now" and rougher:
                 # A transition that always comes too late has noise for its rate. That is enough to decide
                 # where the process ends up, and in the same way at every order.
@@ -81,8 +79,8 @@ class ClockEngine:
 
         footprint = partial(process.footprint_at, horizon=horizon)
         value, error, _ = solved(Task("a limit", footprint, attempt, _SWEEPS, vectors=0), self._settings)
-        if query.mode == "total" and error > _UNRESOLVED * np.abs(value):
-            error = error + np.inf
+        if error > _UNRESOLVED * np.abs(value):
+            error = np.maximum(error, np.inf if query.mode == "total" else np.abs(value))
         return Approximation(value.reshape(()), error.reshape(()))
 
     def _remaining(self, query: Query, times: Array, goal: Goal) -> Approximation:

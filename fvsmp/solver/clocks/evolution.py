@@ -9,13 +9,14 @@ Each state is scaled to its own size, so that a rare one keeps its digits.
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 from scipy.linalg import lapack
 
 from fvsmp.doubles import TINY
-from fvsmp.piecewise import Array
+from fvsmp.piecewise import Array, Indices
 from fvsmp.solver.clocks.generator import Generator
 from fvsmp.solver.clocks.resolvent import Resolvent, check_finite, magnitudes
 from fvsmp.solver.kernels.krylov import orthonormalise
@@ -26,6 +27,7 @@ _USUAL_TIME = 12.0
 """Cost: the states are scaled to their sizes at this time, in units of 1 / γ."""
 _STENCIL = 10
 """Error: the points of the grid through which a value is interpolated."""
+_BARYCENTRIC = np.array([(-1) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL)])
 _EXHAUSTED = 1e-13
 """Error: the basis holds the whole solution once a new vector keeps less than this share of its length."""
 _EXPLODED = 1e10
@@ -43,7 +45,7 @@ class Evolution:
         self.resolvent = Resolvent(generator, shift, start, tolerance)
         # The basis begins after one resolvent, which takes out what is over long before the window.
         first = np.empty(generator.size, complex)
-        self.resolvent.solve(start, first)
+        self.resolvent.solve_typical(start, first)
         self._sizes = self._sizes_in_window(first)
         self._scale = self._sizes.repeat(generator.sizes).astype(complex)
         first /= self._scale
@@ -58,13 +60,15 @@ class Evolution:
         """Those of the states' tensors. The `first` resolvent sees them at about the time 1 / γ.
 
         A state that is j jumps away still grows then. If p = t^j, then γRp = j! / γ^j, and one more γR makes
-        that j + 1 times as large.
+        that j + 1 times as large. The resolvent is fitted to these sizes too.
         """
         second = np.empty_like(first)
         self.resolvent.solve(first, second)
         early, later = (magnitudes(own, self.generator.sizes) for own in (first, second))
         powers = np.clip(self.shift * later / early - 1, 0, _USUAL_TIME)
-        return early * _USUAL_TIME**powers / special.gamma(powers + 1)
+        growth = _USUAL_TIME**powers / special.gamma(powers + 1)
+        self.resolvent.solve_typical(first * growth.repeat(self.generator.sizes), second)
+        return early * growth
 
     @property
     def steps(self) -> int:
@@ -166,15 +170,23 @@ def _tamed(small: Array) -> Array:
     return (basis @ triangle @ basis.conj().T).real
 
 
-@cache
-def _stencil_weights() -> Array:
-    return np.array([(-1.0) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL)])
+class Stencil(NamedTuple):
+    """How some times are read from a grid: the points [time, point] around each, and their weights."""
 
+    points: Indices
+    weights: Array
+    nearest: Indices
 
-def interpolated(values: Array, shares: Array) -> Array:
-    """The rows [row, time] of a grid, at these shares of its latest time."""
-    position = shares * values.shape[1] - 1
-    first = np.clip(position.astype(int) - _STENCIL // 2 + 1, 0, values.shape[1] - _STENCIL)
-    points = first[:, None] + np.arange(_STENCIL)
-    weights = _stencil_weights() / (position[:, None] - points + math.sqrt(TINY))
-    return (values[:, points] * (weights / weights.sum(axis=1, keepdims=True))).sum(axis=2)
+    @classmethod
+    def at(cls, shares: Array, grid: int) -> "Stencil":
+        """For these shares of the latest time."""
+        position = shares * grid - 1
+        first = np.clip(position.astype(int) - _STENCIL // 2 + 1, 0, grid - _STENCIL)
+        points = first[:, None] + np.arange(_STENCIL)
+        weights = _BARYCENTRIC / (position[:, None] - points + math.sqrt(TINY))
+        nearest = np.clip(np.round(position).astype(int), 0, grid - 1)
+        return cls(points, weights / weights.sum(axis=1, keepdims=True), nearest)
+
+    def values(self, on_grid: Array) -> Array:
+        """From [row, grid] to [row, time]."""
+        return np.einsum("rtp,tp->rt", on_grid[:, self.points], self.weights)

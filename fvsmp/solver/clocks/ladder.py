@@ -13,6 +13,7 @@ On a curve each distance is the largest nearby, since two curves agree wherever 
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -100,13 +101,11 @@ class Ladder:
         """Take further orders until the goal is met, for as long as they are worth their work."""
         missed, before = judge(self.result), math.inf
         best = missed, self.result
-        while missed > 1 and self._is_worth_more(judge, missed, before):
-            try:
+        with suppress(OutOfReach):
+            while missed > 1 and self._is_worth_more(judge, missed, before):
                 self._step(judge)
-            except OutOfReach:
-                break
-            missed, before = judge(self.result), missed
-            best = min((missed, self.result), best, key=lambda pair: pair[0])
+                missed, before = judge(self.result), missed
+                best = min((missed, self.result), best, key=lambda pair: pair[0])
         if missed > 1:
             self._ahead, self.result = [], best[1]
         judge(self.result)

@@ -4,7 +4,7 @@ Both close the loop of the faces that are fed back. Each face is solved for in u
 a rare one keeps its digits.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +25,14 @@ _ROUNDS = 4
 """Cost: how often one solve may fill its space, or begin again in other units."""
 _STATE_WORK, _ENTRY_WORK, _WORKING_VECTORS = 200, 8, 8
 """Cost: what a state and an entry take besides their products, and the vectors that a solve has at hand."""
-_RESIDUAL_SHARE, _LEAST_RESIDUAL = 1e-4, 1e-14
+_RESIDUAL_SHARE, _LEAST_RESIDUAL = 1e-4, 1e-15
 """Cost: the faces are solved for to this share of the tolerance, or to this residual."""
+_SLACK, _ROUND_OFF = 10, 1e-13
+"""Cost: a solve is not begun again for a residual within this factor of its goal, or below the second."""
 _SAME_SIZES = 100
 """Error: faces were solved for in their own units if those were right within this factor."""
+
+TOO_FAR_APART = "its time scales are too far apart for doubles"
 
 
 class Footprint(NamedTuple):
@@ -69,11 +73,11 @@ def magnitudes(values: Array, sizes: Array) -> Array:
 
 def check_finite(value: float) -> None:
     if not np.isfinite(value):
-        raise OutOfReach("its time scales are too far apart for doubles")
+        raise OutOfReach(TOO_FAR_APART)
 
 
 class Resolvent:
-    """(shift − L)⁻¹. The units of the faces are their sizes for a `typical` source."""
+    """(shift − L)⁻¹. The faces' first units are guessed from a `typical` source."""
 
     def __init__(self, generator: Generator, shift: float, typical: Array, tolerance: float) -> None:
         self._generator, self._shift = generator, float(shift)
@@ -106,32 +110,50 @@ class Resolvent:
         directions, images = np.empty((2, count, doubles))
         anchor, residual, answer = np.zeros((3, doubles))
         scale = magnitudes(faces, sizes).repeat(sizes)
-        self._space = krylov.Space(directions, images, scale, anchor, residual, answer, np.empty(count))
+        triangle, parts = np.empty((count, count)), np.empty(count)
+        self._space = krylov.Space(directions, images, triangle, scale, anchor, residual, answer, parts)
         self._known = 0
 
     def solve(self, source: Array, solution: Array) -> None:
         """Put (shift − L)⁻¹ source into `solution`."""
+        self.residual = max(self.residual, self._from_nothing(source, solution))
+
+    def solve_typical(self, source: Array, solution: Array) -> None:
+        """The same, and the faces take their sizes in this solution as their units."""
+        self.residual = max(self.residual, self._in_own_units(lambda _: self._from_nothing(source, solution)))
+
+    def _from_nothing(self, source: Array, solution: Array) -> float:
         self._space.answer[:] = 0
-        self._space.answer[-2] = 1  # the weight of the source, whose unit is 1
-        self.residual = max(self.residual, self._settle(source, solution))
+        self._space.answer[-2] = 1 / self._space.scale[-1]  # the weight of the source
+        return self._settle(source, solution)
 
     def rest(self, source: Array, solution: Array) -> None:
-        """Put the tensors that are at rest into `solution`, for a generator that restarts or is never left.
+        """Put the tensors that are at rest into `solution`, for a generator that restarts or is never left."""
 
-        The sizes of the faces are not known before, so it is done again until they are.
-        """
-        faces = self._guess.copy()
-        faces[-1] *= self._generator.is_left
-        for _ in range(_ROUNDS):
-            self._begin_in_units_of(faces)
+        def correct(faces: Array) -> float:
             space = self._space
             space.answer[:] = (faces / space.scale).view(float)
+            space.answer[-2] *= self._generator.is_left
             space.anchor[:] = space.answer / np.linalg.norm(space.answer)
-            self.residual = self._settle(source, solution)
+            return self._settle(source, solution)
+
+        self.residual = self._in_own_units(correct)
+
+    def _in_own_units(self, solve: Callable[[Array], float]) -> float:
+        """Solve from the latest faces, until their units have proved right. It gives the worst face's residual.
+
+        A guess may be far off. Beside a fast cycle, a slow clock has hardly begun after a few sweeps.
+        """
+        faces, sizes = self._guess, self._generator.loop_sizes
+        for rounds_left in range(_ROUNDS, -1, -1):
+            residual = solve(faces)
             faces = self._generator.tensors.faces[: len(faces)].copy()
-            change = magnitudes(faces / space.scale, self._generator.loop_sizes)
-            if change.max() < _SAME_SIZES * change.min():
-                return
+            used = magnitudes(faces / self._space.scale, sizes)[: len(sizes) - (self._shift > 0)]
+            misfit = used.max() / used.min() if len(used) else 1.0
+            if misfit < _SAME_SIZES or not rounds_left:
+                break
+            self._begin_in_units_of(faces)
+        return residual * max(misfit / _SAME_SIZES, 1)
 
     def _settle(self, source: Array, solution: Array) -> float:
         for _ in range(_ROUNDS):
@@ -145,7 +167,7 @@ class Resolvent:
                 self._precision,
             )
             self.sweeps += sweeps
-            if residual <= self._precision:
+            if residual <= max(_SLACK * self._precision, _ROUND_OFF):
                 break
             self._known = 0
         return residual

@@ -5,7 +5,8 @@ error = |values from all steps − values from three quarters of them|, the larg
 """
 
 import math
-from functools import cached_property, partial
+from collections.abc import Callable
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from fvsmp.doubles import EPSILON
 from fvsmp.engine import Query
 from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array
-from fvsmp.solver.clocks.evolution import Evolution, interpolated
+from fvsmp.solver.clocks.evolution import Evolution, Stencil
 from fvsmp.solver.clocks.generator import Generator, TensorLaw
 from fvsmp.solver.clocks.ladder import MOST_VALUES, Attempt, Judge, distances, nearby, shortfall
 from fvsmp.solver.clocks.orders import DialAxes
@@ -72,10 +73,15 @@ class TimeWindow:
         evolution, result = self._solved(self._process.axes(order, self.latest), judge)
         return Attempt(result, evolution.resolvent.sweeps)
 
-    def at(self, on_grid: Approximation, times: Array) -> Approximation:
-        shares, count = times / self.latest, on_grid.value.shape[1]
-        nearest = np.clip(np.round(shares * count).astype(int) - 1, 0, count - 1)
-        return Approximation(interpolated(on_grid.value, shares), on_grid.error[:, nearest])
+    def reader(self, times: Array) -> Callable[[Approximation], Approximation]:
+        """From values on the grid to those at these times."""
+        stencil = cache(partial(Stencil.at, times / self.latest))
+
+        def read(on_grid: Approximation) -> Approximation:
+            own = stencil(on_grid.value.shape[1])
+            return Approximation(own.values(on_grid.value), on_grid.error[:, own.nearest])
+
+        return read
 
     def _solved(self, axes: DialAxes, judge: Judge) -> tuple[Evolution, Approximation]:
         footprint = self._process.footprint(axes)
@@ -95,7 +101,7 @@ class TimeWindow:
                     self._set_shift(_MARGIN * swing.frequency / _SEEN)
                     del evolution  # to make room for the next
                     return self._solved(axes, judge)
-        sizes = np.abs(np.nan_to_num(result.value))
+        sizes = np.abs(np.where(np.isfinite(result.value), result.value, 0.0))
         noise = evolution.resolvent.residual * sizes + _ROUND_OFF * sizes.max(axis=1, keepdims=True)
         return evolution, result.plus_error(unseen + noise)
 
@@ -121,15 +127,16 @@ class TimeWindow:
     def laws(self, axes: DialAxes, times: Array, goal: Goal) -> list[TensorLaw]:
         """The tensors at some times, once the query meets a goal. Their other errors show between orders."""
         self._steps += 1  # so that those of the steps do too
+        read = self.reader(times)
 
         def judge(on_grid: Approximation) -> float:
-            result = self.at(on_grid, times)
+            result = read(on_grid)
             return shortfall(result, goal(result.value))
 
         evolution, result = self._solved(axes, judge)
         if not judge(result) < _HOPELESS:
             raise OutOfReach(f"the ages at the time {self.latest:g} are not smooth enough")
-        coefficients = interpolated(evolution.path(evolution.steps).T, times / self.latest)
+        coefficients = read(Approximation.exact(evolution.path(evolution.steps).T)).value
         return [evolution.generator.law(evolution.tensors(own)) for own in coefficients.T]
 
 

@@ -23,14 +23,15 @@ _NOTHING_NEW = 1e-14
 
 
 class Space(NamedTuple):
-    """The orthonormal `images` are (I − K) times the `directions`. Each face is in units of its `scale`.
+    """(I − K) `directions`[k] = Σ_j `triangle`[k, j] `images`[j], where both sets are orthonormal.
 
-    At rest, I − K is singular. The outer product of the `anchor` with itself is then added to it, so that a
-    correction leaves the size of the faces alone. Elsewhere the anchor is 0.
+    Each face is in units of its `scale`. At rest, I − K is singular. The outer product of the `anchor` with
+    itself is then added to it, so that a correction leaves the size of the faces alone. Elsewhere it is 0.
     """
 
     directions: Array
     images: Array
+    triangle: Array
     scale: Array
     anchor: Array
     residual: Array
@@ -92,11 +93,39 @@ def _returned(tensors: Tensors, scale: Array, values: Array) -> None:
 
 
 @inner
+def _imbalance(tensors: Tensors, space: Space, shift: float, source: Array, solution: Array) -> float:
+    """Sweep from the answer, and put what returns less what was fed into the residual. It gives the first."""
+    _feed(tensors, space.scale, space.answer)
+    sweep(tensors, shift, source, solution)
+    _returned(tensors, space.scale, space.residual)
+    returned = math.sqrt(_dot(space.residual, space.residual))
+    _add(space.residual, -1.0, space.answer)
+    if tensors.faces[2 * tensors.loop - 1] == 0:  # nothing leaves to return as the source, so that is fixed
+        space.residual[-2] = 0
+    return returned
+
+
+@inner
+def _extend(tensors: Tensors, space: Space, count: int, shift: float, source: Array, solution: Array) -> bool:
+    """Add the direction that has been put at `count`, unless it is nothing new."""
+    direction, image = space.directions[count], space.images[count]
+    if not orthonormalise(space.directions, count, space.triangle[count]) > _NOTHING_NEW:
+        return False
+    _feed(tensors, space.scale, direction)
+    sweep(tensors, shift, source, solution)
+    _returned(tensors, space.scale, image)
+    _assign(image, -1.0, image)
+    _add(image, 1.0, direction)
+    _add(image, _dot(space.anchor, direction), space.anchor)
+    space.triangle[count, count] = orthonormalise(space.images, count, space.triangle[count])
+    return space.triangle[count, count] > 0
+
+
+@inner
 def _use(space: Space, count: int) -> None:
     """Take what the image at `count` can from the residual."""
-    part = _dot(space.images[count], space.residual)
-    _add(space.residual, -part, space.images[count])
-    _add(space.answer, part, space.directions[count])
+    space.parts[count] = _dot(space.images[count], space.residual)
+    _add(space.residual, -space.parts[count], space.images[count])
 
 
 @kernel
@@ -106,45 +135,30 @@ def settle(
     """Correct the faces that are fed back until they return, and leave their tensors in `solution`.
 
     `space.answer` holds them, and `count` directions are known. It gives the new count, the sweeps that
-    were made, and the residual relative to the faces. It stops early if the space is full.
+    were made, and the true residual relative to the faces. It stops early if the space is full.
     """
-    residual, answer = space.residual, space.answer
-    _feed(tensors, space.scale, answer)
-    sweep(tensors, shift, source, solution)
-    _returned(tensors, space.scale, residual)
-    size = math.sqrt(_dot(residual, residual))
+    residual, parts = space.residual, space.parts
+    size = _imbalance(tensors, space, shift, source, solution)
     if size == 0:
         return count, 1, 0.0
-    _add(residual, -1.0, answer)
-    if tensors.faces[2 * tensors.loop - 1] == 0:  # nothing leaves to return as the source, so that is fixed
-        residual[-2] = 0
     for known in range(count):
         _use(space, known)
 
-    sweeps, before, left = 2, math.inf, math.sqrt(_dot(residual, residual))
+    first, before, left = count, math.inf, math.sqrt(_dot(residual, residual))
     while left > precision * size and count < len(space.images):
-        direction, image = space.directions[count], space.images[count]
         if left < _PROGRESS * before:
-            _assign(direction, 1 / left, residual)
+            _assign(space.directions[count], 1 / left, residual)
         else:
-            _assign(direction, 1.0, space.images[count - 1])
-        _feed(tensors, space.scale, direction)
-        sweep(tensors, shift, source, solution)
-        sweeps += 1
-        _returned(tensors, space.scale, image)
-        _assign(image, -1.0, image)
-        _add(image, 1.0, direction)
-        _add(image, _dot(space.anchor, direction), space.anchor)
-        length = orthonormalise(space.images, count, space.parts)
-        if not length > _NOTHING_NEW:
+            _assign(space.directions[count], 1.0, space.images[count - 1])
+        if not _extend(tensors, space, count, shift, source, solution):
             break
-        for known in range(count):
-            _add(direction, -space.parts[known], space.directions[known])
-        _assign(direction, 1 / length, direction)
         _use(space, count)
         count += 1
         before, left = left, math.sqrt(_dot(residual, residual))
 
-    _feed(tensors, space.scale, answer)
-    sweep(tensors, shift, source, solution)
-    return count, sweeps, left / size
+    for known in range(count - 1, -1, -1):
+        parts[known] /= space.triangle[known, known]
+        _add(parts[:known], -parts[known], space.triangle[known])
+        _add(space.answer, parts[known], space.directions[known])
+    size = _imbalance(tensors, space, shift, source, solution)
+    return count, count - first + 2, math.sqrt(_dot(residual, residual)) / size
