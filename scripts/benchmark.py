@@ -12,6 +12,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).with_name("benchmarks")))
 
+import clocks
 import scaling
 import sweeps
 import versus
@@ -21,6 +22,7 @@ PARTS = {
     "jact": lambda python: versus.rings_beside(python, "jact", each=100),
     "numpy": lambda _: versus.beside_numpy(),
     "chain": versus.chain_beside,
+    "clocks": lambda _: clocks.measure(),
     "contract": lambda _: scaling.contracts(),
     "horizon": lambda _: scaling.horizons(),
     "size": lambda _: scaling.sizes(),

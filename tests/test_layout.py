@@ -27,6 +27,7 @@ LAYERS = [
     ("laws",),
 ]
 SOLVER_STEPS = [
+    "clocks",
     "engine",
     "interval",
     "embedded",

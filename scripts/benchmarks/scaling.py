@@ -26,7 +26,7 @@ CONTRACT = [[0, 8760, 0.996]]
 _MEMORY = """
 import sys, tracemalloc
 sys.path.insert(0, {folder!r})
-from scaling import *
+from {module} import *
 {warm}
 def resident(key):
     return 1024 * int(open("/proc/self/status").read().split(key + ":")[1].split()[0])
@@ -40,9 +40,11 @@ print(tracemalloc.get_traced_memory()[1])
 """
 
 
-def megabytes(job: str, warm: str = "curve(RINGS['P1'])") -> tuple[float, float, float]:
+def megabytes(
+    job: str, warm: str = "curve(RINGS['P1'])", module: str = "scaling"
+) -> tuple[float, float, float]:
     """In a new process on Linux: its peak resident size, what the job adds to that, and what it allocates."""
-    program = _MEMORY.format(folder=str(Path(__file__).parent), warm=warm, job=job)
+    program = _MEMORY.format(folder=str(Path(__file__).parent), module=module, warm=warm, job=job)
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True)
     before, peak, allocated = (int(word) / 1e6 for word in done.stdout.split())
     return peak, peak - before, allocated

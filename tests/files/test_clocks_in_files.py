@@ -29,7 +29,7 @@ b;a;fixed(3);timer;0
 """.replace("weibull(2; 10)", '"weibull(2; 10)"')
 
 
-def test_a_case_is_saved_and_read_back():
+def test_a_case_is_saved_and_read_back(scratch):
     Path("case.toml").write_text(CASE, encoding="utf-8")
     case = fv.load_case("case.toml")
     assert case.model.clock_ages == {"wear é": 5}

@@ -48,10 +48,8 @@ def save_result(outcome: Outcome[Any], path: PathLike, *, origin: str | None = N
     """
     case, settings = outcome.case, outcome.case.settings
     solved = contents_of(outcome.solution, case.snapshots)
-    with hdf5.writing(path, FORMAT, FORMAT_VERSION if solved.has_clocks else _WITHOUT_CLOCKS) as (
-        file,
-        check,
-    ):
+    version = FORMAT_VERSION if solved.has_clocks else _WITHOUT_CLOCKS
+    with hdf5.writing(path, FORMAT, version) as (file, check):
         hdf5.describe(
             file,
             name=case.name,

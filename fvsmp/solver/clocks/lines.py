@@ -219,7 +219,7 @@ def _split(edges: Array, excess: Array, modes: int) -> Array:
 
 
 class Quadrature(NamedTuple):
-    """Nodes [cell, node] with their weights, and the probabilities [cause, cell, node] that they stand for."""
+    """Nodes [cell, node] with their weights, and the probabilities [cause, cell, node] at them."""
 
     ages: Array
     weights: Array

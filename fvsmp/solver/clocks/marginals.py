@@ -2,7 +2,9 @@
 
 The error is what `reading` counts for the clocks that changed their speed, and
 
-    SAFETY · (the most by which two orders differ on the probability below any edges of cells).
+    SAFETY · (the most by which two orders differ on the probability below any edges of cells),
+
+but at least a small share of the probability, for what all orders leave of their residuals.
 """
 
 from collections.abc import Sequence
@@ -30,6 +32,8 @@ _ORDERS = (6, 12, 18, 24, 36, 54)
 """Error: each is so far above the last that its error is several times smaller."""
 _ENOUGH = 8e-4
 """Cost: the probability that a density may misplace. If only its state is asked for, the share of that."""
+_LEAST_ERROR = 1e-6
+"""Error: that share."""
 _OUTLIVED = 9.0
 """Cost: an age is out of reach once the cumulative hazard is this."""
 _WORK = 2e7
@@ -93,7 +97,8 @@ class Marginals:
             if all((error <= self._allowed(own)).all() for own, error in zip(fine, errors, strict=True)):
                 break
         return [
-            own._replace(error=np.fmin(own.error + error, 1)) for own, error in zip(fine, errors, strict=True)
+            own._replace(error=np.fmin(own.error + np.maximum(error, _LEAST_ERROR * own.probability), 1))
+            for own, error in zip(fine, errors, strict=True)
         ]
 
     def _allowed(self, marginal: Marginal) -> Array:

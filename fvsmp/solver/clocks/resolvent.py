@@ -128,7 +128,7 @@ class Resolvent:
         return self._settle(source, solution)
 
     def rest(self, source: Array, solution: Array) -> None:
-        """Put the tensors that are at rest into `solution`, for a generator that restarts or is never left."""
+        """Put the tensors at rest into `solution`, for a generator that restarts or is never left."""
 
         def correct(faces: Array) -> float:
             space = self._space
@@ -140,7 +140,7 @@ class Resolvent:
         self.residual = self._in_own_units(correct)
 
     def _in_own_units(self, solve: Callable[[Array], float]) -> float:
-        """Solve from the latest faces, until their units have proved right. It gives the worst face's residual.
+        """Solve from the latest faces until their units prove right, and give the worst face's residual.
 
         A guess may be far off. Beside a fast cycle, a slow clock has hardly begun after a few sweeps.
         """

@@ -1,0 +1,206 @@
+"""The engine for several ages, against closed forms, independent units and quadrature."""
+
+import math
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import integrate, special, stats
+
+import fvsmp as fv
+from fvsmp import Model, Transition
+from fvsmp.analyses import fallback
+from fvsmp.errors import AccuracyWarning
+from fvsmp.model.one_age import with_one_age
+from fvsmp.solver.clocks import ladder
+
+PUMP = fv.weibull(2, mean=1000), fv.lognormal(mean=48, cv=0.8)
+MOTOR = fv.weibull(3, mean=700), fv.gamma(2.5, mean=30)
+
+
+def parallel(units, initial=None, **options):
+    """Independent units (life, repair). A state has a digit for each, which is 1 if it has failed."""
+    transitions = []
+    for digits in product("01", repeat=len(units)):
+        state = "".join(digits)
+        for k, (life, repair) in enumerate(units):
+            law, clock, digit = (life, "life", "1") if state[k] == "0" else (repair, "repair", "0")
+            transitions.append(
+                Transition(state, state[:k] + digit + state[k + 1 :], law, clock=f"{clock} {k}")
+            )
+    model = Model(transitions, initial or "0" * len(units), ["1" * len(units)], **options)
+    assert with_one_age(model) is None
+    return model
+
+
+def alone(unit, initial="0", **options):
+    """One unit on the engine for one age, which shares only the laws."""
+    model = Model([Transition("0", "1", unit[0]), Transition("1", "0", unit[1])], initial, ["1"], **options)
+    return fv.solve(model, tolerance=1e-11)
+
+
+def one_crew(life, repair):
+    transitions = []
+    for own, other in ("ab", "ba"):
+        transitions += [
+            Transition("ok", own, life, clock=f"life {own}"),
+            Transition(own, own + other, life, clock=f"life {other}"),
+            Transition(own, "ok", repair, clock=f"repair {own}"),
+            Transition(own + other, other, repair, clock=f"repair {own}"),
+        ]
+    return Model(transitions, "ok", ["ab", "ba"])
+
+
+@pytest.mark.parametrize(
+    "units",
+    [
+        [PUMP, MOTOR],
+        [PUMP, MOTOR, (fv.gamma(1.5, mean=400), fv.lognormal(mean=20, cv=0.5))],
+        [(fv.weibull(2, mean=1000), fv.lognormal(mean=1e-3, cv=0.5))] * 2,
+        [PUMP, (fv.weibull(2, mean=1e9), MOTOR[1])],
+    ],
+    ids=["two", "three", "stiff", "rare"],
+)
+def test_independent_units_multiply(agrees, units):
+    model, own = parallel(units), [alone(unit) for unit in units]
+    agrees(model, "unavailability", math.prod(one.unavailability(1500) for one in own), t=1500)
+    agrees(model, "steady_unavailability", math.prod(one.steady_unavailability() for one in own))
+    agrees(model, "mdt", 1 / sum(1 / one.mdt() for one in own))
+
+
+def test_a_curve_over_several_windows_of_time(agrees):
+    times = np.array([0, 60, 300, 1000, 4000, 1e5])
+    pump, motor = alone(PUMP), alone(MOTOR)
+    down = [one.unavailability(times) for one in (pump, motor)]
+    agrees(parallel([PUMP, MOTOR]), "unavailability", down[0] * down[1], t=times)
+    frequency = pump.rocof(times) * down[1] + motor.rocof(times) * down[0]
+    agrees(parallel([PUMP, MOTOR]), "rocof", frequency, t=times)
+
+
+def test_a_mixed_start_with_old_clocks_and_a_down_state(agrees):
+    model = parallel([PUMP, MOTOR], {"00": 0.75, "11": 0.25}, clock_ages={"life 0": 900, "repair 1": 10})
+    up = alone(PUMP, initial_age=900).unavailability(400) * alone(MOTOR).unavailability(400)
+    down = alone(PUMP, "1").unavailability(400) * alone(MOTOR, "1", initial_age=10).unavailability(400)
+    agrees(model, "unavailability", 0.75 * up + 0.25 * down, t=400)
+
+
+def test_a_steady_start_stays_steady(agrees):
+    agrees(parallel([PUMP, MOTOR], "steady"), "unavailability", [48 / 1048 * 30 / 730] * 3, t=[0, 50, 2000])
+
+
+@pytest.mark.parametrize("pace", [1e-2, 1e-4])
+def test_a_fast_cycle_beside_a_slow_unit(agrees, pace):
+    fast = fv.weibull(2, mean=900 * pace), fv.lognormal(mean=100 * pace, cv=0.5)
+    agrees(parallel([PUMP, fast]), "steady_unavailability", 48 / 1048 * 0.1)
+
+
+@pytest.mark.parametrize("repair", [50, 1e-3])
+def test_a_cold_spare_fails_only_if_a_new_life_is_shorter_than_a_repair(agrees, repair):
+    """With that chance q, the MTTF is the mean life times 1 + 1 / q. The shorter repair makes q 1e-18."""
+    life, mending = fv.weibull(3, 1000), stats.gamma(2.5, scale=repair / 2.5)
+    spare = Model(
+        [
+            Transition("both", "one", life, clock="life"),
+            Transition("one", "failed", life, clock="life"),
+            Transition("one", "both", fv.gamma(2.5, mean=repair), clock="repair"),
+        ],
+        "both",
+        ["failed"],
+    )
+    chance = integrate.quad(
+        lambda x: -math.expm1(-((x / 1000) ** 3)) * mending.pdf(x), 0, 40 * repair, epsabs=0, epsrel=1e-12
+    )[0]
+    agrees(spare, "mttf", 1000 * special.gamma(4 / 3) * (1 + 1 / chance))
+
+
+def test_what_remains_and_what_follows_a_time(agrees):
+    """A Weibull life runs on while a second clock, which decides nothing, rings again and again."""
+    model = Model(
+        [
+            Transition("up", "down", fv.weibull(2, 10), clock="wear"),
+            Transition("up", "up", fv.lognormal(mean=3, cv=0.7), clock="knock"),
+        ],
+        "up",
+        ["down"],
+    )
+    assert with_one_age(model) is None
+    agrees(model, "mttf", 5 * math.sqrt(math.pi))
+    agrees(model, "mean_residual_life", 5 * math.sqrt(math.pi) * special.erfcx(0.7), t=7)
+    agrees(model, "interval_reliability", math.exp(-(1.1**2)), t=7, s=4)
+    agrees(model, "life_quantile", 10 * math.sqrt(-math.log(0.9)), p=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "args", "expected"),
+    [
+        ("mttf", {}, 11425.0621387),
+        ("steady_rocof", {}, 8.72834076705e-05),
+        ("unreliability", {"t": [800, 5000]}, [0.0253239683626, 0.337479736034]),
+        ("expected_failures", {"t": [800, 5000]}, [0.0254028611855, 0.393755201402]),
+    ],
+)
+def test_two_pumps_with_one_crew(name, args, expected):
+    found = fv.solve(one_crew(*PUMP)).estimate(name, **args)
+    assert found.converged and found.value == pytest.approx(expected, rel=1e-6)
+
+
+def test_the_unit_of_time_does_not_matter():
+    hours = fv.solve(one_crew(*PUMP)).mttf()
+    seconds = fv.solve(one_crew(fv.weibull(2, mean=3.6e6), fv.lognormal(mean=48 * 3600, cv=0.8))).mttf()
+    assert seconds == pytest.approx(3600 * hours, rel=1e-6)
+
+
+def test_an_answer_does_not_depend_on_earlier_ones():
+    asked = fv.solve(one_crew(*PUMP))
+    asked.unavailability([10, 9000]), asked.mdt()
+    assert asked.unreliability(800) == fv.solve(one_crew(*PUMP)).unreliability(800)
+
+
+def test_the_densities_of_independent_units_are_products():
+    solution = fv.solve(parallel([PUMP, MOTOR], "steady"))
+    both = solution.density("00", 0, clock=("life 0", "life 1"))
+    below = [
+        special.gammainc(1 / shape, ((age + width / 2) * special.gamma(1 + 1 / shape) / mean) ** shape) * up
+        for age, width, shape, mean, up in zip(
+            both.age, both.age_width, (2, 3), (1000, 700), (1000 / 1048, 700 / 730), strict=True
+        )
+    ]
+    found = (both.density * np.outer(*both.age_width)).cumsum(axis=0).cumsum(axis=1)
+    assert np.abs(found - np.outer(*below)).max() <= both.error < 1e-3
+
+
+def test_a_clock_that_has_run_since_the_start_is_a_point_mass():
+    wear = fv.solve(parallel([PUMP, MOTOR])).density("00", 600, clock="life 0")
+    mass = math.exp(-math.pi / 4 * 0.6**2) * alone(MOTOR).availability(600)
+    assert wear.atom_age == [600] and abs(wear.atom_mass - mass) <= wear.error < 1e-3
+
+
+class TestPastItsReach:
+    @pytest.fixture(autouse=True)
+    def _fewer_paths(self, monkeypatch):
+        monkeypatch.setattr(fallback, "PATHS", 20_000)
+
+    @staticmethod
+    def assert_simulated(model, name, expected, reason, **args):
+        with pytest.warns(AccuracyWarning):
+            found = fv.solve(model).estimate(name, **args)
+        assert not found.converged and reason in found.note and "99% half-width" in found.note
+        assert abs(found.value - expected) <= found.error < 0.2 * expected
+
+    def test_too_many_ages_are_simulated_before_any_memory_is_taken(self, monkeypatch):
+        monkeypatch.setattr(ladder, "MOST_VALUES", 100)
+        monkeypatch.setattr("fvsmp.solver.clocks.generator.Generator.__init__", None)
+        self.assert_simulated(
+            parallel([PUMP, MOTOR]), "steady_unavailability", 48 / 1048 * 30 / 730, "too many"
+        )
+        with pytest.warns(AccuracyWarning, match="simulation"):
+            assert fv.solve(parallel([PUMP, MOTOR])).probabilities([100]).sum() == pytest.approx(1)
+
+    def test_two_cycles_of_fixed_delays_keep_their_phases(self):
+        """In each period of 400 both are down for the last 50. Drifting apart, they would be for 12.5."""
+        units = [(fv.fixed(300), fv.fixed(100)), (fv.fixed(350), fv.fixed(50)), PUMP]
+        self.assert_simulated(parallel(units), "steady_unavailability", 48 / 1048 / 8, "fixed delay")
+
+    def test_interval_availability_is_simulated(self):
+        """To be up for all of a window is the reliability."""
+        self.assert_simulated(one_crew(*PUMP), "interval_availability", 0.66252, "one age", t=5000, alpha=1)
