@@ -57,11 +57,5 @@ def started_at_zero(graph: Graph, every_clock: bool = False) -> Graph:
     start = tuple(part._replace(state=copy_of(part.state, old)) for part in graph.start)
     clocks = [[copied(clock, *copy) for clock in graph.clocks[copy[0]]] for copy in copies]  # `copies` grows
     origins = np.array([state for state, _ in copies])
-    return Graph(
-        names=[graph.names[state] for state in origins],
-        label=graph.label[origins],
-        down=graph.down[origins],
-        clocks=clocks,
-        start=start,
-        named=dict.fromkeys([*graph.named, *map(from_start, sorted(old))], 0.0),
-    )
+    named = dict.fromkeys([*graph.named, *map(from_start, sorted(old))], 0.0)
+    return graph.copied(origins, clocks, start)._replace(named=named)

@@ -94,6 +94,13 @@ class Graph(NamedTuple):
     named: Mapping[str, float] = {}
     sojourn: Indices | None = None
 
+    def copied(
+        self, origins: Indices, clocks: Sequence[Sequence[Clock]], start: tuple[Ages, ...] | None
+    ) -> "Graph":
+        """A graph whose states are copies of these `origins`, with clocks of their own and none named."""
+        names = [self.names[state] for state in origins]
+        return Graph(names, self.label[origins], self.down[origins], clocks, start, self.discrete)
+
 
 def fresh(state: int, mass: float = 1.0) -> Ages:
     """A state that has just been entered."""

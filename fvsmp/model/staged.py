@@ -71,14 +71,8 @@ class Expansion:
         origins = np.array([self._places[copy.place].state for copy in self._copies])
         staged = [bool(copy.stages) for copy in self._copies]
         sojourn = np.array([2 * copy.place + copy.odd for copy in self._copies])
-        return Graph(
-            names=[graph.names[state] for state in origins],
-            label=graph.label[origins],
-            down=graph.down[origins],
-            clocks=clocks,
-            start=start,
-            sojourn=sojourn if any(staged) and self._earning else None,
-        )
+        copies = graph.copied(origins, clocks, start)
+        return copies._replace(sojourn=sojourn) if any(staged) and self._earning else copies
 
     def _staged_clocks(self, place: int) -> list[Clock]:
         own = self._places[place]

@@ -72,7 +72,8 @@ def measure() -> Iterator[Row]:
     bare, mean = timed(lambda factor: bare_loop(factor, np.random.default_rng(0)))
     yield (
         "the same beside a Numba loop written for this one model",
-        f"{bare / ours:.0f} times: against {duration(bare)}, whose MTTF is off by {abs(mean / mttf.value - 1):.0e}",
+        f"{bare / ours:.0f} times: against {duration(bare)}, "
+        f"whose MTTF is off by {abs(mean / mttf.value - 1):.0e}",
         "reported",
         None,
     )

@@ -24,9 +24,9 @@ def assert_holds(truth, model, name, width=0.2, **args):
     return result
 
 
-def one_crew(repair=None, load=1):
+def one_crew(repair=None, load=1, life=None):
     """Two pumps in parallel with one repairer. The survivor ages `load` times as fast."""
-    life, repair = fv.weibull(2, mean=1000), repair or fv.lognormal(mean=48, cv=0.8)
+    life, repair = life or fv.weibull(2, mean=1000), repair or fv.lognormal(mean=48, cv=0.8)
     transitions = []
     for own, other in ("ab", "ba"):
         transitions += [

@@ -1,7 +1,6 @@
 """The engine for several ages, against closed forms, independent units and quadrature."""
 
 import math
-from itertools import product
 
 import numpy as np
 import pytest
@@ -14,21 +13,14 @@ from fvsmp.errors import AccuracyWarning
 from fvsmp.model.one_age import with_one_age
 from fvsmp.solver.clocks import ladder
 
+from ..simulation.models import independent, one_crew
+
 PUMP = fv.weibull(2, mean=1000), fv.lognormal(mean=48, cv=0.8)
 MOTOR = fv.weibull(3, mean=700), fv.gamma(2.5, mean=30)
 
 
 def parallel(units, initial=None, **options):
-    """Independent units (life, repair). A state has a digit for each, which is 1 if it has failed."""
-    transitions = []
-    for digits in product("01", repeat=len(units)):
-        state = "".join(digits)
-        for k, (life, repair) in enumerate(units):
-            law, clock, digit = (life, "life", "1") if state[k] == "0" else (repair, "repair", "0")
-            transitions.append(
-                Transition(state, state[:k] + digit + state[k + 1 :], law, clock=f"{clock} {k}")
-            )
-    model = Model(transitions, initial or "0" * len(units), ["1" * len(units)], **options)
+    model = independent(units, initial, **options)
     assert with_one_age(model) is None
     return model
 
@@ -37,18 +29,6 @@ def alone(unit, initial="0", **options):
     """One unit on the engine for one age, which shares only the laws."""
     model = Model([Transition("0", "1", unit[0]), Transition("1", "0", unit[1])], initial, ["1"], **options)
     return fv.solve(model, tolerance=1e-11)
-
-
-def one_crew(life, repair):
-    transitions = []
-    for own, other in ("ab", "ba"):
-        transitions += [
-            Transition("ok", own, life, clock=f"life {own}"),
-            Transition(own, own + other, life, clock=f"life {other}"),
-            Transition(own, "ok", repair, clock=f"repair {own}"),
-            Transition(own + other, other, repair, clock=f"repair {own}"),
-        ]
-    return Model(transitions, "ok", ["ab", "ba"])
 
 
 @pytest.mark.parametrize(
@@ -140,20 +120,20 @@ def test_what_remains_and_what_follows_a_time(agrees):
     ],
 )
 def test_two_pumps_with_one_crew(name, args, expected):
-    found = fv.solve(one_crew(*PUMP)).estimate(name, **args)
+    found = fv.solve(one_crew()).estimate(name, **args)
     assert found.converged and found.value == pytest.approx(expected, rel=1e-6)
 
 
 def test_the_unit_of_time_does_not_matter():
-    hours = fv.solve(one_crew(*PUMP)).mttf()
-    seconds = fv.solve(one_crew(fv.weibull(2, mean=3.6e6), fv.lognormal(mean=48 * 3600, cv=0.8))).mttf()
+    hours = fv.solve(one_crew()).mttf()
+    seconds = fv.solve(one_crew(fv.lognormal(mean=48 * 3600, cv=0.8), life=fv.weibull(2, mean=3.6e6))).mttf()
     assert seconds == pytest.approx(3600 * hours, rel=1e-6)
 
 
 def test_an_answer_does_not_depend_on_earlier_ones():
-    asked = fv.solve(one_crew(*PUMP))
+    asked = fv.solve(one_crew())
     asked.unavailability([10, 9000]), asked.mdt()
-    assert asked.unreliability(800) == fv.solve(one_crew(*PUMP)).unreliability(800)
+    assert asked.unreliability(800) == fv.solve(one_crew()).unreliability(800)
 
 
 def test_the_densities_of_independent_units_are_products():
@@ -203,4 +183,4 @@ class TestPastItsReach:
 
     def test_interval_availability_is_simulated(self):
         """To be up for all of a window is the reliability."""
-        self.assert_simulated(one_crew(*PUMP), "interval_availability", 0.66252, "one age", t=5000, alpha=1)
+        self.assert_simulated(one_crew(), "interval_availability", 0.66252, "one age", t=5000, alpha=1)

@@ -117,7 +117,7 @@ class Balance:
             for dial in wiring.speeds[jump.source].keys() - {jump.dial}:
                 (kept if dial in jump.kept else dropped)[dial] += flux
         error = _CONDITION * residual
-        for dial in np.flatnonzero(kept * ageing):
+        for dial in np.flatnonzero(kept * ageing).tolist():
             race = wiring.dials[dial].race
             ages, cumulative = race.outline
             sweeps = kept[dial] / (ageing[dial] / ages + dropped[dial])
