@@ -38,7 +38,9 @@ class _End(NamedTuple):
     power: float = 0.0
 
     def beyond(self, distance: Array) -> Array:
-        return self.mass * (distance / self.distance) ** self.power
+        """Nothing lies outside the support, where the distance is negative."""
+        inside = distance > 0
+        return inside * self.mass * np.where(inside, distance / self.distance, 1) ** self.power
 
 
 class IntegratedDensity:
@@ -94,8 +96,8 @@ class IntegratedDensity:
         early, late = age < self._edges[0], age >= self._edges[-1]
         below = self._first.mass + self._below(age)[0]
         above = self._last.mass + self._above(age)[0]
-        below[early] = self._first.beyond(age[early] - self._low) * (age[early] > self._low)
-        above[late] = self._last.beyond(self._distance_to_high(age[late])) * (age[late] < self._high)
+        below[early] = self._first.beyond(age[early] - self._low)
+        above[late] = self._last.beyond(self._distance_to_high(age[late]))
         below[late] = self.mass - above[late]
         above[early] = self.mass - below[early]
         above[~late & (above < _NOISE)] = 0.0

@@ -246,3 +246,11 @@ def test_a_hazard_written_for_one_age_at_a_time():
 def test_a_narrow_spike_of_hazard_is_found(formula):
     law = HazardFunction(Scope({}).value(formula))
     assert law.cumulative_hazard([299, 1000]) == pytest.approx([0, 1], abs=1e-6)
+
+
+@pytest.mark.parametrize("bounded", [stats.uniform(41, 115), stats.beta(2, 0.7, 41, 115)])
+def test_nothing_outlives_the_end_of_a_bounded_scipy_law(bounded):
+    assert as_law(bounded).survival([0, 40, 156, 157, 1e9]).tolist() == [1, 1, 0, 0, 0]
+    life = fv.mixture([bounded, fv.exponential(mean=500)], [0.5, 0.5])
+    unit = fv.solve(fv.Model([fv.Transition("up", "down", life)], "up", ["down"]))
+    assert unit.reliability(300) == pytest.approx(np.exp(-0.6) / 2, rel=1e-6)

@@ -1,11 +1,13 @@
-"""The first seeds of scripts/verify.py, which hold every kind of model."""
+"""The first seeds of scripts/verify.py, which hold every kind of model, and quick ones with clocks."""
 
 import pytest
 from verification.judge import judge
-from verification.kinds import ROUND, kind_of
+from verification.kinds import FIRST_WITH_CLOCKS, ROUND, kind_of
+
+SEEDS = [*range(len(ROUND)), *(FIRST_WITH_CLOCKS + k for k in (0, 1, 2, 4, 6, 7, 8, 9, 12))]
 
 
-@pytest.mark.parametrize("seed", range(len(ROUND)), ids=lambda seed: f"{seed}-{kind_of(seed)}")
+@pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"{seed}-{kind_of(seed)}")
 def test_no_value_of_a_random_model_is_wrong_in_silence(seed):
     verdict = judge(seed)
     assert any(not finding.identity for finding in verdict.findings)

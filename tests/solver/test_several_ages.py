@@ -9,9 +9,12 @@ from scipy import integrate, special, stats
 import fvsmp as fv
 from fvsmp import Model, Transition
 from fvsmp.analyses import fallback
+from fvsmp.approximation import Approximation
 from fvsmp.errors import AccuracyWarning
 from fvsmp.model.one_age import with_one_age
+from fvsmp.settings import Settings
 from fvsmp.solver.clocks import ladder
+from fvsmp.solver.clocks.process import ClockProcess
 
 from ..simulation.models import independent, one_crew
 
@@ -184,3 +187,51 @@ class TestPastItsReach:
     def test_interval_availability_is_simulated(self):
         """To be up for all of a window is the reliability."""
         self.assert_simulated(one_crew(), "interval_availability", 0.66252, "one age", t=5000, alpha=1)
+
+
+class TestOrdersThatAgreeByChance:
+    """Each value is within its error, whether it has converged or not."""
+
+    @staticmethod
+    def assert_within(model, name, expected, tolerance=1e-6, **args):
+        found = fv.solve(model, tolerance=tolerance).quiet_estimate(name, args)
+        assert abs(found.value - expected) <= found.error < 100 * tolerance * expected
+
+    @pytest.mark.parametrize(
+        ("laws", "speed", "t", "tolerance"),
+        [
+            ((stats.gamma(2.5, scale=56), stats.weibull_min(1.5, 48, 37)), 0.5, 110, 1e-6),
+            ((stats.weibull_min(2, 0, 87), stats.uniform(41, 115)), 2.5, 66, 1e-3),
+        ],
+    )
+    def test_a_kinked_life_that_changes_its_speed(self, laws, speed, t, tolerance):
+        transitions = [Transition("ok", k, laws[k], clock=f"life {k}") for k in range(2)]
+        transitions += [Transition(1 - k, "both", laws[k], clock=f"life {k}", speed=speed) for k in range(2)]
+
+        def first_failure_at(x):
+            later = x + speed * (t - x)
+            return sum(one.pdf(x) * (other.cdf(later) - other.cdf(x)) for one, other in (laws, laws[::-1]))
+
+        start = laws[1].support()[0]
+        kinks = np.clip([start, (start - speed * t) / (1 - speed)], 0, t)
+        expected = integrate.quad(first_failure_at, 0, t, points=kinks, epsabs=0, epsrel=1e-11)[0]
+        self.assert_within(Model(transitions, "ok", ["both"]), "unreliability", expected, tolerance, t=t)
+
+    def test_a_rare_event_that_needs_two_young_failures(self):
+        """The expected value is from `verification.clocks.spares`."""
+        life, repair = stats.gamma(3, scale=1 / 0.0191), fv.lognormal(median=5.99, sigma=0.43)
+        transitions = [Transition(k, k + 1, life, clock="life") for k in range(3)]
+        transitions += [Transition(k + 1, k, repair, clock="repair") for k in range(3)]
+        model = Model(transitions, 1, [3])
+        assert with_one_age(model) is None
+        self.assert_within(model, "steady_unavailability", 1.133439527311e-09)
+
+
+def test_orders_are_compared_although_a_later_one_has_a_finer_grid():
+    def attempt(order, _):
+        times = np.linspace(0, 1, 257 if order < 14 else 1025)[1:]
+        return ladder.Attempt(Approximation.exact(np.exp(-times)[None]), sweeps=1)
+
+    task = ladder.Task("a curve", ClockProcess.of(one_crew().graph()), 1.0, attempt, sweeps=1, vectors=0)
+    result = ladder.solved(task, Settings())
+    assert result.value.shape == (1, 1024) and result.error.max() < 1e-6

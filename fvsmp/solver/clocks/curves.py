@@ -65,8 +65,8 @@ class Curves:
             if window.query is query and window.earliest <= times.min() and times.max() <= window.latest:
                 return _Climb(window, ladder)
         window = TimeWindow(self._process, query, times, self._settings.tolerance)
-        footprint = partial(self._process.footprint_at, horizon=window.latest)
-        task = Task(f"up to the time {window.latest:g}", footprint, window.attempt, _SWEEPS, 2 * USUAL_STEPS)
+        name = f"up to the time {window.latest:g}"
+        task = Task(name, self._process, window.latest, window.attempt, _SWEEPS, 2 * USUAL_STEPS)
         self._climbs.append(_Climb(window, Ladder(task, self._settings)))
         return self._climbs[-1]
 
@@ -88,8 +88,7 @@ class Curves:
             readings = generator.read(generator.vector(process.start.law(axes))[None])
             return Attempt(Approximation.exact((readings @ generator.weights(query)).T), _SWEEPS)
 
-        footprint = partial(process.footprint_at, horizon=0.0)
-        return solved(Task("the start", footprint, attempt, _SWEEPS, 2 * USUAL_STEPS), self._settings)
+        return solved(Task("the start", process, 0.0, attempt, _SWEEPS, 2 * USUAL_STEPS), self._settings)
 
     def _at_new_start(self, query: Query) -> Array:
         """An axis has only about the right flux at the age 0, so this reads the laws themselves."""

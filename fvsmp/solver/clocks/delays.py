@@ -38,7 +38,7 @@ def check_delays(wiring: Wiring, starts: Iterable[int], start_matters: bool) -> 
 
 def _named(wiring: Wiring, dials: Iterable[int]) -> str:
     names = [f'"{own_name(name)}"' for dial in sorted(dials) for name in wiring.dials[dial].names[:1]]
-    return f"the fixed delay of {' and that of '.join(names)}" + " and another" * (len(names) < 2)
+    return f"the fixed or nearly fixed delays of {' and '.join([*names, 'another clock'][:2])}"
 
 
 def _started(wiring: Wiring, sharp: set[int], jump: Jump) -> set[int]:

@@ -1,7 +1,6 @@
 """The engine for several ages as the measures see it."""
 
 import math
-from functools import partial
 from typing import NoReturn
 
 import numpy as np
@@ -77,8 +76,8 @@ class ClockEngine:
                 Approximation(result.value.reshape(1, 1), result.error.reshape(1, 1)), balance.sweeps
             )
 
-        footprint = partial(process.footprint_at, horizon=horizon)
-        value, error, _ = solved(Task("a limit", footprint, attempt, _SWEEPS, vectors=0), self._settings)
+        task = Task("a limit", process, horizon, attempt, _SWEEPS, vectors=0)
+        value, error, _ = solved(task, self._settings)
         if error > _UNRESOLVED * np.abs(value):
             error = np.maximum(error, np.inf if query.mode == "total" else np.abs(value))
         return Approximation(value.reshape(()), error.reshape(()))

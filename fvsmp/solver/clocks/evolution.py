@@ -9,14 +9,13 @@ Each state is scaled to its own size, so that a rare one keeps its digits.
 
 import math
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, special
 from scipy.linalg import lapack
 
 from fvsmp.doubles import TINY
-from fvsmp.piecewise import Array, Indices
+from fvsmp.piecewise import Array
 from fvsmp.solver.clocks.generator import Generator
 from fvsmp.solver.clocks.resolvent import Resolvent, check_finite, magnitudes
 from fvsmp.solver.kernels.krylov import orthonormalise
@@ -25,9 +24,6 @@ _GRID, _SHIFT_OF_GRID = 256, 64
 """Error: the steps of the grid, for a shift of up to so much over the latest time. Each is of the order 9."""
 _USUAL_TIME = 12.0
 """Cost: the states are scaled to their sizes at this time, in units of 1 / γ."""
-_STENCIL = 10
-"""Error: the points of the grid through which a value is interpolated."""
-_BARYCENTRIC = np.array([(-1) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL)])
 _EXHAUSTED = 1e-13
 """Error: the basis holds the whole solution once a new vector keeps less than this share of its length."""
 _EXPLODED = 1e10
@@ -168,25 +164,3 @@ def _tamed(small: Array) -> Array:
     growing = (1 / (values + TINY)).real < 0  # Re λ > γ
     np.fill_diagonal(triangle, np.where(growing, -values.conj(), values))
     return (basis @ triangle @ basis.conj().T).real
-
-
-class Stencil(NamedTuple):
-    """How some times are read from a grid: the points [time, point] around each, and their weights."""
-
-    points: Indices
-    weights: Array
-    nearest: Indices
-
-    @classmethod
-    def at(cls, shares: Array, grid: int) -> "Stencil":
-        """For these shares of the latest time."""
-        position = shares * grid - 1
-        first = np.clip(position.astype(int) - _STENCIL // 2 + 1, 0, grid - _STENCIL)
-        points = first[:, None] + np.arange(_STENCIL)
-        weights = _BARYCENTRIC / (position[:, None] - points + math.sqrt(TINY))
-        nearest = np.clip(np.round(position).astype(int), 0, grid - 1)
-        return cls(points, weights / weights.sum(axis=1, keepdims=True), nearest)
-
-    def values(self, on_grid: Array) -> Array:
-        """From [row, grid] to [row, time]."""
-        return np.einsum("rtp,tp->rt", on_grid[:, self.points], self.weights)

@@ -1,12 +1,17 @@
 """Values at one order after another, and the error that their distances show.
 
-With v₀, v₁ and v₂ from the last three orders, the latest first, the goal is met once it holds
+With v₀, v₁, v₂ and v₃ from the last orders, the latest first, the goal is met once it holds
 
-    error = (that of the solve of v₀) + max(SAFETY · |v₀ − v₁|, share · |v₀ − v₂|).
+    error = (that of the solve of v₀) + max(SAFETY · |v₀ − v₁|, share · |v₀ − v₂|, slowness · |v₀ − v₃|).
 
 The errors of the orders change sign at random, so two may agree by chance, and the third guards against that.
-Its share is larger where the orders before converged slowly. What is left of the goal is then spent on
-caution: as far as it allows, the share becomes 1, and the error is at least a sixteenth of the tolerance.
+Orders that converge slowly may rest on a plateau. So the slowness, if there is a v₃, is by how much
+SAFETY · |v₁ − v₂| / |v₂ − v₃| exceeds the least share, and it adds to the share. With a kink in a law, the
+share is SAFETY. What is left of the goal is then spent on caution: as far as it allows, the share is at least
+1, and the error at least a sixteenth of the tolerance.
+
+If no order meets the goal, the one that came nearest may only have been lucky. Its error then covers its
+distance to each of the last three.
 
 On a curve each distance is the largest nearby, since two curves agree wherever they cross.
 """
@@ -25,7 +30,8 @@ from fvsmp.piecewise import Array
 from fvsmp.progress import progress
 from fvsmp.settings import Settings
 from fvsmp.solver.clocks.orders import ORDERS
-from fvsmp.solver.clocks.resolvent import Footprint
+from fvsmp.solver.clocks.process import ClockProcess
+from fvsmp.solver.clocks.stencil import Stencil
 
 MOST_VALUES = 80_000_000
 """Cost: the complex numbers that one solve may hold, which take 1.3 GB."""
@@ -40,6 +46,8 @@ _HELPED = 0.4
 """Cost: an order has helped if it leaves less than this share of the error."""
 _FIRST_ORDERS = ((1e-3, 4), (1e-5, 6), (1e-7, 8), (1e-9, 11), (0.0, 14))
 """Cost: the order to begin with, for a tolerance above each of these."""
+_FIRST_WITH_KINKS = 11
+"""Error: lower orders all round a kink off in the same way."""
 _QUOTIENT_SHARE = 1 / 2.5
 """Cost: the share of the tolerance that a single value may take, since two may make a quotient."""
 
@@ -55,10 +63,11 @@ class Attempt(NamedTuple):
 
 
 class Task(NamedTuple):
-    """Something to be solved at any order."""
+    """Something to be solved at any order, on axes that reach the `horizon`."""
 
     name: str
-    footprint: Callable[[int], Footprint]
+    process: ClockProcess
+    horizon: float
     attempt: Callable[[int, Judge], Attempt]
     sweeps: int
     vectors: int
@@ -80,14 +89,16 @@ class Ladder:
 
     def _orders(self) -> list[int]:
         """From the highest first one that suits the tolerance, and for which the third is within reach."""
-        best = ORDERS.index(next(order for least, order in _FIRST_ORDERS if self._tolerance > least))
-        for first in range(best, -1, -1):
+        suited = next(order for least, order in _FIRST_ORDERS if self._tolerance > least)
+        if self._task.process.wiring.is_kinked:
+            suited = max(suited, _FIRST_WITH_KINKS)
+        for first in range(ORDERS.index(suited), -1, -1):
             if self._work(ORDERS[first + 2]) <= (_HEAVY_WORK if first <= 1 else _USUAL_WORK):
                 return list(ORDERS[first:])
         raise OutOfReach("there are too many ages at once")
 
     def _work(self, order: int) -> float:
-        footprint = self._task.footprint(order)
+        footprint = self._task.process.footprint_at(order, self._task.horizon)
         fits = footprint.kept + self._task.vectors * footprint.values <= MOST_VALUES
         return footprint.work * self._sweeps if fits else math.inf
 
@@ -107,8 +118,16 @@ class Ladder:
                 missed, before = judge(self.result), missed
                 best = min((missed, self.result), best, key=lambda pair: pair[0])
         if missed > 1:
-            self._ahead, self.result = [], best[1]
+            self._ahead, self.result = [], self._doubted(best[1])
         judge(self.result)
+
+    def _doubted(self, best: Approximation) -> Approximation:
+        best = _on_grid(best, self.result.value.shape[1])
+        error = best.error
+        for other in self._results:
+            beyond_its_solve = np.fmax(distances(best.value, other.value) - other.error, 0)
+            error = np.maximum(error, SAFETY * nearby(beyond_its_solve))
+        return best._replace(error=error)
 
     def _is_worth_more(self, judge: Judge, missed: float, before: float) -> bool:
         if not self._ahead or judge(self._results[0]) > max(1, _HELPED * missed):
@@ -119,6 +138,7 @@ class Ladder:
         order = self._ahead.pop(0)
         progress(f"solving {self._task.name} at the order {order}")
         latest, self._sweeps = self._task.attempt(order, judge)
+        self._results = [_on_grid(earlier, latest.value.shape[1]) for earlier in self._results]
         self.result = self._with_error(latest, judge) if self._results else latest
         self._results = [latest, *self._results[:2]]
 
@@ -126,14 +146,18 @@ class Ladder:
         values = [own.value for own in (latest, *self._results)]
         near = SAFETY * nearby(distances(*values[:2]))
         far = nearby(distances(values[0], values[2])) if len(values) > 2 else np.zeros(near.shape)
-        share: Array | float = _LEAST_SHARE
+        slowness, farthest = np.zeros((2, *near.shape))
         if len(values) > 3:
             later, earlier = (nearby(distances(*pair)) for pair in (values[1:3], values[2:]))
-            share = np.fmin(np.fmax(SAFETY * later / earlier, _LEAST_SHARE), 1)
+            slowness = np.fmin(np.fmax(SAFETY * later / earlier, _LEAST_SHARE), 1) - _LEAST_SHARE
+            farthest = nearby(distances(values[0], values[3]))
+        share = SAFETY if self._task.process.wiring.is_kinked else _LEAST_SHARE + slowness
+        least = latest.error + np.fmax(np.maximum(near, share * far), slowness * farthest)
+
         floor = _FLOOR * self._tolerance * np.abs(np.where(np.isfinite(latest.value), latest.value, 0))
         cautious = latest.error + np.maximum(np.maximum(near, far), floor)
         cautious /= max(_ROOM * judge(latest._replace(error=cautious)), 1)
-        return latest._replace(error=np.fmax(latest.error + np.maximum(near, share * far), cautious))
+        return latest._replace(error=np.fmax(least, cautious))
 
 
 def solved(task: Task, settings: Settings) -> Approximation:
@@ -147,6 +171,13 @@ def solved(task: Task, settings: Settings) -> Approximation:
     ladder.begin(judge)
     ladder.refine(judge)
     return ladder.result
+
+
+def _on_grid(result: Approximation, times: int) -> Approximation:
+    """A window refines its grid once an order has found a swing."""
+    if result.value.shape[1] == times:
+        return result
+    return Stencil.at(np.arange(1, times + 1) / times, result.value.shape[1]).read(result)
 
 
 def shortfall(result: Approximation, allowed: Array) -> float:

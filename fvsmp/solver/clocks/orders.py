@@ -28,6 +28,8 @@ _LINES = {
 A shrunk axis is accurate relative to its whole law. That fails a rare event that needs a long life to end
 young, beside a short repair that began with it. So the last orders keep their lines whole.
 """
+_FINER_WITH_KINKS = 2.5
+"""Error: with kinks, lines have so many times the unknowns. Else three orders may share their error."""
 _ORDERS_PER_SPARE = 3
 """Error: an axis has an unknown more than its law seems to need for so many orders, so that each differs."""
 _DAMPING = 3.0
@@ -42,7 +44,7 @@ class AxisStore:
     """Makes the axes of a wiring, and keeps them. Each is a function of its arguments alone."""
 
     def __init__(self, wiring: Wiring) -> None:
-        self.wiring = wiring
+        self.wiring, self._is_kinked = wiring, wiring.is_kinked
         self.top_speed = [0.0] * len(wiring.dials)
         """That of each dial, over all states."""
         self.fastest = [math.inf] * len(wiring.dials)
@@ -73,6 +75,8 @@ class AxisStore:
         resolution, damping = _LINES[most], around.damping or None
         if resolution.relative:
             return whole_axis(line_of(race, around, resolution), damping)
+        if self._is_kinked:
+            resolution = resolution._replace(unknowns=round(_FINER_WITH_KINKS * resolution.unknowns))
         more = len(race.causes) - 1
         unit, ranking = self._ranking(race, around, resolution, most + more)
         order = min(order + more, ranking.needed + order // _ORDERS_PER_SPARE - 1)

@@ -15,11 +15,12 @@ from fvsmp.doubles import EPSILON
 from fvsmp.engine import Query
 from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array
-from fvsmp.solver.clocks.evolution import Evolution, Stencil
+from fvsmp.solver.clocks.evolution import Evolution
 from fvsmp.solver.clocks.generator import Generator, TensorLaw
 from fvsmp.solver.clocks.ladder import MOST_VALUES, Attempt, Judge, distances, nearby, shortfall
 from fvsmp.solver.clocks.orders import DialAxes
 from fvsmp.solver.clocks.process import ClockProcess
+from fvsmp.solver.clocks.stencil import Stencil
 from fvsmp.solver.clocks.swings import TRIAL_ORDER, Swing, lasting_swings
 
 WINDOW = 16.0
@@ -76,12 +77,7 @@ class TimeWindow:
     def reader(self, times: Array) -> Callable[[Approximation], Approximation]:
         """From values on the grid to those at these times."""
         stencil = cache(partial(Stencil.at, times / self.latest))
-
-        def read(on_grid: Approximation) -> Approximation:
-            own = stencil(on_grid.value.shape[1])
-            return Approximation(own.values(on_grid.value), on_grid.error[:, own.nearest])
-
-        return read
+        return lambda on_grid: stencil(on_grid.value.shape[1]).read(on_grid)
 
     def _solved(self, axes: DialAxes, judge: Judge) -> tuple[Evolution, Approximation]:
         footprint = self._process.footprint(axes)

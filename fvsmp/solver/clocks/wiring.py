@@ -59,6 +59,11 @@ class Wiring(NamedTuple):
         return self._replace(jumps=[[*own, Jump(k, OUTSIDE, rate)] for k, own in enumerate(self.jumps)])
 
     @property
+    def is_kinked(self) -> bool:
+        """Whether any law has a break. Its orders then converge only as a power, and unevenly."""
+        return any(len(dial.race.breaks) or len(dial.race.atoms[0]) for dial in self.dials)
+
+    @property
     def is_discounted(self) -> bool:
         return any(jump.target == OUTSIDE for jump in self.jumps[0])
 
