@@ -103,7 +103,7 @@ class _Continuous(_Wrapped):
         if cancelling.any():
             younger, older = (self._log_survival(age[cancelling] * (1 + k * _AGE_STEP)) for k in (-1, 1))
             hazard[cancelling] = (younger - older) / (2 * _AGE_STEP * age[cancelling])
-        return cumulative, np.where(np.isfinite(cumulative) & ~np.isnan(hazard), hazard, 0.0)
+        return cumulative, np.where(np.isfinite(cumulative) & (hazard >= 0), hazard, 0.0)
 
     @property
     def breaks(self) -> tuple[float, ...]:

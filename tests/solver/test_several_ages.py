@@ -225,6 +225,7 @@ class TestOrdersThatAgreeByChance:
         model = Model(transitions, 1, [3])
         assert with_one_age(model) is None
         self.assert_within(model, "steady_unavailability", 1.133439527311e-09)
+        self.assert_within(model, "mtbf", 2473815544.429)
 
 
 def test_orders_are_compared_although_a_later_one_has_a_finer_grid():

@@ -5,6 +5,9 @@ these span all the others to many digits. Those of ω = 0 come first, which make
 the mean exact. The rest are the singular vectors of the others. This is balanced truncation, with the Gramian
 summed over a few frequencies, of which the low ones count most.
 
+Once those are down to the line's own error, the law's higher moments come next. They add nothing to a likely
+event, but one that needs several slow clocks to fire during this law is proportional to such a moment.
+
 The projection on any number of them is orthogonal, and the line dissipates, so the result is stable.
 """
 
@@ -23,6 +26,8 @@ _PER_DECADE = 4
 """Cost: the least number of frequencies that are tried in a factor of ten."""
 _NOISE_SHARE = 1e-2
 """Error: a function that counts for less than this share of the line's precision is that line's own error."""
+_BEFORE_MOMENTS, _MOST_MOMENTS = 9, 10
+"""Cost: the singular vectors that come before the higher moments in any case, and the number of those."""
 
 
 class Ranking(NamedTuple):
@@ -52,8 +57,14 @@ def ranked(line: Line, count: int, precision: float) -> Ranking:
     others = np.concatenate((responses.real, responses.imag)).T
     leading, strengths, _, _ = lapack.dgesdd(others - first @ (first.T @ others), full_matrices=False)
 
-    basis = _orthonormal(np.hstack((first, leading))[:, : min(count, len(system.entry))])
-    return Ranking(system.on(basis), first.shape[1] + np.count_nonzero(strengths > _NOISE_SHARE * precision))
+    strong = np.count_nonzero(strengths > _NOISE_SHARE * precision)
+
+    moments, before = [exact[:, -1]], max(strong, _BEFORE_MOMENTS)
+    for _ in range(min(count - first.shape[1] - before, _MOST_MOMENTS)):
+        moments.append(lapack.dgetrs(factors, pivots, moments[-1] / np.abs(moments[-1]).max(), trans=1)[0])
+    functions = np.column_stack((first, leading[:, :before], *moments[1:], leading[:, before:]))
+    basis = _orthonormal(functions[:, : min(count, len(system.entry))])
+    return Ranking(system.on(basis), first.shape[1] + strong)
 
 
 def _orthonormal(columns: Array) -> Array:
