@@ -240,12 +240,14 @@ def test_a_transition_that_can_never_win_ends_in_a_limit():
         assert simulated(Model(transitions, "up", ["down"]), name).past_limit
 
 
-def test_a_loop_that_takes_no_time_ends_in_a_limit():
-    transitions = [
-        Transition("up", "up", fv.fixed(0), clock="spin"),
-        Transition("up", "down", fv.fixed(0), clock="never reached"),
-    ]
-    assert simulated(Model(transitions, "up", ["down"]), "availability", t=1).past_limit
+def test_a_loop_that_takes_hardly_any_time_ends_in_a_limit_and_one_that_takes_none_is_refused():
+    def spinning(delay):
+        spin = Transition("up", "up", fv.fixed(delay), clock="spin")
+        return Model([spin, Transition("up", "down", fv.fixed(delay * 1e10), clock="wear")], "up", ["down"])
+
+    assert simulated(spinning(1e-9), "availability", t=1).past_limit
+    with pytest.raises(fv.InputError, match="takes no time"):
+        spinning(0)
 
 
 def test_ages_are_those_of_the_clocks_that_each_state_has():

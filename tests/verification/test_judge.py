@@ -56,7 +56,9 @@ def test_a_printed_model_runs_and_the_table_counts_its_values():
     [(1.09, Outcome.SIMULATED_WITHIN), (1.19, Outcome.SIMULATED_NEAR), (1.21, Outcome.WRONG)],
 )
 def test_a_simulated_value_is_wrong_beyond_twice_its_error(value, expected):
-    answer = Answer(np.array([value]), np.array([0.1]), np.array([False]), "from a seeded simulation")
+    answer = Answer(
+        np.array([value]), np.array([0.1]), np.array([False]), "this is a simulation of 100 paths"
+    )
     assert outcome("mttf", answer, Reference(np.ones(1), np.zeros(1)), 0) is expected
 
 

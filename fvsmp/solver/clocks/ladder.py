@@ -8,7 +8,8 @@ The errors of the orders change sign at random, so two may agree by chance, and 
 Orders that converge slowly may rest on a plateau. So the slowness, if there is a v₃, is by how much
 SAFETY · |v₁ − v₂| / |v₂ − v₃| exceeds the least share, and it adds to the share. With a kink in a law, the
 share is SAFETY. What is left of the goal is then spent on caution: as far as it allows, the share is at least
-1, and the error at least a sixteenth of the tolerance.
+1, and the error at least a quarter of the tolerance. A rare event can hide an error of that size from all
+these orders.
 
 If no order meets the goal, the one that came nearest may only have been lucky. Its error then covers its
 distance to each of the last three.
@@ -35,7 +36,7 @@ from fvsmp.solver.clocks.stencil import Stencil
 
 MOST_VALUES = 80_000_000
 """Cost: the complex numbers that one solve may hold, which take 1.3 GB."""
-_LEAST_SHARE, _FLOOR, _ROOM = 0.2, 1 / 16, 1.05
+_LEAST_SHARE, _FLOOR, _ROOM = 0.2, 1 / 4, 1.05
 """Error: the least share above, that least error, and the factor by which caution stays below the goal."""
 _NEARBY = 1 / 64
 """Error: the share of a window, to each side of a time, over which distances count."""
