@@ -38,6 +38,8 @@ _CONDITION = 100
 """Error: that multiple."""
 _SHARPENING = 1e-3
 """Cost: for that reason, tensors are brought to rest as for this share of the tolerance."""
+_SETTLED = 0.2
+"""Cost: if that relative error exceeds this share of the tolerance, they are solved again, to round-off."""
 _HOPELESS = 0.1
 """Error: beyond this, that relative error is no longer one of the first order."""
 _RESOLVED = 1e-2
@@ -87,13 +89,16 @@ class Balance:
         generator = Generator(self._wiring, self._axes, states, restarts=True)
         start, solution = generator.vector(source), np.empty(generator.size, complex)
         start /= generator.read(start[None])[0, : len(states)].sum()  # so that all that leaves comes back
-        resolvent = Resolvent(generator, 0.0, start, _SHARPENING * self._tolerance)
-        resolvent.rest(start, solution)
-        self.sweeps += resolvent.sweeps
-
-        readings = generator.read(solution[None])[0]
-        check_finite(readings.sum())
-        unsettled = self._unsettled(generator, np.abs(readings), max(resolvent.residual, EPSILON))
+        for goal in (_SHARPENING * self._tolerance, 0.0):
+            resolvent = Resolvent(generator, 0.0, start, goal)
+            resolvent.rest(start, solution)
+            self.sweeps += resolvent.sweeps
+            readings = generator.read(solution[None])[0]
+            check_finite(readings.sum())
+            unsettled = self._unsettled(generator, np.abs(readings), max(resolvent.residual, EPSILON))
+            if unsettled <= _SETTLED * self._tolerance or resolvent.is_at_round_off:
+                break
+            del resolvent  # to make room for the next
         if unsettled > _HOPELESS:
             raise OutOfReach(TOO_FAR_APART)
         self.relative_error = max(self.relative_error, unsettled)

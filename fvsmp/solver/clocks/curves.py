@@ -12,7 +12,7 @@ from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array, Mask
 from fvsmp.settings import Settings
 from fvsmp.solver.clocks.generator import Generator
-from fvsmp.solver.clocks.ladder import Attempt, Judge, Ladder, Task, shortfall, solved
+from fvsmp.solver.clocks.ladder import LEAST_ERROR, Attempt, Judge, Ladder, Task, shortfall, solved
 from fvsmp.solver.clocks.process import ClockProcess
 from fvsmp.solver.clocks.window import USUAL_STEPS, WINDOW, TimeWindow
 from fvsmp.solver.clocks.wiring import NO_DIAL, Jump
@@ -58,7 +58,9 @@ class Curves:
             ladder.begin(own)
         for ladder, own in ladders:
             ladder.refine(own)
-        return Approximation(value, error)
+        # A value far below the largest has a wider goal than its own size gives, and has had less care.
+        least = LEAST_ERROR * goal(np.where(np.isfinite(value), value, 0.0))
+        return Approximation(value, np.where(error > 0, np.maximum(error, least), error))
 
     def _climb_for(self, query: Query, times: Array) -> _Climb:
         for window, ladder in self._climbs:

@@ -6,10 +6,11 @@ With v₀, v₁, v₂ and v₃ from the last orders, the latest first, the goal 
 
 The errors of the orders change sign at random, so two may agree by chance, and the third guards against that.
 Orders that converge slowly may rest on a plateau. So the slowness, if there is a v₃, is by how much
-SAFETY · |v₁ − v₂| / |v₂ − v₃| exceeds the least share, and it adds to the share. With a kink in a law, the
-share is SAFETY. What is left of the goal is then spent on caution: as far as it allows, the share is at least
-1, and the error at least a quarter of the tolerance. A rare event can hide an error of that size from all
-these orders.
+SAFETY · |v₁ − v₂| / |v₂ − v₃| exceeds the least share, and it adds to the share. The share is SAFETY with a
+kink in a law, and also if a clock may end young, for as long as more orders are cheap.
+
+What is left of the goal is then spent on caution: as far as it allows, the share is at least 1, and the error
+at least a quarter of the tolerance. A rare event can hide an error of that size from all these orders.
 
 If no order meets the goal, the one that came nearest may only have been lucky. Its error then covers its
 distance to each of the last three.
@@ -36,8 +37,10 @@ from fvsmp.solver.clocks.stencil import Stencil
 
 MOST_VALUES = 80_000_000
 """Cost: the complex numbers that one solve may hold, which take 1.3 GB."""
-_LEAST_SHARE, _FLOOR, _ROOM = 0.2, 1 / 4, 1.05
-"""Error: the least share above, that least error, and the factor by which caution stays below the goal."""
+LEAST_ERROR = 1 / 4
+"""Error: the least that is stated, as a share of what the tolerance allows."""
+_LEAST_SHARE, _ROOM = 0.2, 1.05
+"""Error: the least share above, and the factor by which caution stays below the goal."""
 _NEARBY = 1 / 64
 """Error: the share of a window, to each side of a time, over which distances count."""
 _LIGHT_WORK, _USUAL_WORK, _HEAVY_WORK = 5e8, 5e9, 4e10
@@ -143,6 +146,12 @@ class Ladder:
         self.result = self._with_error(latest, judge) if self._results else latest
         self._results = [latest, *self._results[:2]]
 
+    def _is_wary(self) -> bool:
+        wiring = self._task.process.wiring
+        if wiring.is_kinked:
+            return True
+        return bool(self._ahead) and wiring.may_end_young and self._work(self._ahead[0]) <= _LIGHT_WORK
+
     def _with_error(self, latest: Approximation, judge: Judge) -> Approximation:
         values = [own.value for own in (latest, *self._results)]
         near = SAFETY * nearby(distances(*values[:2]))
@@ -152,10 +161,10 @@ class Ladder:
             later, earlier = (nearby(distances(*pair)) for pair in (values[1:3], values[2:]))
             slowness = np.fmin(np.fmax(SAFETY * later / earlier, _LEAST_SHARE), 1) - _LEAST_SHARE
             farthest = nearby(distances(values[0], values[3]))
-        share = SAFETY if self._task.process.wiring.is_kinked else _LEAST_SHARE + slowness
+        share = SAFETY if self._is_wary() else _LEAST_SHARE + slowness
         least = latest.error + np.fmax(np.maximum(near, share * far), slowness * farthest)
 
-        floor = _FLOOR * self._tolerance * np.abs(np.where(np.isfinite(latest.value), latest.value, 0))
+        floor = LEAST_ERROR * self._tolerance * np.abs(np.where(np.isfinite(latest.value), latest.value, 0))
         cautious = latest.error + np.maximum(np.maximum(near, far), floor)
         cautious /= max(_ROOM * judge(latest._replace(error=cautious)), 1)
         return latest._replace(error=np.fmax(least, cautious))

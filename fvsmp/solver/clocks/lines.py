@@ -33,6 +33,8 @@ _MOST_MARKS = 24
 """Cost: with more breaks and point masses than this, the cells do not end at them."""
 _MOST_CELLS, _MOST_ROUNDS, _MOST_PARTS = 60, 30, 3
 """Cost: what the cells miss beyond these shows as the distance between two orders."""
+_YOUNG_SHARE = 1e-4
+"""Cost: the first cell follows the probability of the youngest ages down to this share of the law."""
 _RAREST = 1e-60
 """Cost: no cell is split for the digits of a probability below this."""
 
@@ -155,6 +157,9 @@ def line_of(race: Race, around: Surroundings, resolution: Resolution) -> Line:
         # A cell hands on a trace of what is too fast for it at once. Narrower ones before it take that out.
         young = bulk / _RATIO ** np.arange(1, math.log(bulk / fastest, _RATIO) + 1)
         edges = merged(edges, young[young < edges[1]], low=0.0, high=last)
+    # Beside something fast, what counts in the first cell is the density at its very start.
+    first_edge = edges[1]
+    young_mass = -math.expm1(-race.cumulative_hazard_at(fastest)) * first_edge / fastest
     for rounds in range(_MOST_ROUNDS, -1, -1):
         nodes = quadrature(race, edges)
         damped = np.exp(-around.damping * nodes.ages)
@@ -164,6 +169,8 @@ def line_of(race: Race, around: Surroundings, resolution: Resolution) -> Line:
         if resolution.relative:
             until_fastest = masses[min(edges[1:].searchsorted(fastest), len(masses) - 1)]
             size = np.maximum(masses, max(until_fastest, _RAREST * size))
+        else:
+            size = np.where(edges[1:] <= first_edge, min(max(young_mass, _YOUNG_SHARE * size), size), size)
         left_out = np.abs(moments[:, :, -2:]).sum(axis=2).max(axis=0) + nodes.missed * damped[:, 0]
         excess = left_out * np.minimum(np.diff(edges) / fastest, 1) / (resolution.precision * size + TINY)
         if excess.max() <= 1 or len(edges) > _MOST_CELLS or not rounds:

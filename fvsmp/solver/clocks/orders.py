@@ -9,7 +9,7 @@ from fvsmp.solver.clocks.axes import AgeAxis, idle_axis, shrunk_axis, whole_axis
 from fvsmp.solver.clocks.lines import Resolution, Surroundings, line_of
 from fvsmp.solver.clocks.races import Race
 from fvsmp.solver.clocks.ranking import Ranking, ranked
-from fvsmp.solver.clocks.wiring import NO_DIAL, Wiring
+from fvsmp.solver.clocks.wiring import Wiring
 
 ORDERS = (4, 6, 8, 11, 14, 18, 24, 32, 43, 58, 80, 112, 160)
 """Error: each is so far above the last that its error is several times smaller."""
@@ -49,9 +49,8 @@ class AxisStore:
         """That of each dial, over all states."""
         self.fastest = [math.inf] * len(wiring.dials)
         """For each dial, the least that it ages during a typical time of anything else that runs with it."""
-        for speeds, jumps in zip(wiring.speeds, wiring.jumps, strict=True):
-            paces = {dial: speed / wiring.dials[dial].race.typical for dial, speed in speeds.items()}
-            paces[NO_DIAL] = sum(jump.weight for jump in jumps if jump.dial == NO_DIAL)
+        for state, speeds in enumerate(wiring.speeds):
+            paces = wiring.paces(state)
             for dial, speed in speeds.items():
                 self.top_speed[dial] = max(self.top_speed[dial], speed)
                 if speed and (pace := max(pace for other, pace in paces.items() if other != dial)):

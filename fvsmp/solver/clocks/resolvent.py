@@ -88,6 +88,11 @@ class Resolvent:
         self._guess = self._unrolled(typical)
         self._begin_in_units_of(self._guess)
 
+    @property
+    def is_at_round_off(self) -> bool:
+        """Whether a smaller goal would not lower the residual: it has the least, or has missed its own."""
+        return self._precision == _LEAST_RESIDUAL or self.residual > self._precision
+
     def _unrolled(self, source: Array) -> Array:
         """The sum of the faces of sweep after sweep, until every one that can be reached has been."""
         tensors, sizes = self._generator.tensors, self._generator.loop_sizes

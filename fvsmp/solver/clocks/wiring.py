@@ -6,6 +6,7 @@ rate needs none.
 
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from fvsmp.model.classes import closed_classes, reachable
@@ -17,6 +18,8 @@ from fvsmp.solver.clocks.races import Cause, Race
 NO_DIAL = -1
 OUTSIDE = -1
 """The target of a jump that ends the process."""
+_FAR_FASTER = 5
+"""Error: beside something this much faster, a clock ends only at its youngest ages."""
 
 
 class Dial(NamedTuple):
@@ -62,6 +65,27 @@ class Wiring(NamedTuple):
     def is_kinked(self) -> bool:
         """Whether any law has a break. Its orders then converge only as a power, and unevenly."""
         return any(len(dial.race.breaks) or len(dial.race.atoms[0]) for dial in self.dials)
+
+    def paces(self, state: int) -> dict[int, float]:
+        """One over the typical time of each dial in a state. NO_DIAL has the sum of the constant rates."""
+        paces = {dial: speed / self.dials[dial].race.typical for dial, speed in self.speeds[state].items()}
+        paces[NO_DIAL] = sum(jump.weight for jump in self.jumps[state] if jump.dial == NO_DIAL)
+        return paces
+
+    @property
+    def may_end_young(self) -> bool:
+        """Whether a dial starts to run beside a far faster one, as a spare does beside a repair.
+
+        The orders then have noise in common, since they are accurate relative to the whole law.
+        """
+        paces = [self.paces(state) for state in range(len(self.speeds))]
+        return any(
+            0 < _FAR_FASTER * paces[jump.target][dial] < max(paces[jump.target].values())
+            for jump in chain.from_iterable(self.jumps)
+            if jump.target != OUTSIDE
+            for dial in self.speeds[jump.target]
+            if dial not in jump.kept or not self.speeds[jump.source][dial]
+        )
 
     @property
     def is_discounted(self) -> bool:
