@@ -4,7 +4,7 @@ import pytest
 from verification.judge import judge
 from verification.kinds import FIRST_WITH_CLOCKS, ROUND, kind_of
 
-SEEDS = [*range(len(ROUND)), *(FIRST_WITH_CLOCKS + k for k in (0, 1, 2, 4, 6, 7, 8, 9, 12, 1241, 2329))]
+SEEDS = [*range(len(ROUND)), *(FIRST_WITH_CLOCKS + k for k in (0, 1, 2, 4, 6, 7, 8, 9, 12, 1241, 2329, 2492))]
 
 
 @pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"{seed}-{kind_of(seed)}")

@@ -7,7 +7,8 @@ With v₀, v₁, v₂ and v₃ from the last orders, the latest first, the goal 
 The errors of the orders change sign at random, so two may agree by chance, and the third guards against that.
 Orders that converge slowly may rest on a plateau. So the slowness, if there is a v₃, is by how much
 SAFETY · |v₁ − v₂| / |v₂ − v₃| exceeds the least share, and it adds to the share. The share is SAFETY with a
-kink in a law, and also if a clock may end young, for as long as more orders are cheap.
+kink in a law. For as long as more orders are cheap, so is the slowness with a kink, and the share if a clock
+may end young.
 
 What is left of the goal is then spent on caution: as far as it allows, the share is at least 1, and the error
 at least a quarter of the tolerance. A rare event can hide an error of that size from all these orders.
@@ -86,6 +87,8 @@ class Ladder:
     def __init__(self, task: Task, settings: Settings) -> None:
         self._task, self._tolerance = task, settings.tolerance
         self._sweeps = task.sweeps
+        self._is_kinked = task.process.wiring.is_kinked
+        self._may_end_young = task.process.wiring.may_end_young
         self._results: list[Approximation] = []
         self._ahead = [settings.order] if settings.order else self._orders()
         if self._work(self._ahead[0]) == math.inf:
@@ -94,7 +97,7 @@ class Ladder:
     def _orders(self) -> list[int]:
         """From the highest first one that suits the tolerance, and for which the third is within reach."""
         suited = next(order for least, order in _FIRST_ORDERS if self._tolerance > least)
-        if self._task.process.wiring.is_kinked:
+        if self._is_kinked:
             suited = max(suited, _FIRST_WITH_KINKS)
         for first in range(ORDERS.index(suited), -1, -1):
             if self._work(ORDERS[first + 2]) <= (_HEAVY_WORK if first <= 1 else _USUAL_WORK):
@@ -107,9 +110,13 @@ class Ladder:
         return footprint.work * self._sweeps if fits else math.inf
 
     def begin(self, judge: Judge) -> None:
-        """Take the first three orders, unless that has been done."""
+        """Take the first three orders, unless that has been done. With kinks, take a cheap fourth too."""
+        is_new = not self._results
         while self._ahead and len(self._results) < 3:
             self._step(judge)
+        if is_new and self._is_kinked and self._has_cheap_order():
+            with suppress(OutOfReach):
+                self._step(judge)
         judge(self.result)
 
     def refine(self, judge: Judge) -> None:
@@ -146,11 +153,8 @@ class Ladder:
         self.result = self._with_error(latest, judge) if self._results else latest
         self._results = [latest, *self._results[:2]]
 
-    def _is_wary(self) -> bool:
-        wiring = self._task.process.wiring
-        if wiring.is_kinked:
-            return True
-        return bool(self._ahead) and wiring.may_end_young and self._work(self._ahead[0]) <= _LIGHT_WORK
+    def _has_cheap_order(self) -> bool:
+        return bool(self._ahead) and self._work(self._ahead[0]) <= _LIGHT_WORK
 
     def _with_error(self, latest: Approximation, judge: Judge) -> Approximation:
         values = [own.value for own in (latest, *self._results)]
@@ -161,7 +165,11 @@ class Ladder:
             later, earlier = (nearby(distances(*pair)) for pair in (values[1:3], values[2:]))
             slowness = np.fmin(np.fmax(SAFETY * later / earlier, _LEAST_SHARE), 1) - _LEAST_SHARE
             farthest = nearby(distances(values[0], values[3]))
-        share = SAFETY if self._is_wary() else _LEAST_SHARE + slowness
+        share = _LEAST_SHARE + slowness
+        if self._is_kinked or (self._may_end_young and self._has_cheap_order()):
+            share = np.full(near.shape, SAFETY)
+        if self._is_kinked and self._has_cheap_order():
+            slowness = share
         least = latest.error + np.fmax(np.maximum(near, share * far), slowness * farthest)
 
         floor = LEAST_ERROR * self._tolerance * np.abs(np.where(np.isfinite(latest.value), latest.value, 0))
