@@ -236,3 +236,16 @@ def test_orders_are_compared_although_a_later_one_has_a_finer_grid():
     task = ladder.Task("a curve", ClockProcess.of(one_crew().graph()), 1.0, attempt, sweeps=1, vectors=0)
     result = ladder.solved(task, Settings())
     assert result.value.shape == (1, 1024) and result.error.max() < 1e-6
+
+
+def test_a_rare_end_that_never_fails_makes_the_residual_life_infinite_at_every_time():
+    transitions = [
+        Transition("both", "one", PUMP[0], clock="pump"),
+        Transition("both", "down", MOTOR[0], clock="motor"),
+        Transition("one", "down", MOTOR[0], clock="motor"),
+        Transition("one", "both", PUMP[1]),
+        Transition("one", "retired", fv.exponential(1e-12)),
+    ]
+    model = Model(transitions, "both", ["down"])
+    assert with_one_age(model) is None
+    assert fv.solve(model).mean_residual_life([0, 100, 1000]).tolist() == [math.inf] * 3

@@ -86,9 +86,7 @@ class ClockEngine:
         """What remains after t is the curve at t of the process that starts from its totals over all time."""
         process = self._process
         whole = self.limit(query._replace(mode="total"))
-        if whole.value == np.inf and times.any():
-            raise OutOfReach("the mean time is infinite at the start, and so may be at any time")
-        if not 0 < whole.value < np.inf:
+        if not 0 < whole.value < np.inf:  # a finite time takes only a finite part of it
             return Approximation(np.full((1, len(times)), whole.value), np.full((1, len(times)), whole.error))
 
         def totals(axes: DialAxes) -> TensorLaw:
