@@ -4,7 +4,10 @@ import pytest
 from verification.judge import judge
 from verification.kinds import FIRST_WITH_CLOCKS, ROUND, kind_of
 
-SEEDS = [*range(len(ROUND)), *(FIRST_WITH_CLOCKS + k for k in (0, 1, 2, 4, 6, 7, 8, 9, 12, 1241, 2329, 2492))]
+QUICK = (0, 1, 2, 4, 6, 7, 8, 9, 12)
+AGREE_BY_CHANCE = (1241, 2329, 2492)
+"""Their orders agree on a wrong value: far down a curve, for a spare beside a repair, and with kinks."""
+SEEDS = [*range(len(ROUND)), *(FIRST_WITH_CLOCKS + k for k in QUICK + AGREE_BY_CHANCE)]
 
 
 @pytest.mark.parametrize("seed", SEEDS, ids=lambda seed: f"{seed}-{kind_of(seed)}")

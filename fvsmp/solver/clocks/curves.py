@@ -38,13 +38,16 @@ class Curves:
         if not times.all():
             value[:, times == 0], error[:, times == 0], _ = self._at_start(query)
 
+        def allowed() -> Array:
+            return goal(np.where(np.isfinite(value), value, 0.0))
+
         def judge(
             inside: Mask, read: Callable[[Approximation], Approximation], on_grid: Approximation
         ) -> float:
             """Take a window's values, and tell by what factor they miss the goal."""
             own = read(on_grid)
             value[:, inside], error[:, inside], _ = own
-            return shortfall(own, goal(np.where(np.isfinite(value), value, 0.0))[:, inside])
+            return shortfall(own, allowed()[:, inside])
 
         ladders: list[tuple[Ladder, Judge]] = []
         left = times > 0
@@ -59,7 +62,7 @@ class Curves:
         for ladder, own in ladders:
             ladder.refine(own)
         # A value far below the largest has a wider goal than its own size gives, and has had less care.
-        least = LEAST_ERROR * goal(np.where(np.isfinite(value), value, 0.0))
+        least = LEAST_ERROR * allowed()
         return Approximation(value, np.where(error > 0, np.maximum(error, least), error))
 
     def _climb_for(self, query: Query, times: Array) -> _Climb:

@@ -86,7 +86,7 @@ class ClockEngine:
         """What remains after t is the curve at t of the process that starts from its totals over all time."""
         process = self._process
         whole = self.limit(query._replace(mode="total"))
-        if not 0 < whole.value < np.inf:  # a finite time takes only a finite part of it
+        if not 0 < whole.value < np.inf:  # an infinite total stays infinite after any finite time
             return Approximation(np.full((1, len(times)), whole.value), np.full((1, len(times)), whole.error))
 
         def totals(axes: DialAxes) -> TensorLaw:

@@ -6,9 +6,11 @@ With v₀, v₁, v₂ and v₃ from the last orders, the latest first, the goal 
 
 The errors of the orders change sign at random, so two may agree by chance, and the third guards against that.
 Orders that converge slowly may rest on a plateau. So the slowness, if there is a v₃, is by how much
-SAFETY · |v₁ − v₂| / |v₂ − v₃| exceeds the least share, and it adds to the share. The share is SAFETY with a
-kink in a law. For as long as more orders are cheap, so is the slowness with a kink, and the share if a clock
-may end young.
+SAFETY · |v₁ − v₂| / |v₂ − v₃| exceeds the least share, and it adds to the share. Two kinds of model
+have longer plateaus, and get more:
+
+    A law has a kink:                        share = SAFETY. While the next order is cheap, slowness = SAFETY.
+    A clock starts beside a far faster one:  while the next order is cheap, share = SAFETY.
 
 What is left of the goal is then spent on caution: as far as it allows, the share is at least 1, and the error
 at least a quarter of the tolerance. A rare event can hide an error of that size from all these orders.

@@ -94,11 +94,6 @@ def _at_nodes(count: int) -> Array:
     return polynomials(_NODES, count)
 
 
-def _widths(edges: Array) -> Array:
-    """On so few cells, np.diff takes several times as long."""
-    return edges[1:] - edges[:-1]
-
-
 class System(NamedTuple):
     """A, e and f in some basis. The last row of f is that of any cause."""
 
@@ -125,7 +120,7 @@ class Line(NamedTuple):
 
     @property
     def widths(self) -> Array:
-        return _widths(self.edges) / self.unit
+        return np.diff(self.edges) / self.unit
 
     @property
     def system(self) -> System:
@@ -143,7 +138,7 @@ class Line(NamedTuple):
 
 def line_on(edges: Array, unit: float, moments: Array) -> Line:
     """From the `moments` of a law on these cells."""
-    return Line(edges, unit, moments / np.sqrt(_widths(edges) / unit)[:, None])
+    return Line(edges, unit, moments / np.sqrt(np.diff(edges) / unit)[:, None])
 
 
 def line_of(race: Race, around: Surroundings, resolution: Resolution) -> Line:
@@ -162,7 +157,8 @@ def line_of(race: Race, around: Surroundings, resolution: Resolution) -> Line:
         # A cell hands on a trace of what is too fast for it at once. Narrower ones before it take that out.
         young = bulk / _RATIO ** np.arange(1, math.log(bulk / fastest, _RATIO) + 1)
         edges = merged(edges, young[young < edges[1]], low=0.0, high=last)
-    # Beside something fast, what counts in the first cell is the density at its very start.
+    # Beside something fast, only the youngest ages count. So the first cell is held to the mass that it
+    # would have at their mean density.
     first_edge = edges[1]
     young_mass = -math.expm1(-race.cumulative_hazard_at(fastest)) * first_edge / fastest
     for rounds in range(_MOST_ROUNDS, -1, -1):
@@ -175,9 +171,10 @@ def line_of(race: Race, around: Surroundings, resolution: Resolution) -> Line:
             until_fastest = masses[min(edges[1:].searchsorted(fastest), len(masses) - 1)]
             size = np.maximum(masses, max(until_fastest, _RAREST * size))
         else:
-            size = np.where(edges[1:] <= first_edge, min(max(young_mass, _YOUNG_SHARE * size), size), size)
+            young_size = min(max(young_mass, _YOUNG_SHARE * size), size)
+            size = np.where(edges[1:] <= first_edge, young_size, size)
         left_out = np.abs(moments[:, :, -2:]).sum(axis=2).max(axis=0) + nodes.missed * damped[:, 0]
-        excess = left_out * np.minimum(_widths(edges) / fastest, 1) / (resolution.precision * size + TINY)
+        excess = left_out * np.minimum(np.diff(edges) / fastest, 1) / (resolution.precision * size + TINY)
         if excess.max() <= 1 or len(edges) > _MOST_CELLS or not rounds:
             break
         edges = _split(edges, excess, resolution.modes)
@@ -242,7 +239,7 @@ class Quadrature(NamedTuple):
 
 def quadrature(race: Race, edges: Array) -> Quadrature:
     """That of the density alone, without the point masses."""
-    widths = _widths(edges)[:, None]
+    widths = np.diff(edges)[:, None]
     ages, weights = edges[:-1, None] + widths * (_NODES + 1) / 2, widths * _WEIGHTS / 2
     if not race.has_density:
         return Quadrature(ages, weights, np.zeros((len(race.causes) + 1, *ages.shape)), np.zeros(len(widths)))
@@ -250,7 +247,7 @@ def quadrature(race: Race, edges: Array) -> Quadrature:
     masses = densities * weights
 
     cumulative = race.cumulative_hazard(edges)
-    exact = np.exp(-cumulative[:-1]) * -np.expm1(cumulative[:-1] - cumulative[1:])
+    exact = np.exp(-cumulative[:-1]) * -np.expm1(-np.diff(cumulative))
     atom_ages, atom_masses = race.atoms
     if len(atom_ages):
         exact -= np.diff(np.append(0, atom_masses[-1].cumsum())[atom_ages.searchsorted(edges, "right")])
@@ -266,7 +263,7 @@ def _atom_moments(ages: Array, masses: Array, edges: Array, damping: float, coun
     if len(inside := np.flatnonzero(ages <= edges[-1])):
         ages = ages[inside]
         cells = np.maximum(edges.searchsorted(ages) - 1, 0)
-        values = polynomials(2 * (ages - edges[cells]) / _widths(edges)[cells] - 1, count)
+        values = polynomials(2 * (ages - edges[cells]) / np.diff(edges)[cells] - 1, count)
         damped = masses[:, inside] * np.exp(-damping * ages)
         np.add.at(moments.swapaxes(0, 1), cells, damped.T[:, :, None] * values[:, None])
     return moments
