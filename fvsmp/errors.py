@@ -67,6 +67,13 @@ def unknown(kind: str, word: object, choices: Iterable[str]) -> InputError:
     return InputError(f'unknown {kind} "{word}". {hint}')
 
 
+def excerpt(text: object, length: int = 60) -> str:
+    """Users' text in quotes for a message: one short line, with nothing that steers a terminal."""
+    whole = str(text)
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in whole[:length])
+    return f'"{shown}{"..." * (len(whole) > length)}"'
+
+
 def in_full(value: float) -> str:
     """With all the digits that tell a refused number from its limit."""
     return repr(float(value)).removesuffix(".0")

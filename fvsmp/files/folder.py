@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fvsmp.errors import InputError, located
+from fvsmp.errors import InputError, excerpt, located
 from fvsmp.files.notes import ReadingNote, notes_on
-from fvsmp.files.text import excerpt, read_bytes
+from fvsmp.files.text import read_bytes
 
 if TYPE_CHECKING:
     from fvsmp.files.importers.samples import ColumnReading

@@ -134,10 +134,3 @@ def _likely_page(data: bytes) -> str:
         return "cp1252"
     regular = sum(word.isalpha() and (word[1:].islower() or word.isupper()) for word in words)
     return "cp1251" if 2 * regular >= len(words) else "cp936"
-
-
-def excerpt(text: object, length: int = 60) -> str:
-    """Users' text in quotes for a message: one short line, with nothing that steers a terminal."""
-    whole = str(text)
-    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in whole[:length])
-    return f'"{shown}{"..." * (len(whole) > length)}"'

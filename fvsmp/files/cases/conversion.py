@@ -13,10 +13,10 @@ from fvsmp.files.folder import Folder
 from fvsmp.files.formulas.functions import CONSTANTS
 from fvsmp.files.formulas.parameters import texts_in
 from fvsmp.files.formulas.scope import Scope
-from fvsmp.files.formulas.syntax import names_in
 from fvsmp.files.importers import ImportedModel, Options, read_source
 from fvsmp.files.notes import ReadingNote
 from fvsmp.files.text import check_size
+from fvsmp.syntax import names_in
 
 _LETTERS = ("a", "d", "h", "s", "y")
 """With no unit of time given, 1/d is a formula in the parameter d."""

@@ -14,7 +14,7 @@ from fvsmp.case import Case
 from fvsmp.errors import InputError
 from fvsmp.files.cases.neighbours import Neighbours
 from fvsmp.files.formulas.scope import Scope
-from fvsmp.files.formulas.syntax import names_in
+from fvsmp.syntax import names_in
 
 
 class Program:

@@ -6,8 +6,7 @@ from collections.abc import Collection
 from typing import Any
 
 from fvsmp import limits
-from fvsmp.errors import InputError, unknown
-from fvsmp.files.text import excerpt
+from fvsmp.errors import InputError, excerpt, unknown
 
 Document = dict[str, Any]
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fvsmp.files.formulas.functions import ELEMENTWISE
-from fvsmp.files.formulas.syntax import BINDING, COMPARISONS, PREFIXES, Step
+from fvsmp.syntax import BINDING, COMPARISONS, PREFIXES, Step
 
 _Chain = tuple[tuple[str, float, bool], ...]
 """What was done to the age, in order: an operation, its constant, and whether that stood first."""

@@ -10,9 +10,8 @@ import numpy as np
 from scipy import special
 
 from fvsmp import laws, limits
-from fvsmp.errors import InputError, number, positive, unknown, whole
-from fvsmp.files.formulas.syntax import BINDING
-from fvsmp.files.text import excerpt
+from fvsmp.errors import InputError, excerpt, number, positive, unknown, whole
+from fvsmp.syntax import BINDING
 
 CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf}
 

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from fvsmp.errors import InputError, located
-from fvsmp.files.formulas.syntax import KEYWORDS, NAME, names_in
-from fvsmp.files.text import excerpt
+from fvsmp.errors import InputError, excerpt, located
+from fvsmp.syntax import KEYWORDS, NAME, names_in
 
 
 def ordered(parameters: Mapping[str, Any]) -> list[str]:

@@ -13,14 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fvsmp import laws, limits, units
-from fvsmp.errors import InputError, located, number, unknown
+from fvsmp.errors import InputError, excerpt, located, number, unknown
 from fvsmp.files.formulas.age import AgeFormula
 from fvsmp.files.formulas.durations import Durations
 from fvsmp.files.formulas.functions import CONSTANTS, ELEMENTWISE, RANGES, arithmetic, call
 from fvsmp.files.formulas.parameters import ordered
-from fvsmp.files.formulas.syntax import KEYWORDS, Step, parse
-from fvsmp.files.text import excerpt
 from fvsmp.laws.foreign import as_law
+from fvsmp.syntax import KEYWORDS, Step, parse
 
 _AGE = Step("name", "age")
 _OTHER_NAMES = dict.fromkeys(("deterministic", "det", "constant", "dirac", "delay"), "fixed")

@@ -9,10 +9,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from fvsmp import limits
-from fvsmp.errors import InputError
+from fvsmp.errors import InputError, excerpt
 from fvsmp.files.importers.chain import Options
 from fvsmp.files.importers.workbooks import Exact, read_workbook
-from fvsmp.files.text import decode, excerpt
+from fvsmp.files.text import decode
 
 TITLES = 30
 """How far down a header is looked for."""

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from fvsmp.errors import InputError, unknown
+from fvsmp.errors import InputError, excerpt, unknown
 from fvsmp.files.importers.cells import TITLES, Row, Sheet
 from fvsmp.files.importers.chain import Options
 from fvsmp.files.importers.dimensions import find_unit, spaced, split_unit, unit_alone
@@ -17,7 +17,6 @@ from fvsmp.files.importers.headings import (
     is_remark,
 )
 from fvsmp.files.importers.numerals import is_numeral
-from fvsmp.files.text import excerpt
 
 _ROLES = {
     "from": ("(state)?from(state)?", "(state)?(source|src|origin)(state)?"),

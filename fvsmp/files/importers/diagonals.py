@@ -3,9 +3,8 @@
 import math
 from collections import defaultdict
 
-from fvsmp.errors import InputError
+from fvsmp.errors import InputError, excerpt
 from fvsmp.files.importers.chain import AS_PROBABILITIES, Entry, by_source, refuse_negative
-from fvsmp.files.text import excerpt
 
 _FLOAT_NOISE = 1e-6
 _COLUMN_ROUNDING = 2e-3

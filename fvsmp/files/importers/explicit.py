@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 
-from fvsmp.errors import InputError
+from fvsmp.errors import InputError, excerpt
 from fvsmp.files.importers.chain import (
     AS_PROBABILITIES,
     Entry,
@@ -14,7 +14,6 @@ from fvsmp.files.importers.chain import (
     refuse_negative,
     refuse_probabilities,
 )
-from fvsmp.files.text import excerpt
 
 Line = tuple[int, str]
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"

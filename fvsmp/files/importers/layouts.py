@@ -5,14 +5,13 @@ from collections import Counter
 from collections.abc import Collection
 from typing import NamedTuple
 
-from fvsmp.errors import InputError
+from fvsmp.errors import InputError, excerpt
 from fvsmp.files.importers import names
 from fvsmp.files.importers.cells import TITLES, Row
 from fvsmp.files.importers.headings import TIMINGS, folded, heading_of, is_remark
 from fvsmp.files.importers.numerals import is_numeral
 from fvsmp.files.importers.quantities import NOTHING
 from fvsmp.files.importers.squares import MatrixLayout, are_figures, partly_labelled
-from fvsmp.files.text import excerpt
 
 
 class _Header(NamedTuple):

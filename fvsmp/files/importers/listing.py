@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
-from fvsmp.errors import InputError
+from fvsmp.errors import InputError, excerpt
 from fvsmp.files.importers.cells import Row, Sheet
 from fvsmp.files.importers.chain import (
     AS_PROBABILITIES,
@@ -24,7 +24,6 @@ from fvsmp.files.importers.numerals import Numerals
 from fvsmp.files.importers.quantities import MISSING, NOTHING, quantity, timing_key
 from fvsmp.files.importers.timings import Figure, Timings
 from fvsmp.files.importers.workbooks import check_stored
-from fvsmp.files.text import excerpt
 from fvsmp.units import unit_named
 
 _TRUTH = {"true": True, "yes": True, "1": True, "x": True, "false": False, "no": False, "0": False, "": False}

@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 
-from fvsmp.errors import InputError
+from fvsmp.errors import InputError, excerpt
 from fvsmp.files.importers.cells import Sheet
 from fvsmp.files.importers.chain import (
     Entry,
@@ -22,7 +22,6 @@ from fvsmp.files.importers.numerals import Numerals, is_zero
 from fvsmp.files.importers.quantities import MISSING, timing_key
 from fvsmp.files.importers.timings import Figure, Timings
 from fvsmp.files.importers.workbooks import Uncomputed
-from fvsmp.files.text import excerpt
 
 _OF_STATES = re.compile(r"\b(states?|zustand|[ée]tat|estado|status|from|to|class|level|stage|failed)\b|\\")
 _SUM_ROUNDING = 1e-2

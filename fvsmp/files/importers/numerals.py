@@ -7,9 +7,8 @@ from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
-from fvsmp.errors import InputError, unknown
+from fvsmp.errors import InputError, excerpt, unknown
 from fvsmp.files.importers.workbooks import Exact, check_stored
-from fvsmp.files.text import excerpt
 
 _PLAIN = str.maketrans(
     {"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "D": "e", "d": "e"}

@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from fvsmp.errors import InputError
+from fvsmp.errors import InputError, excerpt
 from fvsmp.files.importers.chain import Entry, ImportedModel, Options, check_count
 from fvsmp.files.importers.explicit import Line, add_labels, chain_of, figure, index, is_discrete
 from fvsmp.files.importers.rewards import add_reward
-from fvsmp.files.text import excerpt
 
 _HEADER = re.compile(
     r"#\s*(transitions|labels|states|state rewards|transition rewards|observations)\s*(?:\((.*)\))?", re.I

@@ -3,10 +3,9 @@
 import re
 
 from fvsmp import laws
-from fvsmp.errors import InputError
-from fvsmp.files.formulas.syntax import names_in, parse
+from fvsmp.errors import InputError, excerpt
 from fvsmp.files.importers.numerals import Numerals
-from fvsmp.files.text import excerpt
+from fvsmp.syntax import names_in, parse
 
 NOTHING = ("", "-", "–", "—", "−", "--", ".", "*")
 MISSING = ("NA", "NaN", "nan", "<NA>", "N/A", "n/a", "#N/A", "NULL", "None")

@@ -3,7 +3,7 @@
 import re
 from typing import Any, NamedTuple
 
-from fvsmp.errors import InputError, unknown, whole
+from fvsmp.errors import InputError, excerpt, unknown, whole
 from fvsmp.files.importers import names
 from fvsmp.files.importers.cells import TITLES, Row, Sheet
 from fvsmp.files.importers.columns import without_row_names
@@ -13,7 +13,6 @@ from fvsmp.files.importers.dimensions import (
 )
 from fvsmp.files.importers.headings import folded
 from fvsmp.files.importers.numerals import is_numeral
-from fvsmp.files.text import excerpt
 
 
 class SamplePlace(NamedTuple):

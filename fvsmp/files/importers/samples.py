@@ -4,7 +4,7 @@ import re
 from typing import Any, NamedTuple
 
 from fvsmp import limits, units
-from fvsmp.errors import InputError, whole
+from fvsmp.errors import InputError, excerpt, whole
 from fvsmp.files.formulas.durations import Durations
 from fvsmp.files.importers import names
 from fvsmp.files.importers.cells import Row, Sheet, read_sheet
@@ -24,7 +24,6 @@ from fvsmp.files.importers.quantities import MISSING
 from fvsmp.files.importers.sample_places import SamplePlace, find_sample, unsplit, without_notes
 from fvsmp.files.importers.summaries import Observed, doubts_of_end, sample_size
 from fvsmp.files.importers.workbooks import Aggregate
-from fvsmp.files.text import excerpt
 
 _QUALIFIES = re.compile(
     r"cens|zensiert|status|state|event|fail|suspen|surviv|running|observed|delta|dead|died|outcome|complete"

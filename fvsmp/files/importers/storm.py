@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from fvsmp import units
-from fvsmp.errors import InputError, located
+from fvsmp.errors import InputError, excerpt, located
 from fvsmp.files.formulas.functions import CONSTANTS
-from fvsmp.files.formulas.syntax import parse
 from fvsmp.files.importers.chain import Entry, ImportedModel, Options, check_count
 from fvsmp.files.importers.explicit import Line, chain_of, figure, index, is_discrete, lines_of
 from fvsmp.files.importers.rewards import add_reward
-from fvsmp.files.text import excerpt
+from fvsmp.syntax import parse
 
 _STATE = re.compile(r"state\s++(\S++)(.*)")
 _STATE_PART = re.compile(

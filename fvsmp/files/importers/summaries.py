@@ -7,9 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from fvsmp.errors import InputError
+from fvsmp.errors import InputError, excerpt
 from fvsmp.files.importers.dimensions import spaced
-from fvsmp.files.text import excerpt
 
 _Statistic = Callable[[Sequence[float]], float]
 

@@ -1,6 +1,6 @@
 """A table is read as a matrix or as a list, and only if it has just one of these readings."""
 
-from fvsmp.errors import InputError
+from fvsmp.errors import InputError, excerpt
 from fvsmp.files.importers.cells import Row, Sheet, read_sheet
 from fvsmp.files.importers.chain import ImportedModel, Options
 from fvsmp.files.importers.columns import ListColumns, find_columns, named_header
@@ -12,7 +12,6 @@ from fvsmp.files.importers.names import whole_number
 from fvsmp.files.importers.numerals import is_numeral, is_zero
 from fvsmp.files.importers.printouts import with_whole_names, without_row_numbers
 from fvsmp.files.importers.squares import MatrixLayout
-from fvsmp.files.text import excerpt
 
 
 def read_table(data: bytes, options: Options) -> ImportedModel:

@@ -10,16 +10,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fvsmp import units
-from fvsmp.errors import InputError
+from fvsmp.errors import InputError, excerpt
 from fvsmp.files.formulas.functions import CONSTANTS
-from fvsmp.files.formulas.syntax import names_in
 from fvsmp.files.importers.chain import AS_PROBABILITIES, Entry, Options
 from fvsmp.files.importers.dimensions import StatedUnit, clock_hours, find_unit, split_unit
 from fvsmp.files.importers.headings import Heading, Meaning, caption_of, is_nondescript
 from fvsmp.files.importers.numerals import Numerals
 from fvsmp.files.importers.quantities import quantity, timing_key
 from fvsmp.files.importers.workbooks import Exact
-from fvsmp.files.text import excerpt
+from fvsmp.syntax import names_in
 
 _SETTLE = 'Set values = "mean times" or values = "rates"'
 _UNTOLD = (Meaning.ABSENT, Meaning.IMPLIED, Meaning.UNKNOWN)

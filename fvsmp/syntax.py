@@ -10,8 +10,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from fvsmp import limits, units
-from fvsmp.errors import InputError
-from fvsmp.files.text import excerpt
+from fvsmp.errors import InputError, excerpt
 
 
 class Step(NamedTuple):
