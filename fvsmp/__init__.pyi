@@ -36,12 +36,16 @@ from .model.builders import geometric_process as geometric_process
 from .model.builders import markov_chain as markov_chain
 from .model.continuum import Continuum as Continuum
 from .model.model import Model as Model
+from .model.plant.component import Component as Component
+from .model.plant.system import System as System
 from .model.start import StateLaw as StateLaw
 from .model.subject import Subject as Subject
 from .model.transition import GivenPrevious as GivenPrevious
 from .model.transition import Reward as Reward
 from .model.transition import Transition as Transition
 from .model.transition import given_previous as given_previous
+from .ranking import Rank as Rank
+from .ranking import Ranking as Ranking
 from .settings import Settings as Settings
 from .simulation.simulator import Simulated as Simulated
 from .solution import Solution as Solution

@@ -37,6 +37,17 @@ class Approximation(NamedTuple):
     def plus_error(self, more: Array | float) -> "Approximation":
         return Approximation(self.value, self.error + more, self.why)
 
+    def plus(self, other: "Approximation") -> "Approximation":
+        return Approximation(self.value + other.value, self.error + other.error, self.why or other.why)
+
+    def scaled(self, factor: Array | float) -> "Approximation":
+        return Approximation(self.value * factor, self.error * np.abs(factor), self.why)
+
+    def times(self, other: "Approximation") -> "Approximation":
+        """The product: |a b − â b̂| ≤ (error of a) · (|b̂| + error of b) + |â| · (error of b)."""
+        error = self.error * (np.abs(other.value) + other.error) + np.abs(self.value) * other.error
+        return Approximation(self.value * other.value, error, self.why or other.why)
+
     def beside(self, other: "Approximation", factor: float = 1.0) -> "Approximation":
         """With `factor` times the distance to another solution added to the error."""
         with np.errstate(invalid="ignore"):

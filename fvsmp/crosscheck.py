@@ -10,7 +10,6 @@ from fvsmp.case import Case, Measure
 from fvsmp.errors import InputError, located
 from fvsmp.estimate import Estimate
 from fvsmp.measures.questions import question
-from fvsmp.model.model import Model
 from fvsmp.simulation.simulator import PATHS, Simulated, Simulator
 
 INSIDE, NEAR, UNCLEAR, DIFFERS = "inside", "near", "unclear", "differs"
@@ -62,7 +61,7 @@ def _filled(values: Any) -> Any:
 
 
 def simulate(
-    case: Case[Model], paths: int = PATHS, *, seed: int = 0, confidence: float = 0.99, solve: bool = True
+    case: Case[Any], paths: int = PATHS, *, seed: int = 0, confidence: float = 0.99, solve: bool = True
 ) -> tuple[Comparison, ...]:
     """Estimate each measure of a case from `paths` random paths, with an interval of this `confidence`.
 
@@ -77,7 +76,7 @@ def simulate(
     return tuple(comparisons(case, Simulator(paths, seed, confidence), solve))
 
 
-def comparisons(case: Case[Model], simulator: Simulator, solve: bool) -> Iterator[Comparison]:
+def comparisons(case: Case[Any], simulator: Simulator, solve: bool) -> Iterator[Comparison]:
     """The same, one measure at a time."""
     if not isinstance(case, Case):
         raise InputError(f"simulate takes a Case, such as Case(model, [Measure('mttf')]); got {case!r:.60}")

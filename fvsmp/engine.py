@@ -24,6 +24,8 @@ class Query(NamedTuple):
     """What is earned at the time t counts exp(−discount · t) times."""
     outputs: Indices | None = None
     """For several sums at once: the one that each state counts towards."""
+    upkeep: bool = False
+    """Whether the costs of repairs, services and tests count too. Only the components of a system have any."""
 
     @property
     def output_count(self) -> int:
@@ -81,3 +83,19 @@ class Engine(Protocol):
 
     def downtime_quantile(self, lengths: Array, confidence: Array) -> Approximation:
         """For each window [0, length], the least D with P(downtime ≤ D) ≥ its confidence."""
+
+
+class PlantEngine(Engine, Protocol):
+    """That of a system, whose units are numbered. With no `times`, each value is the long-run average."""
+
+    def unit_down(self, units: range, times: Array | None, goal: Goal) -> Approximation:
+        """The unavailability of one unit, or the mean of that of several equal ones."""
+
+    def down_given(self, units: range, failed: bool, times: Array | None, goal: Goal) -> Approximation:
+        """The system's unavailability with such a unit `failed`, or else working."""
+
+    def difference_made(self, units: range, times: Array | None, goal: Goal) -> Approximation:
+        """The first of those two less the second."""
+
+    def output(self, times: Array | None, goal: Goal) -> Approximation:
+        """The mean of what the system delivers."""

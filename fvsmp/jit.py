@@ -20,7 +20,7 @@ _PACKAGE = Path(__file__).parent
 
 
 def _options(function: Callable[..., Any]) -> dict[str, Any]:
-    allocates = not function.__module__.startswith("fvsmp.solver.kernels")
+    allocates = not function.__module__.startswith(("fvsmp.solver.kernels", "fvsmp.systems.kernels"))
     return {
         "fastmath": {"reassoc", "contract"},  # True would let the compiler assume that nothing is infinite
         "error_model": "numpy",
@@ -65,8 +65,8 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call. Without a Python wrapper it compiles much faster."""
-    options: dict[str, Any] = _options(function) | {"no_cpython_wrapper": True}
+    """Compile a function that only kernels call. It allocates nothing, and needs no Python wrapper."""
+    options: dict[str, Any] = _options(function) | {"no_cpython_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(**options)(function))
 
 

@@ -1,6 +1,12 @@
 """The largest inputs that fvsmp takes. Each is checked before anything is allocated."""
 
 STATES = 500_000
+UNITS = 100_000
+"""Units of one system."""
+DIAGRAM_NODES = 8_000_000
+"""Nodes of one decision diagram, with those that are made on the way to it: 400 MB."""
+COMMON_CAUSE_MEMBERS = 12
+"""Members of a common-cause group that has an event for each subset."""
 TIMES = 1_000_000
 """Times in one measure."""
 MOMENT_STEPS = 20_000

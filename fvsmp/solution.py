@@ -21,6 +21,7 @@ from fvsmp.model.start import StateLaw
 from fvsmp.model.subject import Subject, SubjectT, check_subject
 from fvsmp.model.transition import State
 from fvsmp.piecewise import Array
+from fvsmp.ranking import Ranking
 from fvsmp.settings import Settings
 from fvsmp.solver.densities.history import Density, History
 from fvsmp.solver.densities.snapshots import JointDensity, Snapshots
@@ -76,7 +77,7 @@ class Solution(MeasureMethods, Generic[SubjectT]):
     """
 
     def __init__(self, model: SubjectT, settings: Settings) -> None:
-        check_subject(model, "expected a Model")
+        check_subject(model, "expected a Model or a System")
         self.model = model
         self.settings = settings
         self._analysis = analyse(model, settings)
@@ -255,6 +256,18 @@ class Solution(MeasureMethods, Generic[SubjectT]):
         array([0.5, 0.5])
         """
         return self._analysis.embedded_chain()
+
+    def ranking(self, t: float | None = None) -> Ranking:
+        """For a system: its components, from the one that causes most of its unavailability at the time t.
+
+        With no t it is for the long run, or for the horizon if some unit is never repaired.
+
+        >>> import fvsmp as fv
+        >>> parts = {"fuse": fv.Component(probability=0.1), "lamp": fv.Component(probability=0.2)}
+        >>> [unit.name for unit in fv.solve(fv.System(parts, up="fuse and lamp")).ranking().units]
+        ['lamp', 'fuse']
+        """
+        return self._analysis.ranking(None if t is None else read_time("t", t, self.model), self.horizon)
 
     def _summary(self) -> list[tuple[str, str]]:
         settings = self.settings

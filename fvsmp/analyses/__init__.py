@@ -5,6 +5,7 @@ from functools import singledispatch
 from fvsmp.analyses.base import Analysis
 from fvsmp.analyses.one_age import OneAgeAnalysis
 from fvsmp.model.model import Model
+from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
 from fvsmp.settings import Settings
 
@@ -22,3 +23,10 @@ def _of_model(model: Model, settings: Settings) -> Analysis:
     from fvsmp.analyses.clocks import ClockAnalysis  # which a model with one age need not wait for
 
     return ClockAnalysis(model, settings)
+
+
+@analyse.register
+def _of_system(system: System, settings: Settings) -> Analysis:
+    from fvsmp.systems.analysis import SystemAnalysis  # which analyses its parts in turn
+
+    return SystemAnalysis(system, settings)

@@ -16,6 +16,7 @@ from fvsmp.measures.questions import Question
 from fvsmp.model.start import StateLaw
 from fvsmp.model.subject import Subject
 from fvsmp.piecewise import Array
+from fvsmp.ranking import Ranking
 from fvsmp.settings import Settings
 from fvsmp.solver.densities.history import History
 from fvsmp.solver.densities.snapshots import Snapshots
@@ -34,6 +35,14 @@ class Analysis(ABC):
     def __init__(self, subject: Subject, settings: Settings) -> None:
         self.subject = subject
         self.settings = settings
+
+    def keep_engines(self) -> None:
+        """From now on it serves one question, whose steps each build on the work of the last."""
+        raise NotImplementedError
+
+    def landmarks(self, horizon: float) -> Array | None:
+        """The times at which its curves jump or have a kink. None if they are smooth by construction."""
+        return None
 
     @abstractmethod
     def approximate(self, ask: Ask, goal: Goal, on_grid: bool) -> Approximation:
@@ -56,6 +65,9 @@ class Analysis(ABC):
 
     def embedded_chain(self) -> EmbeddedChain:
         raise InputError(f"embedded_chain {self.without_one_age}")
+
+    def ranking(self, t: float | None, horizon: float) -> Ranking:
+        raise InputError("a ranking is of the components of a system, and this is a model of states")
 
     def _uses_grid(self, definition: Definition) -> bool:
         """Whether a fixed grid applies to a measure."""

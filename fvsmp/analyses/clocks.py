@@ -56,6 +56,13 @@ class ClockAnalysis(Analysis):
             [OneAgeAnalysis(self.subject, self.settings, graph), self._several] if graph else [self._several]
         )
 
+    def keep_engines(self) -> None:
+        for solver in self._solvers:
+            solver.keep_engines()
+
+    def landmarks(self, horizon: float) -> Array | None:
+        return self._solvers[0].landmarks(horizon)
+
     def approximate(self, ask: Ask, goal: Goal, on_grid: bool) -> Approximation:
         """From the solver that comes nearest to the goal. It may raise `OutOfReach`."""
         results = []

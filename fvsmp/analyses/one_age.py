@@ -58,6 +58,13 @@ class OneAgeAnalysis(Analysis):
         self._graph = graph
         self.fixed_grid = settings.fixes_grid(model.time == "discrete")
         self._problems: dict[tuple[int, bool, float], list[Problem]] = {}
+        self._kept: dict[tuple[int, bool, float], list[Solver]] | None = None
+
+    def keep_engines(self) -> None:
+        self._kept = {}
+
+    def landmarks(self, horizon: float) -> Array:
+        return self._solvers()[0].landmarks(horizon)
 
     def _solvers(
         self, level: int = 0, on_grid: bool = False, floor: float = REGIME_FLOORS[0]
@@ -66,7 +73,8 @@ class OneAgeAnalysis(Analysis):
         key = level, on_grid and self.fixed_grid, floor
         if key not in self._problems:
             self._problems[key] = self._posed(*key)
-        return [Solver(problem) for problem in self._problems[key]]
+        solvers = [Solver(problem) for problem in self._problems[key]]
+        return solvers if self._kept is None else self._kept.setdefault(key, solvers)
 
     def _posed(self, level: int, on_grid: bool, floor: float) -> list[Problem]:
         """`floor` is that of a steady start."""

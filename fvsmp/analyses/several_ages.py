@@ -31,6 +31,10 @@ class SeveralAgesAnalysis(Analysis):
     def __init__(self, model: Model, settings: Settings) -> None:
         super().__init__(model, settings)
         self.fixed_grid = settings.order is not None
+        self._kept: dict[bool, ClockEngine] | None = None
+
+    def keep_engines(self) -> None:
+        self._kept = {}
 
     def _uses_grid(self, definition: Definition) -> bool:
         return True
@@ -44,9 +48,8 @@ class SeveralAgesAnalysis(Analysis):
 
     @np.errstate(all="ignore")  # what overflows in an order that has failed shows as an infinite error
     def approximate(self, ask: Ask, goal: Goal, on_grid: bool) -> Approximation:
-        return ask(
-            ClockEngine(self._process, self.settings if on_grid else replace(self.settings, order=None))
-        )
+        engine = ClockEngine(self._process, self.settings if on_grid else replace(self.settings, order=None))
+        return ask(engine if self._kept is None else self._kept.setdefault(on_grid, engine))
 
     def natural_horizon(self) -> float:
         """That of the Markov chain in which each clock keeps its typical time."""

@@ -8,10 +8,12 @@ import numpy as np
 
 from fvsmp import limits
 from fvsmp.errors import InputError, in_full, located, number, unknown
+from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
 from fvsmp.piecewise import Array
 
 _SUREST = 1 - 1e-15
+KINDS_OF_IMPORTANCE = ("birnbaum", "criticality", "achievement", "reduction")
 
 
 class Argument(NamedTuple):
@@ -30,6 +32,8 @@ class Gains(NamedTuple):
 
     states: Array
     jumps: Mapping[tuple[int, int], float]
+    upkeep: bool
+    """As in a `Query`."""
 
 
 def _numbers(name: str, given: Any) -> Array:
@@ -114,7 +118,18 @@ def _read_reward(name: str, given: Any, subject: Subject) -> Gains:
     rates = np.zeros(len(subject.states))
     rates[[index(state) for state in reward.states]] = list(reward.states.values())
     sums = {(index(source), index(target)): value for (source, target), value in reward.transitions.items()}
-    return Gains(rates, sums)
+    return Gains(rates, sums, upkeep=isinstance(subject, System))
+
+
+def _read_component(name: str, given: Any, subject: Subject) -> range:
+    assert isinstance(subject, System)
+    return subject.alike(given)
+
+
+def _read_kind(name: str, given: Any, subject: Subject) -> str:
+    if not isinstance(given, str) or given not in KINDS_OF_IMPORTANCE:
+        raise unknown("kind of importance", given, KINDS_OF_IMPORTANCE)
+    return given
 
 
 def _read_windows(name: str, given: Any, subject: Subject) -> Array:
@@ -150,6 +165,8 @@ ARGUMENTS = {
     "reward": Argument("A reward's name", _read_reward, "str"),
     "discount": Argument("The rate of continuous discounting, per unit time", _read_rate, "float"),
     "until_failure": Argument("Whether earning ends with the first failure", _read_flag, "bool"),
+    "component": Argument("The name of a component, or of one of its units", _read_component, "str"),
+    "kind": Argument(f"Of importance: {', '.join(KINDS_OF_IMPORTANCE)}", _read_kind, "str"),
 }
 TIME_OR_INFINITY = ARGUMENTS["t"]._replace(read=_read_times_or_infinity)
 AXES = tuple(name for name, argument in ARGUMENTS.items() if argument.axis)

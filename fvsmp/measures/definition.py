@@ -17,6 +17,13 @@ _EXAMPLE_SETUP = """\
 >>> cost = fv.Reward(states={"repair": 500})
 >>> pump = fv.solve(fv.Model([wear, mend], "working", ["repair"], rewards={"cost": cost}))
 """
+_PLANT_SETUP = """\
+>>> import fvsmp as fv
+>>> pump = fv.Component(fv.weibull(shape=2, mean=900), fv.lognormal(mean=100, cv=0.5), count=2, capacity=60)
+>>> valve = fv.Component(rate=1e-4, repair=fv.exponential(mean=10))
+>>> system = fv.System({"pump": pump, "valve": valve}, up="any(pump) and valve", output="min(sum(pump), 100)")
+>>> plant = fv.solve(system)
+"""
 
 
 class Quantity(NamedTuple):
@@ -33,6 +40,8 @@ SHARE = Quantity("share", high=1.0)
 COUNT = Quantity("count")
 TIME = Quantity("time", "{}")
 RATE = Quantity("per time", "1/{}")
+RATIO = Quantity("ratio", low=-math.inf)
+OUTPUT = Quantity("output")
 REWARD = Quantity("reward", low=-math.inf)
 REWARD_RATE = Quantity("reward per time", "per {}", low=-math.inf)
 
@@ -47,6 +56,8 @@ class Definition(NamedTuple):
     on_grid: bool
     conditional: bool
     check: Callable[[Mapping[str, Any]], None] | None
+    needs: str
+    """What only a system has, if it takes that: "components" or "output"."""
 
     @property
     def description(self) -> str:
@@ -76,6 +87,7 @@ def measure(
     on_grid: bool = False,
     conditional: bool = False,
     check: Callable[[Mapping[str, Any]], None] | None = None,
+    needs: str = "",
     **special: Argument,
 ) -> Callable[[Formula], Formula]:
     """Enter a function as the measure of its name.
@@ -85,7 +97,8 @@ def measure(
     an example on `pump`, whose setup is put before it.
 
     With `on_grid`, a fixed grid applies to it. A `conditional` measure has no meaning for some models.
-    `check` refuses arguments that do not go together.
+    `check` refuses arguments that do not go together. One that `needs` a system gets a `PlantEngine`, and its
+    example is on `plant`.
     """
 
     def enter(function: Formula) -> Formula:
@@ -95,11 +108,12 @@ def measure(
             if parameter.name not in known:
                 raise TypeError(f'{name} takes "{parameter.name}": describe it in measures/arguments.py')
         text, prompt, example = inspect.cleandoc(function.__doc__ or "").partition(">>>")
-        function.__doc__ = text + _EXAMPLE_SETUP + prompt + example if prompt else text
+        setup = _PLANT_SETUP if needs else _EXAMPLE_SETUP
+        function.__doc__ = text + setup + prompt + example if prompt else text
         arguments = {own.name: known[own.name] for own in parameters}
         defaults = {own.name: own.default for own in parameters if own.default is not own.empty}
         MEASURES[name] = Definition(
-            name, function, quantity, arguments, defaults, on_grid, conditional, check
+            name, function, quantity, arguments, defaults, on_grid, conditional, check, needs
         )
         return function
 

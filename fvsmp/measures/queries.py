@@ -40,7 +40,7 @@ def earnings(engine: Engine, gains: Gains) -> Query:
         pairs = zip(label[sources].tolist(), label[targets].tolist(), strict=True)
         return np.array([gains.jumps.get(pair, 0.0) for pair in pairs])
 
-    return Query(gains.states[label], on_jumps if gains.jumps else None)
+    return Query(gains.states[label], on_jumps if gains.jumps else None, upkeep=gains.upkeep)
 
 
 def until_failure(engine: Engine) -> Engine:

@@ -12,6 +12,7 @@ from fvsmp.errors import InputError, in_full, unknown
 from fvsmp.measures.arguments import AXES, OVERRIDES
 from fvsmp.measures.catalogue import definition_of
 from fvsmp.measures.definition import Definition
+from fvsmp.model.plant.system import System
 from fvsmp.model.subject import SubjectT
 
 
@@ -35,6 +36,10 @@ class Question(NamedTuple, Generic[SubjectT]):
 
 def question(subject: SubjectT, name: str, args: Mapping[str, Any]) -> Question[SubjectT]:
     definition = definition_of(name)
+    if definition.needs and not isinstance(subject, System):
+        raise InputError(f"{name} is a measure of a system of components, and this is a model of states")
+    if definition.needs == "output" and isinstance(subject, System) and subject.output is None:
+        raise InputError(f'{name} needs the system\'s "output", a formula of the capacities such as "sum(pump)"')
     for key in args:
         if key not in definition.arguments and key not in OVERRIDES:
             raise unknown("argument", key, (*definition.arguments, *OVERRIDES))

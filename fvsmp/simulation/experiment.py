@@ -2,15 +2,42 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array, Mask
 from fvsmp.simulation.cycles import Cycles
-from fvsmp.simulation.paths import FEW, NO_TIMES, Paths, Starts, Walker, given_starts
+from fvsmp.simulation.paths import FEW, NO_TIMES, Effort, Paths, Starts, Walker, given_starts
 from fvsmp.simulation.process import Process
 from fvsmp.simulation.runs import Runs
+
+
+class PathSource(Protocol):
+    """What the estimators need that serve models and systems alike."""
+
+    @property
+    def down(self) -> Mask: ...
+    @property
+    def discrete(self) -> bool: ...
+    @property
+    def walker(self) -> Effort: ...
+
+    def paths(self, until: float = np.inf, stop: Mask | None = None, cost: int = 1) -> Iterator[Paths]:
+        """Batches of paths from the start."""
+
+    def only(self, state: str) -> Mask:
+        """The states of the paths that count as this state of the subject."""
+
+    def hopeless(self, goal: Mask) -> Mask:
+        """States from which the goal is known to be out of reach."""
+
+    def check_mean_time(self, goal: Mask) -> str:
+        """Refuse to average the time to the goal if no interval would hold. It names a state of no return."""
+
+    def doubt(self, exact: bool) -> str:
+        """What the paths may have missed."""
 
 
 class Experiment:
@@ -28,7 +55,7 @@ class Experiment:
         """The long run of a model with named clocks."""
         return Runs(self.walker)
 
-    def _starts(self) -> Callable[[int], Starts]:
+    def starts(self) -> Callable[[int], Starts]:
         """Draws from the model's start."""
         start = self.process.graph.start
         if start is not None:
@@ -39,7 +66,7 @@ class Experiment:
         self, until: float = np.inf, stop: Mask | None = None, cost: int = 1, watch: Array = NO_TIMES
     ) -> Iterator[Paths]:
         """Batches of paths from the model's start, with the named clocks at the times `watch`."""
-        starts = self._starts()
+        starts = self.starts()
         for count in self.walker.chunks():
             yield from self.walker.walk(starts(count), until, stop, cost=cost, watch=watch)
 
@@ -54,8 +81,17 @@ class Experiment:
         return seldom and f"{seldom} fired fewer than {FEW} times, so the interval may miss its effect"
 
     def only(self, state: str) -> Mask:
-        """The states of the graph that count as this state of the model."""
         return self.process.graph.label == self.model.index(state)
+
+    def hopeless(self, goal: Mask) -> Mask:
+        return ~self.process.leading_to(goal)
+
+    def check_mean_time(self, goal: Mask) -> str:
+        process = self.process
+        before = process.reached(goal) & ~goal
+        process.require_variance(before & process.leading_to(goal))
+        escapes = before & (process.may_stay | process.may_circle(before) | self.hopeless(goal))
+        return process.graph.names[int(escapes.argmax())] if escapes.any() else ""
 
     def rates(self, reward: str) -> Array:
         """What a reward earns per unit time in each state."""

@@ -67,6 +67,15 @@ def _tabled_age(clock: Any, ages: Array, hazards: Array, guides: np.ndarray, lev
 
 
 @inner
+def drawn_age(process: Arrays, number: int, rng: np.random.Generator) -> float:
+    """The age at which the clock with this number rings."""
+    clock, level = process.clocks[number], rng.standard_exponential()
+    if clock.corners:
+        return _tabled_age(clock, process.ages, process.hazards, process.guides, level)
+    return _power_age(clock, level)
+
+
+@inner
 def _restock(
     clock: Any, ages: Array, hazards: Array, guides: np.ndarray, rng: np.random.Generator, own: Any
 ) -> None:

@@ -162,20 +162,20 @@ def steady_reward(run: Experiment, reward: str) -> Sample:
     return rates.sample(lambda earned: earned, rates.hits, *run.signs(reward))
 
 
+def unbroken(paths: Paths, down: Mask, length: float, begins: Array, durations: Array) -> Array:
+    """Of a part of each sojourn, how much is followed by an uptime of `length`."""
+    size = len(paths.state)
+    outages = np.where(down[paths.state], np.arange(size), size)
+    outage = np.minimum.accumulate(outages[::-1])[::-1]
+    failure = np.where(outage <= paths.last[paths.owner], np.append(paths.time, 0)[outage], np.inf)
+    return np.clip(failure - length - begins, 0, durations)
+
+
 def limiting_interval_reliability(run: Experiment, s: Array) -> Sample:
-    def unbroken(length: float) -> Callable[[Paths, Array], Array]:
-        """The part of each sojourn from which the system stays up for `length`."""
+    def accrues(length: float) -> Callable[[Paths, Array], Array]:
+        return lambda paths, durations: unbroken(paths, run.down, length, paths.time, durations)
 
-        def accrues(paths: Paths, durations: Array) -> Array:
-            size = len(paths.state)
-            outages = np.where(run.down[paths.state], np.arange(size), size)
-            outage = np.minimum.accumulate(outages[::-1])[::-1]
-            begins = np.where(outage <= paths.last[paths.owner], np.append(paths.time, 0)[outage], np.inf)
-            return np.clip(begins - length - paths.time, 0, durations)
-
-        return accrues
-
-    columns = [_Column(~run.down, accrues=unbroken(length)) for length in s]
+    columns = [_Column(~run.down, accrues=accrues(length)) for length in s]
     rates = _rates(run, [*columns, _failures(run)], ahead=s.max())
     # Near 1, it is the failures that are rare. A path at rest has none, and needs none.
     hits = rates.hits[:-1]

@@ -62,7 +62,7 @@ class Scales:
                 if clock.name:
                     self._speeds.setdefault(clock.name, {})[state] = clock.speed
         self._ages = {
-            name: _scale([Clock(process.laws[name], (), ())], process.lives[name])
+            name: time_scale([Clock(process.laws[name], (), ())], process.lives[name])
             for name, speeds in self._speeds.items()
             if any(speeds.values())
         }
@@ -74,7 +74,7 @@ class Scales:
             if clocks := process.unnamed[state]:
                 key = tuple((clock.law, clock.probability) for clock in clocks), process.reach(state)
                 if key not in scales:
-                    scales[key] = _scale(clocks, key[1])
+                    scales[key] = time_scale(clocks, key[1])
                 cuts = [self._ages[name] / speed for name, speed in process.running(state)]
                 name = process.graph.names[state]
                 yield Need(SCALES * min([scales[key], *cuts]), f'the sojourn in "{name}"')
@@ -145,7 +145,7 @@ def _rhythm(firings: Array) -> _Rhythm:
     return _Rhythm(period, period * (period / deviation) ** 2 / (2 * math.pi**2))
 
 
-def _scale(clocks: Sequence[Clock], last: float) -> float:
+def time_scale(clocks: Sequence[Clock], last: float) -> float:
     """E[X²] / E[X], for the first of some clocks to fire by `last`: the life that a random time falls in."""
     ages = last * 0.5 ** np.arange(700, -0.1, -0.25)
     with np.errstate(all="ignore"):

@@ -11,33 +11,33 @@ import numpy as np
 from fvsmp.errors import Undefined
 from fvsmp.model.classes import closed_classes
 from fvsmp.piecewise import Array, Mask
-from fvsmp.simulation.experiment import Experiment
+from fvsmp.simulation.experiment import Experiment, PathSource
 from fvsmp.simulation.intervals import MOST_KEPT, Sample, mean, proportion, quantile
 from fvsmp.simulation.kernels import LATE
 from fvsmp.simulation.paths import Paths
 
 _INSTANT = 1e-200
-_FORGOTTEN = 30.0
+FORGOTTEN = 30.0
 """Discounting by exp(−30) leaves nothing that a simulation can see."""
 
 
-def _occupancy(run: Experiment, states: Mask, t: Array) -> Sample:
+def _occupancy(run: PathSource, states: Mask, t: Array) -> Sample:
     return proportion((states[paths.state[paths.at(t)]], None) for paths in run.paths(t.max(), cost=len(t)))
 
 
-def availability(run: Experiment, t: Array) -> Sample:
+def availability(run: PathSource, t: Array) -> Sample:
     return _occupancy(run, ~run.down, t)
 
 
-def unavailability(run: Experiment, t: Array) -> Sample:
+def unavailability(run: PathSource, t: Array) -> Sample:
     return _occupancy(run, run.down, t)
 
 
-def state_probability(run: Experiment, state: str, t: Array) -> Sample:
+def state_probability(run: PathSource, state: str, t: Array) -> Sample:
     return _occupancy(run, run.only(state), t)
 
 
-def _share_until(run: Experiment, states: Mask, t: Array) -> Sample:
+def _share_until(run: PathSource, states: Mask, t: Array) -> Sample:
     """The share of [0, t] spent in `states`. Over no time it is its limit, the occupancy at 0.
 
     Of the shares inside and outside, the smaller is averaged: it is the one that may be rare.
@@ -53,42 +53,42 @@ def _share_until(run: Experiment, states: Mask, t: Array) -> Sample:
     return mean(batches(), high=1.0, bounded=True).mapped(lambda share: np.where(outside, 1 - share, share))
 
 
-def time_in_state(run: Experiment, state: str, t: Array) -> Sample:
+def time_in_state(run: PathSource, state: str, t: Array) -> Sample:
     return _share_until(run, run.only(state), t).mapped(lambda share: share * t)
 
 
-def average_availability(run: Experiment, t: Array) -> Sample:
+def average_availability(run: PathSource, t: Array) -> Sample:
     return _share_until(run, ~run.down, t + 1 if run.discrete else t)
 
 
-def average_unavailability(run: Experiment, t: Array) -> Sample:
+def average_unavailability(run: PathSource, t: Array) -> Sample:
     return _share_until(run, run.down, t + 1 if run.discrete else t)
 
 
-def expected_failures(run: Experiment, t: Array) -> Sample:
+def expected_failures(run: PathSource, t: Array) -> Sample:
     batches = run.paths(t.max(), cost=len(t))
     return mean((paths.before(paths.failures(run.down))[paths.at(t)], None) for paths in batches)
 
 
-def _first_times(run: Experiment, goal: Mask, until: float, cost: int) -> Iterator[Array]:
+def _first_times(run: PathSource, goal: Mask, until: float, cost: int) -> Iterator[Array]:
     """When each path is first in `goal`, as a column: infinite if that is after `until`, or never."""
-    for paths in run.paths(until, goal | ~run.process.leading_to(goal), cost):
+    for paths in run.paths(until, goal | run.hopeless(goal), cost):
         yield np.where(goal[paths.state[paths.last]], paths.stop_time, np.inf)[:, None]
 
 
-def _reached_by(run: Experiment, goal: Mask, t: Array) -> Sample:
+def _reached_by(run: PathSource, goal: Mask, t: Array) -> Sample:
     return proportion((times <= t * LATE, None) for times in _first_times(run, goal, t.max(), len(t)))
 
 
-def unreliability(run: Experiment, t: Array) -> Sample:
+def unreliability(run: PathSource, t: Array) -> Sample:
     return _reached_by(run, run.down, t)
 
 
-def reliability(run: Experiment, t: Array) -> Sample:
+def reliability(run: PathSource, t: Array) -> Sample:
     return unreliability(run, t).mapped(lambda share: 1 - share)
 
 
-def life_quantile(run: Experiment, p: Array) -> Sample:
+def life_quantile(run: PathSource, p: Array) -> Sample:
     """The least time that the share p of the lives stay within is the largest that their negatives reach."""
     run.walker.wanted = min(run.walker.wanted, MOST_KEPT // len(p))
     lives = np.concatenate(list(_first_times(run, run.down, np.inf, 1)))
@@ -96,46 +96,42 @@ def life_quantile(run: Experiment, p: Array) -> Sample:
     return negated.mapped(lambda time: np.where(p > 0, np.abs(time), 0.0))
 
 
-def maintainability(run: Experiment, t: Array) -> Sample:
+def maintainability(run: PathSource, t: Array) -> Sample:
     return _reached_by(run, ~run.down, t)
 
 
-def residual_reliability(run: Experiment, t: Array, s: Array) -> Sample:
+def residual_reliability(run: PathSource, t: Array, s: Array) -> Sample:
     lives = _first_times(run, run.down, (t + s).max(), len(t))
     return proportion((life > (t + s) * LATE, life > t * LATE) for life in lives)
 
 
-def _time_left(run: Experiment, goal: Mask, t: Array | None) -> Sample:
+def _time_left(run: PathSource, goal: Mask, t: Array | None) -> Sample:
     """The mean time from t to `goal` on the paths that have not been there, or from the start on all."""
 
     def batches() -> Iterator[tuple[Array, Mask | None]]:
         for times in _first_times(run, goal, np.inf, 1 if t is None else len(t)):
             yield (times, None) if t is None else (np.where(times > t * LATE, times - t, 0), times > t * LATE)
 
-    process = run.process
-    before = process.reached(goal) & ~goal
-    process.require_variance(before & process.leading_to(goal))
+    name = run.check_mean_time(goal)
     sample = mean(batches())
-    escapes = before & (process.may_stay | process.may_circle(before) | ~process.leading_to(goal))
-    if escapes.any() and np.isfinite(sample.value).all():
-        name = process.graph.names[int(escapes.argmax())]
+    if name and np.isfinite(sample.value).all():
         raise Undefined(f'a path may never arrive, by way of "{name}", but none of {sample.paths:,} did so')
     return sample
 
 
-def mttf(run: Experiment) -> Sample:
+def mttf(run: PathSource) -> Sample:
     return _time_left(run, run.down, None)
 
 
-def mttr(run: Experiment) -> Sample:
+def mttr(run: PathSource) -> Sample:
     return _time_left(run, ~run.down, None)
 
 
-def mean_residual_life(run: Experiment, t: Array) -> Sample:
+def mean_residual_life(run: PathSource, t: Array) -> Sample:
     return _time_left(run, run.down, t)
 
 
-def interval_reliability(run: Experiment, t: Array, s: Array) -> Sample:
+def interval_reliability(run: PathSource, t: Array, s: Array) -> Sample:
     def batches() -> Iterator[tuple[Mask, None]]:
         for paths in run.paths((t + s).max(), cost=2 * len(t)):
             failures, opening = paths.before(paths.failures(run.down)), paths.at(t)
@@ -144,9 +140,9 @@ def interval_reliability(run: Experiment, t: Array, s: Array) -> Sample:
     return proportion(batches())
 
 
-def absorption_probability(run: Experiment, state: str) -> Sample:
+def absorption_probability(run: PathSource, state: str) -> Sample:
     goal = run.only(state)
-    batches = run.paths(stop=goal | ~run.process.leading_to(goal))
+    batches = run.paths(stop=goal | run.hopeless(goal))
     return proportion((goal[paths.state[paths.last], None], None) for paths in batches)
 
 
@@ -161,7 +157,7 @@ def reward(
     successors = [[] if ended[state] else targets for state, targets in enumerate(process.successors())]
     earning = process.leading_to((rate != 0) | process.mask(sources[paying].tolist())) & ~ended
     if discount:
-        t = np.minimum(t, np.ceil(_FORGOTTEN / discount) if run.discrete else _FORGOTTEN / discount)
+        t = np.minimum(t, np.ceil(FORGOTTEN / discount) if run.discrete else FORGOTTEN / discount)
     elif t.max() == np.inf:
         reached = process.reached(ended)
         closed = process.mask(state for members in closed_classes(successors) for state in members)

@@ -120,21 +120,13 @@ class Paths:
         return self.before(rates * self.duration)[record] + rates[record] * since
 
 
-class Walker:
+class Effort:
     """One seeded stream of paths, with a limit on its work so that no measure takes for ever."""
 
-    def __init__(self, process: Process, paths: int, seed: int) -> None:
-        self.process, self.wanted = process, paths
+    def __init__(self, paths: int, seed: int) -> None:
+        self.wanted = paths
         self.rng = np.random.default_rng(seed)
         self.work_left = max(_LEAST_WORK, _WORK_PER_PATH * paths)
-        self._fired = np.zeros(len(process.arrays.targets), np.int64)
-        self._stops = np.zeros(process.size, bool)
-        self._warms_up = False
-        self._given_clocks = np.array([[age, np.nan] for age in process.graph.named.values()]).reshape(
-            1, -1, 2
-        )
-        size = limits.SIMULATED_JUMPS  # only the pages that are written take memory
-        self._records = np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size, np.int64)
 
     def chunks(self, wanted: int | None = None) -> Iterator[int]:
         """Counts that add up to the paths wanted, or to fewer if the work runs out."""
@@ -150,6 +142,22 @@ class Walker:
             size = int(
                 np.clip(8 * _BATCH * count / max(before - self.work_left, 1), 1, min(8 * size, _BATCH))
             )
+
+
+class Walker(Effort):
+    """That of a model."""
+
+    def __init__(self, process: Process, paths: int, seed: int) -> None:
+        super().__init__(paths, seed)
+        self.process = process
+        self._fired = np.zeros(len(process.arrays.targets), np.int64)
+        self._stops = np.zeros(process.size, bool)
+        self._warms_up = False
+        self._given_clocks = np.array([[age, np.nan] for age in process.graph.named.values()]).reshape(
+            1, -1, 2
+        )
+        size = limits.SIMULATED_JUMPS  # only the pages that are written take memory
+        self._records = np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size, np.int64)
 
     def walk(
         self,

@@ -3,18 +3,18 @@
 import numpy as np
 
 from fvsmp.piecewise import Array, Mask
-from fvsmp.simulation.experiment import Experiment
+from fvsmp.simulation.experiment import PathSource
 from fvsmp.simulation.intervals import MOST_KEPT, Sample, proportion, quantile
 from fvsmp.simulation.kernels import LATE
 from fvsmp.simulation.paths import Paths
 
 
-def _downtime(run: Experiment, paths: Paths, opens: Array, closes: Array) -> Array:
+def _downtime(run: PathSource, paths: Paths, opens: Array, closes: Array) -> Array:
     lost = paths.earned(np.concatenate((opens, closes)), run.down)
     return lost[:, len(opens) :] - lost[:, : len(opens)]
 
 
-def interval_breach(run: Experiment, windows: Array) -> Sample:
+def interval_breach(run: PathSource, windows: Array) -> Sample:
     """`windows[point, window]` is (a, b, alpha)."""
     opens, closes, alpha = windows.reshape(-1, 3).T
     # A downtime that meets its allowance exactly, as fixed delays can, keeps the promise.
@@ -27,11 +27,11 @@ def interval_breach(run: Experiment, windows: Array) -> Sample:
     return proportion((breached(paths), None) for paths in run.paths(closes.max(), cost=2 * len(opens)))
 
 
-def interval_availability(run: Experiment, windows: Array) -> Sample:
+def interval_availability(run: PathSource, windows: Array) -> Sample:
     return interval_breach(run, windows).mapped(lambda share: 1 - share)
 
 
-def promisable_share(run: Experiment, t: Array, confidence: Array, start: Array) -> Sample:
+def promisable_share(run: PathSource, t: Array, confidence: Array, start: Array) -> Sample:
     run.walker.wanted = min(run.walker.wanted, MOST_KEPT // len(t))
     batches = run.paths((start + t).max(), cost=2 * len(t))
     lost = np.concatenate([_downtime(run, paths, start, start + t) for paths in batches])

@@ -7,13 +7,13 @@ import numpy as np
 from fvsmp.laws import Law
 from fvsmp.model.graph import Clock, drawn_first
 from fvsmp.piecewise import Array, Mask
-from fvsmp.simulation.experiment import Experiment
+from fvsmp.simulation.experiment import Experiment, PathSource
 from fvsmp.simulation.intervals import Sample, mean, proportion
 from fvsmp.simulation.paths import NO_TIMES, Paths
 
 _COST = 4
 """Evaluating a hazard beside reading a path."""
-_WINDOW = 0.01
+WINDOW = 0.01
 """Where there is no hazard, failures are counted over this share of t."""
 _AT_ONCE = 4096
 """Ages for which branch probabilities are evaluated together: there may be hundreds of targets."""
@@ -44,8 +44,8 @@ def _rate(run: Experiment, t: Array, stop: Mask | None) -> Sample:
     doubt = ""
     for (law, last), name in laws.items():
         if len(law.atoms(last)[0]):
-            doubt = f'"{name}" can fail after a fixed delay, so this is an average up to {1 + _WINDOW} t'
-            return mean(_in_window(run, t, stop))._replace(doubt=doubt)
+            doubt = f'"{name}" can fail after a fixed delay, so this is an average up to {1 + WINDOW} t'
+            return mean(in_window(run, t, stop))._replace(doubt=doubt)
         young, older = law.cumulative_hazard(1e-12 * law.typical * np.array([1, 2]))
         if older < young * 2**0.55:
             doubt = f'the hazard of a young "{name}" is too large to have a variance'
@@ -58,8 +58,8 @@ def _at_step(run: Experiment, paths: Paths, t: Array, stop: Mask | None) -> tupl
     return was_up & run.down[paths.state[paths.at(t)]], None if stop is None else was_up
 
 
-def _in_window(run: Experiment, t: Array, stop: Mask | None) -> Iterator[tuple[Array, Mask | None]]:
-    width = _WINDOW * np.where(t > 0, t, t.max() or 1.0)
+def in_window(run: PathSource, t: Array, stop: Mask | None) -> Iterator[tuple[Array, Mask | None]]:
+    width = WINDOW * np.where(t > 0, t, t.max() or 1.0)
     for paths in run.paths((t + width).max(), stop, 2 * len(t)):
         failures, opening = paths.before(paths.failures(run.down)), paths.at(t)
         up = ~run.down[paths.state[opening]]

@@ -11,8 +11,10 @@ from fvsmp import limits
 from fvsmp.errors import InputError, PastLimit, Undefined, number, whole
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array
-from fvsmp.simulation import long_run, over_time, promises, rates
-from fvsmp.simulation.experiment import Experiment
+from fvsmp.simulation import long_run, over_time, plant_measures, promises, rates
+from fvsmp.simulation.experiment import Experiment, PathSource
+from fvsmp.simulation.plant_paths import PlantExperiment
+from fvsmp.model.plant.system import System
 from fvsmp.simulation.intervals import GROUPS, Sample
 from fvsmp.simulation.process import Process
 
@@ -53,10 +55,18 @@ _ESTIMATORS: tuple[Callable[..., Sample], ...] = (
     long_run.mut,
     long_run.mdt,
     long_run.mtbf,
+    plant_measures.importance,
+    plant_measures.mean_output,
+    plant_measures.steady_output,
 )
 ESTIMATORS = {estimator.__name__: estimator for estimator in _ESTIMATORS}
 _LISTS = ("t", "s", "alpha", "confidence", "p", "start")
 _OVERRIDES = ("initial", "initial_age", "down")
+
+
+def estimator_of(name: str, subject: Model | System) -> Callable[..., Sample]:
+    """A system has its own for some measures."""
+    return getattr(plant_measures, name, ESTIMATORS[name]) if isinstance(subject, System) else ESTIMATORS[name]
 
 
 @dataclass(frozen=True)
@@ -98,15 +108,20 @@ class Simulator:
             raise InputError(f"confidence must be between 0.5 and 0.999999, got {confidence:g}{hint}")
         self._prepared: tuple[Model, Process] | None = None
 
-    def estimate(self, model: Model, name: str, args: Mapping[str, Any]) -> Simulated:
+    def _experiment(self, model: Model | System) -> PathSource:
+        if isinstance(model, System):
+            return PlantExperiment(model, self.paths, self.seed)
+        if self._prepared is None or self._prepared[0] is not model:
+            self._prepared = model, Process(model.graph(cells=True))
+        self._prepared[1].rewind()
+        return Experiment(model, self._prepared[1], self.paths, self.seed)
+
+    def estimate(self, model: Model | System, name: str, args: Mapping[str, Any]) -> Simulated:
         """A measure with checked arguments, as in a case file. `model` already has their overrides."""
         try:
             arguments, shape = _flattened(name, args)
-            if self._prepared is None or self._prepared[0] is not model:
-                self._prepared = model, Process(model.graph(cells=True))
-            self._prepared[1].rewind()
-            run = Experiment(model, self._prepared[1], self.paths, self.seed)
-            sample = ESTIMATORS[name](run, **arguments)
+            run = self._experiment(model)
+            sample = estimator_of(name, model)(run, **arguments)
         except Undefined as reason:
             return Simulated(None, None, None, 0, str(reason), past_limit=isinstance(reason, PastLimit))
         known = ~np.isnan(sample.value)

@@ -93,6 +93,10 @@ class Solver:
         value, error, _ = self.curve(query, _INFINITY, relative(self.tolerance))
         return Approximation(value.reshape(()), error.reshape(()))
 
+    def landmarks(self, horizon: float) -> Array:
+        """The times at which an inflow has a point mass, a jump or a kink."""
+        return self._inflow_scheme(Query(), np.array([horizon])).landmarks
+
     def long_run(self) -> LongRun:
         """The chain of spells, on the present tables."""
         return self._problem.limit_scheme(self._floor, discount=0.0).long_run

@@ -68,9 +68,13 @@ def natural_horizon(solver: Solver) -> float:
     means = long_run.mean_durations
     durations = np.where(np.isfinite(means), means, long_run.network.summary.typical)
     likely = np.isfinite(durations) & (visits > _LIKELY * min(visits.max(), 1))
-    span = _DURATIONS * float(durations[likely].max(initial=0)) or 1.0
+    span = horizon_for(float(durations[likely].max(initial=0)))
+    return min(max(span, _FEWEST_STEPS), _MOST_STEPS) if solver.graph.discrete else span
+
+
+def horizon_for(duration: float) -> float:
+    """A round time that holds a few such durations."""
+    span = _DURATIONS * duration or 1.0
     decade = float(10 ** math.floor(math.log10(span)))
     span = next(number * decade for number in _ROUND_NUMBERS if number * decade >= span * (1 - _ALMOST))
-    if solver.graph.discrete:
-        return min(max(span, _FEWEST_STEPS), _MOST_STEPS)
     return min(span, limits.LONGEST_TIME)

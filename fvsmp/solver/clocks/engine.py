@@ -38,6 +38,7 @@ class ClockEngine:
     def __init__(self, process: ClockProcess, settings: Settings) -> None:
         self._process, self._settings = process, settings
         self._curves = Curves(process, settings)
+        self._stopped: dict[bytes, ClockEngine] = {}
         self.tolerance = settings.tolerance
         self.down, self.label = process.graph.down, process.graph.label
 
@@ -45,7 +46,10 @@ class ClockEngine:
         return bool(states[list(self._process.start.states)].any())
 
     def stopped(self, states: Mask) -> "ClockEngine":
-        return ClockEngine(self._process.stopped(states), self._settings)
+        key = states.tobytes()
+        if key not in self._stopped:
+            self._stopped[key] = ClockEngine(self._process.stopped(states), self._settings)
+        return self._stopped[key]
 
     def curve(self, query: Query, times: Array, goal: Goal) -> Approximation:
         if query.mode == "remaining":

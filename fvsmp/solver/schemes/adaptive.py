@@ -61,6 +61,8 @@ _FIRST_DEPTH, _MOST_DEPTH = 2, 32
 """Cost: how deeply singular cells are graded. It doubles with each round."""
 _HORIZON_BITS = 6
 """Cost: a horizon with few binary digits has exact halves, and serves slightly later times too."""
+_MOST_LANDMARKS = 4000
+"""Cost: of the point masses in time, only the heaviest are listed."""
 _CLEAR_OF_END = 1e-14
 """Range: times are read this much later than they are asked, at most."""
 
@@ -112,6 +114,11 @@ class AdaptiveScheme(MomentScheme):
         if len(self._breaks):
             edges = mesh.graded_after(edges, self._breaks, times[times > 0])
         self._stepped = stepper.solve(edges)
+
+    @property
+    def landmarks(self) -> Array:
+        _, times, masses = self._stepper.points.followed
+        return np.append(self._breaks, times[np.argsort(-np.abs(masses))[:_MOST_LANDMARKS]])
 
     def covers(self, time: float) -> bool:
         return time <= self.horizon * (1 - _CLEAR_OF_END)

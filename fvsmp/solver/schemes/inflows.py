@@ -55,6 +55,11 @@ class InflowScheme(ABC):
     def grid(self) -> Array:
         """The edges of the time cells."""
 
+    @property
+    def landmarks(self) -> Array:
+        """The times at which an inflow is not smooth."""
+        return self.grid
+
     @abstractmethod
     def covers(self, time: float) -> bool:
         """Whether values at this time can be read."""

@@ -1,0 +1,39 @@
+"""Which components of a system matter most."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Rank:
+    """One unit, or each of `count` equal ones. `birnbaum` and `criticality` are those of `importance`.
+
+    The criticality is the share of the system's unavailability that would go if the unit were never down.
+
+    >>> import fvsmp as fv
+    >>> system = fv.System({"lamp": fv.Component(probability=0.25, count=2)}, up="any(lamp)")
+    >>> (lamp,) = fv.solve(system).ranking().units
+    >>> lamp.count, round(lamp.unavailability, 3), round(lamp.criticality, 3)
+    (2, 0.25, 1.0)
+    """
+
+    name: str
+    count: int
+    unavailability: float
+    birnbaum: float
+    criticality: float
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """`units` by falling criticality, at the time `t` or in the long run. They hold to about three digits.
+
+    If there are none, the `note` says why.
+
+    >>> import fvsmp as fv
+    >>> fv.solve(fv.System({"lamp": fv.Component(probability=0)}, up="lamp")).ranking().note
+    'the system is never down in the long run'
+    """
+
+    t: float | None
+    units: tuple[Rank, ...]
+    note: str = ""

@@ -1,0 +1,169 @@
+"""The measures of a system that need more than when it is down, or that are of its long run."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from fvsmp.errors import Undefined
+from fvsmp.model.plant.structure import WORKING, Structure, Term
+from fvsmp.piecewise import Array, Mask
+from fvsmp.simulation import plant_layout as at
+from fvsmp.simulation.intervals import Sample, Sums, mean
+from fvsmp.simulation.long_run import unbroken
+from fvsmp.simulation.over_time import FORGOTTEN
+from fvsmp.simulation.plant_paths import PlantExperiment, PlantPaths
+from fvsmp.simulation.plant_runs import Brings, Stay, long_run
+from fvsmp.simulation.rates import WINDOW, in_window
+
+_SHARE = (0.0, 1.0)
+
+
+def _time_in(states: Mask) -> Brings:
+    return lambda paths, stay: states[paths.state] * stay.length
+
+
+def _failures(paths: PlantPaths, stay: Stay) -> Array:
+    return np.append(0.0, paths.failures(PlantExperiment.down)[:-1]) * stay.is_entered
+
+
+def steady_unavailability(run: PlantExperiment) -> Sample:
+    run.watch(at_last=True)
+    return long_run(run, [_time_in(run.down)], bounds=_SHARE)
+
+
+def steady_availability(run: PlantExperiment) -> Sample:
+    return steady_unavailability(run).mapped(lambda share: 1 - share)
+
+
+def steady_probability(run: PlantExperiment, state: str) -> Sample:
+    return steady_unavailability(run) if run.system.index(state) else steady_availability(run)
+
+
+def steady_rocof(run: PlantExperiment) -> Sample:
+    run.watch(at_last=True)
+    return long_run(run, [_failures])
+
+
+def _per_failure(run: PlantExperiment, states: Mask) -> Sample:
+    run.watch(at_last=True)
+    sample = long_run(run, [_time_in(states), _failures], lambda rates: rates[..., :1] / rates[..., 1:], needed=[0, 1])
+    if sample.note:
+        raise Undefined(f"hardly any of {sample.paths:,} runs went on failing in the long run")
+    return sample
+
+
+def mut(run: PlantExperiment) -> Sample:
+    return _per_failure(run, ~run.down)
+
+
+def mdt(run: PlantExperiment) -> Sample:
+    return _per_failure(run, run.down)
+
+
+def mtbf(run: PlantExperiment) -> Sample:
+    return _per_failure(run, np.ones(len(run.down), bool))
+
+
+def limiting_interval_reliability(run: PlantExperiment, s: Array) -> Sample:
+    def broken(length: float) -> Brings:
+        return lambda paths, stay: stay.length - unbroken(paths, run.down, length, stay.begin, stay.length)
+
+    run.watch(at_last=True)
+    return long_run(run, [broken(own) for own in s], bounds=_SHARE, ahead=s.max()).mapped(lambda share: 1 - share)
+
+
+def _rate(run: PlantExperiment, t: Array, stop: Mask | None) -> Sample:
+    return mean(in_window(run, t, stop))._replace(doubt=f"for a system, this is an average up to {1 + WINDOW} t")
+
+
+def rocof(run: PlantExperiment, t: Array) -> Sample:
+    return _rate(run, t, None)
+
+
+def failure_rate(run: PlantExperiment, t: Array) -> Sample:
+    return _rate(run, t, run.down)
+
+
+def _tests(run: PlantExperiment) -> Iterator[tuple[float, Callable[[Array, float], Array], float]]:
+    """What each component's tests cost together, their `worth`, and their interval."""
+    for own in run.system.components.values():
+        if own.schedule and own.test_cost:
+            yield own.count * own.test_cost, own.schedule.worth, own.schedule.interval
+
+
+def steady_reward(run: PlantExperiment, reward: str) -> Sample:
+    rates = run.down * (run.system.downtime_cost or 0.0)
+    run.watch(at.COSTS, at_last=True)
+    sample = long_run(run, [lambda paths, stay: rates[paths.state] * stay.length + paths.amount * stay.is_entered])
+    return sample.mapped(lambda rate: rate + sum(cost / interval for cost, _, interval in _tests(run)))
+
+
+def reward(run: PlantExperiment, reward: str, t: Array, discount: float = 0.0, until_failure: bool = False) -> Sample:
+    rates = run.down * (run.system.downtime_cost or 0.0) * (not until_failure)
+    t = np.minimum(t, FORGOTTEN / discount) if discount else t
+    if t.max() == np.inf and not until_failure:
+        raise Undefined("the cost can go on for ever, so its total has no finite mean")
+
+    def worth(start: Array, length: Array) -> Array:
+        return np.exp(-discount * start) * -np.expm1(-discount * length) / discount if discount else length
+
+    def total(paths: PlantPaths) -> Array:
+        rate, record = rates[paths.state], paths.at(t)
+        lumps = paths.amount * np.exp(-discount * paths.time)
+        earlier, entered = paths.before(rate * worth(paths.time, paths.duration) + lumps), paths.time[record]
+        ends = np.minimum(t, paths.stop_time[:, None])
+        since = np.where(rate[record] > 0, np.maximum(ends - entered, 0), 0)
+        tests = sum(cost * count(ends, discount) for cost, count, _ in _tests(run))
+        return earlier[record] + lumps[record] + rate[record] * worth(entered, since) + tests
+
+    run.watch(at.COSTS)
+    return mean((total(paths), None) for paths in run.paths(t.max(), run.down if until_failure else None, len(t)))
+
+
+def mean_output(run: PlantExperiment, t: Array) -> Sample:
+    run.watch(at.LEVEL, run.system.delivery)
+    return mean((paths.amount[paths.at(t)], None) for paths in run.paths(t.max(), cost=len(t)))
+
+
+def steady_output(run: PlantExperiment) -> Sample:
+    run.watch(at.LEVEL, run.system.delivery, at_last=True)
+    return long_run(run, [lambda paths, stay: paths.amount * stay.length])
+
+
+def importance(run: PlantExperiment, component: str, kind: str, t: Array | None = None) -> Sample:
+    """An independent unit is set down and up on each path. For one of a group, the paths are sorted by it."""
+    units = run.system.alike(component)
+    is_alone = all(run.system.owner(units.start) not in group for group in run.system.groups)
+    run.watch(at.LEVEL, Structure((Term(WORKING, units=units),), 0), units.start, at_last=t is None)
+
+    def columns(paths: PlantPaths) -> list[Array]:
+        """The system and the unit are down; and the system with the unit down, and up."""
+        down, failed = paths.state & 1, 1 - paths.amount / len(units)
+        if is_alone:
+            return [down, failed, paths.state >> 1 & 1, paths.state >> 2 & 1]
+        return [down, failed, down * failed, down * (1 - failed)]
+
+    def statistic(means: Array) -> Array:
+        down, failed, if_down, if_up = np.split(means, 4, axis=-1)
+        if not is_alone:
+            if_down, if_up = if_down / failed, if_up / (1 - failed)
+        by_kind = {
+            "birnbaum": if_down - if_up,
+            "criticality": (if_down - if_up) * failed / down,
+            "achievement": if_down / down,
+            "reduction": down / if_up,
+        }
+        return by_kind[kind]
+
+    # U₀ may well be 0, and then no hit is missing.
+    needed = {"birnbaum": [2], "criticality": [0, 1], "achievement": [0, 2], "reduction": [0, 3]}[kind]
+    if t is None:
+        brings = [lambda paths, stay, k=k: columns(paths)[k] * stay.length for k in range(4)]
+        return long_run(run, brings, statistic, (-np.inf, np.inf), needed=needed)
+    sums, hits = Sums(), np.zeros((4, len(t)))
+    for paths in run.paths(t.max(), cost=4 * len(t)):
+        record = paths.at(t)
+        values = [own[record] for own in columns(paths)]
+        sums.add(np.hstack((np.ones((len(paths), 1)), *values)))
+        hits += np.count_nonzero(values, axis=1)
+    return sums.sample(lambda own: statistic(own[..., 0, 1:] / own[..., 0, :1]), hits[needed].min(axis=0), -np.inf, np.inf)
