@@ -139,7 +139,7 @@ class Case(Generic[SubjectT]):
         text: str = "",
         **options: Unpack[_SolveOptions],
     ) -> None:
-        check_subject(model, "a case needs a Model")
+        check_subject(model, "a case needs a Model or a System")
         if not isinstance(measures, Iterable):
             raise InputError(f"measures must be a list, such as [Measure('mttf')]; got {measures!r:.60}")
         measures = tuple(measures)

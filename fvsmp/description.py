@@ -140,10 +140,10 @@ class Description:
             ("Process", f"{self._process()}, {model.time} time"),
             ("States", f"{len(model.states):,}, of which {len(model.down):,} down"),
             ("Transitions", f"{len(model.transitions):,}"),
-            *([("Clocks", _listed(model.clocks)), ("Ages", self._ages())] if model.clocks else []),
+            *([("Clocks", listed(model.clocks)), ("Ages", self._ages())] if model.clocks else []),
             ("Classes", ", ".join(kinds)),
             ("Start", start),
-            *([("Rewards", _listed(list(model.rewards)))] if model.rewards else []),
+            *([("Rewards", listed(list(model.rewards)))] if model.rewards else []),
         ]
 
     def _process(self) -> str:
@@ -208,7 +208,7 @@ class Description:
             remarks = ["unreachable"] * (state not in self._reached)
             remarks += ["may inherit an age; the mean is from age 0"] * (state in self._kept)
             if paused := [clock.name or "" for clock in self._graph.clocks[state] if not clock.speed]:
-                remarks.append(f"pauses {_listed(paused)}")
+                remarks.append(f"pauses {listed(paused)}")
             yield [
                 name,
                 "down" if name in down else "up",
@@ -221,17 +221,17 @@ class Description:
         """What is allowed, but is often a slip."""
         yield from likely_slips(self.model)
         if self.unreachable:
-            yield f"never reached from the start: {_listed(self.unreachable)}"
+            yield f"never reached from the start: {listed(self.unreachable)}"
         if self._idle:
-            yield f"never fires, because another transition always comes first: {_listed(list(self._idle))}"
+            yield f"never fires, because another transition always comes first: {listed(list(self._idle))}"
         if stopped := [name for name, speeds in self.speeds.items() if not any(speeds.values())]:
-            yield f"paused in every state, so it never fires: {_listed(stopped)}"
+            yield f"paused in every state, so it never fires: {listed(stopped)}"
         down = set(self.model.down)
         absorbing = [
             names[0] for names, kind in zip(self.classes, self.kinds, strict=True) if kind == "absorbing"
         ]
         if (stuck := [name for name in absorbing if name not in down]) and down:
-            yield f"up and never left, so the mean time to failure may be infinite: {_listed(stuck)}"
+            yield f"up and never left, so the mean time to failure may be infinite: {listed(stuck)}"
         if down and down <= set(self.unreachable):
             yield "no down state can be reached, so the system never fails"
 
@@ -244,11 +244,11 @@ def _speeds(by_state: Mapping[str, float]) -> str:
     states: dict[float, list[str]] = {}
     for state, speed in by_state.items():
         states.setdefault(speed, []).append(state)
-    said = [f"{speed:g} in {_listed(own)}" for speed, own in states.items() if speed != 1]
+    said = [f"{speed:g} in {listed(own)}" for speed, own in states.items() if speed != 1]
     return "; ".join([*said, "else 1"] if 1 in states else said) if said else "1"
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
     return ", ".join(f'"{name}"' for name in names[:_LISTED]) + more
 

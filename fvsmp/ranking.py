@@ -37,3 +37,23 @@ class Ranking:
     t: float | None
     units: tuple[Rank, ...]
     note: str = ""
+
+
+RANK_HEADER = ("unit", "criticality", "unavailability", "birnbaum")
+
+
+def rank_rows(ranking: Ranking) -> list[list[str]]:
+    """Under `RANK_HEADER`."""
+    return [
+        [
+            own.name + f" (each of {own.count})" * (own.count > 1),
+            f"{100 * own.criticality:.3g}%",
+            f"{own.unavailability:.3g}",
+            f"{own.birnbaum:.3g}",
+        ]
+        for own in ranking.units
+    ]
+
+
+def when(ranking: Ranking, time_unit: str) -> str:
+    return "in the long run" if ranking.t is None else f"at the time {ranking.t:g} {time_unit}".rstrip()

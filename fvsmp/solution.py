@@ -16,6 +16,7 @@ from fvsmp.measures.arguments import read_time, read_times
 from fvsmp.measures.catalogue import definition_of
 from fvsmp.measures.methods import MeasureMethods
 from fvsmp.measures.questions import question
+from fvsmp.model.plant.system import System
 from fvsmp.model.slips import likely_slips
 from fvsmp.model.start import StateLaw
 from fvsmp.model.subject import Subject, SubjectT, check_subject
@@ -267,7 +268,11 @@ class Solution(MeasureMethods, Generic[SubjectT]):
         >>> [unit.name for unit in fv.solve(fv.System(parts, up="fuse and lamp")).ranking().units]
         ['lamp', 'fuse']
         """
-        return self._analysis.ranking(None if t is None else read_time("t", t, self.model), self.horizon)
+        return self._ranking if t is None else self._analysis.ranking(read_time("t", t, self.model), t)
+
+    @cached_property
+    def _ranking(self) -> Ranking:
+        return self._analysis.ranking(None, self.horizon)
 
     def _summary(self) -> list[tuple[str, str]]:
         settings = self.settings
@@ -275,7 +280,9 @@ class Solution(MeasureMethods, Generic[SubjectT]):
         grid = f"order {settings.order}" if settings.order else grid
         horizon = "as asked" if settings.horizon is None else f"{settings.horizon:g}"
         return [
-            ("states", str(len(self.model.states))),
+            ("units", str(self.model.unit_count))
+            if isinstance(self.model, System)
+            else ("states", str(len(self.model.states))),
             ("horizon", horizon),
             ("scheme", f"{settings.scheme}, {grid}"),
         ]

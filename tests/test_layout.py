@@ -20,8 +20,8 @@ LAYERS = [
     ("plots",),
     ("studies",),
     ("files",),
-    ("solution", "case", "crosscheck", "description", "races"),
-    ("analyses",),
+    ("solution", "case", "crosscheck", "description", "plant_description", "races", "safety"),
+    ("analyses", "systems"),
     ("measures", "simulation", "solver"),
     ("model",),
     ("laws",),
@@ -39,7 +39,11 @@ SOLVER_STEPS = [
     "spells",
     "kernels",
 ]
-NUMERICAL = [name for name in MODULES if name.startswith(("solver.", "analyses.")) or name == "approximation"]
+NUMERICAL = [
+    name
+    for name in MODULES
+    if name.startswith(("solver.", "analyses.", "systems.")) or name == "approximation"
+]
 
 
 def imports(prefix):

@@ -26,7 +26,7 @@ COMMANDS = {
     "converge": "refine the grid or raise the order, and tabulate error and time",
     "simulate": "check a case against a Monte Carlo simulation",
     "report": "write a self-contained HTML page on a case or a result file",
-    "convert": "turn a spreadsheet, or a PRISM or Storm model, into a case file",
+    "convert": "turn a spreadsheet, a PRISM or Storm model, or a fault tree into a case file",
 }
 _FAILED, _BAD_INPUT, _BROKEN_PIPE = 1, 2, 141
 _OBJECTS_PER_COLLECTION = 100_000

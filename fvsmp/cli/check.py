@@ -3,15 +3,18 @@
 import argparse
 import json
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from fvsmp.case import Case
 from fvsmp.cli import options
 from fvsmp.cli.figures import check_figure, panels
+from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import printable, say, table
 from fvsmp.description import CLOCK_HEADER, JUMP_HEADER, STATE_HEADER, Description
 from fvsmp.errors import located
 from fvsmp.files.results.tables import plain
+from fvsmp.model.plant.system import System
 from fvsmp.model.slips import likely_slips
 
 _SHOWN = 40
@@ -23,13 +26,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--all", action="store_true", help=f"list every state and jump, not only the first {_SHOWN}"
     )
     parser.add_argument("--json", action="store_true", help="print one line of JSON, with every state")
-    parser.add_argument("--diagram", metavar="FILE", help="draw the state diagram: .png, .svg or .pdf")
+    parser.add_argument(
+        "--diagram", metavar="FILE", help="draw the states, the blocks or the tree: .png, .svg or .pdf"
+    )
 
 
 def main(args: argparse.Namespace) -> int:
     case = options.chosen_case(args)
     if args.diagram:
         check_figure(args.diagram)
+    if isinstance(case.model, System):
+        return _check_system(case, args)
     with located(args.case):
         description = Description(case.model)
         description.validate()
@@ -50,22 +57,49 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
-def _as_text(case: Case, description: Description, everything: bool) -> str:
-    facts = [*description.summary(), ("Measures", str(len(case.measures) or "the standard set"))]
+def _check_system(case: Case[System], args: argparse.Namespace) -> int:
+    from fvsmp.plant_description import COMPONENT_HEADER, PlantDescription
+
+    system, description = case.model, PlantDescription(case.model)
+    with located(args.case), Status():
+        description.validate()
+    if args.diagram:
+        _draw(case, args.diagram)
+    if args.json:
+        counts = {name: own.count for name, own in system.components.items()}
+        about = {"components": counts, "coupled": system.groups, "nodes": description.nodes}
+        print(json.dumps(plain({"case": case.name, **about, "warnings": likely_slips(system)})))
+    else:
+        rows = _shortened(COMPONENT_HEADER, description.component_rows, len(system.components), args.all)
+        print(_page(case, description.summary(), [rows]))
+    return 0
+
+
+def _shortened(
+    header: Sequence[str], rows: Callable[[int], Iterable[list[str]]], count: int, everything: bool
+) -> str:
+    if everything or count <= _SHOWN:
+        return table(header, rows(count))
+    return f"{table(header, rows(_SHOWN))}\nand {count - _SHOWN:,} more; --all lists them"
+
+
+def _page(case: Case, summary: list[tuple[str, str]], tables: list[str]) -> str:
+    facts = [*summary, ("Measures", str(len(case.measures) or "the standard set"))]
     if case.parameters:
         facts.append(
             ("Parameters", ", ".join(f"{name} = {_shown(x)}" for name, x in case.parameters.items()))
         )
+    heading = printable(f"{case.name}: {case.title}" if case.title else case.name)
+    listing = "\n".join(printable(f"{name:<12} {fact}") for name, fact in facts)
+    return "\n\n".join((heading, listing, *tables, "The case is valid."))
+
+
+def _as_text(case: Case, description: Description, everything: bool) -> str:
     header = [
         f"{name} [{case.time_unit}]" if "sojourn" in name and case.time_unit else name
         for name in STATE_HEADER
     ]
-
-    def shortened(header: Sequence[str], rows: Callable[[int], Iterable[list[str]]], count: int) -> str:
-        if everything or count <= _SHOWN:
-            return table(header, rows(count))
-        return f"{table(header, rows(_SHOWN))}\nand {count - _SHOWN:,} more; --all lists them"
-
+    shortened = partial(_shortened, everything=everything)
     tables = [shortened(header, description.state_rows, len(case.model.states))]
     if case.model.clocks:
         tables.append(shortened(CLOCK_HEADER, description.clock_rows, len(case.model.clocks)))
@@ -73,9 +107,7 @@ def _as_text(case: Case, description: Description, everything: bool) -> str:
         tables.append(shortened(JUMP_HEADER, description.jump_rows, len(description.changes)))
         if any(transition.clock is None for transition in case.model.transitions):
             tables[-1] += "\nA transition with no clock restarts at every jump."
-    heading = printable(f"{case.name}: {case.title}" if case.title else case.name)
-    listing = "\n".join(printable(f"{name:<12} {fact}") for name, fact in facts)
-    return "\n\n".join((heading, listing, *tables, "The case is valid."))
+    return _page(case, description.summary(), tables)
 
 
 def _shown(value: Any) -> str:

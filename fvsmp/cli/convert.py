@@ -1,4 +1,4 @@
-"""fvsmp convert: a spreadsheet, or a PRISM or Storm model, as a case file to edit."""
+"""fvsmp convert: a spreadsheet, a PRISM or Storm model, or an Open-PSA fault tree, as a case file to edit."""
 
 import argparse
 import sys
@@ -12,7 +12,7 @@ from fvsmp.files.importers.chain import CHOICES
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a .csv, .tsv, .xlsx, .tra, .pexp or .drn file")
+    parser.add_argument("file", metavar="FILE", help="a .csv, .tsv, .xlsx, .tra, .pexp, .drn or .xml file")
     parser.add_argument(
         "--out",
         "-o",
@@ -23,7 +23,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     failing = parser.add_mutually_exclusive_group()
     for name in ("down", "up"):
         failing.add_argument(
-            f"--{name}", nargs="+", action="extend", metavar="NAME", help=f"the {name} states, or labels"
+            f"--{name}",
+            nargs="+",
+            action="extend",
+            metavar="NAME",
+            help=f"the {name} states, or labels" + "; of a fault tree, its top gate" * (name == "down"),
         )
     parser.add_argument(
         "--labels", metavar="FILE", help="a label file that is not beside FILE under its stem"

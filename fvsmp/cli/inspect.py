@@ -11,9 +11,10 @@ from fvsmp.cli import options
 from fvsmp.cli.density_tables import COLUMNS, density_rows, density_text
 from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.measure_table import measure_table, remarks
+from fvsmp.cli.ranking_table import ranking_text
 from fvsmp.cli.selection import Selection
 from fvsmp.cli.terminal import printable, say, table
-from fvsmp.errors import InputError, located
+from fvsmp.errors import InputError, located, unknown
 from fvsmp.files.atomic import check_writable
 from fvsmp.files.results import tables
 from fvsmp.files.results.reading import StoredResult, load_result
@@ -24,6 +25,9 @@ _MOST_TIMES = 12
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT.h5", help="a file that `fvsmp run` wrote")
+    parser.add_argument(
+        "--part", metavar="NAME", help="of a system: the component or group that the rest is about"
+    )
     parser.add_argument(
         "--time",
         nargs="+",
@@ -64,6 +68,14 @@ def main(args: argparse.Namespace) -> int:
     stored = load_result(args.result)
     at_times = bool(args.time or args.clock)
     needs_densities = bool(at_times or args.map or (args.plot and args.state))
+    if args.part is not None:
+        with located(f"{args.result}: --part"):
+            stored = _part(stored, args.part)
+    elif needs_densities and stored.components:
+        parts = ", ".join(stored.parts) or "it has none"
+        raise InputError(
+            f"{args.result}: the densities are those of its parts; choose with --part: {parts:.300}"
+        )
     if needs_densities and stored.clocks:
         _ = stored.over_clocks  # its refusal names the file itself
     with located(args.result):
@@ -91,6 +103,14 @@ def main(args: argparse.Namespace) -> int:
     if len(states) < len(chosen.states):
         say(f"showing the {len(states)} likeliest of {len(chosen.states)} states; choose others with --state")
     return 0
+
+
+def _part(stored: StoredResult, name: str) -> StoredResult:
+    """A group is also found by any of its components."""
+    by_component = {own: part for key, part in stored.parts.items() for own in key.split(" + ")}
+    if name not in (parts := by_component | dict(stored.parts)):
+        raise unknown("part", name, stored.parts)
+    return parts[name]
 
 
 def _write_files(args: argparse.Namespace, stored: StoredResult, chosen: Selection) -> None:
@@ -129,11 +149,12 @@ def _summary(stored: StoredResult, states: Sequence[str]) -> str:
     facts = {
         "case": f"{stored.name}: {stored.title}" if stored.title else stored.name,
         "parameters": ", ".join(f"{name} = {value}" for name, value in stored.parameters.items()),
-        "states": f"{len(stored.states)}, of which {len(down)} down",
+        "states": "" if stored.components else f"{len(stored.states)}, of which {len(down)} down",
+        "parts": f"{', '.join(stored.parts):.300}" + "; --part shows one" * bool(stored.parts),
         "clocks": ", ".join(f'"{name}"' for name in stored.clocks),
         "horizon": f"{stored.horizon:.10g} {stored.time_unit}" + " (discrete time)" * stored.discrete,
-        "scheme": f"{settings.scheme}{accuracy}; {stored.grid}",
-        "snapshots": _snapshots_text(stored),
+        "scheme": f"{settings.scheme}{accuracy}; {stored.grid}".removesuffix("; "),
+        "snapshots": "" if stored.components else _snapshots_text(stored),
         "warning": stored.note,
         "written by": f"fvsmp {stored.version}",
     }
@@ -141,13 +162,14 @@ def _summary(stored: StoredResult, states: Sequence[str]) -> str:
     rows = [
         [state, "down" if state in down else "up", *(f"{p:.6g}" for p in ends[state])] for state in states
     ]
-    return "\n\n".join(
-        [
-            "\n".join(printable(f"{name:<11} {fact}") for name, fact in facts.items() if fact),
-            table(["state", "", "probability at 0", f"at {stored.times[-1]:.10g}"], rows),
-            measure_table(stored.results, stored.time_unit),
-        ]
-    )
+    sections = [
+        "\n".join(printable(f"{name:<11} {fact}") for name, fact in facts.items() if fact),
+        table(["state", "", "probability at 0", f"at {stored.times[-1]:.10g}"], rows),
+        measure_table(stored.results, stored.time_unit) if stored.results else "",
+        stored.safety,
+        ranking_text(stored.ranking, stored.time_unit) if stored.ranking else "",
+    ]
+    return "\n\n".join(filter(None, sections))
 
 
 def _export(stored: StoredResult, states: Sequence[str], path: str) -> None:
@@ -201,6 +223,6 @@ def _draw_measures(stored: StoredResult, path: str) -> None:
     with panels(path, len(curves) + 1) as (*axes, last):
         for result, ax in zip(curves, axes, strict=True):
             plot_measure(result, ax=ax, **style)
-        history = None if stored.clocks or stored.parts else stored.history
+        history = stored.history if stored.has_history else None
         times, probability = with_jumps(history, stored.times, stored.probability)
         plot_probabilities(times, probability, stored.states, ax=last, **style)

@@ -3,6 +3,7 @@
 import argparse
 import json
 from collections.abc import Sequence
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from fvsmp.case import Result
 from fvsmp.cli import options, parallel
 from fvsmp.cli.measure_table import measure_table, remarks
+from fvsmp.cli.ranking_table import ranking_text
 from fvsmp.cli.terminal import counted, printable, say
 from fvsmp.errors import InputError
 from fvsmp.files.results.tables import plain
@@ -68,12 +70,17 @@ def _show(display: parallel.Display, as_json: bool, run: Run) -> None:
 def _as_text(run: Run) -> str:
     heading = printable(f"{run.name}: {run.title}" if run.title else run.name)
     ending = [printable(f"Result file: {run.file}")] if run.file else []
-    return "\n\n".join([heading, measure_table(run.results, run.time_unit), *ending])
+    ranking = ranking_text(run.ranking, run.time_unit) if run.ranking else ""
+    return "\n\n".join(
+        filter(None, [heading, measure_table(run.results, run.time_unit), run.safety, ranking, *ending])
+    )
 
 
 def _as_json(run: Run) -> dict[str, Any]:
     file = run.file and run.file.as_posix()
     line = {"case": run.name, "file": file, "results": [_result_as_json(result) for result in run.results]}
+    line |= {"ranking": plain(asdict(run.ranking))} if run.ranking else {}
+    line |= {"safety": run.safety} if run.safety else {}
     return line | ({"failure": run.failure.message} if run.failure else {})
 
 

@@ -39,7 +39,9 @@ def question(subject: SubjectT, name: str, args: Mapping[str, Any]) -> Question[
     if definition.needs and not isinstance(subject, System):
         raise InputError(f"{name} is a measure of a system of components, and this is a model of states")
     if definition.needs == "output" and isinstance(subject, System) and subject.output is None:
-        raise InputError(f'{name} needs the system\'s "output", a formula of the capacities such as "sum(pump)"')
+        raise InputError(
+            f'{name} needs the system\'s "output", a formula of the capacities such as "sum(pump)"'
+        )
     for key in args:
         if key not in definition.arguments and key not in OVERRIDES:
             raise unknown("argument", key, (*definition.arguments, *OVERRIDES))

@@ -11,6 +11,8 @@ from itertools import chain, islice
 from fvsmp.model.clock_changes import clock_changes
 from fvsmp.model.matrix import MatrixModel
 from fvsmp.model.model import Model
+from fvsmp.model.plant.idle import idle_parts
+from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
 
 _WORD = re.compile(r"[A-Z]?[^\W\d_A-Z]+|[A-Z]+(?![a-z])|\d+|[^\w\s-]")
@@ -28,6 +30,10 @@ def likely_slips(subject: Subject) -> list[str]:
         return []  # its states are named once
     if isinstance(subject, Model):
         return list(islice(chain(_misspelt(subject), _misspelt_clocks(subject)), _MOST_TOLD))
+    if isinstance(subject, System):
+        models = {name: own.model for name, own in subject.components.items() if own.model}
+        inside = [f"{name}: {slip}" for name, model in models.items() for slip in likely_slips(model)]
+        return [*idle_parts(subject), *inside]
     return [f"{name}: {slip}" for name, part in subject.parts.items() for slip in likely_slips(part)]
 
 

@@ -1,3 +1,4 @@
+from .components import plot_ranking as plot_ranking
 from .convergence import plot_convergence as plot_convergence
 from .curves import plot_measure as plot_measure
 from .curves import plot_probabilities as plot_probabilities

@@ -1,26 +1,22 @@
 """The state diagram. It is laid out in points and scales as a whole, so it fits any axes."""
 
 import textwrap
-import unicodedata
-import warnings
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backend_bases import RendererBase
-from matplotlib.font_manager import FontProperties
 from matplotlib.patches import FancyBboxPatch, Polygon, Rectangle
-from matplotlib.text import Text
-from matplotlib.textpath import text_to_path
 
 from fvsmp.laws.hazard import HazardFunction
 from fvsmp.model.continuum import Continuum
 from fvsmp.model.model import Model
+from fvsmp.model.plant.system import System
 from fvsmp.model.transition import GivenPrevious, Transition
 from fvsmp.piecewise import Array
 from fvsmp.plots.layout import grid_positions
+from fvsmp.plots.lettering import ScaledText, half_size
 from fvsmp.plots.overview import plot_continuum, plot_matrix
 from fvsmp.plots.routing import Canvas
+from fvsmp.plots.structure import plot_structure
 from fvsmp.plots.style import DOWN, FAINT, INK, UP, axes, shortened
 
 Link = tuple[int, int]
@@ -29,35 +25,21 @@ _NAME, _LABEL = 10.0, 8.0
 """Font sizes."""
 
 
-class _ScaledText(Text):
-    """Text whose size is in the units of the data."""
-
-    def __init__(self, centre: Array, text: str, size: float, **style: Any) -> None:
-        super().__init__(
-            centre[0], centre[1], text, ha="center", va="center", parse_math=False, usetex=False, **style
-        )
-        self._size = size
-        self.set_in_layout(False)
-
-    def draw(self, renderer: RendererBase) -> None:
-        (left, _), (right, _) = self.get_transform().transform([(0, 0), (1, 0)])
-        self.set_fontsize(self._size * (right - left) / renderer.points_to_pixels(1.0))
-        super().draw(renderer)
-
-
-def plot_diagram(model: Model, ax: Axes | None = None, *, resize: bool = False) -> Axes:
+def plot_diagram(model: Model | System, ax: Axes | None = None, *, resize: bool = False) -> Axes:
     """The states and their transitions. Down states are orange with square corners, and starts are bold.
 
     An arrow shows its law if there is room, and otherwise the number of its transition; it is dashed
     if it keeps the age. A named clock stands in brackets, with its speed. A model too large for arrows
     is shown as a matrix. A new figure gets the size that the diagram needs, and with `resize` so does
-    the figure of `ax`.
+    the figure of `ax`. A system is shown as its block diagram or its fault tree.
 
     >>> import fvsmp as fv
     >>> from fvsmp.plots import plot_diagram
     >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
     >>> plot_diagram(unit).figure.savefig("unit.svg")
     """
+    if isinstance(model, System):
+        return plot_structure(model, ax, resize)
     if isinstance(model, Continuum):
         return plot_continuum(model, axes(ax, (6.4, 1.5), resize))
     arrows: dict[Link, list[tuple[int, Transition]]] = {}
@@ -70,12 +52,12 @@ def plot_diagram(model: Model, ax: Axes | None = None, *, resize: bool = False) 
         return plot_matrix(model, list(arrows), axes(ax, (6.4, 6.0), resize))
     starts = {int(model.graph().label[part.state]) for part in model.graph().start or ()}
     names = ["\n".join(textwrap.wrap(shortened(state, 36), 14)) or " " for state in model.states]
-    halves = np.array([np.maximum(_half_size(name, _NAME) + 6, (17, 12)) for name in names])
+    halves = np.array([np.maximum(half_size(name, _NAME) + 6, (17, 12)) for name in names])
     grid = grid_positions(len(names), list(arrows), min(starts, default=0))
     canvas, labels, places = _arranged(model, grid, halves, arrows)
 
     corners = [canvas.centres + halves, canvas.centres - halves, *canvas.curves.values()]
-    corners += [places[link] + np.outer((-1, 1), _half_size(labels[link], _LABEL)) for link in places]
+    corners += [places[link] + np.outer((-1, 1), half_size(labels[link], _LABEL)) for link in places]
     low, high = np.concatenate(corners).min(axis=0) - 8, np.concatenate(corners).max(axis=0) + 8
     ax = axes(ax, tuple((high - low) / 72 * (1.3 if len(names) <= 5 else 1.1)), resize)
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
@@ -83,12 +65,12 @@ def plot_diagram(model: Model, ax: Axes | None = None, *, resize: bool = False) 
     for link, curve in canvas.curves.items():
         _draw_arrow(ax, curve, any(transition.keep_age for _, transition in arrows[link]))
     for link, centre in places.items():
-        half = _half_size(labels[link], _LABEL)
+        half = half_size(labels[link], _LABEL)
         ax.add_patch(Rectangle(tuple(centre - half), *2 * half, facecolor="white", linewidth=0, zorder=3))
-        ax.add_artist(_ScaledText(centre, labels[link], _LABEL, color=INK, zorder=4))
+        ax.add_artist(ScaledText(centre, labels[link], _LABEL, color=INK, zorder=4))
     for state, (centre, half, name) in enumerate(zip(canvas.centres, halves, names, strict=True)):
         _draw_state(ax, centre, half, model.states[state] in model.down, state in starts)
-        ax.add_artist(_ScaledText(centre, name, _NAME, color=INK, zorder=6))
+        ax.add_artist(ScaledText(centre, name, _NAME, color=INK, zorder=6))
     return ax
 
 
@@ -115,9 +97,7 @@ def _arranged(
             continue
         canvas = Canvas(grid * spacing * (1, -1), halves)
         canvas.route(list(arrows))
-        places = canvas.place(
-            {link: _half_size(text, _LABEL) for link, text in labels.items()}, strict=strict
-        )
+        places = canvas.place({link: half_size(text, _LABEL) for link, text in labels.items()}, strict=strict)
         if places is not None:
             break
     return canvas, labels, places or {}
@@ -160,19 +140,6 @@ def _law_text(transition: Transition, target: str) -> str:
 def _brief(number: float) -> str:
     """Four digits, and 10000 rather than 1e+04."""
     return f"{float(f'{number:.4g}'):g}"
-
-
-def _half_size(text: str, size: float) -> Array:
-    font, widths = FontProperties(size=size), []
-    for line in text.split("\n"):
-        # A viewer may have wide letters that the font here lacks.
-        wide = [unicodedata.east_asian_width(letter) in "WF" for letter in line]
-        narrow = "".join(letter for letter, is_wide in zip(line, wide, strict=True) if not is_wide)
-        with warnings.catch_warnings(action="ignore"):
-            widths.append(
-                text_to_path.get_text_width_height_descent(narrow, font, False)[0] + size * sum(wide)
-            )
-    return np.array([1.04 * max(widths) + 3, 1.22 * size * len(widths) + 1]) / 2
 
 
 def _draw_arrow(ax: Axes, curve: Array, dashed: bool) -> None:

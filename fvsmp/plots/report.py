@@ -21,12 +21,16 @@ from fvsmp.files.results.tables import Flat, arguments_in_use
 from fvsmp.markup import MOST_ROWS, html_table
 from fvsmp.measures.arguments import heading
 from fvsmp.model.model import Model
+from fvsmp.model.plant.system import System
+from fvsmp.model.slips import likely_slips
+from fvsmp.plots.components import plot_components, plot_ranking
 from fvsmp.plots.curves import plot_measure, plot_probabilities
 from fvsmp.plots.diagram import plot_diagram
 from fvsmp.plots.jumps import with_jumps
 from fvsmp.plots.pictures import Picture, picture
 from fvsmp.plots.report_ages import age_section
 from fvsmp.plots.reported import Reported, reported
+from fvsmp.ranking import RANK_HEADER, rank_rows, when
 
 _MOST_CURVES = 24
 _ROWS_OF_A_CURVE = 11
@@ -44,6 +48,19 @@ class _ModelSection(NamedTuple):
     clocks: Markup
     jumps: Markup
     rewards: list[Markup]
+
+
+class _PlantSection(NamedTuple):
+    """Without the system itself, it has only the ranking."""
+
+    when: str
+    ranking: Markup
+    pictures: list[Picture]
+    summary: Markup = Markup()
+    warnings: Sequence[str] = ()
+    diagram: Picture | None = None
+    is_block_diagram: bool = False
+    components: Markup = Markup()
 
 
 class _CurveSection(NamedTuple):
@@ -72,7 +89,8 @@ def write_report(solved: Outcome[Any] | StoredResult, path: PathLike) -> None:
     text = templates.from_string(template).render(
         solved=shown,
         measure_table=_measure_table(shown),
-        model=shown.model and _model(shown.model, shown.time_unit),
+        model=_model(shown.model, shown.time_unit) if isinstance(shown.model, Model) else None,
+        plant=_plant(shown) if shown.ranking else None,
         state_table=_table(["state", "works"], [[name, "down" if name in down else "up"] for name in states]),
         curves=_curves(shown),
         ages=age_section(shown),
@@ -141,6 +159,30 @@ def _model(model: Model, time_unit: str) -> _ModelSection:
     )
 
 
+def _plant(solved: Reported) -> _PlantSection:
+    from fvsmp.plant_description import COMPONENT_HEADER, PlantDescription
+
+    system, ranking = solved.model, solved.ranking
+    assert ranking is not None
+    pictures = [picture(partial(plot_ranking, ranking), "The units by criticality")] if ranking.units else []
+    section = _PlantSection(
+        when(ranking, solved.time_unit), _table(RANK_HEADER, rank_rows(ranking)), pictures
+    )
+    if not isinstance(system, System):
+        return section
+    description = PlantDescription(system)
+    return section._replace(
+        summary=_table([], description.summary()),
+        warnings=likely_slips(system),
+        diagram=picture(
+            partial(plot_diagram, system, resize=True),
+            "Block diagram" if system.is_block_diagram else "Fault tree",
+        ),
+        is_block_diagram=system.is_block_diagram,
+        components=_table(COMPONENT_HEADER, list(description.component_rows(len(system.components)))),
+    )
+
+
 def _curves(solved: Reported) -> _CurveSection:
     style: dict[str, Any] = {"time_unit": solved.time_unit, "discrete": solved.discrete}
     states = solved.states
@@ -152,7 +194,12 @@ def _curves(solved: Reported) -> _CurveSection:
         unavailability = probability[:, np.isin(states, solved.down)].sum(axis=1)
         curves.insert(0, Result(Measure("unavailability", t=times), Estimate(unavailability, 0.0, True)))
     draw = partial(plot_probabilities, times, probability, states, **style)
-    pictures = [picture(draw, "The probability of each state over time")]
+    if solved.components:
+        likeliest = dict(sorted(solved.components.items(), key=lambda pair: -pair[1].mean()))
+        draw = partial(plot_components, times, likeliest, time_unit=solved.time_unit)
+    pictures = [
+        picture(draw, f"The probability of each {'component' if solved.components else 'state'} over time")
+    ]
     pictures += [
         picture(partial(plot_measure, one, **style), one.measure.name) for one in curves[:_MOST_CURVES]
     ]
@@ -184,6 +231,6 @@ def _command(solved: Reported) -> list[str]:
 
 def _is_toml(text: str) -> bool:
     try:
-        return "model" in tomllib.loads(text)
+        return not tomllib.loads(text).keys().isdisjoint(("model", "system"))
     except (tomllib.TOMLDecodeError, RecursionError):
         return False

@@ -10,7 +10,10 @@ from fvsmp.files.cases.reading import source_from_text
 from fvsmp.files.results.contents import contents_of
 from fvsmp.files.results.reading import StoredResult
 from fvsmp.model.model import Model
+from fvsmp.model.plant.system import System
 from fvsmp.piecewise import Array
+from fvsmp.ranking import Ranking
+from fvsmp.safety import safety_band
 from fvsmp.settings import Settings
 from fvsmp.solver.densities.history import History
 from fvsmp.solver.densities.snapshots import Snapshots
@@ -37,16 +40,19 @@ class Reported(NamedTuple):
     probability: Array
     results: Sequence[Result]
     note: str
-    model: Model | None
+    model: Model | System | None
     history: History | None
     over_clocks: Snapshots | None
+    components: Mapping[str, Array]
+    ranking: Ranking | None
+    safety: str
 
 
 def reported(solved: Outcome[Any] | StoredResult) -> Reported:
     if isinstance(solved, StoredResult):
         own: dict[str, Any] = {
             "model": _stored_model(solved),
-            "history": None if solved.clocks else solved.history,
+            "history": solved.history if solved.has_history else None,
             "over_clocks": solved.over_clocks if solved.clocks and len(solved.snapshots) else None,
         }
         shared = {name: getattr(solved, name) for name in Reported._fields if name not in own}
@@ -54,7 +60,8 @@ def reported(solved: Outcome[Any] | StoredResult) -> Reported:
     if not isinstance(solved, Outcome):
         raise InputError(f"a report takes case.run() or load_result(path), got {solved!r:.60}")
     case, solution = solved.case, solved.solution
-    contents = contents_of(solution, None if case.snapshots != 0 else 0)
+    is_system = isinstance(case.model, System)
+    contents = contents_of(solution, 0 if is_system or case.snapshots == 0 else None)
     if contents.note:
         warnings.warn(contents.note, AccuracyWarning, stacklevel=3)
     return Reported(
@@ -69,12 +76,15 @@ def reported(solved: Outcome[Any] | StoredResult) -> Reported:
         results=solved.results,
         note=contents.note,
         model=case.model,
-        history=None if case.model.clocks else contents.history or solution.history(),
+        history=None if case.model.clocks or is_system else contents.history or solution.history(),
         over_clocks=contents.over_clocks if len(contents.snapshots) else None,
+        components=contents.plant.components if contents.plant else {},
+        ranking=contents.plant and contents.plant.ranking,
+        safety=safety_band(case.model, solved.results),
     )
 
 
-def _stored_model(stored: StoredResult) -> Model | None:
+def _stored_model(stored: StoredResult) -> Model | System | None:
     try:
         model = source_from_text(stored.text, stored.name).case(stored.parameters).model
     except InputError:

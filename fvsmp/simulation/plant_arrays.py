@@ -85,7 +85,9 @@ def is_doomed(component: Component) -> bool:
     return component.life.cdf(component.service_age or LONGEST_TIME) > 0
 
 
-def plant_of(system: System, kinds: Kinds, amount: int, output: Structure | None, forced: int | None) -> Plant:
+def plant_of(
+    system: System, kinds: Kinds, amount: int, output: Structure | None, forced: int | None
+) -> Plant:
     """With a `forced` unit, the codes also tell whether the system would be down with that down, and up."""
     kind_of = np.repeat(np.arange(len(kinds.records)), kinds.records["count"])
     return Plant(kinds.records, kind_of, kinds.crews, _gates(system, forced), _formula(output), amount)
@@ -124,13 +126,19 @@ def _gates(system: System, forced: int | None) -> Gates:
             term = structure.terms[position]
             inputs = [signal for own in term.inputs for signal in signals[own]]
             if term.kind == terms.FAILED:
-                signals[position] = [own if stand_in is None or own != forced else stand_in for own in term.units]
+                signals[position] = [
+                    own if stand_in is None or own != forced else stand_in for own in term.units
+                ]
             else:
-                signals[position] = [gate(inputs, 1, True) if term.kind == terms.NOT else gate(inputs, int(term.number))]
+                signals[position] = [
+                    gate(inputs, 1, True) if term.kind == terms.NOT else gate(inputs, int(term.number))
+                ]
         return signals[structure.top][0]
 
     watched = [top(None)] if forced is None else [top(None), top(gate([], 0)), top(gate([], 1))]
-    return Gates(np.array(needed, np.int64), np.array(inverted), *_flattened(parents), np.array(watched, np.int64))
+    return Gates(
+        np.array(needed, np.int64), np.array(inverted), *_flattened(parents), np.array(watched, np.int64)
+    )
 
 
 def _formula(output: Structure | None) -> Formula:

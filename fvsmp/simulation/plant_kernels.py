@@ -133,7 +133,9 @@ def _take_ticket(path: Any, unit: Any) -> None:
 @inner
 def _next_test(kind: Any, now: float) -> float:
     """The first after `now`: at a tie, the test has come before the failure."""
-    return kind.first_test + max(math.floor((now * LATE - kind.first_test) / kind.test) + 1.0, 0.0) * kind.test
+    return (
+        kind.first_test + max(math.floor((now * LATE - kind.first_test) / kind.test) + 1.0, 0.0) * kind.test
+    )
 
 
 @inner
@@ -154,7 +156,15 @@ _FAILS, _CALLS_FOR_REPAIR, _IS_REPAIRED, _COMES_BACK, _IS_SERVICED, _DONE = rang
 
 @inner
 def _follow(
-    plant: Plant, laws: Any, rng: np.random.Generator, room: Room, path: Any, units: np.ndarray, number: int, step: int, now: float
+    plant: Plant,
+    laws: Any,
+    rng: np.random.Generator,
+    room: Room,
+    path: Any,
+    units: np.ndarray,
+    number: int,
+    step: int,
+    now: float,
 ) -> float:
     """Take one unit from this step to its next wait, and return what that costs."""
     unit, kind, cost = units[number], plant.kinds[plant.kind_of[number]], 0.0
@@ -263,7 +273,12 @@ def advance(
             is_paid = plant.amount == at.COSTS and cost != 0
             if path.stage == at.NEW or code != path.code or amount != path.amount or is_paid:
                 record = records[size]
-                record.path, record.time, record.code, record.amount = number, now, code, cost if is_paid else amount
+                record.path, record.time, record.code, record.amount = (
+                    number,
+                    now,
+                    code,
+                    cost if is_paid else amount,
+                )
                 path.stage, path.code, path.amount = at.STOPPED if stop[code] else at.GOING, code, amount
                 size += 1
             now = units[room.soonest[1]].due

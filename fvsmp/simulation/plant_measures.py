@@ -46,7 +46,9 @@ def steady_rocof(run: PlantExperiment) -> Sample:
 
 def _per_failure(run: PlantExperiment, states: Mask) -> Sample:
     run.watch(at_last=True)
-    sample = long_run(run, [_time_in(states), _failures], lambda rates: rates[..., :1] / rates[..., 1:], needed=[0, 1])
+    sample = long_run(
+        run, [_time_in(states), _failures], lambda rates: rates[..., :1] / rates[..., 1:], needed=[0, 1]
+    )
     if sample.note:
         raise Undefined(f"hardly any of {sample.paths:,} runs went on failing in the long run")
     return sample
@@ -69,11 +71,15 @@ def limiting_interval_reliability(run: PlantExperiment, s: Array) -> Sample:
         return lambda paths, stay: stay.length - unbroken(paths, run.down, length, stay.begin, stay.length)
 
     run.watch(at_last=True)
-    return long_run(run, [broken(own) for own in s], bounds=_SHARE, ahead=s.max()).mapped(lambda share: 1 - share)
+    return long_run(run, [broken(own) for own in s], bounds=_SHARE, ahead=s.max()).mapped(
+        lambda share: 1 - share
+    )
 
 
 def _rate(run: PlantExperiment, t: Array, stop: Mask | None) -> Sample:
-    return mean(in_window(run, t, stop))._replace(doubt=f"for a system, this is an average up to {1 + WINDOW} t")
+    return mean(in_window(run, t, stop))._replace(
+        doubt=f"for a system, this is an average up to {1 + WINDOW} t"
+    )
 
 
 def rocof(run: PlantExperiment, t: Array) -> Sample:
@@ -94,11 +100,15 @@ def _tests(run: PlantExperiment) -> Iterator[tuple[float, Callable[[Array, float
 def steady_reward(run: PlantExperiment, reward: str) -> Sample:
     rates = run.down * (run.system.downtime_cost or 0.0)
     run.watch(at.COSTS, at_last=True)
-    sample = long_run(run, [lambda paths, stay: rates[paths.state] * stay.length + paths.amount * stay.is_entered])
+    sample = long_run(
+        run, [lambda paths, stay: rates[paths.state] * stay.length + paths.amount * stay.is_entered]
+    )
     return sample.mapped(lambda rate: rate + sum(cost / interval for cost, _, interval in _tests(run)))
 
 
-def reward(run: PlantExperiment, reward: str, t: Array, discount: float = 0.0, until_failure: bool = False) -> Sample:
+def reward(
+    run: PlantExperiment, reward: str, t: Array, discount: float = 0.0, until_failure: bool = False
+) -> Sample:
     rates = run.down * (run.system.downtime_cost or 0.0) * (not until_failure)
     t = np.minimum(t, FORGOTTEN / discount) if discount else t
     if t.max() == np.inf and not until_failure:
@@ -117,7 +127,9 @@ def reward(run: PlantExperiment, reward: str, t: Array, discount: float = 0.0, u
         return earlier[record] + lumps[record] + rate[record] * worth(entered, since) + tests
 
     run.watch(at.COSTS)
-    return mean((total(paths), None) for paths in run.paths(t.max(), run.down if until_failure else None, len(t)))
+    return mean(
+        (total(paths), None) for paths in run.paths(t.max(), run.down if until_failure else None, len(t))
+    )
 
 
 def mean_output(run: PlantExperiment, t: Array) -> Sample:
@@ -130,11 +142,23 @@ def steady_output(run: PlantExperiment) -> Sample:
     return long_run(run, [lambda paths, stay: paths.amount * stay.length])
 
 
+def _working(units: range) -> Structure:
+    return Structure((Term(WORKING, units=units),), 0)
+
+
+def unit_unavailability(run: PlantExperiment, units: range, t: Array) -> Sample:
+    """The mean over these units."""
+    run.watch(at.LEVEL, _working(units))
+    return mean(
+        (1 - paths.amount[paths.at(t)] / len(units), None) for paths in run.paths(t.max(), cost=len(t))
+    )
+
+
 def importance(run: PlantExperiment, component: str, kind: str, t: Array | None = None) -> Sample:
     """An independent unit is set down and up on each path. For one of a group, the paths are sorted by it."""
     units = run.system.alike(component)
     is_alone = all(run.system.owner(units.start) not in group for group in run.system.groups)
-    run.watch(at.LEVEL, Structure((Term(WORKING, units=units),), 0), units.start, at_last=t is None)
+    run.watch(at.LEVEL, _working(units), units.start, at_last=t is None)
 
     def columns(paths: PlantPaths) -> list[Array]:
         """The system and the unit are down; and the system with the unit down, and up."""
@@ -166,4 +190,6 @@ def importance(run: PlantExperiment, component: str, kind: str, t: Array | None 
         values = [own[record] for own in columns(paths)]
         sums.add(np.hstack((np.ones((len(paths), 1)), *values)))
         hits += np.count_nonzero(values, axis=1)
-    return sums.sample(lambda own: statistic(own[..., 0, 1:] / own[..., 0, :1]), hits[needed].min(axis=0), -np.inf, np.inf)
+    return sums.sample(
+        lambda own: statistic(own[..., 0, 1:] / own[..., 0, :1]), hits[needed].min(axis=0), -np.inf, np.inf
+    )

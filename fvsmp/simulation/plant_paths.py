@@ -46,7 +46,9 @@ class _Drawn:
     def __init__(self, model: Model, units: range, paths: int, seed: int) -> None:
         self.units = units
         self.run = Experiment(model, Process(model.graph(cells=True)), paths, seed)
-        self.scale = min((own.law.typical for clocks in self.run.process.clocks for own in clocks), default=math.inf)
+        self.scale = min(
+            (own.law.typical for clocks in self.run.process.clocks for own in clocks), default=math.inf
+        )
 
     def changes(self, starts: Starts, length: float) -> tuple[Mask, Indices, Array, Starts, int]:
         """Whether each start is down, how often that changes within `length`, when, the ends, and the work."""
@@ -59,7 +61,13 @@ class _Drawn:
             times.append(paths.time[changes])
             ends.append(paths.ends())
             work += len(down)
-        return self.run.down[starts.state], np.concatenate(counts), np.concatenate(times), Starts.joined(ends), work
+        return (
+            self.run.down[starts.state],
+            np.concatenate(counts),
+            np.concatenate(times),
+            Starts.joined(ends),
+            work,
+        )
 
 
 class PlantExperiment:
@@ -79,7 +87,11 @@ class PlantExperiment:
         self.watch()
 
     def watch(
-        self, amount: int = at.NOTHING, output: Structure | None = None, forced: int | None = None, at_last: bool = False
+        self,
+        amount: int = at.NOTHING,
+        output: Structure | None = None,
+        forced: int | None = None,
+        at_last: bool = False,
     ) -> None:
         """Choose what the next paths record, as `plant_of` and `Kinds` describe."""
         self._kinds = Kinds(self.system, at_last)
@@ -133,7 +145,10 @@ class PlantExperiment:
                 records.append(found)
             paths[going], units[going] = own_paths, own_units
             left = (own_paths["stage"] == at.GOING) & (end < min(until, limits.LONGEST_TIME))
-            starts = [own.only(left.repeat(len(drawn.units))) for own, drawn in zip(starts, self._drawn, strict=True)]
+            starts = [
+                own.only(left.repeat(len(drawn.units)))
+                for own, drawn in zip(starts, self._drawn, strict=True)
+            ]
             going, begin = going[left], end
         set_up = _SET_UP_SHARE * (len(self._plant.gates.parents) + self.system.unit_count)
         self.walker.work_left -= int(paths["events"].sum() + count * (1 + set_up))
@@ -152,7 +167,9 @@ class PlantExperiment:
             own, lasts = units[:, drawn.units.start : drawn.units.stop], counts.cumsum()
             own["status"] = np.where(is_down, at.MODEL_DOWN, at.MODEL_UP).reshape(own.shape)
             own["flip"], own["last_flip"] = (used + np.array([lasts - counts, lasts])).reshape(2, *own.shape)
-            own["due"] = np.where(counts > 0, begin + np.append(times, 0)[lasts - counts], np.inf).reshape(own.shape)
+            own["due"] = np.where(counts > 0, begin + np.append(times, 0)[lasts - counts], np.inf).reshape(
+                own.shape
+            )
             flips.append(begin + times)
             used += len(times)
             self.walker.work_left -= work
@@ -164,7 +181,9 @@ class PlantExperiment:
         room, records, first = room_for(self._plant), np.empty(_RECORDS, at.RECORD), 0
         laws, rule = self._kinds.process.arrays, (float(until), stops)
         while first < len(paths):
-            first, size = advance(self._plant, laws, self.walker.rng, room, (paths, units, flips), rule, records, first)
+            first, size = advance(
+                self._plant, laws, self.walker.rng, room, (paths, units, flips), rule, records, first
+            )
             if paths["events"].max() > limits.SIMULATED_JUMPS:
                 raise PastLimit(f"a path needs more than {limits.SIMULATED_JUMPS:,} jumps")
             yield records[:size].copy()

@@ -55,10 +55,14 @@ def _memory(component: Component) -> float:
     if component.model:
         graph = component.model.graph(cells=True)
         scales = [time_scale(own, tables.reach(own, 0.0)) for own in graph.clocks if own]
-        return sum(sorted(scales)[-_PARTS:]) + max((_scale(own.law) for clocks in graph.clocks for own in clocks if own.name), default=0)
+        return sum(sorted(scales)[-_PARTS:]) + max(
+            (_scale(own.law) for clocks in graph.clocks for own in clocks if own.name), default=0
+        )
     if component.life is None or is_doomed(component) or component.life.constant_rate == 0:
         return 0.0
-    outage = sum(_scale(law) for law in (component.repair, component.service) if law and law.end) + (component.test or 0)
+    outage = sum(_scale(law) for law in (component.repair, component.service) if law and law.end) + (
+        component.test or 0
+    )
     outage += (component.first_test or 0) / SCALES
     if component.life.constant_rate and not (component.service_age or component.has_spares):
         return outage
@@ -108,7 +112,9 @@ def _warm_up(run: PlantExperiment) -> tuple[float, int]:
     for process in run.processes[1:]:
         rests, classes = process.fates()
         if len(rests) or sum(map(len, classes)) < process.reached().sum():
-            run.doubts("a component has states that it leaves for good, and the warm-up may be too short for that")
+            run.doubts(
+                "a component has states that it leaves for good, and the warm-up may be too short for that"
+            )
     return length, int(np.clip(_AMPLE_WORK * wanted / per_run, GROUPS, wanted))
 
 
@@ -131,7 +137,11 @@ def _windows(run: PlantExperiment, columns: Sequence[Brings], ahead: float) -> I
         rates = []
         for own in (_FIRST_PART * length, length):
             stay = _stays(paths, opens, opens + own)
-            rates.append(np.column_stack([np.add.reduceat(column(paths, stay), paths.first) / own for column in columns]))
+            rates.append(
+                np.column_stack(
+                    [np.add.reduceat(column(paths, stay), paths.first) / own for column in columns]
+                )
+            )
         yield rates[0], rates[1]
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from fvsmp import limits
 from fvsmp.errors import InputError, PastLimit, Undefined, number, whole
 from fvsmp.model.model import Model
+from fvsmp.model.plant.system import System
 from fvsmp.piecewise import Array
 from fvsmp.simulation import long_run, over_time, plant_measures, promises, rates
 from fvsmp.simulation.experiment import Experiment, PathSource
-from fvsmp.simulation.plant_paths import PlantExperiment
-from fvsmp.model.plant.system import System
 from fvsmp.simulation.intervals import GROUPS, Sample
+from fvsmp.simulation.plant_paths import PlantExperiment
 from fvsmp.simulation.process import Process
 
 PATHS = 100_000
@@ -66,7 +66,9 @@ _OVERRIDES = ("initial", "initial_age", "down")
 
 def estimator_of(name: str, subject: Model | System) -> Callable[..., Sample]:
     """A system has its own for some measures."""
-    return getattr(plant_measures, name, ESTIMATORS[name]) if isinstance(subject, System) else ESTIMATORS[name]
+    return (
+        getattr(plant_measures, name, ESTIMATORS[name]) if isinstance(subject, System) else ESTIMATORS[name]
+    )
 
 
 @dataclass(frozen=True)

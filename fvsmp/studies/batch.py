@@ -16,6 +16,9 @@ from fvsmp.files.cases.reading import CaseSource, read_case
 from fvsmp.files.results import tables
 from fvsmp.files.results.reading import load_result
 from fvsmp.files.results.writing import save_result
+from fvsmp.model.plant.system import System
+from fvsmp.ranking import Ranking
+from fvsmp.safety import safety_band
 from fvsmp.studies import naming, pool
 from fvsmp.studies.evaluation import portable
 from fvsmp.studies.failure import Failure, Progress, noting_what_is_kept
@@ -29,7 +32,7 @@ class Run:
 
     `results` may be there in spite of a failure, if only the file could not be written. `note` is the
     file's warning on its probabilities and densities. `reading` says how the case's own files were read,
-    and warns of likely slips.
+    and warns of likely slips. A system has a `ranking`, and maybe a sentence on its `safety` band.
 
     >>> import fvsmp as fv
     >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
@@ -49,6 +52,8 @@ class Run:
     resumed: bool = False
     note: str = ""
     reading: tuple[str, ...] = ()
+    ranking: Ranking | None = None
+    safety: str = ""
 
     @property
     def passed(self) -> bool:
@@ -133,6 +138,10 @@ class _Job:
                 outcome = case.run()
                 results = tuple(map(portable, outcome.results))
                 run = replace(run, title=case.title, time_unit=case.time_unit, results=results)
+                if isinstance(case.model, System):
+                    run = replace(
+                        run, ranking=outcome.solution.ranking(), safety=safety_band(case.model, results)
+                    )
                 if not self.remote:
                     note = save_result(outcome, self.target, origin=self.origin)
                     return replace(run, file=self.target, note=note), None
@@ -225,6 +234,7 @@ def _resuming(
             if may_reuse(job.source, resume) and journal.get(key(job)) == _stamp(job.target):
                 stored = load_result(job.target)
                 run = replace(job.run, title=stored.title, time_unit=stored.time_unit, results=stored.results)
+                run = replace(run, ranking=stored.ranking, safety=stored.safety)
                 tally.add(job.index, replace(run, file=job.target, note=stored.note, resumed=True))
             else:
                 pending.append(job)

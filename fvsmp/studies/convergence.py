@@ -19,6 +19,7 @@ from fvsmp.files.results.tables import coordinates, filled
 from fvsmp.measures.questions import question
 from fvsmp.model.model import Model
 from fvsmp.model.one_age import with_one_age
+from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
 from fvsmp.settings import Settings
 from fvsmp.solution import Solution
@@ -55,7 +56,7 @@ def converge(
     grid is halved until the error reaches the reference's or a solve would take over `budget` seconds.
 
     A model with named clocks is solved at higher and higher `orders` instead, for any measure. It has a
-    grid only if its clocks amount to one age.
+    grid only if its clocks amount to one age. So is a system with such a group.
 
     >>> import fvsmp as fv
     >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
@@ -70,7 +71,16 @@ def converge(
     asks_for_grid = steps is not None or schemes is not _SCHEMES or degrees is not _DEGREES
     if orders is not None:
         orders = _checked_orders(case.model, orders, asks_for_grid)
-    if case.model.clocks and not asks_for_grid:
+    if isinstance(case.model, System):
+        if not asks_for_grid and (orders or _has_several_ages(case.model)):
+            try:
+                return _over_orders(case, measure, orders, exact, budget)
+            except OutOfReach as reason:
+                raise InputError(
+                    f"there is no order to study: the solver cannot answer, since {reason}"
+                ) from None
+        _check_has_grid(case.model)
+    elif case.model.clocks and not asks_for_grid:
         try:
             return _over_orders(case, measure, orders, exact, budget)
         except OutOfReach as reason:
@@ -90,8 +100,25 @@ def _has_one_age(model: Subject) -> bool:
     return isinstance(model, Model) and with_one_age(model) is not None
 
 
+def _has_several_ages(system: System) -> bool:
+    """Whether some group has, or is too large to tell."""
+    joints = [system.joints.get(" + ".join(group)) for group in system.groups]
+    return any(joint is None or not _has_one_age(joint.model) for joint in joints)
+
+
+def _check_has_grid(system: System) -> None:
+    if _has_several_ages(system):
+        raise InputError(
+            "a group of this system has several ages, and no grid; give orders, or leave all of them out"
+        )
+    if all(own.test or own.probability is not None for own in system.components.values()):
+        raise InputError(
+            "tested units and fixed probabilities are solved on no grid, so there is none to refine"
+        )
+
+
 def _checked_orders(model: Subject, orders: Sequence[int], asks_for_grid: bool) -> list[int]:
-    if not model.clocks:
+    if not model.clocks and not isinstance(model, System):
         raise InputError("orders belong to named clocks, and this model has none; steps fixes its grids")
     if asks_for_grid:
         raise InputError("a study is over orders, or over schemes, degrees and steps; give one of the two")

@@ -18,9 +18,11 @@ from fvsmp.errors import OutOfReach
 from fvsmp.files.results.tables import filled
 from fvsmp.measures.questions import question
 from fvsmp.model.model import Model
+from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
 from fvsmp.settings import Settings
 from fvsmp.solver.clocks.orders import ORDERS
+from fvsmp.systems.analysis import SystemAnalysis
 
 _TOLERANCE = 1e-9
 """Of all in a solve that the order does not fix, such as its steps in time. Default orders end here too."""
@@ -84,6 +86,10 @@ def _is_enough(done: Ascent, budget: float) -> bool:
 def _solved(model: Subject, measure: Measure, order: int) -> Rung:
     start = time.perf_counter()
     asked = question(model, measure.name, measure.args)
-    assert isinstance(asked.subject, Model)
-    analysis = SeveralAgesAnalysis(asked.subject, Settings(tolerance=_TOLERANCE, order=order))
-    return Rung(order, analysis.estimate(asked, with_error=False).value, time.perf_counter() - start)
+    settings = Settings(tolerance=_TOLERANCE, order=order)
+    if isinstance(asked.subject, System):
+        estimate = SystemAnalysis(asked.subject, settings).solver_estimate(asked, with_error=False)
+    else:
+        assert isinstance(asked.subject, Model)
+        estimate = SeveralAgesAnalysis(asked.subject, settings).estimate(asked, with_error=False)
+    return Rung(order, estimate.value, time.perf_counter() - start)

@@ -74,6 +74,11 @@ class SystemAnalysis(Analysis):
         horizons = [_horizon_of(component) for component in self.subject.components.values()]
         return statistics.median_high([own for own in horizons if own] or [1.0])
 
+    def diagram_size(self) -> int:
+        """The nodes of its decision diagram. It may raise `OutOfReach`."""
+        forest, root, _ = self._engine(self.settings).diagram
+        return len(forest.below([root]))
+
     def ranking(self, t: float | None, horizon: float) -> Ranking:
         when = horizon if t is None and not ranking.lasts(self.subject) else t
         return ranking.ranking_of(self.subject, self._engine(Settings(tolerance=ranking.TOLERANCE)), when)

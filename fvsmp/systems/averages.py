@@ -80,7 +80,9 @@ class _Calendars:
         for feed in feeding.feeds:
             if feed.source in uses:
                 curves, origin = self._regime(feed)
-                self._edges[feed.source] = np.union1d(self._edges[feed.source], (curves.values.edges[:-1] + origin) % feed.source.period)
+                self._edges[feed.source] = np.union1d(
+                    self._edges[feed.source], (curves.values.edges[:-1] + origin) % feed.source.period
+                )
                 values = curves.values(nodes(curves.values.edges).ravel())
                 variations = np.abs(values - np.roll(values, 1, axis=1)).sum(axis=1)
                 shares = variations * feed.source.period / np.maximum(curves.values.totals(), TINY)
@@ -90,7 +92,10 @@ class _Calendars:
         """What its mean lacks of the source's own average, as it would a point mass, counts as its error."""
         if feed.rows.start not in self._regimes:
             regime = feed.source.regime(feed.query, self._aim)
-            mean, limit = regime.curves.totals().scaled(1 / feed.source.period), steady(feed, self._aim.tolerance)
+            mean, limit = (
+                regime.curves.totals().scaled(1 / feed.source.period),
+                steady(feed, self._aim.tolerance),
+            )
             lack = np.abs(mean.value - limit.value[:, 0]) - mean.error - limit.error[:, 0]
             regime.curves.errors.coef[:] += np.maximum(lack, 0)[:, None, None]
             self._regimes[feed.rows.start] = regime
@@ -114,14 +119,19 @@ class _Calendars:
                 joined = _Rhythm(first.sources + second.sources, common_period(first.period, second.period))
                 if self._panels(*joined) <= _MOST_PANELS:
                     rhythm_of |= dict.fromkeys(joined.sources, joined)
-        drift = sum(self._drift_error(*pair) for pair in pairs if rhythm_of[pair[0]] is not rhythm_of[pair[1]])
+        drift = sum(
+            self._drift_error(*pair) for pair in pairs if rhythm_of[pair[0]] is not rhythm_of[pair[1]]
+        )
         rhythms = {id(own): own for own in rhythm_of.values()}.values()
         return [own for own in rhythms if sum(self._uses[source] for source in own.sources) > 1], drift
 
     def _grid(self, rhythm: _Rhythm, count: int) -> tuple[Array, Array]:
         """The times and the weights of a rule with so many nodes on each panel."""
         starts = [own.period * np.arange(round(rhythm.period / own.period)) for own in rhythm.sources]
-        marks = [np.add.outer(own, self._edges[source]).ravel() for own, source in zip(starts, rhythm.sources, strict=True)]
+        marks = [
+            np.add.outer(own, self._edges[source]).ravel()
+            for own, source in zip(starts, rhythm.sources, strict=True)
+        ]
         edges = merged(*marks, low=0, high=rhythm.period)
         points, weights = leggauss(count)
         halves = np.diff(edges)[:, None] / 2
@@ -143,7 +153,9 @@ class _Calendars:
             raise OutOfReach("there are too many calendars that do not share a period")
         return result.plus_error(drift * np.abs(result.value))
 
-    def _summed(self, function: Function, rhythms: list[_Rhythm], grids: list[tuple[Array, Array]]) -> Approximation:
+    def _summed(
+        self, function: Function, rhythms: list[_Rhythm], grids: list[tuple[Array, Array]]
+    ) -> Approximation:
         """Over all combinations of a time from each grid."""
         shape = [len(times) for times, _ in grids] or [1]
         axis_of = {source: axis for axis, rhythm in enumerate(rhythms) for source in rhythm.sources}
@@ -160,7 +172,9 @@ class _Calendars:
                 value, error, _ = curves((grids[axis][0][distinct] - origin) % feed.source.period)
                 return Approximation(value[:, place], error[:, place])
 
-            weights = math.prod((own[place] for (_, own), place in zip(grids, places, strict=False)), start=np.ones(1))
+            weights = math.prod(
+                (own[place] for (_, own), place in zip(grids, places, strict=False)), start=np.ones(1)
+            )
             value, error, _ = function(self._feeding.inputs(read, len(places[0])))
             total = total.plus(Approximation(value @ weights, error @ weights))
         return total

@@ -94,7 +94,9 @@ class Circuit:
             if only not in (None, level):
                 continue
             nodes, classes = self._by_level[level], chances.classes.tolist()
-            for before, after in sorted({(classes[one], classes[other]) for one, other in chances.source.jumps}):
+            for before, after in sorted(
+                {(classes[one], classes[other]) for one, other in chances.source.jumps}
+            ):
                 children = (forest.children(nodes, classes.index(own)) for own in (before, after))
                 events = forest.each_combined(ONLY_SECOND, *children)
                 if (matters := events != FALSE).any():
@@ -118,7 +120,10 @@ class Circuit:
             values += map(classes.tolist().index, range(len(rows)))
         sizes = counts[forest.nodes.level[nodes]]
         parents = nodes.repeat(sizes)
-        levels, ranks = forest.nodes.level[parents], np.arange(len(parents)) - (sizes.cumsum() - sizes).repeat(sizes)
+        levels, ranks = (
+            forest.nodes.level[parents],
+            np.arange(len(parents)) - (sizes.cumsum() - sizes).repeat(sizes),
+        )
         chosen = np.array(values, np.int64)[first_values[levels] + ranks]
         return _Terms(parents, first_rows[levels] + ranks, forest.children(parents, chosen))
 
@@ -172,7 +177,9 @@ class Circuit:
         for columns, given, nodes in self._blocks(inputs, self.numbers if numbers is None else numbers):
             value[columns], error[columns] = (own[self._root, : given.shape[1]] for own in nodes[:2])
         error += 2 * EPSILON * len(self.at_level) * np.abs(value)
-        return Approximation(value, np.where(np.isinf(value), 0.0, np.nan_to_num(error, nan=np.inf, posinf=np.inf)))
+        return Approximation(
+            value, np.where(np.isinf(value), 0.0, np.nan_to_num(error, nan=np.inf, posinf=np.inf))
+        )
 
     def slopes(self, inputs: Approximation) -> Array:
         """[level, column]: what the mean gains if a factor of two values has its second. Small ones cancel."""
@@ -198,7 +205,11 @@ def _grouped(nodes: Indices, levels: Indices, last: int) -> Mapping[int, Indices
     """The nodes on each level before the `last`."""
     order = levels.argsort(kind="stable")
     nodes, starts = nodes[order], levels[order].searchsorted(np.arange(last + 1)).tolist()
-    return {level: nodes[starts[level] : starts[level + 1]] for level in range(last) if starts[level] < starts[level + 1]}
+    return {
+        level: nodes[starts[level] : starts[level + 1]]
+        for level in range(last)
+        if starts[level] < starts[level + 1]
+    }
 
 
 def _joined(groups: list[_Terms]) -> _Terms:

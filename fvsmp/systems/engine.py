@@ -123,12 +123,16 @@ class SystemEngine(DiagramEngine):
     def may_start_in(self, states: Mask) -> bool:
         if self.curve(Query(states), np.zeros(1), relative(self.tolerance)).value[0, 0] > 0:
             return True
-        raise Undefined("the system starts up, so there is nothing to repair; mdt is the mean length of an outage")
+        raise Undefined(
+            "the system starts up, so there is nothing to repair; mdt is the mean length of an outage"
+        )
 
     def stopped(self, states: Mask) -> Engine:
         key = states.tobytes()
         if key not in self._stopped:
-            self._stopped[key] = DiagramEngine(self._until_down if states[IS_DOWN] else self._until_up, self._factors)
+            self._stopped[key] = DiagramEngine(
+                self._until_down if states[IS_DOWN] else self._until_up, self._factors
+            )
         return self._stopped[key]  # type: ignore[return-value]  # no measure stops it again, or restarts it
 
     def _until_down(self) -> Diagram:
@@ -141,7 +145,11 @@ class SystemEngine(DiagramEngine):
     def _whole(self, held: int | None = None) -> SolvedSource:
         """The joint process of all the units that matter."""
         system, factors = self._system, self._factors
-        units = {fellow for leaf in system.structure.leaves() for fellow in (*leaf.units, *factors.fellows(leaf.units.start))}
+        units = {
+            fellow
+            for leaf in system.structure.leaves()
+            for fellow in (*leaf.units, *factors.fellows(leaf.units.start))
+        }
         if not units:
             raise OutOfReach("its formula names no component")
         make = partial(two_valued, system, system.structure, system.pools(units), until_down=False)
@@ -226,7 +234,9 @@ class SystemEngine(DiagramEngine):
             total = total.plus(self._read(partial(Statistic, diagram), times, goal))
         return total
 
-    def _read(self, statistic: Callable[[float], Statistic], times: Array | None, goal: Goal) -> Approximation:
+    def _read(
+        self, statistic: Callable[[float], Statistic], times: Array | None, goal: Goal
+    ) -> Approximation:
         own = statistic(float(goal(np.ones(1))[0]))
         return own.limit(goal=goal) if times is None else own.curve(times, goal)
 

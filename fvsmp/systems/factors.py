@@ -68,7 +68,9 @@ class Factors:
     def of_unit(self, unit: int) -> Factor:
         if unit not in self._of_unit:
             name = self.system.owner(unit)
-            factor = self._of_group(self._group_of[name]) if name in self._group_of else self._alone(name, unit)
+            factor = (
+                self._of_group(self._group_of[name]) if name in self._group_of else self._alone(name, unit)
+            )
             self._of_unit |= dict.fromkeys(factor.units, factor)
         return self._of_unit[unit]
 

@@ -55,7 +55,9 @@ class Integrand:
 
     def at(self, times: Array) -> Approximation:
         batches = [times[first : first + self._step] for first in range(0, len(times), self._step)]
-        values, errors, _ = zip(*(self._value(self._feeding.at(own, self._aim), own) for own in batches), strict=True)
+        values, errors, _ = zip(
+            *(self._value(self._feeding.at(own, self._aim), own) for own in batches), strict=True
+        )
         return Approximation(np.concatenate(values), np.concatenate(errors))
 
     def total(self, times: Array, goal: Goal) -> Approximation:
@@ -120,7 +122,9 @@ class Integrand:
             if not remaining:  # no time has passed at 0
                 sums[times == 0], errors[times == 0] = at_once.value[0], at_once.error[0]
             curable = np.append(widths * (rough * (rough > NOISE * noise) + missed), 0.0)
-            marked = _to_refine(curable, panels, _PANEL_SHARE * goal(sums), remaining, remaining | (times > 0))
+            marked = _to_refine(
+                curable, panels, _PANEL_SHARE * goal(sums), remaining, remaining | (times > 0)
+            )
             if round_number == MOST_ROUNDS or not samples.refine(marked[:-1]):
                 break
         return Approximation(sums, errors + _ROUNDINGS * EPSILON * np.abs(sums))
@@ -129,7 +133,9 @@ class Integrand:
         """It also notes the feeds in which a peak could hide."""
         marks = {source: source.landmarks(end) for source in self._feeding.sources}
         totals = (feed._replace(query=feed.query._replace(mode="total")) for feed in self._feeding.feeds)
-        self._checked = [feed for feed in totals if marks[feed.source] is not None and feed.source.sums(feed.query)]
+        self._checked = [
+            feed for feed in totals if marks[feed.source] is not None and feed.source.sums(feed.query)
+        ]
         known = np.concatenate([NO_TIMES, *(own for own in marks.values() if own is not None)])
         return np.minimum(known[(known > 0) & (known <= end * (1 + SAME_TIME))], end)
 
@@ -176,7 +182,9 @@ class Integrand:
                 masses[rows] = np.maximum(after - before, 0)
                 # Both totals come from one solve, so its error is a share of their difference too.
                 shares = error[0, len(times) :] / np.maximum(after, TINY)
-                doubts[rows] = np.fmin(shares * masses[rows], error[0, len(times) :]) + _ROUNDINGS * EPSILON * after
+                doubts[rows] = (
+                    np.fmin(shares * masses[rows], error[0, len(times) :]) + _ROUNDINGS * EPSILON * after
+                )
         if not masses.any():
             return Approximation.exact(np.zeros(len(times)))
         inputs = self._feeding.at(times, self._aim)

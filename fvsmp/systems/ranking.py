@@ -35,7 +35,9 @@ def ranking_of(system: System, engine: SystemEngine, t: float | None) -> Ranking
         (down, *slopes), (error, *_), _ = _mean_and_slopes(engine, t)
         if down == 0 or error > _ROUGHEST * down:
             when = "in the long run" if t is None else f"at the time {t:g}"
-            return Ranking(t, (), f"the system is never down {when}" if down == 0 else "the solver is not sure enough")
+            return Ranking(
+                t, (), f"the system is never down {when}" if down == 0 else "the solver is not sure enough"
+            )
         units = sorted(_ranks(system, engine, t, down, slopes), key=lambda own: -round(own.criticality, 12))
     except OutOfReach as reason:
         return Ranking(t, (), f"the solver cannot answer, since {reason}")
@@ -56,15 +58,21 @@ def _mean_and_slopes(engine: SystemEngine, t: float | None) -> Approximation:
     return Approximation(value[:, 0], error[:, 0])
 
 
-def _ranks(system: System, engine: SystemEngine, t: float | None, down: float, slopes: Array) -> Iterator[Rank]:
+def _ranks(
+    system: System, engine: SystemEngine, t: float | None, down: float, slopes: Array
+) -> Iterator[Rank]:
     times, goal = None if t is None else np.array([t]), relative(TOLERANCE)
     level_of = {factor: level for level, factor in enumerate(engine.diagram.factors)}
     for pool in system.pools(unit for factor in level_of for unit in factor.units):
-        units = system.units[pool.owner] if len(pool.units) == pool.component.count else range(pool.units[0], pool.units[0] + 1)
+        units = (
+            system.units[pool.owner]
+            if len(pool.units) == pool.component.count
+            else range(pool.units[0], pool.units[0] + 1)
+        )
         factor, _ = engine.share_down(units)
         own = float(np.clip(engine.unit_down(units, times, goal).value.item(), 0, 1))
         birnbaum = float(slopes[level_of[factor]])
         if len(factor.units) > 1:
             given = engine.down_given(units, True, times, goal).value.item() if 0 < own < 1 else down
             birnbaum = (given - down) / (1 - own) if own < 1 and not np.isnan(given) else 0.0
-        yield Rank(pool.name, len(pool.units), own, birnbaum, float(birnbaum * own / down))
+        yield Rank(pool.name, len(pool.units), own, float(birnbaum), float(birnbaum * own / down))

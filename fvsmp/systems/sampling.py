@@ -76,7 +76,9 @@ def tabulated(function: Callable[[Array], Approximation], edges: Array, toleranc
         sizes = np.abs(values).max(axis=-1)
         means = sizes @ np.diff(samples.edges) / (edges[-1] - edges[0])
         allowed = tolerance * np.maximum(sizes, _FAINT * means[:, None])
-        if not samples.refine((roughness(values) > np.maximum(allowed, NOISE * errors.max(axis=-1))).any(axis=0)):
+        if not samples.refine(
+            (roughness(values) > np.maximum(allowed, NOISE * errors.max(axis=-1))).any(axis=0)
+        ):
             break
     values, errors = samples.values
     bounds = errors.max(axis=-1) + roughness(values)

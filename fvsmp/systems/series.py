@@ -74,7 +74,9 @@ class Series:
         for branch in self._system.structure.causes():
             units = self._terms[branch.term].units
             if len(units) > 1 and len(self._of.fellows(units.start)) == 1:
-                yield from (Branch(self._add(Term(FAILED, units=range(k, k + 1))), branch.negated) for k in units)
+                yield from (
+                    Branch(self._add(Term(FAILED, units=range(k, k + 1))), branch.negated) for k in units
+                )
             else:
                 yield branch
 
@@ -122,7 +124,9 @@ class Series:
 
     def _source(self, stretch: _Stretch, is_down: int) -> SolvedSource:
         pools = self._system.pools(stretch.units)
-        is_lone = len(stretch.units) == len(stretch.branches) == 1 and self._terms[stretch.branches[0].term].units
+        is_lone = (
+            len(stretch.units) == len(stretch.branches) == 1 and self._terms[stretch.branches[0].term].units
+        )
         key = pools[0].component, stretch.branches[0].negated
         if is_lone and key in self._lone:
             return self._lone[key]

@@ -33,7 +33,9 @@ _SHARE_IN_SUMS = 1e-3
 """Cost: in a sum over time, values below this share of the largest first get no more digits than that."""
 
 
-def sharpened(compute: Callable[[Aim], Approximation], tolerance: float, share: float, goal: Goal) -> Approximation:
+def sharpened(
+    compute: Callable[[Aim], Approximation], tolerance: float, share: float, goal: Goal
+) -> Approximation:
     """What `compute` gives, for ever finer aims until it meets the goal."""
     best, least = None, math.inf
     tolerance *= _FIRST_SHARE
@@ -41,7 +43,9 @@ def sharpened(compute: Callable[[Aim], Approximation], tolerance: float, share: 
         result = compute(Aim.by_row(tolerance, share))
         known = np.isfinite(result.value)
         with np.errstate(over="ignore"):
-            excess = float((result.error / goal(np.where(known, result.value, 0.0))).max(initial=0, where=known))
+            excess = float(
+                (result.error / goal(np.where(known, result.value, 0.0))).max(initial=0, where=known)
+            )
         has_helped = excess < _PROGRESS * least
         if best is None or excess < least:
             best, least = result, excess
@@ -88,7 +92,9 @@ class Statistic:
             return (numbers[sources] < numbers[targets]) * 1.0
 
         rates = numbers if self._weights is None else self._weights[numbers.astype(np.int64)]
-        query = Query(None, turns_true, mode, discount) if self._is_flow else Query(rates, None, mode, discount)
+        query = (
+            Query(None, turns_true, mode, discount) if self._is_flow else Query(rates, None, mode, discount)
+        )
         query = self._direct.setdefault((mode, discount), query)
         return (source, query) if mode == "now" or source.sums(query) else None
 

@@ -1,28 +1,43 @@
 """From the document of a case file to the model and the case."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from fvsmp.case import Case, Measure
 from fvsmp.errors import InputError, located, number
 from fvsmp.files.cases import schema
 from fvsmp.files.cases.labels import Labels
 from fvsmp.files.cases.schema import Document, listed, table, words
+from fvsmp.files.cases.systems import assemble_system
 from fvsmp.files.formulas.age import AgeFormula
 from fvsmp.files.formulas.scope import Scope
 from fvsmp.laws import Law
 from fvsmp.model.model import Model
+from fvsmp.model.plant.system import System
 from fvsmp.model.transition import Reward, Transition, state_name
 
 if TYPE_CHECKING:
     from fvsmp.files.importers.chain import ImportedModel
+    from fvsmp.files.importers.open_psa import FaultTree
 
 
-def assemble_case(document: Document, scope: Scope, chain: "ImportedModel | None", **about: Any) -> Case:
-    """The case. `chain` is what its `source` holds, and `about` are further keywords of `Case`."""
-    model, labels = _model(document, scope, chain)
+class Imports(NamedTuple):
+    """What the sources of a case hold. `chains` are by their component, and that of a [model] under None."""
+
+    chains: Mapping[str | None, "ImportedModel"]
+    tree: "FaultTree | None" = None
+
+
+def assemble_case(document: Document, scope: Scope, imports: Imports, **about: Any) -> Case:
+    """The case. `about` are further keywords of `Case`."""
+    model: Model | System
+    if "system" in document:
+        model, labels = _system(document, scope, imports), Labels(System.states, {}, {})
+    else:
+        model, labels = _model(document, scope, imports.chains.get(None))
     measures = listed("measures", document.get("measures", []), "[[measures]] with two brackets")
-    if chain:
+    if chain := imports.chains.get(None):
         _refuse_unclear_rewards(measures, model, chain)
     options = {}
     with located("[solve]"):
@@ -34,20 +49,30 @@ def assemble_case(document: Document, scope: Scope, chain: "ImportedModel | None
         model,
         [_measure(count, given, scope, labels) for count, given in enumerate(measures, 1)],
         title=words(document, "title", ""),
-        time_unit=words(document, "time_unit", ""),
+        time_unit=schema.time_unit(document),
         **about,
         **options,
     )
 
 
-def _refuse_unclear_rewards(measures: list[Any], model: Model, chain: "ImportedModel") -> None:
+def _refuse_unclear_rewards(measures: list[Any], model: Model | System, chain: "ImportedModel") -> None:
     asked = [given.get("reward") for given in measures if isinstance(given, dict)]
     for name, cause in chain.unclear_rewards.items():
         if name in asked and name not in model.rewards:
             raise InputError(cause)
 
 
-def _model(document: Document, scope: Scope, chain: "ImportedModel | None") -> tuple[Model, Labels]:
+def _system(document: Document, scope: Scope, imports: Imports) -> System:
+    def model(name: str, given: Document) -> Model:
+        schema.check_model(given)
+        return _model({"model": given}, scope, imports.chains.get(name), is_part=True)[0]
+
+    return assemble_system(document, scope, document.get("parameters", ()), imports.tree, model)
+
+
+def _model(
+    document: Document, scope: Scope, chain: "ImportedModel | None", is_part: bool = False
+) -> tuple[Model, Labels]:
     given = document["model"]
     if chain is None:
         rows = listed("transitions", given["transitions"], '[{ from = "a", to = "b", rate = 1 }]')
@@ -59,7 +84,7 @@ def _model(document: Document, scope: Scope, chain: "ImportedModel | None") -> t
     with located("[rewards]"):
         tables = {**(chain.rewards if chain else {}), **table(document.get("rewards", {}))}
     rewards = {name: _reward(name, own, scope) for name, own in tables.items()}
-    with located("[model]"):
+    with nullcontext() if is_part else located("[model]"):
         states = [*map(state_name, listed("states", given.get("states", []), '["working", "repair"]'))]
         states += chain.states if chain else [s for t in transitions for s in (t.source, *t.targets)]
         if not states:
@@ -145,7 +170,7 @@ def _argument(key: str, given: Any, scope: Scope, labels: Labels) -> Any:
             return {state: scope.value(value) for state, value in given.items()}
         if key in ("initial", "state"):
             return labels.one(state_name(given))
-        if key == "reward":
+        if key in ("reward", "component", "kind"):
             return state_name(given)
         return given if key == "until_failure" else scope.value(given)
     except InputError as problem:

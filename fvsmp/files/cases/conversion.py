@@ -4,9 +4,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fvsmp import units
-from fvsmp.errors import located
-from fvsmp.files.cases.assembly import assemble_case
+from fvsmp.errors import InputError, located
+from fvsmp.files.cases.assembly import Imports, assemble_case
 from fvsmp.files.cases.labels import Labels
+from fvsmp.files.cases.reading import TREE_SUFFIX
 from fvsmp.files.cases.schema import Document
 from fvsmp.files.cases.writing import document_text
 from fvsmp.files.folder import Folder
@@ -14,7 +15,8 @@ from fvsmp.files.formulas.functions import CONSTANTS
 from fvsmp.files.formulas.parameters import texts_in
 from fvsmp.files.formulas.scope import Scope
 from fvsmp.files.importers import ImportedModel, Options, read_source
-from fvsmp.files.notes import ReadingNote
+from fvsmp.files.importers.open_psa import read_fault_tree
+from fvsmp.files.notes import ReadingNote, notes_on
 from fvsmp.files.text import check_size
 from fvsmp.syntax import names_in
 
@@ -35,6 +37,8 @@ def converted(file: str, options: Options, placing: Document, folder: Path = Pat
 
     `placing` holds any of `initial`, `down` and `up`.
     """
+    if file.lower().endswith(TREE_SUFFIX):
+        return _converted_tree(file, options, placing)
     options = options._replace(any_time=True, words=texts_in(placing))
     if not options.time_unit:
         options = options._replace(parameters=_LETTERS)
@@ -78,11 +82,41 @@ def converted(file: str, options: Options, placing: Document, folder: Path = Pat
     else:
         checked = {key: value for key, value in model.items() if key not in ("transitions", "labels")}
         scope = Scope({}, Folder(folder).column, options.time_unit)
-        assemble_case({"model": {**checked, "source": file}}, scope, chain)
+        assemble_case({"model": {**checked, "source": file}}, scope, Imports({None: chain}))
     text = document_text(document, notes)
     with located(f"{file} as a case file"):
         check_size(len(text.encode()))
     return Conversion(text, missing, chain.notes(file))
+
+
+def _converted_tree(file: str, options: Options, placing: Document) -> Conversion:
+    time_unit = options.time_unit or "h"
+    with located(file):
+        if (
+            options != Options(time_unit=options.time_unit)
+            or placing.keys() - {"down"}
+            or len(placing.get("down", ())) > 1
+        ):
+            raise InputError("a fault tree takes only --time-unit, and --down with the name of its top gate")
+        tree = read_fault_tree(
+            Folder(Path()).read(file), next(iter(placing.get("down", ())), None), time_unit
+        )
+    unknowns = [name for name, row in tree.components.items() if not row]
+    checked = tree._replace(
+        components={name: row or {"probability": 0} for name, row in tree.components.items()}
+    )
+    assemble_case({"system": {"source": file}}, Scope({}), Imports({}, checked))
+    document = {
+        "time_unit": time_unit,
+        "components": {name: row or {"probability": float("nan")} for name, row in tree.components.items()},
+        "system": {"down": tree.top, "gates": tree.gates},
+    }
+    advice = 'A law can replace any probability or rate: life = "...". Add repair, test or crew as needed.'
+    text = document_text(document, {"": [f"Converted from {Path(file).name}.", advice]})
+    with located(f"{file} as a case file"):
+        check_size(len(text.encode()))
+    missing = [f"the probabilities of {', '.join(unknowns):.300}"] if unknowns else []
+    return Conversion(text, missing, notes_on(file, tree.account, tree.remarks))
 
 
 def _parameters(chain: ImportedModel, time_unit: str) -> list[str]:

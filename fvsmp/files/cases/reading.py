@@ -4,21 +4,20 @@ import os
 import re
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fvsmp.case import Case
-from fvsmp.errors import InputError, located, unknown
+from fvsmp.errors import InputError, excerpt, located, unknown
 from fvsmp.files.cases import schema
-from fvsmp.files.cases.assembly import assemble_case
+from fvsmp.files.cases.assembly import Imports, assemble_case
 from fvsmp.files.folder import Folder
 from fvsmp.files.formulas.parameters import texts_in
 from fvsmp.files.formulas.scope import Scope
-from fvsmp.files.notes import ReadingNote
+from fvsmp.files.notes import ReadingNote, notes_on
 from fvsmp.files.text import decode, read_bytes
-from fvsmp.model.model import Model
 from fvsmp.model.slips import likely_slips
 
 if TYPE_CHECKING:
@@ -26,8 +25,8 @@ if TYPE_CHECKING:
     from fvsmp.files.importers.chain import ImportedModel
 
 _COLUMN = re.compile(r"""\bcolumn\s*\(\s*(?:file\s*=\s*)?(["'])(.*?)\1""")
-_TIMES = ("continuous", "discrete")
-_MODEL_FILES = (".csv", ".tsv", ".xlsx", ".tra", ".drn", ".pexp")
+TREE_SUFFIX = ".xml"
+_MODEL_FILES = (".csv", ".tsv", ".xlsx", ".tra", ".drn", ".pexp", TREE_SUFFIX)
 
 
 class CaseSource:
@@ -57,9 +56,13 @@ class CaseSource:
     @property
     def notes(self) -> list[ReadingNote]:
         """How the files were read. Samples and likely slips are among them once `case` has been called."""
-        chain = None if self.is_python else self._chain
-        of_source = chain.notes(self._document["model"]["source"]) if chain else []
-        return of_source + self._folder.notes() + [ReadingNote(slip, True) for slip in self._slips]
+        notes: list[ReadingNote] = []
+        if not self.is_python:
+            chains, tree = self._imports
+            for name, model in _tables_with_sources(self._document).items():
+                notes += chains[name].notes(model["source"])
+            notes += notes_on(self._document["system"]["source"], tree.account, tree.remarks) if tree else []
+        return notes + self._folder.notes() + [ReadingNote(slip, True) for slip in self._slips]
 
     def warn(self) -> None:
         """Give those of the `notes` that are warnings to the caller of a public function."""
@@ -84,12 +87,12 @@ class CaseSource:
             scope = Scope(given, self._folder.column, self._time_unit)
             values = {name: _recorded(scope[name], own) for name, own in given.items()}
             return assemble_case(
-                self._document, scope, self._chain, name=self.name, text=self.text, parameters=values
+                self._document, scope, self._imports, name=self.name, text=self.text, parameters=values
             )
 
     @property
     def _time_unit(self) -> str:
-        return schema.words(self._document, "time_unit", "")
+        return schema.time_unit(self._document)
 
     @cached_property
     def _program(self) -> "Program":
@@ -101,42 +104,42 @@ class CaseSource:
     @cached_property
     def _document(self) -> schema.Document:
         document = schema.table(schema.parse_document(self.text), schema.TOP)
-        if "model" not in document:
-            raise InputError('there is no [model]; "fvsmp new" writes a case to start from')
         with located("[parameters]"):
             schema.table(document.get("parameters", {}))
-        with located("[model]"):
-            model = schema.table(document["model"], schema.MODEL)
-            if ("source" in model) == ("transitions" in model):
-                raise InputError(
-                    'give exactly one of "transitions" and "source"; '
-                    '"fvsmp convert" turns a source into transitions to edit'
-                )
-            if schema.words(model, "time", "continuous") not in _TIMES:
-                raise unknown("kind of time", model["time"], _TIMES)
-            for key in schema.SOURCE:
-                is_table = key == "labels" and isinstance(model.get(key), dict)
-                if not is_table and schema.words(model, key) is not None and "source" not in model:
-                    raise InputError(f'"{key}" describes a "source", and there is none')
+        schema.check_subject(document)
         return document
 
     @cached_property
-    def _chain(self) -> "ImportedModel | None":
-        model = self._document["model"]
-        if "source" not in model:
-            return None
+    def _imports(self) -> Imports:
+        document, chains, tree = self._document, {}, None
+        for name, model in _tables_with_sources(document).items():
+            with nullcontext() if name is None else located(f"component {excerpt(name)}"):
+                chains[name] = self._chain(model)
+        if source := document.get("system", {}).get("source"):
+            from fvsmp.files.importers.open_psa import read_fault_tree
+
+            with located(source):
+                tree = read_fault_tree(
+                    self._folder.read(source), document["system"].get("down"), self._time_unit
+                )
+        return Imports(chains, tree)
+
+    def _chain(self, model: schema.Document) -> "ImportedModel":
         from fvsmp.files.importers import Options, read_source
 
+        if str(model["source"]).lower().endswith(TREE_SUFFIX):
+            raise InputError(
+                f"{model['source']}: a fault tree is the source of a [system], and not of a model"
+            )
         keys = (*schema.SOURCE[1:], "time")
         given = {key: model[key] for key in keys if isinstance(model.get(key), str)}
         options = Options(
             **given, time_unit=self._time_unit, parameters=self.parameters, words=_state_names(model)
         )
-        return read_source(self._folder, model["source"], options)
+        return read_source(self._folder, schema.words(model, "source"), options)
 
     def _gather_files(self) -> None:
-        rows = self._chain.transitions if self._chain else []
-        texts = [row.get("after", "") for row in rows]
+        texts = [row.get("after", "") for chain in self._imports.chains.values() for row in chain.transitions]
         for text in texts + (texts_in(self._document) if "column" in self.text else []):
             for _, file in _COLUMN.findall(text):
                 with suppress(InputError):  # the formula that needs it will say so, with its place
@@ -151,10 +154,17 @@ class CaseSource:
             raise InputError(f"{self.path or self.name}{joint}{problem}") from problem.__cause__
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key not in ("_program", "_chain")}
+        return {key: value for key, value in vars(self).items() if key not in ("_program", "_imports")}
 
     def __repr__(self) -> str:
         return f"CaseSource({str(self.path or self.name)!r}, parameters={self.parameters!r:.200})"
+
+
+def _tables_with_sources(document: schema.Document) -> dict[str | None, schema.Document]:
+    """Those of the [model], under None, and of the components."""
+    components = document.get("components")
+    tables = {None: document.get("model"), **(components if isinstance(components, dict) else {})}
+    return {name: own for name, own in tables.items() if isinstance(own, dict) and "source" in own}
 
 
 def _state_names(model: schema.Document) -> list[str]:
@@ -193,7 +203,7 @@ def source_from_text(text: str, name: str) -> CaseSource:
     return CaseSource(text, name)
 
 
-def load_case(path: str | os.PathLike[str], /, **parameters: Any) -> Case[Model]:
+def load_case(path: str | os.PathLike[str], /, **parameters: Any) -> Case[Any]:
     """The case in a TOML or Python file. Keywords replace its parameters, by numbers or formulas.
 
     What may have been misread in a spreadsheet, such as a column that was ignored, is a `UserWarning`.

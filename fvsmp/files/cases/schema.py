@@ -6,20 +6,52 @@ from collections.abc import Collection
 from typing import Any
 
 from fvsmp import limits
-from fvsmp.errors import InputError, excerpt, unknown
+from fvsmp.errors import InputError, excerpt, located, unknown
+from fvsmp.model.plant.component import KEYS as COMPONENT
 
 Document = dict[str, Any]
 
-TOP = ("title", "time_unit", "parameters", "model", "rewards", "solve", "measures")
+TOP = (
+    "title",
+    "time_unit",
+    "parameters",
+    "model",
+    "rewards",
+    "components",
+    "crews",
+    "system",
+    "solve",
+    "measures",
+)
 SOURCE = ("source", "labels", "sheet", "decimal", "encoding", "layout", "values", "column")
 MODEL = ("initial", "initial_age", "clock_ages", "down", "up", "time", "states", "transitions", *SOURCE)
 TRANSITION = ("from", "to", "after", "rate", "probability", "keep_age", "clock", "speed")
+SYSTEM = ("up", "down", "gates", "output", "downtime_cost", "source")
 REWARD = ("states", "transitions")
 JUMP_REWARD = ("from", "to", "value")
 SOLVE = ("horizon", "tolerance", "scheme", "steps", "degree", "order", "snapshots")
 
-_HOMES = {"at the top, before any table": TOP, "under [model]": MODEL, "under [solve]": SOLVE}
-_SYNONYMS = {"law": "after", "target": "to", "source": "from", "start": "initial", "solver": "solve"}
+_TIMES = ("continuous", "discrete")
+_HOMES = {
+    "at the top, before any table": TOP,
+    "under [model]": MODEL,
+    "under [solve]": SOLVE,
+    "under [system]": SYSTEM,
+    "under [components.NAME]": COMPONENT,
+}
+_SYNONYMS = {
+    "law": "after",
+    "target": "to",
+    "source": "from",
+    "start": "initial",
+    "solver": "solve",
+    "component": "components",
+    "crew": "crews",
+    "failure": "life",
+    "mttf": "life",
+    "mttr": "repair",
+    "test_interval": "test",
+}
 # The cost of tomllib grows with the square of a dotted key's length.
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]{0,99}"|'[^'\n]{0,99}')[ \t]*+){200}""")
 
@@ -83,6 +115,51 @@ def _misplaced(key: str, keys: Collection[str]) -> InputError:
         if key in own:
             return InputError(f'the key "{key}" belongs {home}')
     return unknown("key", key, keys)
+
+
+def check_model(given: Any) -> None:
+    """The keys of a [model], or of a component that is one."""
+    model = table(given, MODEL)
+    if ("source" in model) == ("transitions" in model):
+        raise InputError(
+            'give exactly one of "transitions" and "source"; '
+            '"fvsmp convert" turns a source into transitions to edit'
+        )
+    if words(model, "time", "continuous") not in _TIMES:
+        raise unknown("kind of time", model["time"], _TIMES)
+    for key in SOURCE:
+        is_table = key == "labels" and isinstance(model.get(key), dict)
+        if not is_table and words(model, key) is not None and "source" not in model:
+            raise InputError(f'"{key}" describes a "source", and there is none')
+
+
+def check_subject(document: Document) -> None:
+    """That it has one [model] or one [system], and nothing that belongs to the other."""
+    if "model" in document and "system" in document:
+        raise InputError(
+            "give a [model] or a [system], not both; a state model can be one of the [components]"
+        )
+    if "system" not in document:
+        if "components" in document or "crews" in document:
+            raise InputError('[components] and [crews] need a [system], with a formula such as up = "a or b"')
+        if "model" not in document:
+            raise InputError('there is no [model] and no [system]; "fvsmp new" writes a case to start from')
+        with located("[model]"):
+            return check_model(document["model"])
+    if "rewards" in document:
+        raise InputError(
+            'a system has no [rewards]; downtime_cost and its components\' costs make the reward "cost"'
+        )
+    with located("[system]"):
+        system = table(document["system"], SYSTEM)
+        if words(system, "source") is not None and "up" in system:
+            raise InputError('a "source" is a fault tree, so leave "up" out; "down" may name its top gate')
+        words(system, "down")
+
+
+def time_unit(document: Document) -> str:
+    """A fault tree is in hours, unless the case says otherwise."""
+    return words(document, "time_unit", "h" if "source" in document.get("system", {}) else "")
 
 
 def listed(name: str, given: Any, example: str) -> list[Any]:

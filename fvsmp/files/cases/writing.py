@@ -13,6 +13,7 @@ from fvsmp.case import Case, Measure
 from fvsmp.errors import InputError, located
 from fvsmp.files.atomic import replacing
 from fvsmp.files.cases.schema import Document
+from fvsmp.files.cases.systems import system_tables
 from fvsmp.files.formulas.age import AgeFormula
 from fvsmp.files.formulas.scope import Scope
 from fvsmp.files.text import check_size
@@ -21,6 +22,7 @@ from fvsmp.laws.hazard import HazardFunction
 from fvsmp.laws.parametric import Exponential
 from fvsmp.model.matrix import MatrixModel
 from fvsmp.model.model import Model
+from fvsmp.model.plant.system import System
 from fvsmp.model.transition import Transition
 from fvsmp.settings import Settings
 
@@ -58,15 +60,21 @@ def case_text(case: Case) -> str:
     if case.snapshots is not None:
         solve["snapshots"] = case.snapshots
     document: Document = {key: getattr(case, key) for key in ("title", "time_unit") if getattr(case, key)}
-    document["model"] = _model(case.model)
-    document["rewards"] = {
+    if isinstance(case.model, System):
+        document |= system_tables(case.model, _model)
+    else:
+        document |= {"model": _model(case.model), "rewards": _rewards(case.model)}
+    return document_text({**document, "solve": solve, "measures": [*map(_measure, case.measures)]})
+
+
+def _rewards(model: Model) -> Document:
+    return {
         name: {
             "states": reward.states,
             "transitions": [{"from": i, "to": j, "value": v} for (i, j), v in reward.transitions.items()],
         }
-        for name, reward in case.model.rewards.items()
+        for name, reward in model.rewards.items()
     }
-    return document_text({**document, "solve": solve, "measures": [*map(_measure, case.measures)]})
 
 
 def _model(model: Model) -> Document:
@@ -122,14 +130,21 @@ def document_text(document: Document, notes: Mapping[str, Iterable[str]] | None 
     def comments(key: str) -> list[str]:
         return [f"# {_escaped(note)}" for note in (notes or {}).get(key, ())]
 
-    model = dict(document["model"])
-    labels = model.pop("labels", {})
+    def with_inner(name: str, inner: str) -> list[str]:
+        """A table, and then one of its own if that holds anything."""
+        outer = dict(document[name])
+        own = outer.pop(inner, {})
+        return [block(f"[{name}]", outer), block(f"[{name}.{inner}]", own) if own else ""]
+
     blocks = [block("", {key: document[key] for key in ("title", "time_unit") if key in document})]
     if "parameters" in document:
         blocks.append(block("[parameters]", document["parameters"]))
-    blocks.append(block("[model]", model))
-    if labels:
-        blocks.append(block("[model.labels]", labels))
+    blocks += [
+        block(f"[components.{_key(name)}]", own) for name, own in document.get("components", {}).items()
+    ]
+    if document.get("crews"):
+        blocks.append(block("[crews]", document["crews"]))
+    blocks += with_inner("system", "gates") if "system" in document else with_inner("model", "labels")
     for name, reward in document.get("rewards", {}).items():
         blocks.append(block(f"[rewards.{_key(name)}]", {key: part for key, part in reward.items() if part}))
     if document.get("solve"):

@@ -24,7 +24,7 @@ def clock_times(asked: int | str | Sequence[float] | None, solution: Solution[Mo
     if asked is None:
         graph = solution.model.graph()
         at_each = sum(1 for state in range(len(graph.clocks)) for _ in subsets(graph, state))
-        asked = min(DEFAULT_SNAPSHOTS, _MOST_DENSITIES // at_each)
+        asked = min(DEFAULT_SNAPSHOTS, _MOST_DENSITIES // max(at_each, 1))
     if isinstance(asked, (str, int)):
         return solution.times(STANDARD_TIMES if isinstance(asked, str) else asked)
     check_horizon(max(asked, default=0.0), solution.horizon)

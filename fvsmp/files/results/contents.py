@@ -4,6 +4,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from fvsmp.case import STANDARD_TIMES
 from fvsmp.errors import AccuracyWarning, InputError
 from fvsmp.files.results.clocks import clock_times
 from fvsmp.files.results.densities import snapshot_times
+from fvsmp.files.results.plants import PlantContents
+from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
 from fvsmp.piecewise import Array
 from fvsmp.solution import Solution
@@ -20,6 +23,10 @@ from fvsmp.solver.densities.snapshots import Snapshots
 
 _MOST_PROBABILITIES = 2_000_000
 """Values in probability[time, state]. A very large model gets fewer times."""
+_WITH_CLOCKS = 1e-4
+"""The tolerance of a system's stored curves, if a part has named clocks. Each further digit is costly there."""
+_MOST_DENSITIES = {False: 200, True: 4}
+"""The parts of a system that get densities unasked, among those without and with named clocks."""
 _LISTENING = threading.Lock()
 """Warning filters belong to the whole process, so one thread at a time may change them."""
 
@@ -28,7 +35,7 @@ Asked = int | str | Sequence[float] | None
 
 
 class Contents(NamedTuple):
-    """It has one of `history`, `over_clocks` and `parts`. `snapshots` are the times of the densities."""
+    """It has at most one of `history`, `over_clocks` and `parts`. `snapshots` are the times of the densities."""
 
     subject: Subject
     times: Array
@@ -38,6 +45,7 @@ class Contents(NamedTuple):
     snapshots: Array
     note: str
     parts: Mapping[str, "Contents"]
+    plant: PlantContents | None = None
 
     @property
     def has_clocks(self) -> bool:
@@ -46,26 +54,69 @@ class Contents(NamedTuple):
     def notes(self) -> Iterator[str]:
         if self.note:
             yield self.note
-        for name, part in self.parts.items():
+        for name, part in (
+            () if self.plant else self.parts.items()
+        ):  # a system's parts warn when they are read
             yield from (f'in "{name}", {note}' for note in part.notes())
 
 
 def contents_of(solution: Solution[Any], asked: Asked) -> Contents:
     """Warnings on accuracy become text, which can stay with the file."""
+    if isinstance(solution.model, System):
+        return _of_system(solution, asked)
+    times = solution.times(min(STANDARD_TIMES, _MOST_PROBABILITIES // len(solution.model.states) + 1))
+    return _of_states(solution, asked, times)
+
+
+def _of_states(
+    solution: Solution[Any],
+    asked: Asked,
+    times: Array,
+    probability: Array | None = None,
+    has_densities: bool = True,
+) -> Contents:
     subject = solution.model
-    times = solution.times(min(STANDARD_TIMES, _MOST_PROBABILITIES // len(subject.states) + 1))
     history, over_clocks, snapshots = None, None, np.empty(0)
     with _noted() as notes:
         if subject.clocks and not subject.parts:
-            over_clocks = _over_clocks(solution, asked)
+            over_clocks = _over_clocks(solution, asked if has_densities else 0)
             snapshots = over_clocks.times
-        elif not subject.parts:
+        elif has_densities and not subject.parts:
             history = solution.history()
             snapshots = snapshot_times(asked, solution, history)
-        probability = solution.probabilities(times)
+        probability = solution.probabilities(times) if probability is None else probability
     parts = {name: contents_of(part, asked) for name, part in solution.parts.items()}
     note = "; ".join(dict.fromkeys(notes))
     return Contents(subject, times, probability, history, over_clocks, snapshots, note, parts)
+
+
+def _of_system(solution: Solution[System], asked: Asked) -> Contents:
+    from fvsmp.systems.curves import quick_probabilities, simulated_unavailability, unavailabilities
+    from fvsmp.systems.sources.solved import analysis_of  # which a model need not wait for
+
+    system, times = solution.model, solution.times(STANDARD_TIMES)
+    settings = replace(solution.settings, horizon=solution.horizon)
+    if any(joint.model.clocks for joint in system.joints.values()):
+        settings = settings.to_tolerance(max(settings.tolerance, _WITH_CLOCKS))
+    parts, curves, room = {}, {}, dict(_MOST_DENSITIES)
+    for name, joint in system.joints.items():
+        if (probability := joint.pools[0].component.probability) is not None:
+            curves[name] = np.full(len(times), probability)
+            continue
+        room[bool(joint.model.clocks)] -= 1
+        has_densities = room[bool(joint.model.clocks)] >= 0 if asked is None else asked != 0
+        part = Solution(joint.model, analysis_of(joint.model, settings).settings)
+        parts[name] = _of_states(
+            part, asked, times, quick_probabilities(system, joint, settings, times), has_densities
+        )
+        curves |= unavailabilities(joint, parts[name].probability)
+    with _noted() as notes:
+        probability = Solution(system, settings).probabilities(times)
+    if missing := [name for name in system.components if name not in curves]:
+        curves |= {name: simulated_unavailability(system, name, times) for name in missing}
+        notes.append(f"the curves of {', '.join(missing):.200} are simulated, and have no densities")
+    plant = PlantContents({name: curves[name] for name in system.components}, solution.ranking())
+    return Contents(system, times, probability, None, None, np.empty(0), "; ".join(notes), parts, plant)
 
 
 def _over_clocks(solution: Solution[Any], asked: Asked) -> Snapshots:

@@ -16,13 +16,17 @@ from fvsmp.errors import AccuracyWarning, InputError
 from fvsmp.files.atomic import PathLike
 from fvsmp.files.results import hdf5, tables
 from fvsmp.files.results.clocks import read_clocks
+from fvsmp.files.results.plants import read_plant
 from fvsmp.files.results.writing import FORMAT, FORMAT_VERSION, state_axis
 from fvsmp.measures.arguments import AXES
 from fvsmp.model.start import index_of
 from fvsmp.piecewise import Array
+from fvsmp.ranking import Ranking
 from fvsmp.settings import Settings
 from fvsmp.solver.densities.history import Density, History
 from fvsmp.solver.densities.snapshots import JointDensity, Snapshots
+
+_ASK_FOR_DENSITIES = "run the case with a count or a list of times as snapshots under [solve]"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,6 +37,8 @@ class StoredResult:
     and `text` the case file. `version` is the release that wrote the file. `note` is empty, unless the
     probabilities or the densities fall short of the tolerance. `parts` are those of the solution.
     If the model has named `clocks`, its densities are in `over_clocks`, and otherwise in `history`.
+    A system has the unavailability of its `components` along `times`, their `ranking`, and maybe a sentence
+    on its `safety` band.
 
     >>> import fvsmp as fv
     >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
@@ -63,6 +69,14 @@ class StoredResult:
     parts: Mapping[str, "StoredResult"] = field(default_factory=dict)
     clocks: tuple[str, ...] = ()
     _over_clocks: Snapshots | None = None
+    components: Mapping[str, Array] = field(default_factory=dict)
+    ranking: Ranking | None = None
+    safety: str = ""
+
+    @property
+    def has_history(self) -> bool:
+        """Whether it has a `history`, as a model with one age does."""
+        return bool(self._flux)
 
     @cached_property
     def history(self) -> History:
@@ -73,6 +87,8 @@ class StoredResult:
                 "ask for density or over_clocks"
             )
         self._before_densities()
+        if not self._flux:
+            raise InputError(f"{self.path}: it holds no densities; {_ASK_FOR_DENSITIES}")
         try:
             return History.from_arrays(self.states, self._flux)
         except (LookupError, TypeError, ValueError) as problem:
@@ -81,21 +97,19 @@ class StoredResult:
     @cached_property
     def over_clocks(self) -> Snapshots:
         """The densities over each named clock and over any two, at the times `snapshots`."""
-        if not self.clocks and not self.parts:
+        if not (self.clocks or self.parts or self.components):
             raise InputError(
                 f"{self.path}: this model has no named clocks, so its densities are over one age"
             )
         self._before_densities()
         if self._over_clocks is None or not len(self.snapshots):
-            raise InputError(
-                f"{self.path}: it holds no densities; run the case with a count or a list of times "
-                "as snapshots under [solve]"
-            )
+            raise InputError(f"{self.path}: it holds no densities; {_ASK_FOR_DENSITIES}")
         return self._over_clocks
 
     def _before_densities(self) -> None:
-        if self.parts:
-            raise InputError(f"{self.path}: the densities are those of its parts: {', '.join(self.parts)}")
+        if self.parts or self.components:
+            parts = ", ".join(self.parts) or "it has none"
+            raise InputError(f"{self.path}: the densities are those of its parts: {parts:.300}")
         if self.note:
             warnings.warn(f"{self.path}: {self.note}", AccuracyWarning, stacklevel=4)
 
@@ -144,7 +158,9 @@ def _read_solved(group: h5py.Group, path: Path, results: tuple[Result, ...] = ()
         raise ValueError("probability does not match time and state")
     parts = [_read_solved(group[f"parts/{k}"], path) for k in range(len(group.get("parts", ())))]
     clocks, over_clocks = read_clocks(group["clocks"], states) if "clocks" in group else ((), None)
-    flux = {} if parts or clocks else group["flux"]
+    may_lack_flux = parts or clocks or "components" in group.file
+    flux = group.get("flux", {}) if may_lack_flux else group["flux"]
+    plant = read_plant(group)._asdict() if "components" in group else {}
     snapshots = group["density/0/snapshot"][()] if "density/0" in group else np.zeros(0)
     return StoredResult(
         path=path,
@@ -169,6 +185,8 @@ def _read_solved(group: h5py.Group, path: Path, results: tuple[Result, ...] = ()
         parts={part.name: part for part in parts},
         clocks=clocks,
         _over_clocks=over_clocks,
+        safety=group.attrs.get("safety", ""),
+        **plant,
     )
 
 

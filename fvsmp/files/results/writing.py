@@ -14,11 +14,13 @@ from fvsmp.files.results import hdf5, tables
 from fvsmp.files.results.clocks import write_clocks
 from fvsmp.files.results.contents import Contents, contents_of
 from fvsmp.files.results.densities import time_edges, write_densities
+from fvsmp.files.results.plants import write_plant
+from fvsmp.safety import safety_band
 from fvsmp.settings import Settings
 
-FORMAT, FORMAT_VERSION = "fvsmp", 2
-_WITHOUT_CLOCKS = 1
-"""The version of a file that needs no later one, so that earlier releases read it."""
+FORMAT, FORMAT_VERSION = "fvsmp", 3
+_WITHOUT_CLOCKS, _WITHOUT_SYSTEM = 1, 2
+"""A file has the first version that can hold it, so that earlier releases read it."""
 
 
 def measure_keys(names: Iterable[str]) -> list[str]:
@@ -48,7 +50,7 @@ def save_result(outcome: Outcome[Any], path: PathLike, *, origin: str | None = N
     """
     case, settings = outcome.case, outcome.case.settings
     solved = contents_of(outcome.solution, case.snapshots)
-    version = FORMAT_VERSION if solved.has_clocks else _WITHOUT_CLOCKS
+    version = FORMAT_VERSION if solved.plant else _WITHOUT_SYSTEM if solved.has_clocks else _WITHOUT_CLOCKS
     with hdf5.writing(path, FORMAT, version) as (file, check):
         hdf5.describe(
             file,
@@ -65,6 +67,7 @@ def save_result(outcome: Outcome[Any], path: PathLike, *, origin: str | None = N
             tolerance=settings.tolerance,
             horizon=outcome.solution.horizon,
             timing=case.model.time,
+            safety=safety_band(case.model, outcome.results) or None,
         )
         _write_solved(file, solved, settings, check)
         measures = file.create_group("measures")
@@ -92,6 +95,8 @@ def _write_solved(group: h5py.Group, solved: Contents, settings: Settings, check
         _write_flux(group.create_group("flux"), history.to_arrays())
     if solved.over_clocks:
         write_clocks(group.create_group("clocks"), solved.subject.clocks, solved.over_clocks, check)
+    if solved.plant:
+        write_plant(group, solved.plant)
     for position, (name, part) in enumerate(solved.parts.items()):
         own = group.create_group(f"parts/{position}")
         hdf5.describe(own, name=name)

@@ -60,8 +60,10 @@ def _program(formula: Any, names: Sequence[Mapping[str, Any]]) -> list[Step]:
         raise InputError(f"expected a formula in quotes, got {formula!r:.60}")
     if any(formula in own for own in names):
         return [Step("name", formula)]
-    return [Step("name", step.item) if isinstance(step.item, str) and step.kind == "value" else step
-            for step in parse(formula)]
+    return [
+        Step("name", step.item) if isinstance(step.item, str) and step.kind == "value" else step
+        for step in parse(formula)
+    ]
 
 
 class _TermWriter:
@@ -172,14 +174,18 @@ class _Logic(_TermWriter):
         needed = whole("the number in at_least", arguments[0])
         inputs = [self._term(own) for own in arguments[1:]]
         if needed > (width := self._width(inputs)):
-            raise InputError(f"at_least asks for {needed}, but there {'are' if width > 1 else 'is'} only {width}")
+            raise InputError(
+                f"at_least asks for {needed}, but there {'are' if width > 1 else 'is'} only {width}"
+            )
         return self._vote(needed, inputs)
 
     def _width(self, inputs: Sequence[int]) -> int:
         return sum(len(self.terms[own].units) or 1 for own in inputs)
 
     def _vote(self, needed: int, inputs: Sequence[int]) -> int:
-        return self._add(Term(VOTE, tuple(inputs), self._width(inputs) - needed + 1 if self._works else needed))
+        return self._add(
+            Term(VOTE, tuple(inputs), self._width(inputs) - needed + 1 if self._works else needed)
+        )
 
     def _term(self, operand: Operand) -> int:
         if isinstance(operand, _Chain):
@@ -275,7 +281,9 @@ class _Output(_TermWriter):
         return self._add(Term(PRODUCT, (operand, capacity)))
 
 
-def read_output(formula: Any, units: Mapping[str, range], capacity: Callable[[int], float | None]) -> Structure:
+def read_output(
+    formula: Any, units: Mapping[str, range], capacity: Callable[[int], float | None]
+) -> Structure:
     """`capacity` gives that of a unit."""
     output = _Output(units, capacity)
     with located("output"):

@@ -52,7 +52,9 @@ def joint_process(pools: Sequence[Pool], crews: Mapping[str, int], stop: Stop | 
     def failed_at(states: Sequence[int]) -> Indices:
         return np.sum([counts[state] for counts, state in zip(failed_in, states, strict=True)], axis=0)
 
-    model, states = product_of([own.model for own in factors], lambda own: bool(stop and stop(failed_at(own).tolist())))
+    model, states = product_of(
+        [own.model for own in factors], lambda own: bool(stop and stop(failed_at(own).tolist()))
+    )
     return Joint(model, pools, np.array([failed_at(own) for own in states]))
 
 

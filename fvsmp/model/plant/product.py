@@ -82,7 +82,9 @@ def _ways(graph: Graph, number: int, local: _Local) -> Iterator[tuple[Clock, dic
         yield clock._replace(name=f"{number + 1}: {name}" if ages else None), targets
 
 
-def product_of(models: Sequence[Model], stop: Callable[[Sequence[int]], bool]) -> tuple[Model, list[list[int]]]:
+def product_of(
+    models: Sequence[Model], stop: Callable[[Sequence[int]], bool]
+) -> tuple[Model, list[list[int]]]:
     """The model, which ends where it may `stop`, and for each of its states that of each factor."""
     graphs = [model.graph() for model in models]
     if not all(model.exact and model.initial_age == 0 and _starts_new(model.graph()) for model in models):
@@ -91,7 +93,11 @@ def product_of(models: Sequence[Model], stop: Callable[[Sequence[int]], bool]) -
         lambda state: ", ".join(graph.names[own.state] for graph, own in zip(graphs, state, strict=True))
     )
     starts = [
-        [(local, part.mass * chance) for part in graph.start or () for local, chance in _entered(graph, part.state)]
+        [
+            (local, part.mass * chance)
+            for part in graph.start or ()
+            for local, chance in _entered(graph, part.state)
+        ]
         for graph in graphs
     ]
     initial = {
@@ -107,7 +113,9 @@ def product_of(models: Sequence[Model], stop: Callable[[Sequence[int]], bool]) -
         ways = [(k, *way) for k, graph in enumerate(graphs) for way in _ways(graph, k, state[k])]
         explored.spend([clock.name for _, clock, _ in ways], sum(len(targets) for *_, targets in ways))
         for k, clock, targets in ways:
-            named = {explored.name((*state[:k], own, *state[k + 1 :])): share for own, share in targets.items()}
+            named = {
+                explored.name((*state[:k], own, *state[k + 1 :])): share for own, share in targets.items()
+            }
             transitions.append(Transition(source, named, clock.law, clock=clock.name, speed=clock.speed))
     first_ways = {own.clock for own in transitions if own.source in initial}
     ages = {f"{k + 1}: {name}": age for k, graph in enumerate(graphs) for name, age in graph.named.items()}
@@ -117,4 +125,6 @@ def product_of(models: Sequence[Model], stop: Callable[[Sequence[int]], bool]) -
 
 
 def _starts_new(graph: Graph) -> bool:
-    return graph.start is not None and all(own.density is None and not own.atom_age.any() for own in graph.start)
+    return graph.start is not None and all(
+        own.density is None and not own.atom_age.any() for own in graph.start
+    )

@@ -17,7 +17,13 @@ from fvsmp.model.plant.schedule import Schedule
 
 COST = "cost"
 RUNNING, SPARE = "working", "waiting"
-HIDDEN, QUEUED, REPAIR, SERVICE, LOST = "failed unseen", "awaiting repair", "in repair", "in service", "failed"
+HIDDEN, QUEUED, REPAIR, SERVICE, LOST = (
+    "failed unseen",
+    "awaiting repair",
+    "in repair",
+    "in service",
+    "failed",
+)
 _LIFE, _SERVICE_AGE = "life", "service age"
 _NO_SLOT = -1
 
@@ -174,7 +180,9 @@ def _laws_by_status(component: Component) -> dict[str, dict[str, Law]]:
         REPAIR: {"repair": component.repair},
         SERVICE: {"service": component.service},
     }
-    return {status: {role: law for role, law in own.items() if law is not None} for status, own in laws.items()}
+    return {
+        status: {role: law for role, law in own.items() if law is not None} for status, own in laws.items()
+    }
 
 
 class _Draft:

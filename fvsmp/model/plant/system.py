@@ -159,7 +159,9 @@ class System(Subject):
                 raise InputError(f"{excerpt(name)} is a gate; name a component")
             raise unknown("component", name, self.units)
         if len(self.pools(self.units[name])) > 1:
-            raise InputError(f'the formulas tell the units of "{name}" apart, so name one, such as "{name}_1"')
+            raise InputError(
+                f'the formulas tell the units of "{name}" apart, so name one, such as "{name}_1"'
+            )
         return self.units[name]
 
     def units_of(self, names: Sequence[str]) -> list[int]:
@@ -176,7 +178,9 @@ class System(Subject):
                 joints[name] = joint_process([Pool(name, name, component, (self.units[name].start,))], {})
             elif name == group[0]:
                 with suppress(OutOfReach):
-                    joints[" + ".join(group)] = joint_process(self.pools(self.units_of(group)), self.short_crews)
+                    joints[" + ".join(group)] = joint_process(
+                        self.pools(self.units_of(group)), self.short_crews
+                    )
         return joints
 
     @property
@@ -228,7 +232,9 @@ def _by_name(kind: str, given: Any) -> dict[str, Any]:
         raise InputError(f"{kind} must be a table of name = value, got {given!r:.60}")
     for name in given or ():
         if not isinstance(name, str) or not name or "\0" in name or ("'" in name and '"' in name):
-            raise InputError(f"{kind}: a name must be text, with at most one kind of quotes; got {name!r:.60}")
+            raise InputError(
+                f"{kind}: a name must be text, with at most one kind of quotes; got {name!r:.60}"
+            )
     return dict(given or {})
 
 

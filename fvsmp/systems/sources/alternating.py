@@ -51,7 +51,9 @@ _DEPTH_STEP, _MOST_DEPTH, _PHASE = 4, 96, 8.0
 _S = _DAMPING + 2j * np.pi / _PERIOD * np.arange(_FREQUENCIES)
 _POINTS = chebyshev.chebpts2(_TERMS)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _TERMS - 1)).T
-_PASSED, _PASSED_LESS = (special.erfc((_S.imag - middle) / width) / 2 for middle, width in (_FILTER, _NARROWER))
+_PASSED, _PASSED_LESS = (
+    special.erfc((_S.imag - middle) / width) / 2 for middle, width in (_FILTER, _NARROWER)
+)
 _PAST_FILTER = int(_S.imag.searchsorted(_NARROWER[0]))
 
 
@@ -61,7 +63,9 @@ def _of_octave(octave: int) -> Array:
     width = 0.5 ** (octave + 1)
     pieces = max(math.ceil(width * _S.imag[-1] / _PHASE), 2)
     shares = ((np.arange(pieces)[:, None] + NODES) / pieces).ravel()
-    polynomials = chebyshev.chebvander(2 * shares - 1, _TERMS - 1).T * np.tile(WEIGHTS, pieces) * width / pieces
+    polynomials = (
+        chebyshev.chebvander(2 * shares - 1, _TERMS - 1).T * np.tile(WEIGHTS, pieces) * width / pieces
+    )
     return polynomials @ np.exp(-np.outer(width * (1 + shares), _S))
 
 
@@ -82,12 +86,17 @@ class Inversion:
         self.windows = np.unique(places)
         self.cuts = self.cut * 0.5 ** (_OCTAVES * self.windows)
         self._members = [np.flatnonzero(places == window) for window in self.windows]
-        self._waves = [_waves(np.append(times[own] / cut, _LATEST)) for own, cut in zip(self._members, self.cuts, strict=True)]
+        self._waves = [
+            _waves(np.append(times[own] / cut, _LATEST))
+            for own, cut in zip(self._members, self.cuts, strict=True)
+        ]
 
     def __call__(self, spectra: Array) -> Approximation:
         """From [version, window, s], where all but the first version leave something out."""
         fine = spectra[0]
-        rows = np.concatenate(([fine * _PASSED, fine * (_PASSED - _PASSED_LESS)], (spectra[1:] - fine) * _PASSED))
+        rows = np.concatenate(
+            ([fine * _PASSED, fine * (_PASSED - _PASSED_LESS)], (spectra[1:] - fine) * _PASSED)
+        )
         value, error = np.empty((2, len(self.times)))
         for window, (members, waves) in enumerate(zip(self._members, self._waves, strict=True)):
             sums = rows[:, window] @ waves
@@ -114,7 +123,12 @@ class AlternatingSource(SolvedSource):
     period = NO_RHYTHM
 
     def __init__(
-        self, make: Callable[[], Valued], settings: Settings, life: Law, repair: Law, inversions: list[Inversion]
+        self,
+        make: Callable[[], Valued],
+        settings: Settings,
+        life: Law,
+        repair: Law,
+        inversions: list[Inversion],
     ) -> None:
         super().__init__(make, settings)
         self._life, self._repair, self._inversions = life, repair, inversions
@@ -130,7 +144,9 @@ class AlternatingSource(SolvedSource):
         return super().curve(query, times, aim)
 
     @np.errstate(all="ignore")  # what overflows misses the goal
-    def _transformed(self, weights: Array, is_total: bool, times: Array, tolerance: float) -> Approximation | None:
+    def _transformed(
+        self, weights: Array, is_total: bool, times: Array, tolerance: float
+    ) -> Approximation | None:
         later = times > 0
         if not later.any():
             return None
@@ -176,7 +192,9 @@ class AlternatingSource(SolvedSource):
         octave = np.minimum(_OCTAVES * inversion.windows[:, None] + np.arange(depth + 1), depth)
         terms = series[:, octave].transpose(3, 0, 1, 2).reshape(_TERMS, -1, depth + 1)
         matrix = _transforms(depth)
-        whole = terms.transpose(1, 0, 2).reshape(-1, _TERMS * (depth + 1)) @ matrix.reshape(-1, matrix.shape[2])
+        whole = terms.transpose(1, 0, 2).reshape(-1, _TERMS * (depth + 1)) @ matrix.reshape(
+            -1, matrix.shape[2]
+        )
         unseen = (values[:, -1, 0] - (0, 1))[:, None, None] * (octave == depth)
         left_out = [0, *(terms[-2:] @ matrix[-2:]), unseen.reshape(-1, depth + 1) @ matrix[0]]
         versions = np.stack([whole - own for own in left_out]).view(complex)

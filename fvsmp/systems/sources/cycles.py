@@ -90,4 +90,6 @@ class _Convolved:
         (failed,), (failed_error,), _ = self._failed(earlier + since)
         since_error = np.abs(failed_error - error_before) + _ROUNDINGS * EPSILON * failed * (since > 0)
         value = np.stack((working, failed - before, failing, failed))
-        return Approximation(np.maximum(value, 0), np.stack((working_error, since_error, failing_error, failed_error)))
+        return Approximation(
+            np.maximum(value, 0), np.stack((working_error, since_error, failing_error, failed_error))
+        )

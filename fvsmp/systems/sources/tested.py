@@ -117,10 +117,14 @@ class InspectedSource(Source):
         length = min(2 * memory, max(count, 2)) if may_settle else max(count, 2)
         while True:
             if length > _MOST_TESTS:
-                raise OutOfReach(f"a tested unit would have to be followed over more than {_MOST_TESTS:,} tests")
+                raise OutOfReach(
+                    f"a tested unit would have to be followed over more than {_MOST_TESTS:,} tests"
+                )
             cycle, found = self._renewed(length, tolerance)
             change = float(np.ptp(found.value[-memory - 1 :]))
-            settled = may_settle and length > memory and change <= _SETTLED * found.value[-1] + found.error[-1]
+            settled = (
+                may_settle and length > memory and change <= _SETTLED * found.value[-1] + found.error[-1]
+            )
             if settled or length >= count:
                 self._findings = _Findings(cycle, found.plus_error(change * settled), settled, tolerance)
                 return self._findings
@@ -129,7 +133,9 @@ class InspectedSource(Source):
     def _renewed(self, count: int, tolerance: float) -> tuple[Cycle, Approximation]:
         interval, dates = self._interval, self._schedule.date(np.arange(count))
         cycle = cycle_of(self._life, self._repair, count * interval, tolerance)
-        first = self._first_life.rows(np.append(0, dates[:-1]), np.append(dates[0], np.full(count - 1, interval)))
+        first = self._first_life.rows(
+            np.append(0, dates[:-1]), np.append(dates[0], np.full(count - 1, interval))
+        )
         later = cycle.rows(interval * np.arange(count), np.full(count, interval))
         found, doubt = first.value[FAILED_SINCE], first.error[FAILED_SINCE]
         chances, errors = later.value[FAILED_SINCE], later.error[FAILED_SINCE]
@@ -139,14 +145,19 @@ class InspectedSource(Source):
             doubt[n] += errors[:n] @ earlier + chances[:n] @ doubt[n - 1 :: -1]
         return cycle, Approximation(found, doubt)
 
-    def _of_cycle(self, cycle: Cycle, terms: int, phases: Array, is_total: bool, slack: float = 0.0) -> Approximation:
+    def _of_cycle(
+        self, cycle: Cycle, terms: int, phases: Array, is_total: bool, slack: float = 0.0
+    ) -> Approximation:
         """[row, k, phase]. A repair that ends within the `slack` has ended."""
         earlier = self._interval * np.arange(terms)[:, None]
         value, error, _ = cycle.rows(earlier, phases + slack * (phases > 0))
         ages = earlier + phases + slack
         back = self._repair.cdf(ages) if is_total else self._repair.density(ages)
         rows = [WORKING, FAILED_SINCE, FAILED if is_total else FAILING]
-        value, error = np.concatenate((value[rows], [back])), np.concatenate((error[rows], [np.zeros(ages.shape)]))
+        value, error = (
+            np.concatenate((value[rows], [back])),
+            np.concatenate((error[rows], [np.zeros(ages.shape)])),
+        )
         value[IS_DOWN] += self._repair.survival(ages)
         return Approximation(value, error)
 
@@ -166,28 +177,49 @@ class InspectedSource(Source):
             error[2:] += (counts - tests) * found.error[-1]
         if not tests.any():
             return Approximation(value, error)
-        read = partial(self._of_cycle, cycle, int(tests.max()), is_total=is_total, slack=SAME_TIME * times.max())
-        return _convolved(read, found, tests, phases, _SAME_PHASE * times.max()).plus(Approximation(value, error))
+        read = partial(
+            self._of_cycle, cycle, int(tests.max()), is_total=is_total, slack=SAME_TIME * times.max()
+        )
+        return _convolved(read, found, tests, phases, _SAME_PHASE * times.max()).plus(
+            Approximation(value, error)
+        )
 
     def curve(self, query: Query, times: Array, aim: Aim) -> Approximation:
         if query.upkeep:
-            return self._costs(times, query.discount, aim.tolerance)
+            return self._found(times, query.discount, aim.tolerance).scaled(self._cost)
         return weighted(unit_weights(query), self._rows(times, query.mode == "total", aim.tolerance))
 
-    def _costs(self, times: Array, discount: float, tolerance: float) -> Approximation:
+    def conditions(self, times: Array, tolerance: float) -> Array:
+        """The probabilities [3, time] to be working, failed unseen, and in repair."""
+        working, down, _, _ = self._rows(times, False, tolerance).value
+        in_repair = self._found(times, 0.0, tolerance).value[0] - self._rows(times, True, tolerance).value[-1]
+        in_repair = np.clip(in_repair, 0, down * (self._repair.end > 0))
+        return np.array([working, down - in_repair, in_repair])
+
+    def _found(self, times: Array, discount: float, tolerance: float) -> Approximation:
+        """[1, time]: the failures that the tests have found."""
         counts = self._schedule.count(times)
         found = self._until(int(min(counts.max(), 2 * _MOST_TESTS)), tolerance).found
         dates = self._schedule.date(np.arange(len(found.value)))
         tests = np.minimum(counts, len(dates)).astype(np.int64)
-        beyond = self._schedule.worth(np.maximum(times, dates[-1]), discount) - self._schedule.worth(dates[-1:], discount)
-        value, error = (np.append(0, (own * np.exp(-discount * dates)).cumsum())[tests] + beyond * own[-1] for own in found[:2])
-        return Approximation(value[None], error[None]).scaled(self._cost)
+        beyond = self._schedule.worth(np.maximum(times, dates[-1]), discount) - self._schedule.worth(
+            dates[-1:], discount
+        )
+        value, error = (
+            np.append(0, (own * np.exp(-discount * dates)).cumsum())[tests] + beyond * own[-1]
+            for own in found[:2]
+        )
+        return Approximation(value[None], error[None])
 
     def limit(self, query: Query, tolerance: float) -> Approximation:
         curves, rate = self._regime(tolerance)
         shares = curves.totals().scaled(1 / self._interval)
-        means = Approximation(*(np.append(own[:2], [flux, flux]) for own, flux in zip(shares[:2], rate[:2], strict=True)))
-        value, error, _ = weighted(np.array([[0, 0, self._cost, 0]]) if query.upkeep else unit_weights(query), means)
+        means = Approximation(
+            *(np.append(own[:2], [flux, flux]) for own, flux in zip(shares[:2], rate[:2], strict=True))
+        )
+        value, error, _ = weighted(
+            np.array([[0, 0, self._cost, 0]]) if query.upkeep else unit_weights(query), means
+        )
         if query.mode != "now":
             return Approximation.exact(math.inf if value[0] else 0.0)
         return Approximation(value[0], error[0])
@@ -196,7 +228,9 @@ class InspectedSource(Source):
         (values, errors), weights = self._regime(aim.tolerance)[0], unit_weights(query)
         if self._keeps_longer_rhythm():
             raise OutOfReach("a tested unit fails only in certain intervals, which makes a rhythm of its own")
-        return Regime(Tabulation(values.combined(weights), errors.combined(np.abs(weights))), self._schedule.first)
+        return Regime(
+            Tabulation(values.combined(weights), errors.combined(np.abs(weights))), self._schedule.first
+        )
 
     def _keeps_longer_rhythm(self) -> bool:
         """Whether all cycles last a multiple of some number of intervals, as a life of narrow range may."""
@@ -210,7 +244,9 @@ class InspectedSource(Source):
     def _regime(self, tolerance: float) -> tuple[Tabulation, Approximation]:
         """The rows over one interval in the long run, and the rate of failures."""
         if tolerance not in self._regimes:
-            is_memoryless = self._life.constant_rate is not None and 2 * self._intervals_of(self._repair) < _MOST_TERMS
+            is_memoryless = (
+                self._life.constant_rate is not None and 2 * self._intervals_of(self._repair) < _MOST_TERMS
+            )
             self._regimes[tolerance] = self._settled(tolerance) if is_memoryless else self._summed(tolerance)
         return self._regimes[tolerance]
 
@@ -237,7 +273,9 @@ class InspectedSource(Source):
             whole = Approximation(value.sum(axis=1), error.sum(axis=1))
             if not is_cut:
                 return whole
-            half = Approximation.exact(value[:, : terms // 2].sum(axis=1) + self._rest(cycle, terms // 2, phases))
+            half = Approximation.exact(
+                value[:, : terms // 2].sum(axis=1) + self._rest(cycle, terms // 2, phases)
+            )
             whole = whole.plus(Approximation.exact(self._rest(cycle, terms, phases))).beside(half)
             whole.value[WORKS] = whole.error[WORKS] = 0  # it follows from the other row
             return whole
@@ -261,20 +299,31 @@ class InspectedSource(Source):
         marks = [*life.breaks, *self._repair.breaks, *self._repair.atoms(math.inf)[0]]
         peak = life.density(life.typical * np.geomspace(1 / 2, 2, _MOST_TERMS + 1)).max()
         is_sharp = life.typical > first * interval and peak * interval > _BLURRED
-        return not is_sharp and all(own < first * interval or life.density(own) * interval < _BLURRED for own in marks)
+        return not is_sharp and all(
+            own < first * interval or life.density(own) * interval < _BLURRED for own in marks
+        )
 
     def _rest(self, cycle: Cycle, first: int, phases: Array) -> Array:
         """The sums over all k from `first` on, but for that of working."""
         interval, repair = self._interval, self._repair
         start = np.array((first - 1 / 2) * interval)
-        outlasting = [cycle.rows(start, own).value[WORKING] + repair.survival(start + own) for own in (phases / 2, phases)]
+        outlasting = [
+            cycle.rows(start, own).value[WORKING] + repair.survival(start + own)
+            for own in (phases / 2, phases)
+        ]
         in_repair = repair.mean_beyond(float(start)) - phases * repair.survival(start + phases / 2)
         down = phases * outlasting[0] + np.maximum(in_repair, 0)
-        return np.stack((np.zeros(len(phases)), down, outlasting[1], repair.survival(start + phases))) / interval
+        return (
+            np.stack((np.zeros(len(phases)), down, outlasting[1], repair.survival(start + phases))) / interval
+        )
 
 
 def _convolved(
-    read: Callable[[Array], Approximation], found: Approximation, tests: Indices, phases: Array, quantum: float
+    read: Callable[[Array], Approximation],
+    found: Approximation,
+    tests: Indices,
+    phases: Array,
+    quantum: float,
 ) -> Approximation:
     """Σ_k u_(n − k) · read(phase)[row, k], for times that have had so many `tests`."""
     terms = int(tests.max())
@@ -282,7 +331,9 @@ def _convolved(
     _, samples, kinds = np.unique(np.round(phases[later] / quantum), return_index=True, return_inverse=True)
     if len(samples) * terms > _MOST_WORK:
         raise OutOfReach("a tested unit is asked for at too many times, over too many tests")
-    backwards = [sliding_window_view(np.append(own[:terms][::-1], np.zeros(terms)), terms) for own in found[:2]]
+    backwards = [
+        sliding_window_view(np.append(own[:terms][::-1], np.zeros(terms)), terms) for own in found[:2]
+    ]
     value, error = np.zeros((2, 4, len(tests)))
     step = max(_AT_ONCE // terms, 1)
     for first in range(0, len(samples), step):

@@ -1,0 +1,108 @@
+"""What can be said of a system without solving it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+
+from fvsmp.description import Description, listed
+from fvsmp.errors import OutOfReach, excerpt, located
+from fvsmp.model.plant.component import Component
+from fvsmp.model.plant.system import System
+from fvsmp.model.transition import law_text
+from fvsmp.settings import Settings
+from fvsmp.systems.analysis import SystemAnalysis
+
+COMPONENT_HEADER = ("component", "units", "life", "repair", "")
+_MOST_LETTERS = 300
+
+
+class PlantDescription:
+    def __init__(self, system: System) -> None:
+        self.system = system
+
+    def validate(self) -> None:
+        """Evaluate every formula of the age, and build the diagram. That raises `InputError` for what is bad."""
+        for name, part in self.system.parts.items():
+            with located(f"component {excerpt(name)}"):
+                Description(part).validate()
+        _ = self.nodes
+
+    @cached_property
+    def nodes(self) -> int | None:
+        """Those of its decision diagram. It has none if a group is past the solver's reach."""
+        with suppress(OutOfReach):
+            return SystemAnalysis(self.system, Settings()).diagram_size()
+        return None
+
+    def summary(self) -> list[tuple[str, str]]:
+        """The main facts, each with a heading."""
+        system = self.system
+        kind, sense = ("block diagram", "Up") if system.is_block_diagram else ("fault tree", "Down")
+        facts = [
+            ("System", f"a {kind} of {_counted(system.unit_count, 'unit')}"),
+            (f"{sense} if", _cut(system.formula)),
+            ("Gates", listed(list(system.gates))),
+            ("Output", _cut(system.output or "")),
+            ("Crews", _cut(", ".join(f"{name} ({size})" for name, size in system.crews.items()))),
+            *(("Coupled", self._group(group)) for group in system.groups),
+            ("Diagram", "" if self.nodes is None else _counted(self.nodes, "node")),
+            ("Downtime", f"costs {system.downtime_cost:g} per unit time" if system.downtime_cost else ""),
+        ]
+        return [(name, fact) for name, fact in facts if fact]
+
+    def _group(self, group: tuple[str, ...]) -> str:
+        name = " + ".join(group)
+        if name not in self.system.joints:
+            return f"{name}: too many states or ages for the solver, so the system is simulated"
+        model = self.system.joints[name].model
+        return f"{name}: {_counted(len(model.states), 'state')}, {_counted(len(model.clocks), 'named clock')}"
+
+    def component_rows(self, most: int) -> Iterator[list[str]]:
+        """The first components, under `COMPONENT_HEADER`."""
+        for name, own in list(self.system.components.items())[:most]:
+            life = (
+                f"failed with probability {own.probability:g}"
+                if own.probability is not None
+                else law_text(own.life)
+            )
+            life = f"a model of {_counted(len(own.model.states), 'state')}" if own.model else life
+            repair = (
+                law_text(own.repair)
+                if own.repair
+                else "at once"
+                if own.test
+                else ""
+                if own.model
+                else "never"
+            )
+            yield [name, str(own.count), f"{life:.70}", f"{repair:.70}", "; ".join(_remarks(own))]
+
+
+def _remarks(own: Component) -> Iterator[str]:
+    if own.age:
+        yield f"starts at age {own.age:g}"
+    if own.crew:
+        yield f"crew {own.crew}"
+    if own.schedule:
+        yield f"tested every {own.test:g}" + f" from {own.schedule.first:g}" * (
+            own.schedule.first != own.test
+        )
+    if own.service_age:
+        yield f"serviced at age {own.service_age:g}" + (
+            f" for {law_text(own.service):.70}" if own.service else ""
+        )
+    if own.has_spares:
+        yield f"{own.active} active, " + (f"spares age at {own.dormant:g}" if own.dormant else "cold spares")
+    if own.has_spares and own.fails_to_start:
+        yield f"fails to start with {own.fails_to_start:g}"
+    for key in ("capacity", "repair_cost", "service_cost", "test_cost"):
+        if getattr(own, key) is not None:
+            yield f"{key.replace('_', ' ')} {getattr(own, key):g}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _cut(text: str) -> str:
+    return text if len(text) <= _MOST_LETTERS else f"{text[:_MOST_LETTERS]} ..."
