@@ -25,6 +25,7 @@ def page(name):
         "case-files.md",
         "importing.md",
         "modelling.md",
+        "systems.md",
         "measures.md",
         "interval-availability.md",
         "../README.md",
@@ -60,6 +61,10 @@ def test_the_reference_names_every_key_law_and_function():
     }
     keys = {*schema.MODEL, *schema.TRANSITION, *schema.SOLVE}
     assert {*keys, *laws.BY_NAME, *functions.RANGES, *callable_names} - quoted == set()
+
+
+def test_the_page_on_systems_names_every_key():
+    assert {*schema.SYSTEM, *schema.COMPONENT} - set(re.findall(r"`(\w+)", page("systems.md"))) == set()
 
 
 def test_the_page_of_limits_states_them_all():

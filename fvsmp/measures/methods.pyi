@@ -29,6 +29,8 @@ class MeasureArguments(Overrides, total=False):
     reward: str | None
     discount: float | None
     until_failure: bool | None
+    component: str | None
+    kind: str | None
 
 class MeasureMethods:
     def _measure(self, name: str, args: Mapping[str, Any]) -> Any: ...
@@ -211,3 +213,19 @@ class MeasureMethods:
     def limiting_interval_reliability(self, s: ArrayLike, **overrides: Unpack[Overrides]) -> Any: ...
     def steady_reward(self, reward: str, **overrides: Unpack[Overrides]) -> float:
         """The long-run reward per unit time."""
+    @overload
+    def importance(self, component: str, kind: str, t: float | None = None, **overrides: Unpack[Overrides]) -> float | _MaybeNone:
+        """How much a unit matters to the unavailability, at t or else in the long run."""
+    @overload
+    def importance(self, component: str, kind: str, t: _List | None = None, **overrides: Unpack[Overrides]) -> _Values | _MaybeNone: ...
+    @overload
+    def importance(self, component: str, kind: str, t: ArrayLike | None = None, **overrides: Unpack[Overrides]) -> Any: ...
+    @overload
+    def mean_output(self, t: float, **overrides: Unpack[Overrides]) -> float:
+        """The mean of the system's `output` at t."""
+    @overload
+    def mean_output(self, t: _List, **overrides: Unpack[Overrides]) -> _Values: ...
+    @overload
+    def mean_output(self, t: ArrayLike, **overrides: Unpack[Overrides]) -> Any: ...
+    def steady_output(self, **overrides: Unpack[Overrides]) -> float:
+        """The long-run average of the system's `output`."""

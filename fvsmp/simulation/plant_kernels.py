@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fvsmp.jit import inner, kernel
+from fvsmp.jit import inlined, inner, kernel
 from fvsmp.piecewise import Array
 from fvsmp.simulation import plant_layout as at
 from fvsmp.simulation.kernels import LATE, drawn_age
@@ -154,7 +154,7 @@ _FAILS, _CALLS_FOR_REPAIR, _IS_REPAIRED, _COMES_BACK, _IS_SERVICED, _DONE = rang
 """The steps that one event takes a unit through."""
 
 
-@inner
+@inlined
 def _follow(
     plant: Plant,
     laws: Any,
@@ -195,7 +195,7 @@ def _follow(
     return cost
 
 
-@inner
+@inlined
 def _tell(plant: Plant, room: Room, units: np.ndarray, number: int) -> None:
     """The tournament and the gates, of a unit that has changed."""
     place = (len(room.soonest) // 2 + number) // 2
@@ -205,7 +205,7 @@ def _tell(plant: Plant, room: Room, units: np.ndarray, number: int) -> None:
     _signal(plant.gates, room.signals, room.votes, room.changed, number, units[number].status >= at.HIDDEN)
 
 
-@inner
+@inlined
 def _event(
     plant: Plant, laws: Any, rng: np.random.Generator, room: Room, path: Any, units: np.ndarray, flips: Array
 ) -> float:

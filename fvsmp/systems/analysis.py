@@ -24,7 +24,7 @@ from fvsmp.solver.embedded import horizon_for
 from fvsmp.systems import ranking
 from fvsmp.systems.engine import KeptDiagram, SystemEngine
 from fvsmp.systems.factors import Factors
-from fvsmp.systems.sources.solved import analysis_of, without_grid
+from fvsmp.systems.sources.solved import analysis_of, has_grid, without_grid
 
 
 class SystemAnalysis(Analysis):
@@ -33,7 +33,7 @@ class SystemAnalysis(Analysis):
 
     def __init__(self, system: System, settings: Settings) -> None:
         super().__init__(system, settings)
-        self.fixed_grid = settings != without_grid(settings)
+        self.fixed_grid = has_grid(settings)
         self._joints: dict[object, Joint] = {}
         self._diagrams: dict[int | None, KeptDiagram] = {}
 

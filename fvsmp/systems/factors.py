@@ -6,15 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from fvsmp.model.plant.component import Component
 from fvsmp.model.plant.joint import Joint, joint_process
 from fvsmp.model.plant.rules import Pool
 from fvsmp.model.plant.system import System
 from fvsmp.piecewise import Indices
 from fvsmp.settings import Settings
-from fvsmp.systems.sources import tested
-from fvsmp.systems.sources.alternating import SMOOTH_LAWS, AlternatingSource, Inversion
-from fvsmp.systems.sources.solved import SolvedSource, Valued, without_grid
+from fvsmp.systems.sources import alternating, tested
+from fvsmp.systems.sources.solved import SolvedSource, Valued, has_grid
 from fvsmp.systems.sources.source import Source
 
 ONE_UNIT = np.array([[0], [1]])
@@ -35,11 +33,12 @@ class Factor:
     def failed_among(self, units: Sequence[int]) -> tuple[Indices, int]:
         """For each value, how many are down in the pools that hold these units; and how many those have."""
         chosen = [k for k, pool in enumerate(self.pools) if pool[0] in units or units[0] in pool]
-        return self.failed[:, chosen].sum(axis=1), sum(len(self.pools[k]) for k in chosen)
+        failed = self.failed[:, chosen].sum(axis=1) if len(chosen) > 1 else self.failed[:, chosen[0]]
+        return failed, sum(len(self.pools[k]) for k in chosen)
 
 
 class Factors:
-    """Those of one question, made as they are needed. Equal units share their source.
+    """Those of one question, made as they are needed. A component's units share their source.
 
     The unit `apart` gets a pool of its own. `joints` keeps the processes of the groups for later questions.
     """
@@ -50,8 +49,8 @@ class Factors:
         self.system, self.settings, self.apart, self._joints = system, settings, apart, joints
         self._group_of = {name: group for group in system.groups for name in group}
         self._of_unit: dict[int, Factor] = {}
-        self._sources: dict[Component, Source] = {}
-        self._inversions: list[Inversion] = []
+        self._sources: dict[str, Source] = {}
+        self._alternations = alternating.Alternations()
 
     def with_apart(self, unit: int) -> "Factors":
         return Factors(self.system, self.settings, self._joints, unit)
@@ -85,19 +84,16 @@ class Factors:
 
     def _alone(self, name: str, unit: int) -> Factor:
         component = self.system.components[name]
-        if component not in self._sources:
-            self._sources[component] = self._source(Pool(name, name, component, (unit,)))
-        return Factor([(unit,)], ONE_UNIT, self._sources[component])
+        if name not in self._sources:
+            self._sources[name] = self._source(Pool(name, name, component, (unit,)))
+        return Factor([(unit,)], ONE_UNIT, self._sources[name])
 
     def _source(self, pool: Pool) -> Source:
         component, make = pool.component, partial(_of_one_unit, pool)
-        life, repair = component.life, component.repair
         if tested.suits(component):
             return tested.InspectedSource(component)
-        is_plain = not (component.age or component.test or component.service_age)
-        is_smooth = type(life) in SMOOTH_LAWS and type(repair) in SMOOTH_LAWS
-        if life and repair and is_plain and is_smooth and self.settings == without_grid(self.settings):
-            return AlternatingSource(make, self.settings, life, repair, self._inversions)
+        if alternating.suits(component) and not has_grid(self.settings):
+            return alternating.AlternatingSource(make, self.settings, component, self._alternations)
         return SolvedSource(make, self.settings)
 
 

@@ -257,7 +257,7 @@ def test_a_truncated_file_is_called_so(path, share):
     ("change", "message"),
     [
         (lambda file: file.attrs.pop("format"), "not a result file of fvsmp"),
-        (lambda file: file.attrs.create("format_version", 3), "version 3 is newer .* upgrade"),
+        (lambda file: file.attrs.create("format_version", 4), "version 4 is newer .* upgrade"),
         (lambda file: file.pop("probability"), "damaged"),
         (lambda file: file["flux"].clear(), "damaged"),
     ],

@@ -107,11 +107,16 @@ def _of_system(solution: Solution[System], asked: Asked) -> Contents:
         has_densities = room[bool(joint.model.clocks)] >= 0 if asked is None else asked != 0
         part = Solution(joint.model, analysis_of(joint.model, settings).settings)
         parts[name] = _of_states(
-            part, asked, times, quick_probabilities(system, joint, settings, times), has_densities
+            part,
+            1 if asked is None and joint.model.clocks else asked,
+            times,
+            quick_probabilities(system, joint, settings, times),
+            has_densities,
         )
         curves |= unavailabilities(joint, parts[name].probability)
     with _noted() as notes:
-        probability = Solution(system, settings).probabilities(times)
+        is_same = settings.tolerance == solution.settings.tolerance
+        probability = (solution if is_same else Solution(system, settings)).probabilities(times)
     if missing := [name for name in system.components if name not in curves]:
         curves |= {name: simulated_unavailability(system, name, times) for name in missing}
         notes.append(f"the curves of {', '.join(missing):.200} are simulated, and have no densities")

@@ -131,6 +131,8 @@ def _applied(nodes: Nodes, tag: int, bound: float, one: int, other: int) -> int:
     frames, memory = nodes.frames, nodes.memory
     depth, top = -1, 0
     while True:
+        if one > other and tag % OPERATIONS not in (ONLY_SECOND, REACHES):
+            one, other = other, one  # so that the memory holds each pair once
         result = _at_once(nodes, tag % OPERATIONS, bound, one, other)
         if result == _OPEN:
             row = _mixed(_mixed(tag, one), other) & (len(memory) - 1)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -37,11 +36,10 @@ class Valued(NamedTuple):
 
 def analysis_of(model: Model, settings: Settings) -> Analysis:
     """With so much of a fixed grid as suits the model: steps for one age, and an order for named clocks."""
-    plain = Settings(settings.horizon, settings.tolerance)
-    if settings != plain and (model.clocks or not settings.order):
+    if has_grid(settings) and (model.clocks or not settings.order):
         with suppress(InputError):
             return analyse(model, settings)
-    return analyse(model, plain)
+    return analyse(model, without_grid(settings))
 
 
 class SolvedSource(Source):
@@ -174,5 +172,9 @@ class SolvedSource(Source):
         return Regime(tabulated(late, edges, aim.tolerance))
 
 
+def has_grid(settings: Settings) -> bool:
+    return settings.order is not None or settings.fixes_grid(discrete=False)
+
+
 def without_grid(settings: Settings) -> Settings:
-    return replace(settings, scheme="moment", steps=None, degree=None, order=None)
+    return Settings(settings.horizon, settings.tolerance) if has_grid(settings) else settings
