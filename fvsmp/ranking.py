@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Rank:
-    """One unit, or each of `count` equal ones. `birnbaum` and `criticality` are those of `importance`.
+    """One unit, or each of `count` equal ones. `birnbaum` is that of `importance`.
 
-    The criticality is the share of the system's unavailability that would go if the unit were never down.
+    The `share` of the system's unavailability would go if the unit were never down: 1 − U₀ / U. That is its
+    criticality, except for long-run averages over units that are tested in step.
 
     >>> import fvsmp as fv
     >>> system = fv.System({"lamp": fv.Component(probability=0.25, count=2)}, up="any(lamp)")
     >>> (lamp,) = fv.solve(system).ranking().units
-    >>> lamp.count, round(lamp.unavailability, 3), round(lamp.criticality, 3)
+    >>> lamp.count, round(lamp.unavailability, 3), round(lamp.share, 3)
     (2, 0.25, 1.0)
     """
 
@@ -20,12 +21,12 @@ class Rank:
     count: int
     unavailability: float
     birnbaum: float
-    criticality: float
+    share: float
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """`units` by falling criticality, at the time `t` or in the long run. They hold to about three digits.
+    """`units` by falling share, at the time `t` or in the long run. They hold to about three digits.
 
     If there are none, the `note` says why.
 
@@ -39,7 +40,7 @@ class Ranking:
     note: str = ""
 
 
-RANK_HEADER = ("unit", "criticality", "unavailability", "birnbaum")
+RANK_HEADER = ("unit", "share of downtime", "unavailability", "birnbaum")
 
 
 def rank_rows(ranking: Ranking) -> list[list[str]]:
@@ -47,7 +48,7 @@ def rank_rows(ranking: Ranking) -> list[list[str]]:
     return [
         [
             own.name + f" (each of {own.count})" * (own.count > 1),
-            f"{100 * own.criticality:.3g}%",
+            f"{100 * own.share:.3g}%",
             f"{own.unavailability:.3g}",
             f"{own.birnbaum:.3g}",
         ]

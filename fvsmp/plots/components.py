@@ -14,7 +14,7 @@ MOST_BARS, MOST_LINES = 12, 6
 
 
 def plot_ranking(ranking: Ranking, ax: Axes | None = None) -> Axes:
-    """The criticality of the units that matter most.
+    """The units that matter most, by their share of the downtime.
 
     >>> import fvsmp as fv
     >>> from fvsmp.plots import plot_ranking
@@ -25,8 +25,8 @@ def plot_ranking(ranking: Ranking, ax: Axes | None = None) -> Axes:
         raise InputError(f"there is no ranking to draw: {ranking.note}")
     ax, units = axes(ax), ranking.units[:MOST_BARS]
     names = [literal(own.name, 24) + f" (each of {own.count})" * (own.count > 1) for own in units]
-    bars = ax.barh(range(len(units)), [own.criticality for own in units], 0.7, color=DOWN, edgecolor=INK)
-    ax.bar_label(bars, [f"{100 * own.criticality:.3g}%" for own in units], padding=3, fontsize="small")
+    bars = ax.barh(range(len(units)), [own.share for own in units], 0.7, color=DOWN, edgecolor=INK)
+    ax.bar_label(bars, [f"{100 * own.share:.3g}%" for own in units], padding=3, fontsize="small")
     ax.set_yticks(range(len(units)), names)
     ax.set(ylim=(max(len(units), 4) - 0.4, -0.6), xlabel="downtime that would go if the unit never failed")
     ax.margins(x=0.18)

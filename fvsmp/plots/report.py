@@ -164,7 +164,11 @@ def _plant(solved: Reported) -> _PlantSection:
 
     system, ranking = solved.model, solved.ranking
     assert ranking is not None
-    pictures = [picture(partial(plot_ranking, ranking), "The units by criticality")] if ranking.units else []
+    pictures = (
+        [picture(partial(plot_ranking, ranking), "The units by their share of the downtime")]
+        if ranking.units
+        else []
+    )
     section = _PlantSection(
         when(ranking, solved.time_unit), _table(RANK_HEADER, rank_rows(ranking)), pictures
     )

@@ -150,7 +150,7 @@ def _draw_box(ax: Axes, centre: np.ndarray, shape: _Shape, colour: str) -> None:
         FancyBboxPatch(
             corner,
             *shape.size,
-            "round,pad=0,rounding_size=3",
+            boxstyle="round,pad=0,rounding_size=3",
             facecolor=colour,
             edgecolor=INK,
             linestyle=style,

@@ -38,7 +38,7 @@ def quick_probabilities(system: System, joint: Joint, settings: Settings, times:
         return None
     # A late first test gives a unit two states of one status: one before that test, and one from then on.
     schedule, states = joint.pools[0].component.schedule, joint.model.states
-    has_begun = schedule is not None and schedule.count(times) > 0
+    has_begun = schedule is not None and schedule.tests_by(times) > 0
     columns = []
     for state in states:
         status = state.removesuffix(" (2)")

@@ -73,7 +73,7 @@ def test_the_failure_frequency_counts_every_critical_jump(seed):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_ranking_has_the_criticality_of_each_unit(seed):
+def test_the_ranking_has_the_share_of_each_unit(seed):
     random, counts, sense, is_down = drawn(2 * seed)
     chances = {name: random.uniform(0.01, 0.5) for name in counts}
     components = {name: fv.Component(probability=chances[name], count=counts[name]) for name in counts}
@@ -90,8 +90,8 @@ def test_the_ranking_has_the_criticality_of_each_unit(seed):
             )
         )
         left = chance(chances, lambda own, unit=unit: is_down(own | {unit: False}))
-        assert rank.criticality == pytest.approx(1 - left / chance(chances, is_down), abs=1e-4)
-    assert np.all(np.diff([rank.criticality for rank in ranking.units]) < 1e-9)
+        assert rank.share == pytest.approx(1 - left / chance(chances, is_down), abs=1e-4)
+    assert np.all(np.diff([rank.share for rank in ranking.units]) < 1e-9)
 
 
 @pytest.mark.parametrize("seed", range(8))

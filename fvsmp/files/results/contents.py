@@ -100,8 +100,8 @@ def _of_system(solution: Solution[System], asked: Asked) -> Contents:
         settings = settings.to_tolerance(max(settings.tolerance, _WITH_CLOCKS))
     parts, curves, room = {}, {}, dict(_MOST_DENSITIES)
     for name, joint in system.joints.items():
-        if (probability := joint.pools[0].component.probability) is not None:
-            curves[name] = np.full(len(times), probability)
+        if (chance := joint.pools[0].component.probability) is not None:
+            curves[name] = np.full(len(times), chance)
             continue
         room[bool(joint.model.clocks)] -= 1
         has_densities = room[bool(joint.model.clocks)] >= 0 if asked is None else asked != 0

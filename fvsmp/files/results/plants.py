@@ -10,7 +10,7 @@ from fvsmp.files.results import hdf5
 from fvsmp.piecewise import Array
 from fvsmp.ranking import Rank, Ranking
 
-_OF_A_RANK = ("count", "unavailability", "birnbaum", "criticality")
+_OF_A_RANK = ("count", "unavailability", "birnbaum", "share")
 
 
 class PlantContents(NamedTuple):

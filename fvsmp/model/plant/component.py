@@ -125,7 +125,7 @@ class Component:
         if self.model is None:
             return not (self.repair is None and self.test is None and self.service is None)
         graph = self.model.graph()
-        ways_out = (clock for state in graph.down.nonzero()[0] for clock in graph.clocks[state])
+        ways_out = (clock for state in graph.down.nonzero()[0].tolist() for clock in graph.clocks[state])
         return any(not graph.down[target] for clock in ways_out for target in clock.targets)
 
     @property

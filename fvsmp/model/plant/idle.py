@@ -12,7 +12,7 @@ _LISTED = 6
 def idle_parts(system: System) -> Iterator[str]:
     """A warning for each kind."""
     used = {unit for leaf in system.leaves for unit in leaf}
-    components, units = [], []
+    components, units = list[str](), list[str]()
     for name in system.components:
         idle = [unit for unit in system.units[name] if unit not in used]
         if len(idle) == len(system.units[name]):

@@ -23,10 +23,10 @@ class Schedule(NamedTuple):
     def date(self, number: Array) -> Array:
         return self.first + number * self.interval
 
-    def count(self, t: Array) -> Array:
+    def tests_by(self, t: Array) -> Array:
         """The tests in [0, t].
 
-        >>> Schedule(0.1, 0.1).count(np.array([0.05, 0.3]))
+        >>> Schedule(0.1, 0.1).tests_by(np.array([0.05, 0.3]))
         array([0., 3.])
         """
         return np.maximum(np.floor((t * (1 + SAME_TIME) - self.first) / self.interval) + 1, 0)
@@ -34,6 +34,6 @@ class Schedule(NamedTuple):
     def worth(self, t: Array, discount: float) -> Array:
         """The same, if a test counts exp(−discount × its date) times."""
         if not discount:
-            return self.count(t)
+            return self.tests_by(t)
         step = discount * self.interval
-        return math.exp(-discount * self.first) * np.expm1(-step * self.count(t)) / math.expm1(-step)
+        return math.exp(-discount * self.first) * np.expm1(-step * self.tests_by(t)) / math.expm1(-step)

@@ -104,9 +104,9 @@ class System(Subject):
         firsts, names = self._firsts
         return names[bisect_right(firsts, unit) - 1]
 
-    @property
+    @cached_property
     def unit_count(self) -> int:
-        return self.units[next(reversed(self.components))].stop
+        return sum(own.count for own in self.components.values())
 
     @cached_property
     def leaves(self) -> list[range]:

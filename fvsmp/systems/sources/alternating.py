@@ -87,9 +87,9 @@ class AlternatingSource(SolvedSource):
     ) -> Approximation:
         """The chance to be working is what that to be down leaves."""
         working, down, failing, coming_back = weights
-        total = Approximation(working * (times if is_total else 1.0), 0.0)
+        total = Approximation.exact(working * (times if is_total else np.ones(len(times)))[None])
         for curve, weight in ((DOWN, down - working), (FAILING, failing), (COMING_BACK, coming_back)):
             if weight:
                 value, error, _ = self._batch.curves(curve, is_total, times, tolerance)
                 total = total.plus(Approximation(value[self._number], error[self._number]).scaled(weight))
-        return total.plus(Approximation(*np.zeros((2, 1, len(times)))))
+        return total

@@ -71,7 +71,7 @@ class Contrast(Source):
         if query.jumps is None:  # no flow lies below its level, so its own probabilities count for nothing
             return self._working.read(query, times, tolerance)
         gains = query.jumps(self._values[:, None], self._values[None])
-        before, after = Query(gains.any(axis=1)), Query(gains.any(axis=0))
+        before, after = Query(gains.max(axis=1)), Query(gains.max(axis=0))
         forth, back = (
             self._working.read(one, times, tolerance).times(self._failed.read(other, times, tolerance))
             for one, other in ((before, after), (after, before))

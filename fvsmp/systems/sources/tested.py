@@ -87,7 +87,7 @@ class InspectedSource(Source):
         return query.upkeep or (query.states is None and query.mode == "total" and not query.discount)
 
     def landmarks(self, horizon: float) -> Array:
-        count, phases = float(self._schedule.count(np.array(horizon))), self._phases()
+        count, phases = float(self._schedule.tests_by(np.array(horizon))), self._phases()
         if count * len(phases) > _MOST_DATES:
             raise OutOfReach(f"there are {count:,.0f} tests to integrate over")
         return np.add.outer(self._schedule.date(np.arange(count)), phases).ravel()
@@ -162,7 +162,7 @@ class InspectedSource(Source):
         return Approximation(value, error)
 
     def _rows(self, times: Array, is_total: bool, tolerance: float) -> Approximation:
-        counts = self._schedule.count(times)
+        counts = self._schedule.tests_by(times)
         phases = np.where(counts > 0, times - self._schedule.date(counts - 1), times)
         phases[(counts > 0) & (phases <= 2 * SAME_TIME * times)] = 0
         cycle, found, _, _ = self._until(int(min(counts.max(), 2 * _MOST_TESTS)), tolerance)
@@ -198,7 +198,7 @@ class InspectedSource(Source):
 
     def _found(self, times: Array, discount: float, tolerance: float) -> Approximation:
         """[1, time]: the failures that the tests have found."""
-        counts = self._schedule.count(times)
+        counts = self._schedule.tests_by(times)
         found = self._until(int(min(counts.max(), 2 * _MOST_TESTS)), tolerance).found
         dates = self._schedule.date(np.arange(len(found.value)))
         tests = np.minimum(counts, len(dates)).astype(np.int64)
@@ -215,7 +215,7 @@ class InspectedSource(Source):
         curves, rate = self._regime(tolerance)
         shares = curves.totals().scaled(1 / self._interval)
         means = Approximation(
-            *(np.append(own[:2], [flux, flux]) for own, flux in zip(shares[:2], rate[:2], strict=True))
+            np.append(shares.value[:2], [rate.value] * 2), np.append(shares.error[:2], [rate.error] * 2)
         )
         value, error, _ = weighted(
             np.array([[0, 0, self._cost, 0]]) if query.upkeep else unit_weights(query), means

@@ -192,9 +192,8 @@ class _Translation:
         self._check_rings()
         top = self._top(wanted)
         needed = set(reachable(self._uses, [top]))  # type: ignore[arg-type, list-item]
-        gates, events = (
-            {name: own[name] for name in own if name in needed} for own in (self._gates, self._components)
-        )
+        gates = {name: formula for name, formula in self._gates.items() if name in needed}
+        events = {name: table for name, table in self._components.items() if name in needed}
         if not events:
             raise InputError(f"the gate {excerpt(top)} depends on no basic event")
         account = f"an Open-PSA fault tree with the top {excerpt(top)}: {len(gates):,} gates, {len(events):,} events"
