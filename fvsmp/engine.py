@@ -25,7 +25,7 @@ class Query(NamedTuple):
     outputs: Indices | None = None
     """For several sums at once: the one that each state counts towards."""
     upkeep: bool = False
-    """Whether the costs of repairs, services and tests count too. Only the components of a system have any."""
+    """Whether the costs of repairs, services and tests count too. Only a system has any."""
 
     @property
     def output_count(self) -> int:

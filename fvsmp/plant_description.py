@@ -21,7 +21,7 @@ class PlantDescription:
         self.system = system
 
     def validate(self) -> None:
-        """Evaluate every formula of the age, and build the diagram. That raises `InputError` for what is bad."""
+        """Evaluate every formula of the age, and build the diagram. Either may raise `InputError`."""
         for name, part in self.system.parts.items():
             with located(f"component {excerpt(name)}"):
                 Description(part).validate()

@@ -14,7 +14,7 @@ _AVERAGES = ("average_unavailability", "steady_unavailability")
 
 
 def safety_band(subject: Subject, results: Sequence[Result]) -> str:
-    """A sentence on the worst of the averages that were asked. It is empty unless some component is tested."""
+    """A sentence on the worst of the averages that were asked. It is empty if nothing is tested."""
     if not isinstance(subject, System) or not any(own.test for own in subject.components.values()):
         return ""
     estimates = [

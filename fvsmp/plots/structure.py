@@ -16,7 +16,7 @@ from fvsmp.plots.style import DOWN, FAINT, INK, UP, axes, shortened
 _MOST_LEAVES = {True: 40, False: 18}
 """In a block diagram and in a tree. Beyond them, the deepest gates are shown as closed boxes."""
 _MOST_INPUTS, _MOST_DEPTH, _ROW = 12, 7, 620.0
-"""The inputs that one gate shows, the levels of gates, and the width at which a series goes on in a new row."""
+"""The inputs that one gate shows, the levels of gates, and the width at which a series starts a new row."""
 _NAME, _REMARK = 9.0, 7.5
 """Font sizes."""
 _GAP, _RISE, _VOTER = 14.0, 66.0, 15.0
@@ -149,7 +149,8 @@ def _draw_box(ax: Axes, centre: np.ndarray, shape: _Shape, colour: str) -> None:
     ax.add_patch(
         FancyBboxPatch(
             corner,
-            *shape.size,
+            shape.size[0],
+            shape.size[1],
             boxstyle="round,pad=0,rounding_size=3",
             facecolor=colour,
             edgecolor=INK,

@@ -250,8 +250,8 @@ def advance(
 ) -> tuple[int, int]:
     """Follow the paths from `first` on. It returns the one to go on with, and how many records it wrote.
 
-    `state` is (paths, units [path, unit], the changes of the state models). `rule` is (until, stop): a path is
-    followed to that time, and ends at a code that is marked in `stop`.
+    `state` is (paths, units [path, unit], the changes of the state models). `rule` is (until, stop): a
+    path is followed to that time, and ends at a code that is marked in `stop`.
     """
     paths, all_units, flips = state
     until, stop = rule

@@ -1,7 +1,7 @@
 """Paths of a system, in the form that the estimators of any model read.
 
-A component that is a state model is drawn by its own simulator, a slice of time at a time. The kernel takes the
-times at which it goes down or comes back, and follows all other units itself.
+A component that is a state model is drawn by its own simulator, a slice of time at a time. The kernel takes
+the times at which it goes down or comes back, and follows all other units itself.
 """
 
 import math
@@ -51,7 +51,7 @@ class _Drawn:
         )
 
     def changes(self, starts: Starts, length: float) -> tuple[Mask, Indices, Array, Starts, int]:
-        """Whether each start is down, how often that changes within `length`, when, the ends, and the work."""
+        """Whether each start is down, how often and when that changes in `length`; the ends; the work."""
         counts, times, ends, work = [], [], [], 0
         for paths in self.run.walker.walk(starts, length, ends=True):
             down = self.run.down[paths.state]

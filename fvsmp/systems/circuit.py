@@ -88,7 +88,7 @@ class Circuit:
         return self._shared[key]
 
     def _critical(self, only: int | None) -> Iterator[_Terms]:
-        """For each jump, the nodes at which it can turn the diagram true, and the diagrams of when it does."""
+        """For each jump, the nodes at which it can turn the diagram true, and the events that it does."""
         forest = self._diagram.forest
         for level, chances in self.at_level.items():
             if only not in (None, level):
@@ -172,7 +172,7 @@ class Circuit:
             yield columns, given, Approximation(value, error)
 
     def __call__(self, inputs: Approximation, numbers: Array | None = None) -> Approximation:
-        """The root's value in each column of the inputs [row, column]. `numbers` replace the diagram's own."""
+        """The root's value in each column of the inputs [row, column]. `numbers` replace its own."""
         value, error = np.zeros((2, inputs.value.shape[1]))
         for columns, given, nodes in self._blocks(inputs, self.numbers if numbers is None else numbers):
             value[columns], error[columns] = (own[self._root, : given.shape[1]] for own in nodes[:2])
@@ -182,7 +182,7 @@ class Circuit:
         )
 
     def slopes(self, inputs: Approximation) -> Array:
-        """[level, column]: what the mean gains if a factor of two values has its second. Small ones cancel."""
+        """[level, column]: the gain from the first of two values to the second. Small ones cancel."""
         slopes = np.zeros((self._diagram.forest.levels + 1, inputs.value.shape[1]))
         for columns, given, nodes in self._blocks(inputs, self.numbers):
             reach, gains = np.zeros(nodes.value.shape), np.zeros((len(slopes), given.shape[1]))

@@ -39,13 +39,13 @@ def refusing_too_many_nodes(structure: Structure, factors: list[Factor]) -> Diag
         return diagram_of(structure, factors)
     except TooManyNodes:
         raise InputError(
-            f"the decision diagram exceeds the limit of {limits.DIAGRAM_NODES:,} nodes in every order that was "
-            'tried; solve the branches that share nothing by themselves, or use "fvsmp simulate --no-solve"'
+            f"the decision diagram exceeds the limit of {limits.DIAGRAM_NODES:,} nodes in every order tried; "
+            'solve the branches that share nothing by themselves, or use "fvsmp simulate --no-solve"'
         ) from None
 
 
 class DiagramEngine:
-    """Part of an `Engine`, which documents these methods, for a process that is down where a diagram holds."""
+    """Part of an `Engine`, which documents these methods, for what is down where a diagram holds."""
 
     discrete = False
     down, label = np.array([False, True]), np.arange(2)
@@ -98,7 +98,7 @@ class DiagramEngine:
 class SystemEngine(DiagramEngine):
     """A `PlantEngine`. It lives for one question, and may raise `OutOfReach`.
 
-    Its time 0 is the time `opening` of the system. If that is later, it is only stopped or asked for promises.
+    Its time 0 is the time `opening` of the system. If that is later, it serves only stops and promises.
     """
 
     def __init__(self, factors: Factors, kept: dict[int | None, KeptDiagram], opening: float = 0.0) -> None:
@@ -200,7 +200,7 @@ class SystemEngine(DiagramEngine):
         return Approximation(value[0], error[0])
 
     def _with(self, factor: Factor, source: Source) -> tuple[Diagram, int]:
-        """The diagram with another source for one factor, and its level. That is past the last if it has none."""
+        """The diagram with another source for one factor, and its level. An unused one is past the last."""
         order = self.diagram.factors
         replaced = [replace(own, source=source) if own is factor else own for own in order]
         return self.diagram._replace(factors=replaced), [*order, factor].index(factor)

@@ -11,7 +11,7 @@ from fvsmp.model.plant.rules import Pool
 from fvsmp.model.plant.system import System
 from fvsmp.piecewise import Indices
 from fvsmp.settings import Settings
-from fvsmp.systems.sources import alternating, tested
+from fvsmp.systems.sources import alternating, tested, unrepaired
 from fvsmp.systems.sources.solved import SolvedSource, Valued, has_grid
 from fvsmp.systems.sources.source import Source
 
@@ -85,14 +85,19 @@ class Factors:
     def _alone(self, name: str, unit: int) -> Factor:
         component = self.system.components[name]
         if name not in self._sources:
-            self._sources[name] = self._source(Pool(name, name, component, (unit,)))
+            self._sources[name] = self.source_of(Pool(name, name, component, (unit,)))
         return Factor([(unit,)], ONE_UNIT, self._sources[name])
 
-    def _source(self, pool: Pool) -> Source:
+    def source_of(self, pool: Pool) -> Source:
+        """That of one unit by itself. On a fixed grid, the general solver takes all that it can."""
         component, make = pool.component, partial(_of_one_unit, pool)
         if tested.suits(component):
             return tested.InspectedSource(component)
-        if alternating.suits(component) and not has_grid(self.settings):
+        if has_grid(self.settings) and component.probability is None:
+            return SolvedSource(make, self.settings)
+        if unrepaired.suits(component):
+            return unrepaired.UnrepairedSource(make, self.settings, component)
+        if alternating.suits(component):
             return alternating.AlternatingSource(make, self.settings, component, self._alternations)
         return SolvedSource(make, self.settings)
 

@@ -12,7 +12,7 @@ from fvsmp.systems.circuit import Chances, Circuit, Flux
 from fvsmp.systems.sources.source import Aim, Source
 
 _SELDOM = 0.1
-"""Cost: a first class that is less likely than this is asked for itself. Otherwise it is what the rest leave."""
+"""Cost: a first class below this is asked for itself. Otherwise it is what the rest leave."""
 
 
 class Feed(NamedTuple):

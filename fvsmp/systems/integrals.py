@@ -93,7 +93,7 @@ class Integrand:
         return [life for life in lives if 0 < life < math.inf]
 
     def _beyond(self, end: float) -> float:
-        """A bound on the integral after `end`, if the integrand goes on to fall as the same power or faster."""
+        """A bound on the integral after `end`, if the integrand goes on to fall as this power or faster."""
         (half, last), (half_error, last_error), _ = self.at(np.array([end / 2, end]))
         if last <= last_error:
             return float(end * (last + last_error))
@@ -134,7 +134,7 @@ class Integrand:
         marks = {source: source.landmarks(end) for source in self._feeding.sources}
         totals = (feed._replace(query=feed.query._replace(mode="total")) for feed in self._feeding.feeds)
         self._checked = [
-            feed for feed in totals if marks[feed.source] is not None and feed.source.sums(feed.query)
+            feed for feed in totals if marks[feed.source] is not None and feed.source.may_peak(feed.query)
         ]
         known = np.concatenate([NO_TIMES, *(own for own in marks.values() if own is not None)])
         return np.minimum(known[(known > 0) & (known <= end * (1 + SAME_TIME))], end)

@@ -1,9 +1,9 @@
 """A system until its first failure.
 
-Even independent units need their joint process for that. But the system lasts only while all its blocks in series
-do, and blocks that share nothing do so independently. So each such *stretch* becomes a factor of its own, with the
-values "has not failed yet" and "has". One in which no unit ever comes back needs no joint process at all: it has
-failed by t if it is down at t.
+Even independent units need their joint process for that. But the system lasts only while all its blocks in
+series do, and blocks that share nothing do so independently. So each such *stretch* becomes a factor of its
+own, with the values "has not failed yet" and "has". One in which no unit ever comes back needs no joint
+process at all: it has failed by t if it is down at t.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ from fvsmp.model.plant.system import System
 from fvsmp.model.rhythm import period_of
 from fvsmp.systems.factors import ONE_UNIT, Factor, Factors
 from fvsmp.systems.sources.solved import LONG_RUN, SolvedSource, Valued
-from fvsmp.systems.sources.source import IS_DOWN
+from fvsmp.systems.sources.source import IS_DOWN, Source
 
 _WORK_PER_CLOCK, _MOST_WORK = 7, 40_000
 """Cost: each further clock of a stretch multiplies its work by the first. The second is a minute or two."""
@@ -56,7 +56,7 @@ class Series:
     def __init__(self, factors: Factors, opening: float) -> None:
         self._of, self._system, self._opening = factors, factors.system, opening
         self._terms = list(self._system.structure.terms)
-        self._lone: dict[tuple[Component, bool], SolvedSource] = {}
+        self._lone: dict[tuple[str, bool], Source] = {}
         self._solved: list[SolvedSource] = []
         self.factors: list[Factor] = []
         stretches = self._stretches(list(self._causes()))
@@ -122,21 +122,25 @@ class Series:
         self.factors.append(Factor([(unit,)], ONE_UNIT, self._source(stretch, is_down)))
         return self._add(Term(FAILED, units=range(unit, unit + 1)))
 
-    def _source(self, stretch: _Stretch, is_down: int) -> SolvedSource:
-        pools = self._system.pools(stretch.units)
-        is_lone = (
-            len(stretch.units) == len(stretch.branches) == 1 and self._terms[stretch.branches[0].term].units
-        )
-        key = pools[0].component, stretch.branches[0].negated
-        if is_lone and key in self._lone:
-            return self._lone[key]
-        component = pools[0].component
-        if is_lone and component.test and not (key[1] or self._opening or component.service_age):
-            pools = [pools[0]._replace(component=Component(component.life, age=component.age))]  # no calendar
+    def _source(self, stretch: _Stretch, is_down: int) -> Source:
+        """Equal units that are each a stretch share theirs."""
+        pools, (branch, *others) = self._system.pools(stretch.units), stretch.branches
+        if len(stretch.units) > 1 or others or not self._terms[branch.term].units:
+            return self._joint(pools, is_down)
+        key, own = (pools[0].owner, branch.negated), pools[0].component
+        if key not in self._lone and own.life and not (branch.negated or self._opening or own.service_age):
+            self._lone[key] = self._of.source_of(
+                pools[0]._replace(component=Component(own.life, age=own.age))
+            )
+        elif key not in self._lone:
+            self._lone[key] = self._joint(pools, is_down)
+        return self._lone[key]
+
+    def _joint(self, pools: Sequence[Pool], is_down: int) -> Source:
         structure = Structure(tuple(self._terms), is_down)
         make = partial(two_valued, self._system, structure, pools, until_down=not self._opening)
         self._solved.append(SolvedSource(make, self._of.settings, held=IS_DOWN, opening=self._opening))
-        return self._lone.setdefault(key, self._solved[-1]) if is_lone else self._solved[-1]
+        return self._solved[-1]
 
     def _check_work(self) -> None:
         work = 0

@@ -1,7 +1,7 @@
 """The mean or the flow of a diagram: at given times, summed over time, or in the limit.
 
-The sources first aim at a share of the tolerance. A product of several small probabilities needs more than that,
-so they are read again, more accurately, for as long as it helps.
+The sources first aim at a share of the tolerance. A product of several small probabilities needs more than
+that, so they are read again, more accurately, for as long as it helps.
 """
 
 import math
@@ -27,8 +27,8 @@ FORGOTTEN = 40.0
 QUOTIENT_SHARE = 1 / 2.5
 """Cost: the share of the tolerance that a limit may take, since two may make a quotient."""
 _FIRST_SHARE, _ATTEMPTS, _MOST_SHARPENING, _PROGRESS = 1 / 4, 4, 30.0, 0.7
-"""Cost: the sources' first share of the tolerance; the attempts; the most by which one divides that share; and
-the share of the excess that it may leave, unless it is to be the last."""
+"""Cost: the sources' first share of the tolerance; the attempts; the most by which one divides that share;
+and the share of the excess that it may leave, unless it is to be the last."""
 _SHARE_IN_SUMS = 1e-3
 """Cost: in a sum over time, values below this share of the largest first get no more digits than that."""
 

@@ -128,7 +128,7 @@ def _component(random: np.random.Generator, is_markov: bool, room: int) -> fv.Co
 
 
 def random_plant(seed: int, is_markov: bool, most_units: int = 5) -> Drawn:
-    """With crews, spares and costs. Unless it `is_markov`, it has any laws, tests, services and state models."""
+    """With crews, spares and costs. Unless it `is_markov`, it has any laws, tests, services and models."""
     random = np.random.default_rng(seed)
     components: dict[str, fv.Component] = {}
     for name in "pqr"[: random.integers(2, 4)]:
@@ -142,7 +142,7 @@ def random_plant(seed: int, is_markov: bool, most_units: int = 5) -> Drawn:
 
 
 class _Yard(NamedTuple):
-    """Every unit by its name: those that run, that wait in order, that queue in order, and that are in repair."""
+    """Every unit by its name: those that run, wait in order, queue in order, and are in repair."""
 
     running: frozenset[str]
     waiting: tuple[str, ...]

@@ -1,4 +1,4 @@
-"""Random plants with crews, spares, tests and services, against a chain written out in full and the simulator."""
+"""Random plants with crews, spares, tests and services, against a full chain and the simulator."""
 
 import numpy as np
 import pytest
@@ -79,7 +79,7 @@ def test_a_plant_of_any_laws_agrees_with_the_simulator(seed):
 
 
 def check_joint_model(seed, paths):
-    """Two simulators that share no rule of crews or spares: one follows the joint model, and one the units."""
+    """Two simulators that share no rule of crews or spares: of the joint model, and of the units."""
     system = random_plant(seed, is_markov=False, most_units=4).system
     try:
         model, _ = two_valued(

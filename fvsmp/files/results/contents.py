@@ -24,7 +24,7 @@ from fvsmp.solver.densities.snapshots import Snapshots
 _MOST_PROBABILITIES = 2_000_000
 """Values in probability[time, state]. A very large model gets fewer times."""
 _WITH_CLOCKS = 1e-4
-"""The tolerance of a system's stored curves, if a part has named clocks. Each further digit is costly there."""
+"""The tolerance of a system's stored curves, if a part has named clocks. Each digit is costly there."""
 _MOST_DENSITIES = {False: 200, True: 4}
 """The parts of a system that get densities unasked, among those without and with named clocks."""
 _LISTENING = threading.Lock()
@@ -35,7 +35,7 @@ Asked = int | str | Sequence[float] | None
 
 
 class Contents(NamedTuple):
-    """It has at most one of `history`, `over_clocks` and `parts`. `snapshots` are the times of the densities."""
+    """It has at most one of `history`, `over_clocks` and `parts`. The densities are at the `snapshots`."""
 
     subject: Subject
     times: Array

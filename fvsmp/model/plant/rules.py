@@ -186,7 +186,7 @@ def _laws_by_status(component: Component) -> dict[str, dict[str, Law]]:
 
 
 class _Draft:
-    """A situation while a jump changes it. The clocks that are `busy` would go on, so no new unit gets them."""
+    """A situation while a jump changes it. `busy` clocks would go on, so no new unit gets them."""
 
     def __init__(self, rules: Rules, situation: Situation, busy: set[str]) -> None:
         self._rules, self._busy = rules, set(busy)

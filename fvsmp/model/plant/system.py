@@ -194,7 +194,7 @@ class System(Subject):
 
     def replace(self, **overrides: Any) -> NoReturn:
         raise InputError(
-            f"{' and '.join(overrides)}: a system takes its start from its components, and is down by its formula"
+            f"{' and '.join(overrides)}: a system starts as its components do, and is down by its formula"
         )
 
     def _arguments(self) -> dict[str, Any]:

@@ -56,7 +56,6 @@ class Alternations:
 
 
 class AlternatingSource(SolvedSource):
-    jumps = frozenset({(WORKS, IS_DOWN), (IS_DOWN, WORKS)})  # type: ignore[assignment]
     period = NO_RHYTHM
 
     def __init__(
@@ -66,6 +65,10 @@ class AlternatingSource(SolvedSource):
         assert component.life and component.repair
         self._batch, self._number = batch, len(batch.units)
         batch.units.append((component.life, component.repair))
+
+    @property
+    def jumps(self) -> set[tuple[int, int]]:
+        return {(WORKS, IS_DOWN), (IS_DOWN, WORKS)}
 
     def landmarks(self, horizon: float) -> Array:
         return NO_TIMES

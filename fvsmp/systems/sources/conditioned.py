@@ -26,8 +26,6 @@ def _read(source: Source, query: Query, times: Array | None, aim: Aim) -> Approx
 class Given(Source):
     """Where the condition has no probability, its values are NaN."""
 
-    jumps = ()
-
     def __init__(self, source: Source, weights: Array) -> None:
         self._source, self._weights = source, weights
         self._is_set = np.count_nonzero(weights) == 1
@@ -65,7 +63,10 @@ class Contrast(Source):
     def __init__(self, source: Source, down: Array) -> None:
         self._working, self._failed = Given(source, 1 - down), Given(source, down)
         self._values = np.arange(len(down))
-        self.jumps = list(permutations(range(len(down)), 2))
+
+    @property
+    def jumps(self) -> list[tuple[int, int]]:
+        return list(permutations(range(len(self._values)), 2))
 
     def _bracket(self, query: Query, times: Array | None, tolerance: float) -> Approximation:
         if query.jumps is None:  # no flow lies below its level, so its own probabilities count for nothing

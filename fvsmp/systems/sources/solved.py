@@ -63,8 +63,12 @@ class SolvedSource(Source):
     def valued(self) -> Valued:
         return self._make()
 
+    @property
+    def jumps(self) -> set[tuple[int, int]]:
+        return self._jumps
+
     @cached_property
-    def jumps(self) -> set[tuple[int, int]]:  # type: ignore[override]
+    def _jumps(self) -> set[tuple[int, int]]:
         model, values = self.valued
         graph = model.graph()
         of_state = values[graph.label].tolist()

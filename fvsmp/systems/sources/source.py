@@ -48,8 +48,10 @@ class Regime(NamedTuple):
 
 
 class Source(ABC):
-    jumps: Collection[tuple[int, int]]
-    """The changes of value that may happen."""
+    @property
+    def jumps(self) -> Collection[tuple[int, int]]:
+        """The changes of value that may happen."""
+        return (WORKS, IS_DOWN), (IS_DOWN, WORKS)
 
     @abstractmethod
     def curve(self, query: Query, times: Array, aim: Aim) -> Approximation:
@@ -62,6 +64,10 @@ class Source(ABC):
     def sums(self, query: Query) -> bool:
         """Whether it answers this query over time, and not only "now"."""
         return True
+
+    def may_peak(self, query: Query) -> bool:
+        """Whether this total should be set against the sum of the readings, which may have missed a peak."""
+        return self.sums(query)
 
     def landmarks(self, horizon: float) -> Array | None:
         """The times at which its curves jump or turn sharply. None if no peak can hide between readings."""

@@ -1,13 +1,13 @@
-"""A unit whose failures stay hidden until a test. Its calendar is used, and not resolved afresh in each period.
+"""A unit whose failures stay hidden until a test. Its calendar is used, and not resolved afresh.
 
-It starts anew only at a test that finds it failed. With p_k the chance that a cycle fails in its k-th interval,
-the chance that the test n finds a failure is
+It starts anew only at a test that finds it failed. With p_k the chance that a cycle fails in its k-th
+interval, the chance that the test n finds a failure is
 
     u_n = P(the first life ends in the interval before that test) + Σ_k p_k u_(n − k).
 
 At the time φ after the test n, each curve is that of the first life, plus Σ_k u_(n − k) · (that of a cycle at
-the age k τ + φ). In the long run all u_n are equal. The sum over k is then taken term by term for a while, and
-beyond that as an integral, by the midpoint rule. Its error is the distance to a sum of half as many terms.
+the age k τ + φ). In the long run all u_n are equal. The sum over k is then taken term by term for a while,
+and beyond that by the midpoint rule. Its error is the distance to a sum of half as many terms.
 """
 
 import math
@@ -35,7 +35,7 @@ _CYCLE_SHARE, _FINEST = 1e-2, 1e-11
 _NEGLIGIBLE = 1e-17
 """Error: a repair or a cycle is over once it lasts with no more than this probability."""
 _SETTLED = 1e-10
-"""Error: with a constant rate, the u_n have settled once they vary by this share. That goes into the error."""
+"""Error: with a constant rate, the u_n have settled once they vary by this share. It adds to the error."""
 _MOST_TESTS, _MOST_TERMS, _MOST_DATES = 20_000, 4096, 200_000
 """Cost: the u_n that are worked out, the terms of a sum in the long run, and the tests in an integral."""
 _AT_ONCE, _MOST_WORK = 400_000, 1e8
@@ -66,8 +66,6 @@ class _Findings(NamedTuple):
 
 class InspectedSource(Source):
     """Its rows are working, down, failing and coming back. As totals, only the last two have a meaning."""
-
-    jumps = frozenset({(WORKS, IS_DOWN), (IS_DOWN, WORKS)})
 
     def __init__(self, component: Component) -> None:
         assert component.life is not None and component.schedule is not None

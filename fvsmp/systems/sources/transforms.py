@@ -96,27 +96,29 @@ class Inversion:
             shortest = min(self._cuts[-1], *(law.typical for laws in units[some] for law in laws))
             octaves = math.log2(self._cut / shortest) - _YOUNGER * math.log2(tolerance)
             if (depth := _DEPTH_STEP * math.ceil(octaves / _DEPTH_STEP)) <= _MOST_DEPTH:
-                spectra, echoes = self._spectra(self._of_laws(units[some], depth), curve, is_total)
+                spectra, echoes = self._spectra(self._of_laws(units[some], depth, curve), curve, is_total)
                 self._invert(spectra, value[some], error[some])
                 error[some][~(echoes <= _MOST_ECHO)] = np.inf
         return Approximation(np.maximum(value, 0), error)
 
-    def _of_laws(self, units: Sequence[tuple[Law, Law]], depth: int) -> Array:
-        """The transforms [version, law, unit, window, s] of the life's distribution and the repair's survival.
+    def _of_laws(self, units: Sequence[tuple[Law, Law]], depth: int, curve: int) -> Array:
+        """The transforms [version, law, unit, window, s] of the life's cdf and the repair's survival.
 
-        Each version but the first leaves something out.
+        For coming back it is the repair's cdf, which may be tiny. Each later version leaves something out.
         """
         ages = np.outer(self._cut * 0.5 ** np.arange(1, depth + 1), (3 + _POINTS) / 2)
         lives, repairs = (
             np.array([law.hazards(ages)[0] for law in laws]) for laws in zip(*units, strict=True)
         )
-        values = np.array([-np.expm1(-lives), np.exp(-repairs)])
+        values = np.array(
+            [-np.expm1(-lives), -np.expm1(-repairs) if curve == COMING_BACK else np.exp(-repairs)]
+        )
         youngest = values[:, :, -1, 0]
         series = np.zeros((2, len(units), depth + 1, _TERMS))
         series[:, :, :-1], series[:, :, -1, 0] = values @ _TO_SERIES, youngest
         octaves = np.minimum(_OCTAVES * self._windows[:, None] + np.arange(depth + 1), depth)
         terms, matrix = series[:, :, octaves].reshape(-1, depth + 1, _TERMS), _transforms(depth)
-        unseen = (youngest - ((0,), (1,)))[:, :, None, None] * (octaves == depth)
+        unseen = (youngest - ((0,), (curve != COMING_BACK,)))[:, :, None, None] * (octaves == depth)
         left_out = [(terms[:, :, -1], -1), (terms[:, :, -2], -2), (unseen.reshape(len(terms), -1), 0)]
         versions = np.empty((1 + len(left_out), len(terms), 2 * _FREQUENCIES))
         np.matmul(terms.reshape(len(terms), -1), matrix.reshape(-1, 2 * _FREQUENCIES), out=versions[0])
@@ -127,7 +129,7 @@ class Inversion:
     def _spectra(self, transforms: Array, curve: int, is_total: bool) -> tuple[Array, Array]:
         """[version, unit, window, s], and the most that each unit's cycle passes on past the filter."""
         life, in_repair = _S * transforms[:, 0], transforms[:, 1]
-        repair = 1 - _S * in_repair
+        repair = _S * in_repair if curve == COMING_BACK else 1 - _S * in_repair
         cycle = life * repair
         per_time = (self._cuts[:, None] / _S if is_total else 1) / (
             1 if curve == DOWN else self._cuts[:, None]

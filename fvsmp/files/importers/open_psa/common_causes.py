@@ -1,7 +1,7 @@
-"""Common-cause groups. A member fails by any of several independent events, one for each subset that holds it.
+"""Common-cause groups. A member fails by any of the independent events of the subsets that hold it.
 
-The factors split the members' probability Q, and not their rate. With n members and C = binomial(n − 1, k − 1),
-the event of a subset of size k has Q times
+The factors split the members' probability Q, and not their rate. With n members and
+C = binomial(n − 1, k − 1), the event of a subset of size k has Q times
 
     beta-factor     1 − β for k = 1, and β for k = n
     MGL             ρ₂ … ρ_k (1 − ρ_(k + 1)) / C

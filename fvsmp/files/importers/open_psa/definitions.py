@@ -18,7 +18,7 @@ _CONTENTS = {
 
 
 class Defined(NamedTuple):
-    """`name` is unique in the file: a private one has its path. `path` is that of the containers around it."""
+    """`name` is unique in the file: a private one has its path. `path` is that of its container."""
 
     kind: str
     name: str

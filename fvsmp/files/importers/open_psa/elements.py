@@ -87,7 +87,7 @@ def parse_elements(data: bytes) -> Element:
         # With a definition elsewhere, an unknown entity inside an attribute would be dropped in silence.
         if system_id:
             raise InputError(
-                f"line {parser.CurrentLineNumber}: <!DOCTYPE> names another file, which is not opened; remove it"
+                f"line {parser.CurrentLineNumber}: <!DOCTYPE> names a file, which is not opened; remove it"
             )
 
     parser.StartElementHandler, parser.EndElementHandler = start, lambda _: path.pop()

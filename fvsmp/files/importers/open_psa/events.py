@@ -8,6 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from fvsmp import limits
+from fvsmp.errors import InputError
 from fvsmp.files.cases.schema import Document
 from fvsmp.files.importers.open_psa.definitions import PARAMETER, Definitions
 from fvsmp.files.importers.open_psa.elements import Element
@@ -68,9 +69,9 @@ class Expressions:
         if element not in self._values:
             try:
                 value = float(self._computed(element, lambda own: self.number(own, path, depth + 1)))
-            except (ArithmeticError, ValueError) as problem:
-                if type(problem).__module__.startswith("fvsmp"):
-                    raise
+            except InputError:
+                raise
+            except (ArithmeticError, ValueError):
                 value = math.nan
             if not math.isfinite(value):
                 raise element.refused("has no finite value")
@@ -96,6 +97,14 @@ class Expressions:
         if tag == _MISSION_TIME:
             raise element.unsupported(f"here, but only as the time of an event's {', '.join(_LAWS)}")
         raise element.unsupported("at a fixed time" if tag in _LAWS else "in an expression")
+
+    def check(self, element: Element, path: Sequence[str]) -> None:
+        """Refuse a parameter that nothing could use, whether anything does or not."""
+        element, path = self._written_out(element, path)
+        if element.tag in _LAWS:
+            self.component(element, path)
+        elif element.tag != _MISSION_TIME:
+            self.number(element, path)
 
     def component(self, element: Element, path: Sequence[str]) -> Document:
         element, path = self._written_out(element, path)

@@ -38,7 +38,7 @@ class FaultTree(NamedTuple):
 
 
 def read_fault_tree(data: bytes, top: str | None, time_unit: str) -> FaultTree:
-    """`top` is needed if several gates are the input of no other. Times are converted to a known `time_unit`."""
+    """`top` is needed if several gates could be that. Times are converted to a known `time_unit`."""
     base = units.unit_named(time_unit)
     return _Translation(Definitions(parse_elements(data)), units.ratio("hour", base) if base else 1.0).tree(
         top
@@ -64,7 +64,7 @@ class _Translation:
         elif kind == HOUSE:
             self._gates[name] = self._constant(element.arguments(1)[0]) if element.children else "false"
         elif kind == PARAMETER:
-            element.arguments(1)
+            self._expressions.check(element.arguments(1)[0], path)
         elif kind == BASIC and element.tag != BASIC:  # and not a member of a group
             given = element.arguments(0, 1)
             self._components[name] = self._expressions.component(given[0], path) if given else {}
@@ -196,7 +196,7 @@ class _Translation:
         events = {name: table for name, table in self._components.items() if name in needed}
         if not events:
             raise InputError(f"the gate {excerpt(top)} depends on no basic event")
-        account = f"an Open-PSA fault tree with the top {excerpt(top)}: {len(gates):,} gates, {len(events):,} events"
+        account = f"an Open-PSA fault tree of {len(events):,} events, with the top {excerpt(top)}"
         if self._expressions.has_deviates:
             account += "; each deviate counts with its mean"
         if any("test" in own for own in events.values()):
