@@ -109,6 +109,10 @@ def _part(stored: StoredResult, name: str) -> StoredResult:
     """A group is also found by any of its components."""
     by_component = {own: part for key, part in stored.parts.items() for own in key.split(" + ")}
     if name not in (parts := by_component | dict(stored.parts)):
+        if name in stored.components:
+            raise InputError(
+                f'"{name}" has no densities: it is a fixed probability, or past the solver\'s reach'
+            )
         raise unknown("part", name, stored.parts)
     return parts[name]
 

@@ -46,7 +46,10 @@ class _Shape:
 
     @property
     def lines(self) -> list[str]:
-        return textwrap.wrap(shortened(self.name, 30), 15) or [" "]
+        lines = textwrap.wrap(
+            shortened(self.name, 30).replace("_", "_\t"), 16, expand_tabs=False, replace_whitespace=False
+        )
+        return [line.replace("\t", "") for line in lines] or [" "]
 
     @property
     def size(self) -> np.ndarray:
@@ -73,7 +76,8 @@ def _shapes(system: System, position: int, depth: int, negated: bool = False) ->
         yield _Shape(name or str(needed <= 0).lower(), str(needed <= 0).lower() * bool(name))
     elif not depth:
         units = {unit for leaf in structure.leaves(term.inputs) for unit in leaf.units}
-        yield _Shape(name or "…", f"{len(units)} unit{'s' * (len(units) != 1)}", is_closed=True)
+        remark = f"{len(units)} unit{'s' * (len(units) != 1)}" if name else f"{needed} of {width}"
+        yield _Shape(name or f"{system.unit_name(min(units))} …" if units else name, remark, is_closed=True)
     else:
         inputs = [
             shape

@@ -169,4 +169,6 @@ def long_run(
     def of_sums(totals: Array) -> Array:
         return statistic(totals[..., 0, 1:] / totals[..., 0, :1])
 
-    return sums.sample(of_sums, hits if needed is None else hits[list(needed)].min(keepdims=True), *bounds)
+    hits = hits if needed is None else hits[list(needed)].min(keepdims=True)
+    # A window outlasts the plant's memory many times, unless something has raised a doubt.
+    return sums.sample(of_sums, hits, *bounds, trials=0 if run.doubt(exact=True) else sums.paths * _WINDOW)

@@ -89,7 +89,7 @@ class _Calendars:
                 self._variations[feed.source] = max(self._variations[feed.source], float(shares.max()))
 
     def _regime(self, feed: Feed) -> Regime:
-        """What its mean lacks of the source's own average, as it would a point mass, counts as its error."""
+        """What its mean lacks of the source's own average counts as its error. A flux may lack point masses."""
         if feed.rows.start not in self._regimes:
             regime = feed.source.regime(feed.query, self._aim)
             mean, limit = (
@@ -97,6 +97,8 @@ class _Calendars:
                 steady(feed, self._aim.tolerance),
             )
             lack = np.abs(mean.value - limit.value[:, 0]) - mean.error - limit.error[:, 0]
+            if feed.query.jumps and (lack > self._aim.tolerance * limit.value[:, 0]).any():
+                raise OutOfReach("units that keep in step change at fixed instants for ever")
             regime.curves.errors.coef[:] += np.maximum(lack, 0)[:, None, None]
             self._regimes[feed.rows.start] = regime
         return self._regimes[feed.rows.start]

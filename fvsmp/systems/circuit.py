@@ -62,6 +62,8 @@ class Circuit:
         self.chances: list[Chances] = []
         self.fluxes: list[Flux] = []
         self.row_count = 0
+        self.has_negation = False
+        """For a flow: whether a unit that is down can be of help."""
         self._shared: dict[tuple[Source, bytes], Chances] = {}
         self._flux_rows: dict[tuple[int, int, int], int] = {}
         forest = self._diagram.forest
@@ -94,12 +96,13 @@ class Circuit:
             if only not in (None, level):
                 continue
             nodes, classes = self._by_level[level], chances.classes.tolist()
-            for before, after in sorted(
-                {(classes[one], classes[other]) for one, other in chances.source.jumps}
-            ):
+            jumps = {(classes[one], classes[other]) for one, other in chances.source.jumps}
+            for before, after in sorted(jumps | {pair[::-1] for pair in jumps}):
                 children = (forest.children(nodes, classes.index(own)) for own in (before, after))
                 events = forest.each_combined(ONLY_SECOND, *children)
-                if (matters := events != FALSE).any():
+                matters = events != FALSE
+                self.has_negation |= after < before and bool(matters.any())
+                if (before, after) in jumps and matters.any():
                     row = self._flux_row(chances, before, after)
                     yield _Terms(nodes[matters], np.full(matters.sum(), row), events[matters])
 

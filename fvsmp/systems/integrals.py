@@ -12,6 +12,7 @@ along which their probabilities change evenly. Units that come back at that inst
 """
 
 import math
+from collections import Counter
 from functools import cached_property
 
 import numpy as np
@@ -20,10 +21,20 @@ from fvsmp import limits
 from fvsmp.approximation import Approximation, Goal
 from fvsmp.doubles import EPSILON, SAME_TIME, TINY
 from fvsmp.engine import Query
-from fvsmp.piecewise import NODES, ORDER, WEIGHTS, Array, Mask, Table, merged, octaves
+from fvsmp.errors import OutOfReach
+from fvsmp.piecewise import WEIGHTS, Array, Mask, Table, merged, octaves
 from fvsmp.systems.feeding import Feed, Feeding
-from fvsmp.systems.sampling import MOST_ROUNDS, NOISE, Samples, nodes_between, roughness
-from fvsmp.systems.sources.source import NO_TIMES, Aim
+from fvsmp.systems.sampling import (
+    INSIDE,
+    MOST_ROUNDS,
+    NOISE,
+    POINTS,
+    Samples,
+    at_nodes,
+    points_between,
+    roughness,
+)
+from fvsmp.systems.sources.source import NO_TIMES, Aim, Source
 
 _AT_ONCE = 2_000_000
 _MOST_TIMES = 20_000
@@ -32,8 +43,8 @@ _PANEL_SHARE = 0.25
 """Cost: the share of the goal that the panels may take."""
 _FIRST_EDGES = np.array([1 / 16, 1 / 4, 1 / 2, 3 / 4])
 """Cost: as shares of the horizon."""
-_SAME_INSTANT = 1e-11
-"""Error: landmarks this close, relative to their time, are one. Just before is twice as far back."""
+_SAME_INSTANT = INSIDE / 2
+"""Error: landmarks this close, relative to their time, are one."""
 _ROUNDINGS = 16
 """Error: those in a total, of which two are subtracted."""
 _FIRST_END, _FURTHER, _TAIL_SHARE = 16.0, 4.0, 0.05
@@ -46,8 +57,9 @@ class Integrand:
 
     def __init__(self, feeding: Feeding, numbers: Array | None, discount: float, aim: Aim) -> None:
         self._feeding, self._numbers, self._discount, self._aim = feeding, numbers, discount, aim
-        self._step = int(np.clip(_AT_ONCE // (feeding.circuit.row_count + 1), ORDER, _MOST_TIMES))
+        self._step = int(np.clip(_AT_ONCE // (feeding.circuit.row_count + 1), POINTS, _MOST_TIMES))
         self._checked: list[Feed] = []
+        self._marks: dict[Source, Array | None] = {}
 
     def _value(self, inputs: Approximation, times: Array) -> Approximation:
         result = self._feeding.circuit(inputs, self._numbers)
@@ -108,9 +120,9 @@ class Integrand:
         at_once = self._at_instants(instants)
         samples = Samples(self._read, edges)
         for round_number in range(MOST_ROUNDS + 1):
-            value, passed_on, missed = samples.values
+            value, passed_on, missed = at_nodes(samples.values)
             widths, noise = np.diff(samples.edges), passed_on.max(axis=1)
-            rough, missed = roughness(value), missed @ WEIGHTS
+            rough, missed = roughness(samples.values[0]), missed @ WEIGHTS
             table = _closed(Table.through(samples.edges, value[None]))
             table.atoms[0, samples.edges.searchsorted(instants)] = at_once.value
             bounds = np.append(widths * (passed_on @ WEIGHTS + rough + missed), 0.0)
@@ -131,7 +143,7 @@ class Integrand:
 
     def _landmarks(self, end: float) -> Array:
         """It also notes the feeds in which a peak could hide."""
-        marks = {source: source.landmarks(end) for source in self._feeding.sources}
+        marks = self._marks = {source: source.landmarks(end) for source in self._feeding.sources}
         totals = (feed._replace(query=feed.query._replace(mode="total")) for feed in self._feeding.feeds)
         self._checked = [
             feed for feed in totals if marks[feed.source] is not None and feed.source.may_peak(feed.query)
@@ -140,21 +152,22 @@ class Integrand:
         return np.minimum(known[(known > 0) & (known <= end * (1 + SAME_TIME))], end)
 
     def _read(self, left: Array, right: Array) -> Array:
-        """[value, error or miss, panel, node]."""
-        step = self._step // ORDER
+        """[value, error or miss, panel, point]."""
+        step = self._step // POINTS
         parts = [self._read_some(left[k : k + step], right[k : k + step]) for k in range(0, len(left), step)]
         return np.concatenate(parts, axis=1)
 
+    @np.errstate(invalid="ignore")  # a flux may be infinite at an end
     def _read_some(self, left: Array, right: Array) -> Array:
-        times = nodes_between(left, right).ravel()
+        times = points_between(left, right).ravel()
         inputs = self._feeding.at(times, self._aim)
         result = self._value(inputs, times)
-        misses = self._misses(inputs, left, right * (1 - 2 * _SAME_INSTANT), right - left)
+        misses = self._misses(inputs, left, right * (1 - INSIDE), right - left)
         missed = np.zeros(len(times))
         if misses.any():
-            doubted = self._feeding.with_misses(inputs, misses.repeat(ORDER, axis=1))
-            missed = np.maximum(self._value(doubted, times).error - result.error, 0)
-        return np.stack((result.value, result.error, missed)).reshape(3, -1, ORDER)
+            doubted = self._feeding.with_misses(inputs, misses.repeat(POINTS, axis=1))
+            missed = np.fmax(self._value(doubted, times).error - result.error, 0)
+        return np.stack((result.value, result.error, missed)).reshape(3, -1, POINTS)
 
     def _misses(self, inputs: Approximation, left: Array, right: Array, widths: Array) -> Array:
         """[row, panel]: by how much the mean over the nodes is surely off."""
@@ -162,7 +175,7 @@ class Integrand:
         ends = np.concatenate((left, right))
         for source, query, rows in self._checked:
             value, error, _ = source.curve(query, ends, self._aim)
-            sampled, doubts = (own[rows].reshape(-1, len(left), ORDER) for own in inputs[:2])
+            sampled, doubts = (at_nodes(own[rows].reshape(-1, len(left), POINTS)) for own in inputs[:2])
             exact = (value[:, len(left) :] - value[:, : len(left)]) / widths
             error = error + _ROUNDINGS * EPSILON * value
             slack = (error[:, len(left) :] + error[:, : len(left)]) / widths + doubts @ WEIGHTS
@@ -174,7 +187,7 @@ class Integrand:
         """What a flow gains at each of these times."""
         circuit = self._feeding.circuit
         masses, doubts = np.zeros((2, circuit.row_count, len(times)))
-        ends = np.concatenate((times * (1 - 2 * _SAME_INSTANT), times))
+        ends = np.concatenate((times * (1 - INSIDE), times))
         for source, query, rows in self._checked:
             if query.jumps is not None:
                 value, error, _ = source.curve(query, ends, self._aim)
@@ -187,17 +200,32 @@ class Integrand:
                 )
         if not masses.any():
             return Approximation.exact(np.zeros(len(times)))
+        self._check_ties(times, masses > doubts)
         inputs = self._feeding.at(times, self._aim)
-        value, error = (own.repeat(ORDER, axis=1) for own in inputs[:2])
-        to_come = np.tile(1 - NODES, len(times))
+        value, error = (own.repeat(POINTS, axis=1) for own in inputs[:2])
+        to_come = np.tile(1 - points_between(np.zeros(1), np.ones(1))[0], len(times))
         for chances, before_class, after_class, row in circuit.fluxes:
-            value[row], error[row] = masses[row].repeat(ORDER), doubts[row].repeat(ORDER)
+            value[row], error[row] = masses[row].repeat(POINTS), doubts[row].repeat(POINTS)
             for own, sign in ((before_class, 1), (after_class, -1)):
                 value[chances.rows[own]] += sign * to_come * value[row]
                 error[chances.rows[own]] += error[row]
-        gained = self._value(Approximation(np.maximum(value, 0), error), times.repeat(ORDER))
-        value, error = (own.reshape(-1, ORDER) for own in gained[:2])
-        return Approximation(value @ WEIGHTS, error @ WEIGHTS + roughness(value))
+        gained = self._value(Approximation(np.maximum(value, 0), error), times.repeat(POINTS))
+        value, error = (own.reshape(-1, POINTS) for own in gained[:2])
+        return Approximation(at_nodes(value) @ WEIGHTS, at_nodes(error) @ WEIGHTS + roughness(value))
+
+    def _check_ties(self, times: Array, jumps: Mask) -> None:
+        """The order at one instant does not matter, unless an outage can help or can take no time."""
+        circuit = self._feeding.circuit
+        sources = [own.source for own in circuit.at_level.values()]
+        if not (circuit.has_negation or any(own.may_return_at_once for own in sources)):
+            return
+        changing = np.zeros(len(times))
+        for source, uses in Counter(sources).items():
+            marks = np.sort(NO_TIMES if (known := self._marks[source]) is None else known)
+            low, high = (marks.searchsorted(times * own, "right") for own in (1 - INSIDE, 1 + INSIDE))
+            changing += uses * ((high > low) | (times == 0))
+        if (jumps.any(axis=0) & (changing > 1)).any():
+            raise OutOfReach("several units change at one instant, in an order that matters")
 
 
 def _closed(table: Table) -> Table:

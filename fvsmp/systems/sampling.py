@@ -6,29 +6,47 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.approximation import Approximation
-from fvsmp.piecewise import NODES, TO_LEGENDRE, Array, Mask, Table, split, splittable
+from fvsmp.piecewise import NODES, ORDER, TO_LEGENDRE, Array, Mask, Table, split, splittable
 
 MOST_ROUNDS = 40
 _MOST_PANELS = 100_000
 """Cost: after these, what the panels still miss goes into the error."""
 NOISE = 2.0
 """Cost: roughness within this many times the error of the readings is not the panel's fault."""
-_FAINT = 1e-3
-"""Cost: a panel below this share of the largest value gets no more digits than that."""
+_FAINT = 1e-4
+"""Cost: a panel with less than this share of a function's integral gets no more digits than that."""
+POINTS, INSIDE = ORDER + 2, 2e-11
+"""Error: the readings on a panel. Those at its ends lie this share of the time inside, clear of any jump."""
+_AT_LEFT_END = (-1.0) ** np.arange(ORDER)
 
 
-def nodes_between(left: Array, right: Array) -> Array:
-    """The Gauss points [panel, node]."""
-    return left[:, None] + (right - left)[:, None] * NODES
+def points_between(left: Array, right: Array) -> Array:
+    """[panel, point]: just inside its left end, its Gauss nodes, and just inside its right end."""
+    middle, nodes = (left + right) / 2, left[:, None] + (right - left)[:, None] * NODES
+    return np.column_stack(
+        (np.minimum(left * (1 + INSIDE), middle), nodes, np.maximum(right * (1 - INSIDE), middle))
+    )
+
+
+def at_nodes(values: Array) -> Array:
+    return values[..., 1:-1]
 
 
 def roughness(values: Array) -> Array:
-    """How far each panel's polynomial may be from the function: the last two terms of its Legendre series."""
-    return np.abs(values @ TO_LEGENDRE[:, -2:]).sum(axis=-1)
+    """How far each panel's polynomial may be from the function, on average.
+
+    That is the last two terms of its Legendre series, and what it misses between an end and the nearest node.
+    """
+    series = at_nodes(values) @ TO_LEGENDRE
+    ends = np.stack((series @ _AT_LEFT_END, series.sum(axis=-1)), axis=-1)
+    misses = np.abs(
+        np.nan_to_num(values[..., [0, -1]] - ends, posinf=0)
+    )  # an infinite end shows in the series
+    return np.abs(series[..., -2:]).sum(axis=-1) + NODES[0] * misses.sum(axis=-1)
 
 
 class Samples:
-    """`read(left, right)` gives the `values` [..., panel, node] on some panels."""
+    """`read(left, right)` gives the `values` [..., panel, point] on some panels."""
 
     def __init__(self, read: Callable[[Array, Array], Array], edges: Array) -> None:
         self._read = read
@@ -67,19 +85,17 @@ def tabulated(function: Callable[[Array], Approximation], edges: Array, toleranc
     """`function(x)` gives [row, x]."""
 
     def read(left: Array, right: Array) -> Array:
-        x = nodes_between(left, right)
+        x = points_between(left, right)
         return np.stack(function(x.ravel())[:2]).reshape(2, -1, *x.shape)
 
     samples = Samples(read, edges)
     for _ in range(MOST_ROUNDS):
         values, errors = samples.values
-        sizes = np.abs(values).max(axis=-1)
-        means = sizes @ np.diff(samples.edges) / (edges[-1] - edges[0])
-        allowed = tolerance * np.maximum(sizes, _FAINT * means[:, None])
-        if not samples.refine(
-            (roughness(values) > np.maximum(allowed, NOISE * errors.max(axis=-1))).any(axis=0)
-        ):
+        sizes, noise = np.abs(at_nodes(values)).max(axis=-1), at_nodes(errors).max(axis=-1)
+        widths = np.diff(samples.edges)
+        allowed = tolerance * np.maximum(sizes, _FAINT * (sizes @ widths)[:, None] / widths)
+        if not samples.refine((roughness(values) > np.maximum(allowed, NOISE * noise)).any(axis=0)):
             break
     values, errors = samples.values
-    bounds = errors.max(axis=-1) + roughness(values)
-    return Tabulation(Table.through(samples.edges, values), Table.steps(samples.edges, bounds))
+    bounds = at_nodes(errors).max(axis=-1) + roughness(values)
+    return Tabulation(Table.through(samples.edges, at_nodes(values)), Table.steps(samples.edges, bounds))

@@ -130,7 +130,7 @@ def test_simulate_and_converge(command, plant):
     (result,) = json.loads(command("simulate", plant, "--paths", "2000", "--json").out)["results"]
     assert result["low"] < STEADY < result["high"]
     done = command("converge", plant, "--scheme", "upwind", "--steps", "400", "800", "--json")
-    assert json.loads(done.out)["series"][0]["order"] == pytest.approx(1, abs=0.2)
+    assert json.loads(done.out)["levels"][1]["order"] == pytest.approx(1, abs=0.2)
 
 
 def test_a_group_with_several_ages_is_studied_over_the_order():

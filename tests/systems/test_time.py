@@ -8,7 +8,8 @@ import pytest
 from scipy import integrate, special, stats
 
 import fvsmp as fv
-from fvsmp.systems.sources.transforms import COMING_BACK, DOWN, FAILING, Inversion
+from fvsmp.analyses import fallback
+from fvsmp.systems.sources.transforms import Inversion
 
 
 def quad(function, *edges):
@@ -45,19 +46,19 @@ def transform_misses(seed):
     unit = fv.solve(
         fv.Model([fv.Transition(0, 1, life), fv.Transition(1, 0, repair)], 0, [1]), tolerance=1e-9
     )
-    for name, curve, is_total, args in (
-        ("unavailability", DOWN, False, {}),
-        ("time_in_state", DOWN, True, {"state": 1}),
-        ("rocof", FAILING, False, {}),
-        ("expected_failures", COMING_BACK, True, {"down": [0]}),
+    for name, is_flux, is_total, args in (
+        ("unavailability", False, False, {}),
+        ("time_in_state", False, True, {"state": 1}),
+        ("rocof", True, False, {}),
+        ("expected_failures", True, True, {}),
     ):
-        (value,), (error,), _ = Inversion(times).curves([(life, repair)], curve, is_total, 1e-7)
+        (value,), (error,), _ = Inversion(times).curves([(life, repair)], is_flux, is_total, 1e-7)
         exact = unit.quiet_estimate(name, {"t": times, **args})
         useful = error < 1e-2 * value
         yield (np.abs(value - exact.value) / (error + exact.error)).max(initial=0, where=useful), useful.any()
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [*range(20), 64, 182, 786, 2480])
 def test_the_transforms_are_within_their_error(seed):
     assert max(miss for miss, _ in transform_misses(seed)) <= 1
 
@@ -65,7 +66,7 @@ def test_the_transforms_are_within_their_error(seed):
 def test_the_transforms_serve_an_ordinary_unit_and_leave_a_regular_one():
     times = np.linspace(50, 5000, 100)
     units = [(fv.weibull(2, 1000), fv.lognormal(mean=20, cv=0.8)), (fv.weibull(40, 30), fv.gamma(50, mean=1))]
-    value, error, _ = Inversion(times).curves(units, DOWN, False, 1e-7)
+    value, error, _ = Inversion(times).curves(units, False, False, 1e-7)
     assert (error[0] < 1e-6 * value[0]).all() and np.isinf(error[1]).all()
 
 
@@ -261,3 +262,40 @@ def test_costs_add_up_over_repairs_tests_and_downtime():
     )
     assert_true_to(solution.estimate("reward", "cost", math.inf, discount=0.005), exact)
     assert solution.reward("cost", math.inf) == math.inf
+
+
+@pytest.mark.parametrize("rate", [1, 30])
+def test_a_fast_change_just_after_a_test_is_seen(rate):
+    solution = solved("a", a=fv.Component(rate=rate, test=8760))
+    assert_true_to(solution.estimate("average_availability", 87600), 1 / rate / 8760)
+    assert_true_to(solution.estimate("steady_availability"), 1 / rate / 8760)
+
+
+def test_infant_mortality_before_the_first_node_is_seen():
+    life = fv.mixture([fv.exponential(10), fv.exponential(1e-6)], [0.01, 0.99])
+    exact = 1 - (0.01 * 0.1 - 0.99e6 * math.expm1(-8760e-6)) / 8760
+    assert_true_to(
+        solved("a", a=fv.Component(life, test=8760)).estimate("average_unavailability", 8760), exact
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "name", "args", "exact"),
+    [
+        ("any(a)", "expected_failures", {"t": 25}, 4),
+        ("b_1 and not c", "expected_failures", {"t": 9.5}, 1),
+        ("all(b)", "steady_rocof", {}, 0.1),
+        ("all(b)", "mdt", {}, 1),
+    ],
+)
+def test_instants_that_the_diagram_cannot_order_are_simulated(monkeypatch, formula, name, args, exact):
+    monkeypatch.setattr(fallback, "PATHS", 2000)
+    serviced = {"rate": 0, "service_age": 9, "service": fv.fixed(1)}
+    components = {
+        "a": fv.Component(fv.fixed(10), fv.fixed(0), count=2),
+        "b": fv.Component(**serviced, count=2),
+        "c": fv.Component(**serviced),
+    }
+    estimate = fv.Solution(fv.System(components, down=formula), fv.Settings()).quiet_estimate(name, args)
+    assert "a simulation" in estimate.note
+    assert abs(estimate.value - exact) <= estimate.error < 0.05 * exact

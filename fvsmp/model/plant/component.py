@@ -101,6 +101,8 @@ class Component:
             raise InputError(f"the age {self.age:g} is older than {life!r:.80} allows")
         if self.service_age is not None and self.age >= self.service_age:
             raise InputError(f"the age {self.age:g} must be below the service_age {self.service_age:g}")
+        if self.service_age is not None and self.service_age in life.atoms(self.service_age)[0]:
+            raise InputError(f"the life can end exactly at the service_age {self.service_age:g}; change one")
         if self.test is not None and self.has_spares:
             raise InputError(
                 "a hidden failure would start no spare, so units with a test cannot wait; "

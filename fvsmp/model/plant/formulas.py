@@ -54,6 +54,11 @@ def quoted(name: str) -> str:
     return f'"{name}"' if "'" in name else f"'{name}'"
 
 
+def offered(units: Mapping[str, range]) -> list[str]:
+    """The names to suggest: a component that is one unit needs no number."""
+    return list({own: name for name, own in reversed(list(units.items()))}.values())[::-1]
+
+
 def _program(formula: Any, names: Sequence[Mapping[str, Any]]) -> list[Step]:
     """A name that is the whole formula needs no quotes, whatever is in it."""
     if not isinstance(formula, str):
@@ -145,7 +150,7 @@ class _Logic(_TermWriter):
             return self._leaves[units]
         if name in TRUTHS:
             return TRUTHS[name]
-        raise unknown("component or gate", name, [*self.gates, *self._units])
+        raise unknown("component or gate", name, [*self.gates, *offered(self._units)])
 
     def _call(self, name: str, arguments: list[Operand]) -> Operand:
         if name in ("and", "or"):
@@ -251,7 +256,7 @@ class _Output(_TermWriter):
 
     def _named(self, name: str) -> Operand:
         if name not in self._units:
-            raise unknown("component", name, self._units)
+            raise unknown("component", name, offered(self._units))
         if self._capacity(self._units[name].start) is None:
             raise InputError(f'"{name}" has no capacity; give it one')
         return self._add(Term(WORKING, units=self._units[name], name=name))

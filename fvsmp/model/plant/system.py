@@ -12,7 +12,7 @@ from fvsmp import limits
 from fvsmp.errors import InputError, OutOfReach, excerpt, located, number, unknown, whole
 from fvsmp.model.model import Model
 from fvsmp.model.plant.component import Component
-from fvsmp.model.plant.formulas import read_output, read_structure
+from fvsmp.model.plant.formulas import offered, read_output, read_structure
 from fvsmp.model.plant.joint import Joint, joint_process
 from fvsmp.model.plant.rules import COST, Pool
 from fvsmp.model.plant.structure import Structure
@@ -80,6 +80,9 @@ class System(Subject):
         )
         for name in self.gates.keys() & self.units.keys():
             raise InputError(f"{excerpt(name)} is the name of a gate and of a component; rename one")
+        for group in self.groups:
+            if len(group) > 1 and (name := " + ".join(group)) in own:
+                raise InputError(f"{excerpt(name)} is the name of a component, and of a group; rename it")
         vars(self).update(
             structure=read_structure(self.formula, self.is_block_diagram, self.gates, self.units),
             delivery=None if output is None else read_output(output, self.units, self._capacity),
@@ -157,7 +160,7 @@ class System(Subject):
         if not isinstance(name, str) or name not in self.units:
             if isinstance(name, str) and name in self.gates:
                 raise InputError(f"{excerpt(name)} is a gate; name a component")
-            raise unknown("component", name, self.units)
+            raise unknown("component", name, offered(self.units))
         if len(self.pools(self.units[name])) > 1:
             raise InputError(
                 f'the formulas tell the units of "{name}" apart, so name one, such as "{name}_1"'

@@ -18,7 +18,7 @@ from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
 from fvsmp.systems.sources.solved import SolvedSource, Valued
 from fvsmp.systems.sources.source import IS_DOWN, NO_TIMES, WORKS, Aim, unit_weights
-from fvsmp.systems.sources.transforms import COMING_BACK, DOWN, FAILING, Inversion
+from fvsmp.systems.sources.transforms import Inversion
 
 _SMOOTH_LAWS = (Exponential, Weibull, Gamma, Lognormal, Loglogistic)
 _MOST_TIMES = 50_000
@@ -36,27 +36,29 @@ class Alternations:
     def __init__(self) -> None:
         self.units: list[tuple[Law, Law]] = []
         self._times = NO_TIMES
-        self._curves: dict[tuple[int, bool, float, int], Approximation] = {}
+        self._curves: dict[tuple[bool, bool, float, int], Approximation] = {}
 
-    def curves(self, curve: int, is_total: bool, times: Array, tolerance: float) -> Approximation:
+    def curves(self, is_flux: bool, is_total: bool, times: Array, tolerance: float) -> Approximation:
         """[unit, time]."""
         if times is not self._times:
             self._times, self._curves = times, {}
-        key = curve, is_total, tolerance, len(self.units)
+        key = is_flux, is_total, tolerance, len(self.units)
         if key not in self._curves:
             value, error = np.zeros((2, len(self.units), len(times)))
             later = times > 0
             if later.any():
                 inversion = Inversion(times[later])
-                value[:, later], error[:, later], _ = inversion.curves(self.units, curve, is_total, tolerance)
-            if curve == FAILING and not (is_total or later.all()):
+                value[:, later], error[:, later], _ = inversion.curves(
+                    self.units, is_flux, is_total, tolerance
+                )
+            if is_flux and not (is_total or later.all()):
                 value[:, ~later] = [[life.hazard(0.0)] for life, _ in self.units]
             self._curves[key] = Approximation(value, error)
         return self._curves[key]
 
 
 class AlternatingSource(SolvedSource):
-    period = NO_RHYTHM
+    period, may_return_at_once = NO_RHYTHM, False
 
     def __init__(
         self, make: Callable[[], Valued], settings: Settings, component: Component, batch: Alternations
@@ -74,25 +76,19 @@ class AlternatingSource(SolvedSource):
         return NO_TIMES
 
     def curve(self, query: Query, times: Array, aim: Aim) -> Approximation:
+        working, down, failing, coming_back = unit_weights(query)[0].tolist()
         is_plain = (
             query.mode != "remaining" and query.outputs is None and not (query.discount or query.upkeep)
         )
-        if is_plain and len(times) <= _MOST_TIMES:
-            result = self._transformed(
-                unit_weights(query)[0].tolist(), query.mode == "total", times, aim.tolerance
-            )
+        if is_plain and not coming_back and len(times) <= _MOST_TIMES:
+            is_total = query.mode == "total"
+            result = Approximation.exact(working * (times if is_total else np.ones(len(times)))[None])
+            for is_flux, weight in ((False, down - working), (True, failing)):
+                if weight:
+                    value, error, _ = self._batch.curves(is_flux, is_total, times, aim.tolerance)
+                    result = result.plus(
+                        Approximation(value[self._number], error[self._number]).scaled(weight)
+                    )
             if (result.error <= aim.goal(result.value)).all():
                 return result
         return super().curve(query, times, aim)
-
-    def _transformed(
-        self, weights: list[float], is_total: bool, times: Array, tolerance: float
-    ) -> Approximation:
-        """The chance to be working is what that to be down leaves."""
-        working, down, failing, coming_back = weights
-        total = Approximation.exact(working * (times if is_total else np.ones(len(times)))[None])
-        for curve, weight in ((DOWN, down - working), (FAILING, failing), (COMING_BACK, coming_back)):
-            if weight:
-                value, error, _ = self._batch.curves(curve, is_total, times, tolerance)
-                total = total.plus(Approximation(value[self._number], error[self._number]).scaled(weight))
-        return total

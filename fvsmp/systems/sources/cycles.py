@@ -6,7 +6,7 @@ import numpy as np
 
 from fvsmp.analyses.one_age import OneAgeAnalysis
 from fvsmp.approximation import Approximation
-from fvsmp.doubles import EPSILON
+from fvsmp.doubles import EPSILON, SAME_TIME
 from fvsmp.engine import Engine, Query
 from fvsmp.laws import Law, shifted
 from fvsmp.laws.atomic import Fixed
@@ -56,7 +56,9 @@ class Delayed:
             gained, rounding = law.constant_rate * since, np.zeros(age.shape)
         failed_since = np.where(lasted > 0, -lasted * np.expm1(-gained), 0.0)
         failing = np.where(survival > 0, law.hazard(age) * survival, 0.0)
-        value = np.stack((survival * (age >= self._delay), failed_since, failing, -np.expm1(-now)))
+        value = np.stack(
+            (survival * (age * (1 + SAME_TIME) >= self._delay), failed_since, failing, -np.expm1(-now))
+        )
         error = _ROUNDINGS * EPSILON * np.where(np.isfinite(value), value, 0)
         error[FAILED_SINCE] += rounding * (since > 0)
         return Approximation(value, error)

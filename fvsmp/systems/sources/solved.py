@@ -12,6 +12,7 @@ from fvsmp.analyses import Analysis, analyse
 from fvsmp.approximation import Approximation, Goal, relative
 from fvsmp.engine import Ask, Engine, Query
 from fvsmp.errors import InputError
+from fvsmp.laws import Law
 from fvsmp.measures.arguments import ARGUMENTS
 from fvsmp.measures.queries import earnings
 from fvsmp.model.model import Model
@@ -145,10 +146,16 @@ class SolvedSource(Source):
             )
         return self._limits[key]
 
+    @cached_property
+    def _laws(self) -> set[Law]:
+        return {clock.law for clocks in self.valued.model.graph().clocks for clock in clocks}
+
+    @property
+    def may_return_at_once(self) -> bool:
+        return self._held is None and any(law.cdf(0.0) > 0 for law in self._laws)
+
     def landmarks(self, horizon: float) -> Array | None:
-        model = self.valued.model
-        laws = {clock.law for clocks in model.graph().clocks for clock in clocks}
-        if all(law.constant_rate is not None for law in laws):
+        if all(law.constant_rate is not None for law in self._laws):
             return NO_TIMES
         return self._analysis(min(self._analyses, default=self._settings.tolerance)).landmarks(horizon)
 

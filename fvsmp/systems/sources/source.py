@@ -53,6 +53,11 @@ class Source(ABC):
         """The changes of value that may happen."""
         return (WORKS, IS_DOWN), (IS_DOWN, WORKS)
 
+    @property
+    def may_return_at_once(self) -> bool:
+        """Whether an outage may take no time."""
+        return False
+
     @abstractmethod
     def curve(self, query: Query, times: Array, aim: Aim) -> Approximation:
         """[output, time]."""

@@ -28,7 +28,7 @@ def suits(component: Component) -> bool:
 class UnrepairedSource(SolvedSource):
     """The general solver is left the sums over time."""
 
-    period = NO_RHYTHM
+    period, may_return_at_once = NO_RHYTHM, False
 
     def __init__(self, make: Callable[[], Valued], settings: Settings, component: Component) -> None:
         super().__init__(make, settings)
