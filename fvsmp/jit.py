@@ -16,11 +16,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 SHARED_SOURCES = ("doubles.py", "jit.py", "piecewise.py")
 """The modules whose constants a kernel may use, besides those in its own folder."""
+_WITHOUT_ALLOCATION = ("fvsmp.solver.kernels", "fvsmp.systems.kernels", "fvsmp.simulation.plant_kernels")
 _PACKAGE = Path(__file__).parent
 
 
 def _options(function: Callable[..., Any]) -> dict[str, Any]:
-    allocates = not function.__module__.startswith(("fvsmp.solver.kernels", "fvsmp.systems.kernels"))
+    allocates = not function.__module__.startswith(_WITHOUT_ALLOCATION)
     return {
         "fastmath": {"reassoc", "contract"},  # True would let the compiler assume that nothing is infinite
         "error_model": "numpy",

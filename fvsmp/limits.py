@@ -4,7 +4,7 @@ STATES = 500_000
 UNITS = 100_000
 """Units of one system."""
 DIAGRAM_NODES = 8_000_000
-"""Nodes of one decision diagram, with those that are made on the way to it: about 500 MB."""
+"""Nodes of one decision diagram, with those that are made on the way to it: under 1 GB."""
 COMMON_CAUSE_MEMBERS = 12
 """Members of a common-cause group that has an event for each subset."""
 TIMES = 1_000_000

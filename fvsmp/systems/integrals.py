@@ -45,6 +45,7 @@ _FIRST_EDGES = np.array([1 / 16, 1 / 4, 1 / 2, 3 / 4])
 """Cost: as shares of the horizon."""
 _SAME_INSTANT = INSIDE / 2
 """Error: landmarks this close, relative to their time, are one."""
+_ONE_PANEL = np.array([0.0, 1.0])
 _ROUNDINGS = 16
 """Error: those in a total, of which two are subtracted."""
 _FIRST_END, _FURTHER, _TAIL_SHARE = 16.0, 4.0, 0.05
@@ -122,7 +123,7 @@ class Integrand:
         for round_number in range(MOST_ROUNDS + 1):
             value, passed_on, missed = at_nodes(samples.values)
             widths, noise = np.diff(samples.edges), passed_on.max(axis=1)
-            rough, missed = roughness(samples.values[0]), missed @ WEIGHTS
+            rough, missed = roughness(samples.values[0], samples.edges), missed @ WEIGHTS
             table = _closed(Table.through(samples.edges, value[None]))
             table.atoms[0, samples.edges.searchsorted(instants)] = at_once.value
             bounds = np.append(widths * (passed_on @ WEIGHTS + rough + missed), 0.0)
@@ -203,7 +204,7 @@ class Integrand:
         self._check_ties(times, masses > doubts)
         inputs = self._feeding.at(times, self._aim)
         value, error = (own.repeat(POINTS, axis=1) for own in inputs[:2])
-        to_come = np.tile(1 - points_between(np.zeros(1), np.ones(1))[0], len(times))
+        to_come = np.tile(1 - points_between(*_ONE_PANEL[:, None])[0], len(times))
         for chances, before_class, after_class, row in circuit.fluxes:
             value[row], error[row] = masses[row].repeat(POINTS), doubts[row].repeat(POINTS)
             for own, sign in ((before_class, 1), (after_class, -1)):
@@ -211,7 +212,9 @@ class Integrand:
                 error[chances.rows[own]] += error[row]
         gained = self._value(Approximation(np.maximum(value, 0), error), times.repeat(POINTS))
         value, error = (own.reshape(-1, POINTS) for own in gained[:2])
-        return Approximation(at_nodes(value) @ WEIGHTS, at_nodes(error) @ WEIGHTS + roughness(value))
+        return Approximation(
+            at_nodes(value) @ WEIGHTS, at_nodes(error) @ WEIGHTS + roughness(value[:, None], _ONE_PANEL)[:, 0]
+        )
 
     def _check_ties(self, times: Array, jumps: Mask) -> None:
         """The order at one instant does not matter, unless an outage can help or can take no time."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import legvander
 
 from fvsmp.approximation import Approximation
 from fvsmp.piecewise import NODES, ORDER, TO_LEGENDRE, Array, Mask, Table, split, splittable
@@ -17,7 +18,6 @@ _FAINT = 1e-4
 """Cost: a panel with less than this share of a function's integral gets no more digits than that."""
 POINTS, INSIDE = ORDER + 2, 2e-11
 """Error: the readings on a panel. Those at its ends lie this share of the time inside, clear of any jump."""
-_AT_LEFT_END = (-1.0) ** np.arange(ORDER)
 
 
 def points_between(left: Array, right: Array) -> Array:
@@ -32,13 +32,15 @@ def at_nodes(values: Array) -> Array:
     return values[..., 1:-1]
 
 
-def roughness(values: Array) -> Array:
+def roughness(values: Array, edges: Array) -> Array:
     """How far each panel's polynomial may be from the function, on average.
 
     That is the last two terms of its Legendre series, and what it misses between an end and the nearest node.
     """
     series = at_nodes(values) @ TO_LEGENDRE
-    ends = np.stack((series @ _AT_LEFT_END, series.sum(axis=-1)), axis=-1)
+    left, right = edges[:-1, None], edges[1:, None]
+    places = 2 * (points_between(edges[:-1], edges[1:])[:, [0, -1]] - left) / (right - left) - 1
+    ends = (series[..., None, :] * legvander(places, ORDER - 1)).sum(axis=-1)
     misses = np.abs(
         np.nan_to_num(values[..., [0, -1]] - ends, posinf=0)
     )  # an infinite end shows in the series
@@ -94,8 +96,10 @@ def tabulated(function: Callable[[Array], Approximation], edges: Array, toleranc
         sizes, noise = np.abs(at_nodes(values)).max(axis=-1), at_nodes(errors).max(axis=-1)
         widths = np.diff(samples.edges)
         allowed = tolerance * np.maximum(sizes, _FAINT * (sizes @ widths)[:, None] / widths)
-        if not samples.refine((roughness(values) > np.maximum(allowed, NOISE * noise)).any(axis=0)):
+        if not samples.refine(
+            (roughness(values, samples.edges) > np.maximum(allowed, NOISE * noise)).any(axis=0)
+        ):
             break
     values, errors = samples.values
-    bounds = at_nodes(errors).max(axis=-1) + roughness(values)
+    bounds = at_nodes(errors).max(axis=-1) + roughness(values, samples.edges)
     return Tabulation(Table.through(samples.edges, at_nodes(values)), Table.steps(samples.edges, bounds))

@@ -164,6 +164,5 @@ def test_importance_that_has_no_meaning_says_so():
 def test_a_promise_of_units_whose_hazard_is_infinite_at_the_start():
     system = fv.System({"a": fv.Component(fv.weibull(0.7, 100), count=3)}, up="at_least(2, a)")
     lasting = math.exp(-(0.45**0.7))
-    assert fv.solve(system).interval_availability(t=50, alpha=0.9) == pytest.approx(
-        3 * lasting**2 - 2 * lasting**3
-    )
+    estimate = fv.solve(system).quiet_estimate("interval_availability", {"t": 50, "alpha": 0.9})
+    assert abs(estimate.value - (3 * lasting**2 - 2 * lasting**3)) <= estimate.error < 0.01

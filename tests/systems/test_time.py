@@ -264,7 +264,7 @@ def test_costs_add_up_over_repairs_tests_and_downtime():
     assert solution.reward("cost", math.inf) == math.inf
 
 
-@pytest.mark.parametrize("rate", [1, 30])
+@pytest.mark.parametrize("rate", [1, 1000])
 def test_a_fast_change_just_after_a_test_is_seen(rate):
     solution = solved("a", a=fv.Component(rate=rate, test=8760))
     assert_true_to(solution.estimate("average_availability", 87600), 1 / rate / 8760)

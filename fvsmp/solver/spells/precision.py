@@ -69,7 +69,7 @@ class Deepening:
         The tables' losses can do as much as `lost`, which is `excess` times what they may.
         """
         stalled = lost > max(_PROGRESS * self._lost_before, floor)
-        if excess <= 1 or stalled or floor <= SMALLEST:
+        if not excess > 1 or stalled or floor <= SMALLEST:
             return None
         self._lost_before = lost
         return lowered(floor, excess)

@@ -80,6 +80,10 @@ def test_a_connective(down, formula, holds):
     ("expression", "exact"),
     [
         (f"<exponential>{floats(1e-3)}{TIME}</exponential>", 1 - math.exp(-0.1)),
+        (
+            f"<exponential>{floats(1e-3)}<mul>{floats(20)}<div>{TIME}{floats(4)}</div></mul></exponential>",
+            1 - math.exp(-0.5),
+        ),
         (f"<exponential>{floats(1e-3, 50)}</exponential>", 1 - math.exp(-0.05)),
         (f"<Weibull>{floats(200, 2, 40)}{TIME}</Weibull>", 1 - math.exp(-0.09)),
         (f"<GLM>{floats(0, 0.01, 0.03)}{TIME}</GLM>", 0.25 * (1 - math.exp(-4))),
@@ -104,10 +108,12 @@ def test_parameters_house_events_and_private_names(down):
     inner = (
         '<define-component name="c" role="private"><define-gate name="top"><or><event name="a"/>'
         '<house-event name="off"/></or></define-gate><define-basic-event name="a"><label>1 &lt; 2</label>'
-        '<exponential><parameter name="rate"/><parameter name="time"/></exponential></define-basic-event></define-component>'
+        '<exponential><parameter name="rate"/><parameter name="time"/></exponential>'
+        "</define-basic-event></define-component>"
     )
     data = (
-        f'<model-data><define-house-event name="off"/><define-parameter name="rate">{floats(1e-3)}</define-parameter>'
+        '<model-data><define-house-event name="off"/>'
+        f'<define-parameter name="rate">{floats(1e-3)}</define-parameter>'
         f'<define-parameter name="time">{TIME}</define-parameter></model-data>'
     )
     text = tree(f'<and><gate name="t.c.top"/>{refs("a")}</and>', EVENTS + inner, data)

@@ -98,12 +98,29 @@ class Expressions:
             raise element.unsupported(f"here, but only as the time of an event's {', '.join(_LAWS)}")
         raise element.unsupported("at a fixed time" if tag in _LAWS else "in an expression")
 
+    def _pace(self, element: Element, path: Sequence[str], depth: int = 0) -> float | None:
+        """The factor, if this is a positive multiple of the mission time."""
+        element, path = self._written_out(element, path)
+        if element.tag == _MISSION_TIME:
+            _check_unit(element)
+            return 1.0
+        if element.tag not in ("mul", "div") or element in self._values or depth > limits.FORMULA_NESTING:
+            return None
+        for timed in element.children[: 1 if element.tag == "div" else None]:
+            if (pace := self._pace(timed, path, depth + 1)) is not None:
+                others = math.prod(self.number(own, path) for own in element.children if own is not timed)
+                if not 0 < others < math.inf:
+                    raise element.refused("is no positive multiple of the mission time")
+                return pace * others if element.tag == "mul" else pace / others
+            self.number(timed, path)  # so that it is known from now on
+        return None
+
     def check(self, element: Element, path: Sequence[str]) -> None:
         """Refuse a parameter that nothing could use, whether anything does or not."""
         element, path = self._written_out(element, path)
         if element.tag in _LAWS:
             self.component(element, path)
-        elif element.tag != _MISSION_TIME:
+        elif self._pace(element, path) is None:
             self.number(element, path)
 
     def component(self, element: Element, path: Sequence[str]) -> Document:
@@ -112,13 +129,11 @@ class Expressions:
             raise element.unsupported("with 11 arguments, on whose meaning tools differ")
         if element.tag in _LAWS:
             *arguments, time = element.arguments(*_LAWS[element.tag])
-            time = self._written_out(time, path)[0]
-            if time.tag == _MISSION_TIME:
-                _check_unit(time)
+            if (pace := self._pace(time, path)) is not None:
                 numbers = [self.number(own, path) for own in arguments]
                 if min(numbers) < 0:
                     raise element.refused(f"has the negative argument {min(numbers):g}")
-                return _in_time(element.tag, numbers, self._hour)
+                return _in_time(element.tag, numbers, self._hour / pace)
         if not 0 <= (probability := self.number(element, path)) <= 1:
             raise element.refused(f"gives {probability:g}, which is not a probability")
         return {"probability": probability}
