@@ -13,6 +13,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).with_name("benchmarks")))
 
 import clocks
+import plants
 import scaling
 import sweeps
 import versus
@@ -23,6 +24,7 @@ PARTS = {
     "numpy": lambda _: versus.beside_numpy(),
     "chain": versus.chain_beside,
     "clocks": lambda _: clocks.measure(),
+    "systems": plants.measure,
     "contract": lambda _: scaling.contracts(),
     "horizon": lambda _: scaling.horizons(),
     "size": lambda _: scaling.sizes(),

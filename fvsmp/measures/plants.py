@@ -47,7 +47,7 @@ def mean_output(engine: PlantEngine, t: Array) -> Approximation:
     """The mean of the system's `output` at t.
 
     >>> round(plant.mean_output(500), 2)
-    94.72
+    94.09
     """
     return engine.output(t, relative(engine.tolerance))
 

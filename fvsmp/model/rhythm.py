@@ -23,7 +23,7 @@ _DENOMINATOR, _SAME = 1_000_000, 1e-13
 def common_period(one: float, other: float) -> float:
     """The least common multiple, which is infinite unless the ratio is a simple fraction to round-off.
 
-    >>> common_period(8760 / 7, 4380), common_period(1, math.pi)
+    >>> common_period(8760 / 7, 4380.0), common_period(1, math.pi)
     (8760.0, inf)
     """
     short, long = sorted((one, other))

@@ -18,7 +18,7 @@ from fvsmp.simulation import tables
 from fvsmp.simulation.kernels import LATE
 from fvsmp.simulation.layout import CLOCK, Arrays
 from fvsmp.simulation.pile import Line, Pile, Spot
-from fvsmp.simulation.tails import ENDLESS, HEAVY, Circuit, circuits, exponent
+from fvsmp.simulation.tails import ENDLESS, HEAVY, Loop, exponent, loops
 
 
 class Process:
@@ -208,11 +208,11 @@ class Process:
         return exponents
 
     @cached_property
-    def _circuits(self) -> list[Circuit]:
+    def _loops(self) -> list[Loop]:
         sources, possible, _ = self.branches
         slots = np.repeat(self.slots, self.arrays.clocks["branches"])
         jumps = sources[possible], self.arrays.targets[possible], slots[possible]
-        return circuits(self.graph, self._named_tails, *jumps)
+        return loops(self.graph, self._named_tails, *jumps)
 
     @cached_property
     def may_stay(self) -> Mask:
@@ -221,7 +221,7 @@ class Process:
 
     def may_circle(self, among: Mask) -> Mask:
         """Those of these states that a path may go round for ever, since a named clock may never fire."""
-        endless = [own.members for own in self._circuits if own.exponent < ENDLESS]
+        endless = [own.members for own in self._loops if own.exponent < ENDLESS]
         return self.mask(state for members in endless if among[members].all() for state in members)
 
     def require_variance(self, states: Mask, among: Mask | None = None) -> None:
@@ -233,7 +233,7 @@ class Process:
         for state in np.flatnonzero(states & ~self.may_stay & (self._tails < HEAVY)).tolist():
             raise Undefined(f'the sojourn in "{self.graph.names[state]}" {so}')
         among = states if among is None else among
-        for members, name, tail in self._circuits:
+        for members, name, tail in self._loops:
             if ENDLESS <= tail < HEAVY and among[members].all():
                 raise Undefined(f'the wait for the clock "{name}" {so}')
 

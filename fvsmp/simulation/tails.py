@@ -17,7 +17,7 @@ HEAVY = 2.05
 """With one below this, it has no variance to speak of."""
 
 
-class Circuit(NamedTuple):
+class Loop(NamedTuple):
     """States that a path goes round until the clock `name` fires, and the exponent of that wait."""
 
     members: list[int]
@@ -33,9 +33,9 @@ def exponent(clocks: Sequence[Clock], last: float) -> float:
     return (whole - half) / math.log(2) if whole < math.inf else math.inf
 
 
-def circuits(
+def loops(
     graph: Graph, exponents: Mapping[str, float], sources: Indices, targets: Indices, slots: Indices
-) -> list[Circuit]:
+) -> list[Loop]:
     """Where a path waits for named clocks with heavy tails, although each sojourn may be short.
 
     Those are the classes that are closed but for the jumps of such clocks, and that never drop them.
@@ -56,5 +56,5 @@ def circuits(
             kept = [name for name in awaited if all(name in own for own in speeds)]
             ageing = [name for name in kept if any(own[name] for own in speeds)]
             if ageing:
-                found.append(Circuit(members, ageing[0], sum(exponents[name] for name in ageing)))
+                found.append(Loop(members, ageing[0], sum(exponents[name] for name in ageing)))
     return found

@@ -40,7 +40,7 @@ Function = Callable[[Approximation], Approximation]
 """From the inputs [row, column] to values [..., column]."""
 
 
-class _Rhythm(NamedTuple):
+class _InStep(NamedTuple):
     """Sources that are averaged together."""
 
     sources: list[Source]
@@ -89,7 +89,7 @@ class _Calendars:
                 self._variations[feed.source] = max(self._variations[feed.source], float(shares.max()))
 
     def _regime(self, feed: Feed) -> Regime:
-        """What its mean lacks of the source's own average counts as its error. A flux may lack point masses."""
+        """What its mean lacks of the source's own average is its error. A flux may lack point masses."""
         if feed.rows.start not in self._regimes:
             regime = feed.source.regime(feed.query, self._aim)
             mean, limit = (
@@ -111,14 +111,14 @@ class _Calendars:
     def _panels(self, sources: Sequence[Source], period: float) -> float:
         return sum(len(self._edges[own]) * period / own.period for own in sources)
 
-    def _rhythms(self) -> tuple[list[_Rhythm], float]:
+    def _rhythms(self) -> tuple[list[_InStep], float]:
         """The sources that are averaged together, and the share by which drifting makes the rest err."""
-        rhythm_of = {source: _Rhythm([source], source.period) for source in self._uses}
+        rhythm_of = {source: _InStep([source], source.period) for source in self._uses}
         pairs = sorted(combinations(self._uses, 2), key=lambda pair: -self._drift_error(*pair))
         for one, other in pairs:
             first, second = rhythm_of[one], rhythm_of[other]
             if first is not second and self._drift_error(one, other) > _DRIFT_SHARE * self._aim.tolerance:
-                joined = _Rhythm(first.sources + second.sources, common_period(first.period, second.period))
+                joined = _InStep(first.sources + second.sources, common_period(first.period, second.period))
                 if self._panels(*joined) <= _MOST_PANELS:
                     rhythm_of |= dict.fromkeys(joined.sources, joined)
         drift = sum(
@@ -127,7 +127,7 @@ class _Calendars:
         rhythms = {id(own): own for own in rhythm_of.values()}.values()
         return [own for own in rhythms if sum(self._uses[source] for source in own.sources) > 1], drift
 
-    def _grid(self, rhythm: _Rhythm, count: int) -> tuple[Array, Array]:
+    def _grid(self, rhythm: _InStep, count: int) -> tuple[Array, Array]:
         """The times and the weights of a rule with so many nodes on each panel."""
         starts = [own.period * np.arange(round(rhythm.period / own.period)) for own in rhythm.sources]
         marks = [
@@ -156,7 +156,7 @@ class _Calendars:
         return result.plus_error(drift * np.abs(result.value))
 
     def _summed(
-        self, function: Function, rhythms: list[_Rhythm], grids: list[tuple[Array, Array]]
+        self, function: Function, rhythms: list[_InStep], grids: list[tuple[Array, Array]]
     ) -> Approximation:
         """Over all combinations of a time from each grid."""
         shape = [len(times) for times, _ in grids] or [1]

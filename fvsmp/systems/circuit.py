@@ -45,7 +45,7 @@ class Flux(NamedTuple):
     row: int
 
 
-class _Terms(NamedTuple):
+class _Addends(NamedTuple):
     parents: Indices
     rows: Indices
     children: Indices
@@ -89,7 +89,7 @@ class Circuit:
             self.chances.append(self._shared[key])
         return self._shared[key]
 
-    def _critical(self, only: int | None) -> Iterator[_Terms]:
+    def _critical(self, only: int | None) -> Iterator[_Addends]:
         """For each jump, the nodes at which it can turn the diagram true, and the events that it does."""
         forest = self._diagram.forest
         for level, chances in self.at_level.items():
@@ -104,7 +104,7 @@ class Circuit:
                 self.has_negation |= after < before and bool(matters.any())
                 if (before, after) in jumps and matters.any():
                     row = self._flux_row(chances, before, after)
-                    yield _Terms(nodes[matters], np.full(matters.sum(), row), events[matters])
+                    yield _Addends(nodes[matters], np.full(matters.sum(), row), events[matters])
 
     def _flux_row(self, chances: Chances, before: int, after: int) -> int:
         key = chances.rows.start, before, after
@@ -113,7 +113,7 @@ class Circuit:
             self.fluxes.append(Flux(chances, before, after, row))
         return self._flux_rows[key]
 
-    def _branches(self, nodes: Indices) -> _Terms:
+    def _branches(self, nodes: Indices) -> _Addends:
         """For nodes that are no numbers, a term for each class of values."""
         forest = self._diagram.forest
         counts, first_rows, first_values = np.zeros((3, forest.levels), np.int64)
@@ -128,9 +128,9 @@ class Circuit:
             np.arange(len(parents)) - (sizes.cumsum() - sizes).repeat(sizes),
         )
         chosen = np.array(values, np.int64)[first_values[levels] + ranks]
-        return _Terms(parents, first_rows[levels] + ranks, forest.children(parents, chosen))
+        return _Addends(parents, first_rows[levels] + ranks, forest.children(parents, chosen))
 
-    def _lay_out(self, own_nodes: Indices, critical: _Terms | None) -> None:
+    def _lay_out(self, own_nodes: Indices, critical: _Addends | None) -> None:
         """First the numbers, then the means, and then the flow of each of the diagram's own nodes."""
         forest, root = self._diagram.forest, self._diagram.root
         nodes = own_nodes if critical is None else forest.below(np.append(critical.children, FALSE))
@@ -142,15 +142,15 @@ class Circuit:
         place = np.zeros(len(forest), np.int64)
         place[nodes] = np.arange(len(nodes))
         means = self._branches(nodes[self._leaves :])
-        groups = [_Terms(place[means.parents], means.rows, place[means.children])]
+        groups = [_Addends(place[means.parents], means.rows, place[means.children])]
         size, self._root = len(nodes), int(place[root])
         if critical is not None:
             inner = own_nodes[forest.nodes.level[own_nodes] < forest.levels]
             flow_place = np.full(len(forest), place[FALSE])  # a number has no flow
             flow_place[inner] = size + np.arange(len(inner))
             flows = self._branches(inner)
-            groups.append(_Terms(flow_place[flows.parents], flows.rows, flow_place[flows.children]))
-            groups.append(_Terms(flow_place[critical.parents], critical.rows, place[critical.children]))
+            groups.append(_Addends(flow_place[flows.parents], flows.rows, flow_place[flows.children]))
+            groups.append(_Addends(flow_place[critical.parents], critical.rows, place[critical.children]))
             size, self._root = size + len(inner), int(flow_place[root])
         terms = _joined(groups)
         order = terms.parents.argsort(kind="stable")
@@ -215,6 +215,6 @@ def _grouped(nodes: Indices, levels: Indices, last: int) -> Mapping[int, Indices
     }
 
 
-def _joined(groups: list[_Terms]) -> _Terms:
-    empty = _Terms(*np.zeros((3, 0), np.int64))
-    return _Terms(*map(np.concatenate, zip(empty, *groups, strict=True)))
+def _joined(groups: list[_Addends]) -> _Addends:
+    empty = _Addends(*np.zeros((3, 0), np.int64))
+    return _Addends(*map(np.concatenate, zip(empty, *groups, strict=True)))

@@ -17,8 +17,8 @@ from fvsmp.systems import upkeep
 from fvsmp.systems.building import Diagram, diagram_of
 from fvsmp.systems.factors import ONE_UNIT, Factor, Factors
 from fvsmp.systems.forest import Forest, TooManyNodes
-from fvsmp.systems.series import Series, two_valued
-from fvsmp.systems.sources.conditioned import NEVER_SO, Contrast, Given
+from fvsmp.systems.series import BlocksInSeries, two_valued
+from fvsmp.systems.sources.conditioned import NEVER_SO, Conditioned, Contrast
 from fvsmp.systems.sources.solved import LONG_RUN, SolvedSource
 from fvsmp.systems.sources.source import IS_DOWN, WORKS, Aim, Source, unit_weights
 from fvsmp.systems.statistic import Statistic
@@ -136,7 +136,7 @@ class SystemEngine(DiagramEngine):
         return self._stopped[key]  # type: ignore[return-value]  # no measure stops it again, or restarts it
 
     def _until_down(self) -> Diagram:
-        series = Series(self._factors, self._opening)
+        series = BlocksInSeries(self._factors, self._opening)
         return refusing_too_many_nodes(series.structure, series.factors)
 
     def _until_up(self) -> Diagram:
@@ -208,7 +208,7 @@ class SystemEngine(DiagramEngine):
     def down_given(self, units: range, failed: bool, times: Array | None, goal: Goal) -> Approximation:
         engine = self._seeing(units, times)
         factor, down = engine.share_down(units)
-        diagram, _ = engine._with(factor, Given(factor.source, down if failed else 1 - down))
+        diagram, _ = engine._with(factor, Conditioned(factor.source, down if failed else 1 - down))
         return _conditioned(self._read(partial(Statistic, diagram), times, goal))
 
     def difference_made(self, units: range, times: Array | None, goal: Goal) -> Approximation:

@@ -8,7 +8,7 @@ import numpy as np
 
 from fvsmp.piecewise import Array, Indices
 from fvsmp.systems.kernels import nodes as kernels
-from fvsmp.systems.kernels.nodes import FULL, ONLY_SECOND, OPERATIONS, TRUE, Nodes
+from fvsmp.systems.kernels.nodes import FULL, ONLY_SECOND, OPERATIONS, TRUE, NodeArrays
 
 _FIRST_ROOM, _GROWTH = 256, 4
 """Cost: the nodes that there is room for at first, and the factor by which that grows."""
@@ -90,9 +90,9 @@ class Forest:
         return self.nodes.children[self.nodes.first[parents] + values]
 
 
-def _with_room(arity: Indices, room: int) -> Nodes:
+def _with_room(arity: Indices, room: int) -> NodeArrays:
     slots = 2 ** math.ceil(math.log2(2 * room))
-    return Nodes(
+    return NodeArrays(
         arity,
         level=np.zeros(room, np.int32),
         first=np.zeros(room, np.int32),

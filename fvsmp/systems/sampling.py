@@ -69,7 +69,7 @@ class Samples:
         return True
 
 
-class Tabulation(NamedTuple):
+class Sampled(NamedTuple):
     """Some functions, and on each panel a bound on their error."""
 
     values: Table
@@ -83,7 +83,7 @@ class Tabulation(NamedTuple):
         return Approximation(self.values.totals(), self.errors.totals())
 
 
-def tabulated(function: Callable[[Array], Approximation], edges: Array, tolerance: float) -> Tabulation:
+def tabulated(function: Callable[[Array], Approximation], edges: Array, tolerance: float) -> Sampled:
     """`function(x)` gives [row, x]."""
 
     def read(left: Array, right: Array) -> Array:
@@ -102,4 +102,4 @@ def tabulated(function: Callable[[Array], Approximation], edges: Array, toleranc
             break
     values, errors = samples.values
     bounds = at_nodes(errors).max(axis=-1) + roughness(values, samples.edges)
-    return Tabulation(Table.through(samples.edges, at_nodes(values)), Table.steps(samples.edges, bounds))
+    return Sampled(Table.through(samples.edges, at_nodes(values)), Table.steps(samples.edges, bounds))

@@ -28,7 +28,7 @@ _WORK_PER_CLOCK, _MOST_WORK = 7, 40_000
 """Cost: each further clock of a stretch multiplies its work by the first. The second is a minute or two."""
 
 
-class _Stretch(NamedTuple):
+class _Branches(NamedTuple):
     """Branches of which any one brings the system down, and all the units that they depend on."""
 
     branches: list[Branch]
@@ -50,7 +50,7 @@ def two_valued(system: System, structure: Structure, pools: Sequence[Pool], unti
     return Valued(model.replace(down=down) if model.exact else model, values)
 
 
-class Series:
+class BlocksInSeries:
     """`structure` and `factors` say whether the system has been down since the time `opening`."""
 
     def __init__(self, factors: Factors, opening: float) -> None:
@@ -80,7 +80,7 @@ class Series:
             else:
                 yield branch
 
-    def _stretches(self, causes: list[Branch]) -> list[_Stretch]:
+    def _stretches(self, causes: list[Branch]) -> list[_Branches]:
         structure = Structure(tuple(self._terms), 0)
         units_of = [self._with_fellows(structure.leaves([branch.term])) for branch in causes]
         neighbours: list[list[int]] = [[] for _ in causes]
@@ -90,7 +90,7 @@ class Series:
                 neighbours[number].append(other)
                 neighbours[other].append(number)
         return [
-            _Stretch([causes[k] for k in members], sorted({unit for k in members for unit in units_of[k]}))
+            _Branches([causes[k] for k in members], sorted({unit for k in members for unit in units_of[k]}))
             for members in components(neighbours)
         ]
 
@@ -109,7 +109,7 @@ class Series:
         all_failed = Term(VOTE, (branch.term,), len(self._terms[branch.term].units) or 1)
         return self._add(Term(NOT, (self._add(all_failed),)))
 
-    def _has_failed(self, structure: Structure, stretch: _Stretch) -> int:
+    def _has_failed(self, structure: Structure, stretch: _Branches) -> int:
         """The term for that, whose factors it adds."""
         is_down = self._add(Term(VOTE, tuple(map(self._holds, stretch.branches)), 1))
         helpful = [self._component(leaf.units.start) for leaf in structure.helpful(stretch.branches)]
@@ -122,7 +122,7 @@ class Series:
         self.factors.append(Factor([(unit,)], ONE_UNIT, self._source(stretch, is_down)))
         return self._add(Term(FAILED, units=range(unit, unit + 1)))
 
-    def _source(self, stretch: _Stretch, is_down: int) -> Source:
+    def _source(self, stretch: _Branches, is_down: int) -> Source:
         """Equal units that are each a stretch share theirs."""
         pools, (branch, *others) = self._system.pools(stretch.units), stretch.branches
         if len(stretch.units) > 1 or others or not self._terms[branch.term].units:

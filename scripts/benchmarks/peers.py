@@ -1,7 +1,7 @@
 """The problems as other tools solve them. `python peers.py TOOL` prints the times and values as JSON.
 
 P1, P3 and P5 are Examples 1, 3 and 5 of Cocozza-Thivent and Eymard: each is a ring of states, of which
-the last is down. PM is a birth-death chain of failed units.
+the last is down. PM is a birth-death chain of failed units. S1 to S3 are systems of independent units.
 """
 
 import json
@@ -46,6 +46,38 @@ JACT_STEPS = {"P1": 200, "P3": 400, "P5": 160}
 """Steps between two of the times asked."""
 
 
+class Unit(NamedTuple):
+    """A Weibull life, and a lognormal repair by its mean and coefficient of variation."""
+
+    scale: float
+    shape: float
+    repair: float
+    cv: float
+
+
+BRIDGE = {
+    "a": Unit(1000, 1.5, 10, 0.5),
+    "b": Unit(1200, 2, 20, 0.8),
+    "c": Unit(800, 2.5, 15, 1),
+    "d": Unit(1500, 3, 30, 0.6),
+    "e": Unit(2000, 1.2, 25, 1.2),
+}
+PAIR = {"a": Unit(1000, 2, 50, 0.5), "b": Unit(1200, 1.5, 80, 1)}
+PLANT_TIMES = np.linspace(0, 5000, 101)
+PAIR_PATHS, PAIR_HORIZON = 20_000, 150_000.0
+"""Hardly one path in a million outlives the horizon."""
+
+
+def voters(count: int) -> list[dict[str, Unit]]:
+    """Groups of five, with no two units alike."""
+
+    def unit(number: int) -> Unit:
+        hundreds, k = divmod(number, 100)
+        return Unit(800 + 12 * k + hundreds, 1.2 + 0.02 * k, 10 + 0.3 * k, 0.5 + 0.005 * k)
+
+    return [{f"u{k}": unit(k) for k in range(first, first + 5)} for first in range(0, count, 5)]
+
+
 def repyability(ring: Ring, factor: float) -> Any:
     import surpyval
     from repyability import DegradingNode, RepairableRBD
@@ -59,6 +91,48 @@ def repyability(ring: Ring, factor: float) -> Any:
     life = ups[0] if len(ups) == 1 else DegradingNode([(len(ups) - k, law) for k, law in enumerate(ups)])
     system = RepairableRBD([("s", "c"), ("c", "t")], {"c": {"reliability": life, "repairability": repair}})
     return (system.point_unavailability if ring.rare else system.point_availability)(ring.times)
+
+
+def _nodes(units: dict[str, Unit], factor: float) -> dict[str, Any]:
+    import surpyval
+
+    def node(unit: Unit) -> dict[str, Any]:
+        variance = math.log1p(unit.cv**2)
+        repair = [math.log(unit.repair) - variance / 2, math.sqrt(variance)]
+        return {
+            "reliability": surpyval.Weibull.from_params([unit.scale * factor, unit.shape]),
+            "repairability": surpyval.LogNormal.from_params(repair),
+        }
+
+    return {name: node(unit) for name, unit in units.items()}
+
+
+def repyability_bridge(factor: float) -> Any:
+    from repyability import RepairableRBD
+
+    edges = [tuple(edge) for edge in ("sa", "sb", "ad", "be", "ac", "bc", "cd", "ce", "dt", "et")]
+    return RepairableRBD(edges, _nodes(BRIDGE, factor)).point_unavailability(PLANT_TIMES)
+
+
+def repyability_votes(factor: float) -> Any:
+    from repyability import PerfectReliability, RepairableRBD
+
+    edges, nodes, needed, last = [], {}, {}, "s"
+    for number, group in enumerate(voters(100)):
+        vote = f"vote{number}"
+        nodes |= {vote: PerfectReliability, **_nodes(group, factor)}
+        edges += [edge for name in group for edge in ((last, name), (name, vote))]
+        needed[vote], last = 3, vote
+    return RepairableRBD([*edges, (last, "t")], nodes, k=needed).point_unavailability(PLANT_TIMES)
+
+
+def repyability_pair(factor: float) -> Any:
+    """The mean time to the first failure, and its standard error."""
+    from repyability import RepairableRBD
+
+    system = RepairableRBD([tuple(edge) for edge in ("sa", "sb", "at", "bt")], _nodes(PAIR, factor))
+    lives = system.simulate_timelines(PAIR_HORIZON, mc_samples=PAIR_PATHS, seed=1).system.first_failure
+    return [np.mean(lives), np.std(lives) / math.sqrt(PAIR_PATHS)]
 
 
 def jact_job(ring: Ring, steps: int) -> Callable[[float], Any]:
@@ -124,13 +198,21 @@ def stormpy(factor: float) -> Any:
     return storm.model_checking(chain, question, only_initial_states=True)[0].value
 
 
+JOBS: dict[str, Callable[[], dict[str, Callable[[float], Any]]]] = {
+    "repyability": lambda: {name: partial(repyability, ring) for name, ring in RINGS.items()},
+    "repyability systems": lambda: {
+        "S1": repyability_bridge,
+        "S2": repyability_votes,
+        "S3": repyability_pair,
+    },
+    "jact": lambda: {name: jact_job(ring, JACT_STEPS[name]) for name, ring in RINGS.items()},
+    "stormpy": lambda: {"PM": stormpy},
+}
+"""The first word of each key is the package that its jobs need."""
+
+
 def main(tool: str) -> None:
-    jobs: dict[str, Callable[[float], Any]] = {}
-    if find_spec(tool) and tool == "stormpy":
-        jobs = {"PM": stormpy}
-    elif find_spec(tool):
-        for name, ring in RINGS.items():
-            jobs[name] = jact_job(ring, JACT_STEPS[name]) if tool == "jact" else partial(repyability, ring)
+    jobs = JOBS[tool]() if find_spec(tool.split()[0]) else {}
     results = {name: timed(job) for name, job in jobs.items()}
     print(
         json.dumps(

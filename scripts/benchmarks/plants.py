@@ -1,8 +1,6 @@
 """Systems of components beside repyability, and how their cost grows."""
 
-import math
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from peers import BRIDGE, PAIR, PLANT_TIMES, Unit, voters
@@ -33,7 +31,7 @@ def curve(system: fv.System, tolerance: float) -> np.ndarray:
     return fv.solve(system, tolerance=tolerance).unavailability(PLANT_TIMES)
 
 
-def _beside_peer(name: str, build: partial[fv.System], results: dict) -> Row:
+def _beside_peer(name: str, build: Callable[[float], fv.System], results: dict) -> Row:
     """The job is all of it: the laws, the system, its diagram, and the curve with its error."""
     if name not in results:
         return f"{name} beside repyability", "repyability is missing", "10 times faster", None
@@ -47,7 +45,8 @@ def _beside_peer(name: str, build: partial[fv.System], results: dict) -> Row:
     tolerance = next(own for own in TOLERANCES if error(curve(build(1.0), own)) <= allowed)
     ours, found = timed(lambda factor: curve(build(factor), tolerance))
     default, _ = timed(lambda factor: curve(build(factor), 1e-6))
-    measured = f"{compared(ours, error(found), theirs, allowed)} (tolerance {tolerance:.0e}; {duration(default)} at 1e-06)"
+    measured = compared(ours, error(found), theirs, allowed)
+    measured += f" (tolerance {tolerance:.0e}; {duration(default)} at the default)"
     return f"{name} beside repyability", measured, "10 times faster", theirs >= 10 * ours
 
 
@@ -58,8 +57,8 @@ def _mean_life(factor: float) -> fv.Estimate:
 
 def measure(python: str) -> Iterator[Row]:
     results = peer(python, "repyability systems")
-    yield _beside_peer("S1", partial(bridge), results)
-    yield _beside_peer("S2", partial(votes), results)
+    yield _beside_peer("S1", bridge, results)
+    yield _beside_peer("S2", votes, results)
     small, large = (
         timed(lambda factor, count=count: curve(votes(factor, count), 1e-6))[0] for count in (100, 1000)
     )
@@ -73,6 +72,5 @@ def measure(python: str) -> Iterator[Row]:
     measured = f"{mttf.value:.3f} ± {mttf.error:.3f} in {duration(ours)}"
     if "S3" in results:
         theirs, (mean, deviation) = results["S3"]
-        digits = max(-math.floor(math.log10(deviation)), 0)
-        measured += f", against {mean:.{digits}f} with a standard error of {deviation:.{digits}f} in {duration(theirs)}"
+        measured += f", against {mean:.0f} with a standard error of {deviation:.0f} in {duration(theirs)}"
     yield "S3 beside repyability's simulation", measured, "to 1e-6", mttf.converged

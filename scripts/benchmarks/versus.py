@@ -56,7 +56,7 @@ def peer(python: str, tool: str) -> dict[str, Any]:
     return json.loads(done.stdout.splitlines()[-1])
 
 
-def _compared(ours: float, our_error: float, theirs: float, their_error: float) -> str:
+def compared(ours: float, our_error: float, theirs: float, their_error: float) -> str:
     return (
         f"{theirs / ours:.1f} times: {duration(ours)} for an error of {our_error:.0e}, "
         f"against {duration(theirs)} for {their_error:.0e}"
@@ -74,7 +74,7 @@ def rings_beside(python: str, tool: str, each: float, mean: float | None = None)
         tolerance = next(own for own in TOLERANCES if error(ring, curve(ring, tolerance=own)) <= allowed)
         ours, values = timed(partial(curve, ring, tolerance=tolerance))
         ratios.append(theirs / ours)
-        measured = f"{_compared(ours, error(ring, values), theirs, allowed)} (tolerance {tolerance:.0e})"
+        measured = f"{compared(ours, error(ring, values), theirs, allowed)} (tolerance {tolerance:.0e})"
         yield f"{name} beside {tool}", measured, f"{each:g} times faster", theirs >= each * ours
     if mean and ratios:
         overall = math.prod(ratios) ** (1 / len(ratios))
@@ -109,7 +109,7 @@ def beside_numpy() -> Iterator[Row]:
     theirs, value = timed(partial(plain_upwind, ring))
     off = abs(value / exact(ring)[-1] - 1)
     ours, values = timed(partial(curve, ring))
-    measured = _compared(ours, error(ring, values), theirs, off)
+    measured = compared(ours, error(ring, values), theirs, off)
     yield (
         "P3 to 1e-6 beside a NumPy loop of the paper's scheme",
         measured,
@@ -149,7 +149,7 @@ def chain_beside(python: str) -> Iterator[Row]:
             yield f"PM beside {name}", f"{name} is missing", f"{target} times faster", None
             continue
         theirs, off = result[0], abs(np.ravel(result[1])[0] - PM_VALUE)
-        measured = _compared(ours, abs(value - PM_VALUE), theirs, off)
+        measured = compared(ours, abs(value - PM_VALUE), theirs, off)
         yield f"PM beside {name}", measured, f"{target} times faster", theirs >= target * ours
 
 

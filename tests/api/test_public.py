@@ -15,7 +15,7 @@ from fvsmp import plots
 ROOT = Path(__file__).parents[2]
 PUBLIC = {name: getattr(module, name) for module in (fv, plots) for name in module.__all__ if name[0] != "_"}
 OF_SOLUTIONS = {f"Solution.{name}": getattr(fv.Solution, name) for name in dir(fv.Solution) if name[0] != "_"}
-FOR_ENGINES = {"graph", "ages"}
+FOR_ENGINES = {"graph", "ages", "structure", "delivery", "pools", "joints", "schedule"}
 
 PROGRAM = """
 import numpy as np
@@ -37,7 +37,8 @@ assert_type(solution.mttf(down=["down"]), float)
 assert_type(solution.density("up", 1), fv.Density)
 assert_type(solution.model, fv.Model)
 assert_type(law.survival(3), float)
-assert_type(fv.load_case("pump.toml").run().case.model.transitions[0], fv.Transition)
+assert_type(fv.Case(model).run().case.model.transitions[0], fv.Transition)
+fv.load_case("pump.toml").run().case.model.transitions[0].law
 round(solution.mut(), 3)
 fv.Case(model, [fv.Measure("availability", t=[1, 2], expected=[1, 1])], tolerance=1e-9)
 

@@ -6,6 +6,7 @@ import pytest
 
 import fvsmp as fv
 from fvsmp.description import Description
+from fvsmp.model.slips import likely_slips
 
 CASE = """
 time_unit = "h"
@@ -176,4 +177,5 @@ def test_wear_that_restarts_in_silence_gets_a_hint(command):
 
 def test_no_example_gets_a_hint():
     for path in (Path(__file__).parents[2] / "cases").glob("*.toml"):
-        assert Description(fv.load_case(path).model).hints() == []
+        model = fv.load_case(path).model
+        assert (likely_slips(model) if isinstance(model, fv.System) else Description(model).hints()) == []

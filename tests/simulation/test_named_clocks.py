@@ -9,6 +9,7 @@ from scipy import integrate, stats
 
 import fvsmp as fv
 from fvsmp import Model, Transition
+from fvsmp.measures.catalogue import MEASURES
 from fvsmp.simulation.ages import ages_at
 from fvsmp.simulation.simulator import ESTIMATORS, Simulator
 
@@ -61,7 +62,7 @@ ARGUMENTS = {
 }
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize("name", [name for name in ESTIMATORS if not MEASURES[name].needs])
 def test_each_measure_ignores_jumps_that_only_carry_the_clocks_on(name):
     """The same unit with one age is judged against closed forms in test_simulator.py."""
     life, repair = fv.gamma(3, mean=1), fv.weibull(1.5, 0.4)

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
+from verification.plant_checks import transforms_against_solver
 
 import fvsmp as fv
 from fvsmp.analyses import fallback
@@ -32,35 +33,9 @@ def hidden(rate, interval, first=None):
     return lambda t: -math.expm1(-rate * (t if t < first else (t - first) % interval))
 
 
-def smooth_law(random, mean):
-    shape = 10 ** random.uniform(-0.4, 0.9)
-    laws = [fv.weibull(shape, mean=mean), fv.gamma(shape, mean=mean), fv.lognormal(mean=mean, cv=1 / shape)]
-    return [*laws, fv.exponential(mean=mean), fv.loglogistic(shape + 0.5, mean)][random.integers(5)]
-
-
-def transform_misses(seed):
-    """For each curve, the worst distance from the general solver in units of the errors, and if it is precise."""
-    random = np.random.default_rng(seed)
-    life, repair = smooth_law(random, 1.0), smooth_law(random, 10 ** random.uniform(-6, 0.5))
-    times = np.sort(10 ** random.uniform(-1.5, 1.8) * 10 ** random.uniform(-3, 0, 12))
-    unit = fv.solve(
-        fv.Model([fv.Transition(0, 1, life), fv.Transition(1, 0, repair)], 0, [1]), tolerance=1e-9
-    )
-    for name, is_flux, is_total, args in (
-        ("unavailability", False, False, {}),
-        ("time_in_state", False, True, {"state": 1}),
-        ("rocof", True, False, {}),
-        ("expected_failures", True, True, {}),
-    ):
-        (value,), (error,), _ = Inversion(times).curves([(life, repair)], is_flux, is_total, 1e-7)
-        exact = unit.quiet_estimate(name, {"t": times, **args})
-        useful = error < 1e-2 * value
-        yield (np.abs(value - exact.value) / (error + exact.error)).max(initial=0, where=useful), useful.any()
-
-
 @pytest.mark.parametrize("seed", [*range(20), 64, 182, 786, 2480])
 def test_the_transforms_are_within_their_error(seed):
-    assert max(miss for miss, _ in transform_misses(seed)) <= 1
+    assert [own for own in transforms_against_solver(seed) if not own.agrees] == []
 
 
 def test_the_transforms_serve_an_ordinary_unit_and_leave_a_regular_one():

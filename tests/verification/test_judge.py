@@ -40,7 +40,8 @@ def test_a_model_that_runs_out_of_time_is_counted_but_not_judged():
 
 
 def test_every_measure_has_a_reference():
-    assert set(MEASURES) == set(catalogue.MEASURES)
+    """Those that only systems have are judged by scripts/verify_systems.py."""
+    assert set(MEASURES) == {name for name, own in catalogue.MEASURES.items() if not own.needs}
 
 
 def test_a_printed_model_runs_and_the_table_counts_its_values():

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from fvsmp.doubles import TINY
 from fvsmp.piecewise import Array, Indices
-from fvsmp.solver.clocks.lines import Line, System, unit_cell
+from fvsmp.solver.clocks.lines import Line, Realisation, unit_cell
 from fvsmp.solver.kernels.normal_form import to_normal_form
 
 
@@ -50,9 +50,9 @@ def idle_axis(causes: int) -> AgeAxis:
     return AgeAxis(np.zeros((1, 1), complex), one, np.zeros((causes, 1), complex), one)
 
 
-def shrunk_axis(ranked: System, order: int, unit: float, damping: float | None) -> AgeAxis:
+def shrunk_axis(ranked: Realisation, order: int, unit: float, damping: float | None) -> AgeAxis:
     """From the first `order` functions of a line's ranking."""
-    small = System(ranked.matrix[:order, :order], ranked.entry[:order], ranked.fluxes[:, :order])
+    small = Realisation(ranked.matrix[:order, :order], ranked.entry[:order], ranked.fluxes[:, :order])
     return _finished(_by_effect(small.on(_schur_basis(small.matrix))), unit, damping)
 
 
@@ -75,7 +75,7 @@ def _cell_basis(modes: int) -> Array:
     return _schur_basis(unit_cell(modes).matrix)
 
 
-def _by_effect(system: System) -> System:
+def _by_effect(system: Realisation) -> Realisation:
     """A triangular system in coordinates whose length is that of the fluxes which they lead to.
 
     A clock that has just started is a spike in the age, with much length in what has no effect on any flux.
@@ -86,10 +86,10 @@ def _by_effect(system: System) -> System:
     fluxes = system.fluxes / sizes
     to_normal_form(matrix, entry, fluxes, np.empty_like(entry))
     length = np.linalg.norm(entry)
-    return System(matrix, entry / length, fluxes * sizes * length)
+    return Realisation(matrix, entry / length, fluxes * sizes * length)
 
 
-def _finished(system: System, unit: float, damping: float | None) -> AgeAxis:
+def _finished(system: Realisation, unit: float, damping: float | None) -> AgeAxis:
     """In units of the age, and with the probability that it holds. A whole law has None for its damping."""
     order = len(system.entry)
     matrix, fluxes = np.tril(system.matrix) / unit, system.fluxes / unit

@@ -94,16 +94,16 @@ def _at_nodes(count: int) -> Array:
     return polynomials(_NODES, count)
 
 
-class System(NamedTuple):
+class Realisation(NamedTuple):
     """A, e and f in some basis. The last row of f is that of any cause."""
 
     matrix: Array
     entry: Array
     fluxes: Array
 
-    def on(self, basis: Array) -> "System":
+    def on(self, basis: Array) -> "Realisation":
         adjoint = basis.conj().T
-        return System(adjoint @ self.matrix @ basis, adjoint @ self.entry, self.fluxes @ basis)
+        return Realisation(adjoint @ self.matrix @ basis, adjoint @ self.entry, self.fluxes @ basis)
 
 
 class Line(NamedTuple):
@@ -123,7 +123,7 @@ class Line(NamedTuple):
         return np.diff(self.edges) / self.unit
 
     @property
-    def system(self) -> System:
+    def system(self) -> Realisation:
         """Each cell takes in what the one before lets out."""
         cell, widths, size = unit_cell(self.modes), self.widths, self.fluxes[0].size
         blocks = np.zeros((len(widths), self.modes, len(widths), self.modes))
@@ -133,7 +133,7 @@ class Line(NamedTuple):
         blocks[own[1:], :, own[:-1]] = np.outer(cell.left, cell.right) / joint[:, None, None]
         entry = np.zeros(size)
         entry[: self.modes] = cell.left / math.sqrt(widths[0])
-        return System(blocks.reshape(size, size), entry, self.fluxes.reshape(-1, size))
+        return Realisation(blocks.reshape(size, size), entry, self.fluxes.reshape(-1, size))
 
 
 def line_on(edges: Array, unit: float, moments: Array) -> Line:

@@ -8,7 +8,7 @@ from fvsmp.doubles import SMALLEST
 from fvsmp.solver.clocks.axes import AgeAxis, idle_axis, shrunk_axis, whole_axis
 from fvsmp.solver.clocks.lines import Resolution, Surroundings, line_of
 from fvsmp.solver.clocks.races import Race
-from fvsmp.solver.clocks.ranking import Ranking, ranked
+from fvsmp.solver.clocks.ranking import RankedLine, ranked
 from fvsmp.solver.clocks.wiring import Wiring
 
 ORDERS = (4, 6, 8, 11, 14, 18, 24, 32, 43, 58, 80, 112, 160)
@@ -82,7 +82,9 @@ class AxisStore:
         return shrunk_axis(ranking.system, max(order, more + 2), unit, damping)
 
 
-def _ranking(race: Race, around: Surroundings, resolution: Resolution, count: int) -> tuple[float, Ranking]:
+def _ranking(
+    race: Race, around: Surroundings, resolution: Resolution, count: int
+) -> tuple[float, RankedLine]:
     line = line_of(race, around, resolution)
     return line.unit, ranked(line, count, resolution.precision)
 

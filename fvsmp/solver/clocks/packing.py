@@ -32,7 +32,7 @@ def size_of(axes: Mapping[int, AgeAxis], dials: Iterable[int]) -> int:
     return math.prod(axes[dial].order for dial in dials)
 
 
-class _Pool:
+class _Packed:
     """Arrays laid end to end."""
 
     def __init__(self, kind: type) -> None:
@@ -70,7 +70,7 @@ class Packing:
         self, wiring: Wiring, axes: Mapping[int, AgeAxis], position: Mapping[int, int], restarts: bool
     ) -> None:
         self._wiring, self._axes, self._position, self._restarts = wiring, axes, position, restarts
-        self._matrices, self._bands, self._vectors = _Pool(complex), _Pool(np.int64), _Pool(complex)
+        self._matrices, self._bands, self._vectors = _Packed(complex), _Packed(np.int64), _Packed(complex)
         dials = dict.fromkeys(dial for state in position for dial in wiring.speeds[state])
         self._placed = {dial: self._place(axes[dial]) for dial in dials}
         self._links: list[tuple[int, int, int]] = []

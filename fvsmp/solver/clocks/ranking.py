@@ -20,7 +20,7 @@ from scipy.linalg import lapack
 
 from fvsmp.doubles import TINY
 from fvsmp.piecewise import Array
-from fvsmp.solver.clocks.lines import Line, System, unit_cell
+from fvsmp.solver.clocks.lines import Line, Realisation, unit_cell
 
 _PER_DECADE = 4
 """Cost: the least number of frequencies that are tried in a factor of ten."""
@@ -30,15 +30,15 @@ _BEFORE_MOMENTS, _MOST_MOMENTS = 9, 10
 """Cost: the singular vectors that come before the higher moments in any case, and the number of those."""
 
 
-class Ranking(NamedTuple):
+class RankedLine(NamedTuple):
     """A line in the basis of these functions."""
 
-    system: System
+    system: Realisation
     needed: int
     """Those that stand above the error of the line. An Erlang law of k stages has k."""
 
 
-def ranked(line: Line, count: int, precision: float) -> Ranking:
+def ranked(line: Line, count: int, precision: float) -> RankedLine:
     """With `count` functions at most."""
     system = line.system
     fluxes = system.fluxes[:-1]
@@ -64,7 +64,7 @@ def ranked(line: Line, count: int, precision: float) -> Ranking:
         moments.append(lapack.dgetrs(factors, pivots, moments[-1] / np.abs(moments[-1]).max(), trans=1)[0])
     functions = np.column_stack((first, leading[:, :before], *moments[1:], leading[:, before:]))
     basis = _orthonormal(functions[:, : min(count, len(system.entry))])
-    return Ranking(system.on(basis), first.shape[1] + strong)
+    return RankedLine(system.on(basis), first.shape[1] + strong)
 
 
 def _orthonormal(columns: Array) -> Array:

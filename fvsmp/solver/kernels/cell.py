@@ -39,7 +39,7 @@ class Cell(NamedTuple):
     """A `PAIR` for each node, and one more."""
 
 
-class Factors(NamedTuple):
+class Factorised(NamedTuple):
     """I − K in the form that `elimination` takes."""
 
     pattern: Pattern
@@ -110,7 +110,7 @@ def sweep(first_exit: Indices, links: Links, modes: tuple[int, int], cell: Cell,
 
 
 @inlined
-def assemble(network: PackedNetwork, width: float, cell: Cell, factors: Factors, scratch: Array) -> None:
+def assemble(network: PackedNetwork, width: float, cell: Cell, factors: Factorised, scratch: Array) -> None:
     """Put the flows K and the leaks into both sets of `factors.values`."""
     links, fine = network.links, factors.values[0]
     for entry in range(len(fine)):
@@ -134,7 +134,7 @@ def assemble(network: PackedNetwork, width: float, cell: Cell, factors: Factors,
 
 
 @inlined
-def eliminate(factors: Factors, anew: bool, modes: tuple[int, int], cell: Cell, scratch: Array) -> None:
+def eliminate(factors: Factorised, anew: bool, modes: tuple[int, int], cell: Cell, scratch: Array) -> None:
     """Solve by elimination. With `anew`, the values have just been assembled, and are factored first."""
     count, ordered = len(factors.columns), cell.spare
     for side in range(2):

@@ -19,7 +19,7 @@ import numpy as np
 from fvsmp.jit import inlined, inner, kernel
 from fvsmp.piecewise import Array, Indices
 from fvsmp.solver.kernels.blocks import make_block
-from fvsmp.solver.kernels.cell import Cell, Factors, apply_block, assemble, eliminate, pass_on, sweep
+from fvsmp.solver.kernels.cell import Cell, Factorised, apply_block, assemble, eliminate, pass_on, sweep
 from fvsmp.solver.kernels.lanes import Lanes, load, splat, store, total
 from fvsmp.solver.kernels.layout import (
     BLOCK,
@@ -75,7 +75,7 @@ class CellPolicy(NamedTuple):
 @kernel
 def march(
     network: PackedNetwork, points: PointEntries, inflows: Inflows, start: int, policy: CellPolicy,
-    factors: Factors, cache: BlockCache, cell: Cell, slots: Indices, scratch: Array,
+    factors: Factorised, cache: BlockCache, cell: Cell, slots: Indices, scratch: Array,
 ) -> tuple[int, int, bool]:  # fmt: skip
     """Step on from the cell `start`. On entry, `inflows` holds any further sources of the cells to come.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fvsmp.errors import InputError
 from fvsmp.piecewise import Array
-from fvsmp.solver.kernels.cell import Cell, Factors
+from fvsmp.solver.kernels.cell import Cell, Factorised
 from fvsmp.solver.kernels.elimination import Pattern
 from fvsmp.solver.kernels.layout import BLOCK, MODES, PAIR, ROUGH, Inflows
 from fvsmp.solver.kernels.scratch import thread_scratch
@@ -27,7 +27,7 @@ _FEW_SWEEPS, _MANY_SWEEPS = 60, 3000
 """Cost: the sweeps before elimination takes over, and before giving up if it cannot."""
 
 _NONE = np.zeros(0, np.int64)
-_NO_FACTORS = Factors(Pattern(_NONE, _NONE, _NONE), _NONE, _NONE, _NONE, np.zeros((2, 0)))
+_NO_FACTORS = Factorised(Pattern(_NONE, _NONE, _NONE), _NONE, _NONE, _NONE, np.zeros((2, 0)))
 _NO_CACHE = BlockCache(np.zeros((0, 3)), np.zeros((0, 0), np.int64), np.empty(0), np.zeros(1, np.int64))
 
 
@@ -105,7 +105,7 @@ class Stepper:
             if order is None or len(order.pattern.rows) > _MOST_ENTRIES:
                 self._sweep_longer()
                 return
-            self._factors = Factors(
+            self._factors = Factorised(
                 pattern=order.pattern,
                 columns=order.columns,
                 slots=order.slots(sources, targets),

@@ -6,6 +6,7 @@ is always older than its parent. An operation on two diagrams is that on each pa
 """
 
 import math
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +22,10 @@ ADD, MULTIPLY, SMALLER, LARGER, REACHES = 3, 4, 5, 6, 7
 OPERATIONS = 8
 FULL, _OPEN = -1, -2
 _MIX = 0x2545F4914F6CDD1D
+_MANTISSA_BITS = sys.float_info.mant_dig
 
 
-class Nodes(NamedTuple):
+class NodeArrays(NamedTuple):
     """Node n has the children first[n], first[n] + 1, ..., or else a `number`."""
 
     arity: Indices
@@ -49,13 +51,13 @@ def _mixed(state: int, value: int) -> int:
 
 
 @inner
-def _slot_of(nodes: Nodes, level: int, children: Any, start: int, number: float) -> int:
+def _slot_of(nodes: NodeArrays, level: int, children: Any, start: int, number: float) -> int:
     """Where this node is in the hash table, or belongs."""
     arity, mask = nodes.arity[level], len(nodes.slots) - 1
     state = level
     if arity == 0:
         mantissa, exponent = math.frexp(number)
-        state = _mixed(exponent, int(mantissa * 2.0**53))
+        state = _mixed(exponent, int(math.ldexp(mantissa, _MANTISSA_BITS)))
     for k in range(arity):
         state = _mixed(state, children[start + k])
     slot = state & mask
@@ -72,7 +74,7 @@ def _slot_of(nodes: Nodes, level: int, children: Any, start: int, number: float)
 
 
 @inner
-def _made(nodes: Nodes, level: int, start: int, number: float) -> int:
+def _made(nodes: NodeArrays, level: int, start: int, number: float) -> int:
     """The node whose children are pending from `start` on, or that of a `number`."""
     arity, pending = nodes.arity[level], nodes.pending
     differs = arity == 0
@@ -95,7 +97,7 @@ def _made(nodes: Nodes, level: int, start: int, number: float) -> int:
 
 
 @inner
-def _at_once(nodes: Nodes, operation: int, bound: float, one: int, other: int) -> int:
+def _at_once(nodes: NodeArrays, operation: int, bound: float, one: int, other: int) -> int:
     """The result, if that needs no look at the children."""
     if operation == ONLY_SECOND:
         if one == TRUE or other in (FALSE, one):
@@ -122,12 +124,12 @@ def _at_once(nodes: Nodes, operation: int, bound: float, one: int, other: int) -
 
 
 @inner
-def _child(nodes: Nodes, node: int, level: int, value: int) -> int:
+def _child(nodes: NodeArrays, node: int, level: int, value: int) -> int:
     return nodes.children[nodes.first[node] + value] if nodes.level[node] == level else node
 
 
 @inner
-def _applied(nodes: Nodes, tag: int, bound: float, one: int, other: int) -> int:
+def _applied(nodes: NodeArrays, tag: int, bound: float, one: int, other: int) -> int:
     frames, memory = nodes.frames, nodes.memory
     depth, top = -1, 0
     while True:
@@ -161,7 +163,7 @@ def _applied(nodes: Nodes, tag: int, bound: float, one: int, other: int) -> int:
 
 
 @kernel
-def apply(nodes: Nodes, tag: int, bound: float, pairs: Indices, done: int) -> int:
+def apply(nodes: NodeArrays, tag: int, bound: float, pairs: Indices, done: int) -> int:
     """Fill in the result of each row (first, second, result) from `done` on, and tell how far that got.
 
     The `tag` is the operation, plus a multiple of `OPERATIONS` that differs for each `bound`.
@@ -174,7 +176,7 @@ def apply(nodes: Nodes, tag: int, bound: float, pairs: Indices, done: int) -> in
 
 
 @kernel
-def variable(nodes: Nodes, level: int, numbers: Array) -> int:
+def variable(nodes: NodeArrays, level: int, numbers: Array) -> int:
     """The diagram that has these numbers at the values of one variable. On the last level, a constant."""
     last = len(nodes.arity) - 1
     for value in range(len(numbers)):
@@ -185,7 +187,7 @@ def variable(nodes: Nodes, level: int, numbers: Array) -> int:
 
 
 @kernel
-def enter_all(nodes: Nodes) -> int:
+def enter_all(nodes: NodeArrays) -> int:
     """Fill an empty hash table."""
     for node in range(nodes.used[0]):
         slot = _slot_of(nodes, nodes.level[node], nodes.children, nodes.first[node], nodes.number[node])
@@ -194,7 +196,7 @@ def enter_all(nodes: Nodes) -> int:
 
 
 @kernel
-def mark_below(nodes: Nodes, marked: np.ndarray) -> int:
+def mark_below(nodes: NodeArrays, marked: np.ndarray) -> int:
     """Mark all that the `marked` nodes lead to."""
     for node in range(len(marked) - 1, -1, -1):
         for k in range(nodes.arity[nodes.level[node]] if marked[node] else 0):

@@ -23,7 +23,7 @@ def _read(source: Source, query: Query, times: Array | None, aim: Aim) -> Approx
     return source.limit(query, aim.tolerance) if times is None else source.curve(query, times, aim)
 
 
-class Given(Source):
+class Conditioned(Source):
     """Where the condition has no probability, its values are NaN."""
 
     def __init__(self, source: Source, weights: Array) -> None:
@@ -61,7 +61,7 @@ class Contrast(Source):
     """
 
     def __init__(self, source: Source, down: Array) -> None:
-        self._working, self._failed = Given(source, 1 - down), Given(source, down)
+        self._working, self._failed = Conditioned(source, 1 - down), Conditioned(source, down)
         self._values = np.arange(len(down))
 
     @property

@@ -14,7 +14,7 @@ from fvsmp.model.model import Model
 from fvsmp.model.transition import Transition
 from fvsmp.piecewise import Array, merged, octaves
 from fvsmp.settings import Settings
-from fvsmp.systems.sampling import Tabulation, tabulated
+from fvsmp.systems.sampling import Sampled, tabulated
 from fvsmp.systems.sources.source import Aim
 
 WORKING, FAILED_SINCE, FAILING, FAILED = range(4)
@@ -37,7 +37,7 @@ def cycle_of(life: Law, repair: Law, reach: float, tolerance: float) -> Cycle:
     """For the ages up to `reach`. The life has no point masses."""
     if isinstance(repair, Fixed):
         return Delayed(life, repair.delay)
-    return _Convolved(life, repair, reach, tolerance)
+    return _SolvedCycle(life, repair, reach, tolerance)
 
 
 class Delayed:
@@ -64,7 +64,7 @@ class Delayed:
         return Approximation(value, error)
 
 
-class _Convolved:
+class _SolvedCycle:
     """The general solver gives the chance to be working and the flux out of that, which are tabulated."""
 
     def __init__(self, life: Law, repair: Law, reach: float, tolerance: float) -> None:
@@ -84,7 +84,7 @@ class _Convolved:
         youngest = _YOUNGEST * min(life.typical, repair.typical, reach)
         edges = merged(octaves(youngest, reach), analysis.landmarks(reach), low=0, high=reach)
         self._table = tabulated(read, edges, tolerance)
-        self._failed = Tabulation(*(own.rows(slice(1, 2)).cumulative() for own in self._table))
+        self._failed = Sampled(*(own.rows(slice(1, 2)).cumulative() for own in self._table))
 
     def rows(self, earlier: Array, since: Array) -> Approximation:
         (working, failing), (working_error, failing_error), _ = self._table(earlier + since)

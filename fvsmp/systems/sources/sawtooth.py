@@ -14,7 +14,7 @@ import numpy as np
 from fvsmp.approximation import Approximation
 from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array, merged
-from fvsmp.systems.sampling import Tabulation, tabulated
+from fvsmp.systems.sampling import Sampled, tabulated
 from fvsmp.systems.sources.cycles import WORKING, Cycle
 from fvsmp.systems.sources.findings import MOST_TERMS, Findings
 from fvsmp.systems.sources.source import IS_DOWN, WORKS
@@ -26,7 +26,7 @@ _BLURRED = 1e-2
 class Sawtooth(NamedTuple):
     """The rows of `Findings` from a test on, and the long-run rate of failures."""
 
-    curves: Tabulation
+    curves: Sampled
     rate: Approximation
 
 
@@ -43,7 +43,7 @@ def keeps_longer_rhythm(unit: Findings) -> bool:
     return math.gcd(*(np.flatnonzero(chances > errors) + 1).tolist()) > 1
 
 
-def _over_interval(unit: Findings, rows: Callable[[Array], Approximation]) -> Tabulation:
+def _over_interval(unit: Findings, rows: Callable[[Array], Approximation]) -> Sampled:
     return tabulated(rows, merged(unit.phases, low=0, high=unit.interval), unit.tolerance)
 
 

@@ -15,7 +15,7 @@ from fvsmp.doubles import ENDLESS_VALUE, INVISIBLE
 from fvsmp.engine import Query
 from fvsmp.model.rhythm import NO_RHYTHM
 from fvsmp.piecewise import Array
-from fvsmp.systems.sampling import Tabulation
+from fvsmp.systems.sampling import Sampled
 
 WORKS, IS_DOWN = 0, 1
 """The values of a single unit."""
@@ -43,7 +43,7 @@ class Aim(NamedTuple):
 class Regime(NamedTuple):
     """Curves that repeat for ever, over one period from the time `origin` on."""
 
-    curves: Tabulation
+    curves: Sampled
     origin: float = 0.0
 
 

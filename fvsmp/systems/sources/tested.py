@@ -9,7 +9,7 @@ from fvsmp.engine import Query
 from fvsmp.errors import OutOfReach
 from fvsmp.model.plant.component import Component
 from fvsmp.piecewise import Array
-from fvsmp.systems.sampling import Tabulation
+from fvsmp.systems.sampling import Sampled
 from fvsmp.systems.sources.findings import Findings
 from fvsmp.systems.sources.sawtooth import Sawtooth, keeps_longer_rhythm, sawtooth_of
 from fvsmp.systems.sources.source import Aim, Regime, Source, unit_weights, weighted
@@ -85,5 +85,5 @@ class InspectedSource(Source):
             raise OutOfReach("a tested unit fails only in certain intervals, which makes a rhythm of its own")
         values, errors = self._sawtooth(aim.tolerance).curves
         return Regime(
-            Tabulation(values.combined(weights), errors.combined(np.abs(weights))), unit.schedule.first
+            Sampled(values.combined(weights), errors.combined(np.abs(weights))), unit.schedule.first
         )

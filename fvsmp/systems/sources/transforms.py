@@ -90,7 +90,7 @@ class Inversion:
     def curves(
         self, units: Sequence[tuple[Law, Law]], is_flux: bool, is_total: bool, tolerance: float
     ) -> Approximation:
-        """[unit, time]: the chance to be down or the flux of failures, or with `is_total` the integral of that."""
+        """[unit, time]: the chance to be down or the flux of failures, or with `is_total` its integral."""
         value, error = np.zeros((len(units), len(self.times))), np.full((len(units), len(self.times)), np.inf)
         for first in range(0, len(units), _AT_ONCE):
             some = slice(first, first + _AT_ONCE)
@@ -133,7 +133,7 @@ class Inversion:
         return versions.view(complex).reshape(len(versions), 2, count, -1, _FREQUENCIES)
 
     def _sizes(self, values: Array, is_flux: bool) -> Array:
-        """[unit, window]: how large the first cycle makes a curve after X. A steep one is far smaller before."""
+        """[unit, window]: how large the first cycle makes a curve after X. A steep one is smaller before."""
         tops, widths = _OCTAVES * self._windows, 0.5 ** np.arange(1, values.shape[2] + 1)
         if is_flux:
             return values[0, :, :, -1][:, tops]
