@@ -15,7 +15,7 @@ from verification.plant_checks import Finding
 
 CHECKS = {
     "chain": (plant_checks.against_chain, 200),
-    "simulator": (plant_checks.against_simulator, 20),
+    "simulator": (plant_checks.against_simulator, 30),
     "joint": (plant_checks.joint_model_against_simulator, 300),
     "transforms": (plant_checks.transforms_against_solver, 2000),
 }

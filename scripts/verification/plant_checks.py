@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
 import fvsmp as fv
+from fvsmp.analyses import fallback
 from fvsmp.errors import OutOfReach
 from fvsmp.systems.series import two_valued
 from fvsmp.systems.sources.transforms import Inversion
@@ -64,9 +66,11 @@ def against_chain(seed: int) -> Iterator[Finding]:
 
 
 def against_simulator(seed: int, paths: int = 10_000) -> Iterator[Finding]:
-    """A plant of any laws. What the solver itself leaves to the simulator is no comparison."""
+    """A plant of any laws. What the solver leaves to a simulation is no comparison, and is cut short."""
     system = random_plant(seed, is_markov=False, most_units=3).system
-    for own in fv.simulate(fv.Case(system, questions(system), tolerance=1e-3), paths=paths, seed=seed):
+    with patch.object(fallback, "PATHS", 2000):
+        compared = fv.simulate(fv.Case(system, questions(system), tolerance=1e-3), paths=paths, seed=seed)
+    for own in compared:
         if "simulation of" not in own.solved.note and np.count_nonzero(own.verdict):
             yield Finding(own.measure.name, not own.differs, own.solved.converged, own)
 
