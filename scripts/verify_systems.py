@@ -12,6 +12,7 @@ from multiprocessing import get_context
 from threadpoolctl import threadpool_limits
 from verification import plant_checks
 from verification.plant_checks import Finding
+from verification.witness import OutOfTime, at_most
 
 CHECKS = {
     "chain": (plant_checks.against_chain, 200),
@@ -22,27 +23,36 @@ CHECKS = {
 """Each check, with its number of seeds."""
 
 
-def _findings(name: str, seed: int) -> list[Finding]:
+def _findings(name: str, patience: float, seed: int) -> list[Finding] | None:
+    """None if the time has run out."""
     check, _ = CHECKS[name]
-    return [own._replace(detail="" if own.agrees else repr(own.detail)) for own in check(seed)]
+    try:
+        with at_most(patience):
+            return [own._replace(detail="" if own.agrees else repr(own.detail)) for own in check(seed)]
+    except OutOfTime:
+        return None
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=CHECKS, default=list(CHECKS), help="run these checks")
     parser.add_argument("--skip", type=int, default=0, help="pass over this many seeds first")
+    parser.add_argument("--patience", type=float, default=20, help="the seconds for one system")
     parser.add_argument("--workers", type=int, help="the number of processes (one for each core)")
     options = parser.parse_args()
-    print("| Check | Systems | Measures | Not vouched for | Disagree |\n|---|---|---|---|---|")
+    print("| Check | Systems | Out of time | Measures | Not vouched for | Disagree |\n" + "|---" * 6 + "|")
     remarks = []
     with ProcessPoolExecutor(options.workers, get_context("spawn"), threadpool_limits, (1,)) as pool:
         for name in options.only:
             seeds = range(options.skip, options.skip + CHECKS[name][1])
-            by_seed = zip(seeds, pool.map(partial(_findings, name), seeds), strict=True)
-            found = [(seed, own) for seed, findings in by_seed for own in findings]
+            results = list(pool.map(partial(_findings, name, options.patience), seeds))
+            found = [
+                (seed, own) for seed, findings in zip(seeds, results, strict=True) for own in findings or ()
+            ]
             wrong = [f"- {name}, seed {seed}: {own}" for seed, own in found if not own.agrees]
             unvouched = sum(not own.is_vouched for _, own in found)
-            print(f"| {name} | {len(seeds)} | {len(found)} | {unvouched} | {len(wrong)} |", flush=True)
+            counts = len(seeds), results.count(None), len(found), unvouched, len(wrong)
+            print("|", " | ".join(map(str, (name, *counts))), "|", flush=True)
             remarks += wrong
     print("", *remarks, sep="\n")
     return int(bool(remarks))

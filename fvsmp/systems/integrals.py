@@ -35,6 +35,7 @@ from fvsmp.systems.sampling import (
     roughness,
 )
 from fvsmp.systems.sources.source import NO_TIMES, Aim, Source
+from fvsmp.systems.tails import left_after
 
 _AT_ONCE = 2_000_000
 _MOST_TIMES = 20_000
@@ -86,8 +87,10 @@ class Integrand:
         size = self.at(np.array([times.max()])).value[0] * shortest
         while True:
             end = min(end, limits.LONGEST_TIME)
-            tail = self._beyond(end)
-            if tail <= _TAIL_SHARE * self._aim.tolerance * size or end == limits.LONGEST_TIME:
+            tail, allowed = self._beyond(end), _TAIL_SHARE * self._aim.tolerance * size
+            if tail <= allowed:
+                tail = max(tail, left_after(end, self._feeding, self._numbers, self._aim))
+            if tail <= allowed or end == limits.LONGEST_TIME:
                 break
             size = max(size, float(self.at(np.array([end / _FURTHER])).value[0]) * end / _FURTHER / 2)
             end *= _FURTHER

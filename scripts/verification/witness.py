@@ -49,7 +49,7 @@ class OutOfTime(BaseException):
 
 
 @contextmanager
-def _at_most(seconds: float) -> Iterator[None]:
+def at_most(seconds: float) -> Iterator[None]:
     """Of processor time. Without an interval timer, as on Windows, a question that has begun is finished."""
 
     def interrupt(*_: object) -> NoReturn:
@@ -106,7 +106,7 @@ class Witness:
     def _estimate(self, question: Question) -> fv.Estimate:
         began = time.process_time()
         try:
-            with warnings.catch_warnings(action="ignore"), _at_most(self.patience):
+            with warnings.catch_warnings(action="ignore"), at_most(self.patience):
                 self.solution = self.solution or fv.solve(self.design.model())
                 return self.solution.quiet_estimate(*question)
         except OutOfTime:

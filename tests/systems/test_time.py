@@ -209,6 +209,18 @@ def test_heavy_tails_in_series():
     assert endless.mttf() == math.inf
 
 
+@pytest.mark.parametrize("share", [1e-7, 1e-9, 1e-11, 1e-13])
+def test_a_low_and_long_shelf_counts_in_the_mean_life(share):
+    shares, rates = np.array([1 - share, share]), np.array([1.0, 1e-9])
+    unit = fv.Component(fv.mixture([fv.exponential(rate=rate) for rate in rates], shares))
+    in_series = solved("a or b", a=unit, b=fv.Component(rate=1e-9))
+    assert_true_to(in_series.estimate("mttf"), shares @ (1 / (rates + 1e-9)))
+    first_of_two = shares @ (1 / np.add.outer(rates, rates)) @ shares
+    assert_true_to(
+        solved("a and b", a=unit, b=unit).estimate("mttf"), 2 * shares @ (1 / rates) - first_of_two
+    )
+
+
 def test_a_system_that_may_never_fail_has_no_finite_mean_life():
     solution = solved("a and b", a=fv.Component(rate=1), b=fv.Component(probability=0.999))
     assert solution.mttf() == math.inf
