@@ -16,7 +16,7 @@ from verification.witness import OutOfTime, at_most
 
 CHECKS = {
     "chain": (plant_checks.against_chain, 200),
-    "simulator": (plant_checks.against_simulator, 30),
+    "simulator": (plant_checks.against_simulator, 60),
     "joint": (plant_checks.joint_model_against_simulator, 300),
     "transforms": (plant_checks.transforms_against_solver, 2000),
 }

@@ -110,14 +110,14 @@ class Sums:
         high: Any,
         *,
         per_path: bool = False,
-        trials: float = 0,
+        trials: Any = 0,
     ) -> Sample:
         """The sample of `statistic(sums[..., kind, column])`, which lies between `low` and `high`.
 
         `hits` counts the paths that saw what is measured. With few, the spread is unknown and the
         interval is all that is possible; with `per_path`, each path's own value lies in [0, high]
         and is 0 without a hit, which bounds the mean. Long paths may amount to more `trials`
-        than there are paths.
+        than there are paths, and a condition may leave fewer.
         """
         if self.paths < GROUPS:
             raise Undefined(f"paths are so long that only {self.paths} were followed; ask for more paths")
@@ -134,7 +134,7 @@ class Sums:
             # The second term allows for the skewness of a sum that few paths contribute to.
             half = np.where(endless | blind, 0, spread) * (score + score**2 / np.sqrt(np.maximum(hits, 1)))
             # Paths that all agree may have missed a rare event that changes a value by its own size.
-            unseen = -np.log(risk / 2) / max(self.paths, trials)
+            unseen = -np.log(risk / 2) / np.where(trials > 0, trials, self.paths)
             half = np.maximum(half, unseen * np.where(endless | blind, 0, np.abs(value)))
             most = high * binomial_interval(hits, self.paths, risk)[1] if per_path else high
             return (

@@ -52,7 +52,8 @@ class _LongRunRates(NamedTuple):
             return statistic(by_kind.sum(axis=-2) / paths.sum(axis=-2))
 
         per_path = share and self.at_rest
-        sample = self.sums.sample(of_sums, hits, low, high, per_path=per_path, trials=self.trials)
+        trials = max(self.trials, self.sums.paths)
+        sample = self.sums.sample(of_sums, hits, low, high, per_path=per_path, trials=trials)
         return sample._replace(doubt=self.doubt)
 
 

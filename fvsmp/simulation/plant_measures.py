@@ -16,6 +16,9 @@ from fvsmp.simulation.plant_runs import Brings, Stay, long_run
 from fvsmp.simulation.rates import WINDOW, in_window
 
 _SHARE = (0.0, 1.0)
+_COLUMNS = 5
+_NEEDED = {"birnbaum": (), "criticality": (0, 1), "achievement": (0, 2), "reduction": (0, 3)}
+"""The columns of `importance` that enough paths must have seen. U₀ may well be 0, with no hit missing."""
 
 
 def _time_in(states: Mask) -> Brings:
@@ -161,14 +164,15 @@ def importance(run: PlantExperiment, component: str, kind: str, t: Array | None 
     run.watch(at.LEVEL, _working(units), units.start, at_last=t is None)
 
     def columns(paths: PlantPaths) -> list[Array]:
-        """The system and the unit are down; and the system with the unit down, and up."""
+        """System down; unit down; system down with the unit down, and up; and the unit may matter."""
         down, failed = paths.state & 1, 1 - paths.amount / len(units)
         if is_alone:
-            return [down, failed, paths.state >> 1 & 1, paths.state >> 2 & 1]
-        return [down, failed, down * failed, down * (1 - failed)]
+            if_down, if_up = paths.state >> 1 & 1, paths.state >> 2 & 1
+            return [down, failed, if_down, if_up, if_down ^ if_up]
+        return [down, failed, down * failed, down * (1 - failed), 1 - down]
 
     def statistic(means: Array) -> Array:
-        down, failed, if_down, if_up = np.split(means, 4, axis=-1)
+        down, failed, if_down, if_up, _ = np.split(means, _COLUMNS, axis=-1)
         if not is_alone:
             if_down, if_up = if_down / failed, if_up / (1 - failed)
         by_kind = {
@@ -179,17 +183,16 @@ def importance(run: PlantExperiment, component: str, kind: str, t: Array | None 
         }
         return by_kind[kind]
 
-    # U₀ may well be 0, and then no hit is missing.
-    needed = {"birnbaum": [2], "criticality": [0, 1], "achievement": [0, 2], "reduction": [0, 3]}[kind]
+    needed = [*_NEEDED[kind], *(() if is_alone else (0, 1)), _COLUMNS - 1]
+    bounds = (-1.0, 1.0) if kind == "birnbaum" else (-np.inf, np.inf)
     if t is None:
-        brings = [lambda paths, stay, k=k: columns(paths)[k] * stay.length for k in range(4)]
-        return long_run(run, brings, statistic, (-np.inf, np.inf), needed=needed)
-    sums, hits = Sums(), np.zeros((4, len(t)))
-    for paths in run.paths(t.max(), cost=4 * len(t)):
+        brings = [lambda paths, stay, k=k: columns(paths)[k] * stay.length for k in range(_COLUMNS)]
+        return long_run(run, brings, statistic, bounds, needed=needed)
+    sums, hits = Sums(), np.zeros((_COLUMNS, len(t)))
+    for paths in run.paths(t.max(), cost=_COLUMNS * len(t)):
         record = paths.at(t)
         values = [own[record] for own in columns(paths)]
         sums.add(np.hstack((np.ones((len(paths), 1)), *values)))
         hits += np.count_nonzero(values, axis=1)
-    return sums.sample(
-        lambda own: statistic(own[..., 0, 1:] / own[..., 0, :1]), hits[needed].min(axis=0), -np.inf, np.inf
-    )
+    seen = hits[needed].min(axis=0)
+    return sums.sample(lambda own: statistic(own[..., 0, 1:] / own[..., 0, :1]), seen, *bounds, trials=seen)

@@ -171,4 +171,5 @@ def long_run(
 
     hits = hits if needed is None else hits[list(needed)].min(keepdims=True)
     # A window outlasts the plant's memory many times, unless something has raised a doubt.
-    return sums.sample(of_sums, hits, *bounds, trials=0 if run.doubt(exact=True) else sums.paths * _WINDOW)
+    trials = (sums.paths if needed is None else hits) * (1 if run.doubt(exact=True) else _WINDOW)
+    return sums.sample(of_sums, hits, *bounds, trials=trials)

@@ -166,3 +166,18 @@ def test_a_promise_of_units_whose_hazard_is_infinite_at_the_start():
     lasting = math.exp(-(0.45**0.7))
     estimate = fv.solve(system).quiet_estimate("interval_availability", {"t": 50, "alpha": 0.9})
     assert abs(estimate.value - (3 * lasting**2 - 2 * lasting**3)) <= estimate.error < 0.01
+
+
+@pytest.mark.parametrize("kind", ["birnbaum", "criticality", "achievement", "reduction"])
+@pytest.mark.parametrize("when", [{"t": [3.0]}, {}])
+@pytest.mark.parametrize("crew", [None, "fitters"])
+def test_a_simulated_importance_allows_for_a_unit_that_decided_on_no_path(kind, when, crew):
+    components = {
+        "a": fv.Component(rate=1, repair=fv.exponential(mean=1), count=2, crew=crew),
+        "b": fv.Component(probability=1 - 1e-6),
+    }
+    system = fv.System(components, up="any(a) and b", crews={"fitters": 1} if crew else None)
+    case = fv.Case(system, [fv.Measure("importance", component="a", kind=kind, **when)])
+    (compared,) = fv.simulate(case, 2000)
+    assert "only a bound" in compared.simulated.note
+    assert compared.simulated.low <= compared.solved.value <= compared.simulated.high

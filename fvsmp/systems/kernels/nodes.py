@@ -22,6 +22,7 @@ ADD, MULTIPLY, SMALLER, LARGER, REACHES = 3, 4, 5, 6, 7
 OPERATIONS = 8
 FULL, _OPEN = -1, -2
 _MIX = 0x2545F4914F6CDD1D
+"""Cost: an odd multiplier that spreads the keys of the hash tables."""
 _MANTISSA_BITS = sys.float_info.mant_dig
 
 
