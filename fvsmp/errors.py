@@ -1,7 +1,7 @@
 """What fvsmp raises and warns, and the checks that word those messages alike."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -72,6 +72,12 @@ def excerpt(text: object, length: int = 60) -> str:
     whole = str(text)
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in whole[:length])
     return f'"{shown}{"..." * (len(whole) > length)}"'
+
+
+def excerpts(names: Sequence[str], most: int) -> str:
+    """The first of some names, and how many more there are."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(excerpt, names[:most])) + more
 
 
 def in_full(value: float) -> str:

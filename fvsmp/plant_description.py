@@ -60,22 +60,24 @@ class PlantDescription:
     def component_rows(self, most: int) -> Iterator[list[str]]:
         """The first components, under `COMPONENT_HEADER`."""
         for name, own in list(self.system.components.items())[:most]:
-            life = (
-                f"failed with probability {own.probability:g}"
-                if own.probability is not None
-                else law_text(own.life)
-            )
-            life = f"a model of {_counted(len(own.model.states), 'state')}" if own.model else life
-            repair = (
-                law_text(own.repair)
-                if own.repair
-                else "at once"
-                if own.test
-                else ""
-                if own.model
-                else "never"
-            )
+            life, repair = _life_text(own), _repair_text(own)
             yield [name, str(own.count), f"{life:.70}", f"{repair:.70}", "; ".join(_remarks(own))]
+
+
+def _life_text(own: Component) -> str:
+    if own.model:
+        return f"a model of {_counted(len(own.model.states), 'state')}"
+    if own.probability is not None:
+        return f"failed with probability {own.probability:g}"
+    return law_text(own.life)
+
+
+def _repair_text(own: Component) -> str:
+    if own.repair:
+        return law_text(own.repair)
+    if own.test:
+        return "at once"
+    return "" if own.model else "never"
 
 
 def _remarks(own: Component) -> Iterator[str]:

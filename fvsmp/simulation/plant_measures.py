@@ -17,8 +17,15 @@ from fvsmp.simulation.rates import WINDOW, in_window
 
 _SHARE = (0.0, 1.0)
 _COLUMNS = 5
-_NEEDED = {"birnbaum": (), "criticality": (0, 1), "achievement": (0, 2), "reduction": (0, 3)}
-"""The columns of `importance` that enough paths must have seen. U₀ may well be 0, with no hit missing."""
+_DOWN, _UNIT_DOWN, _IF_DOWN, _IF_UP, _MAY_MATTER = range(_COLUMNS)
+"""The columns of `importance`. The third and fourth are whether the system is down with the unit so."""
+_NEEDED = {
+    "birnbaum": (),
+    "criticality": (_DOWN, _UNIT_DOWN),
+    "achievement": (_DOWN, _IF_DOWN),
+    "reduction": (_DOWN, _IF_UP),
+}
+"""Those that enough paths must have seen. U₀ may well be 0, with no hit missing."""
 
 
 def _time_in(states: Mask) -> Brings:
@@ -164,7 +171,6 @@ def importance(run: PlantExperiment, component: str, kind: str, t: Array | None 
     run.watch(at.LEVEL, _working(units), units.start, at_last=t is None)
 
     def columns(paths: PlantPaths) -> list[Array]:
-        """System down; unit down; system down with the unit down, and up; and the unit may matter."""
         down, failed = paths.state & 1, 1 - paths.amount / len(units)
         if is_alone:
             if_down, if_up = paths.state >> 1 & 1, paths.state >> 2 & 1
@@ -183,7 +189,7 @@ def importance(run: PlantExperiment, component: str, kind: str, t: Array | None 
         }
         return by_kind[kind]
 
-    needed = [*_NEEDED[kind], *(() if is_alone else (0, 1)), _COLUMNS - 1]
+    needed = [*_NEEDED[kind], *(() if is_alone else (_DOWN, _UNIT_DOWN)), _MAY_MATTER]
     bounds = (-1.0, 1.0) if kind == "birnbaum" else (-np.inf, np.inf)
     if t is None:
         brings = [lambda paths, stay, k=k: columns(paths)[k] * stay.length for k in range(_COLUMNS)]

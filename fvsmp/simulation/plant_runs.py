@@ -31,6 +31,12 @@ _FIRST_PART, _DRIFT = 1 / 6, 5.0
 """The share of a window that is compared with the rest, and the standard errors by which they may differ."""
 _TRIAL_EVENTS, _TRIALS, _MOST_BEATS = 2000, 8, 100
 """The events that tell how many a run will have, on so many paths; the longest common period, in tests."""
+_EVENTS_PER_UNIT = 6
+"""A trial has so many more events for each unit."""
+_LONGEST_SOJOURNS = 6
+"""The memory of a state model is the sum of so many."""
+_LIVES, _AGES, _MOST_REGULARITY = 8.0, 2000, 2000
+"""A life's mean² / variance is taken over so many of its time scales, at so many ages, and up to the last."""
 
 
 class Stay(NamedTuple):
@@ -55,7 +61,7 @@ def _memory(component: Component) -> float:
     if component.model:
         graph = component.model.graph(cells=True)
         scales = [time_scale(own, tables.reach(own, 0.0)) for own in graph.clocks if own]
-        return sum(sorted(scales)[-_PARTS:]) + max(
+        return sum(sorted(scales)[-_LONGEST_SOJOURNS:]) + max(
             (_scale(own.law) for clocks in graph.clocks for own in clocks if own.name), default=0
         )
     if component.life is None or is_doomed(component) or component.life.constant_rate == 0:
@@ -67,10 +73,10 @@ def _memory(component: Component) -> float:
     if component.life.constant_rate and not (component.service_age or component.has_spares):
         return outage
     life = min(_scale(component.life), component.service_age or math.inf)
-    ages = np.linspace(0, _WHOLE * life, _TRIAL_EVENTS)
+    ages = np.linspace(0, _LIVES * life, _AGES)
     lasting = component.life.survival(ages) * (ages < (component.service_age or math.inf))
     mean, square = (np.trapezoid(own * lasting, ages) for own in (1, 2 * ages))
-    regularity = mean**2 / max(square - mean**2, mean**2 / _TRIAL_EVENTS) if mean else 0.0
+    regularity = mean**2 / max(square - mean**2, mean**2 / _MOST_REGULARITY) if mean else 0.0
     turns = component.count / (component.active or component.count)
     return (life * turns + outage) * max(regularity / (2 * math.pi**2), 1)
 
@@ -94,7 +100,7 @@ def _events_per_time(run: PlantExperiment, longest: float) -> float:
         before = run.walker.work_left
         run.batch(_TRIALS, length)
         events, run.walker.work_left = (before - run.walker.work_left) / _TRIALS, before
-        if events > _TRIAL_EVENTS + run.system.unit_count * _PARTS or length >= longest:
+        if events > _TRIAL_EVENTS + run.system.unit_count * _EVENTS_PER_UNIT or length >= longest:
             return events / length
         length *= 8
 

@@ -24,13 +24,15 @@ _SPAN = 64.0
 def left_after(end: float, feeding: Feeding, numbers: Array | None, aim: Aim) -> float:
     """An estimate of the integral of a circuit's mean from `end` on. It is meant to err upwards."""
     circuit = feeding.circuit
+    if circuit.fluxes:
+        return 0.0
     now = feeding.at(np.array([end]), aim).value
     means = [
         _mean_to_come(source, classes < classes.max(), end, float(now[rows.start : rows.stop - 1].sum()))
         for source, classes, rows in circuit.chances
     ]
     finite = [mean for mean in means if 0 < mean < math.inf]
-    if circuit.fluxes or not finite:
+    if not finite:
         return 0.0
     waits = np.append(0.0, octaves(min(finite) / _SPAN, max(finite) * _SPAN))
     value = now.repeat(len(waits), axis=1)

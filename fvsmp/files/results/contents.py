@@ -54,9 +54,9 @@ class Contents(NamedTuple):
     def notes(self) -> Iterator[str]:
         if self.note:
             yield self.note
-        for name, part in (
-            () if self.plant else self.parts.items()
-        ):  # a system's parts warn when they are read
+        if self.plant:  # its parts warn when they are read
+            return
+        for name, part in self.parts.items():
             yield from (f'in "{name}", {note}' for note in part.notes())
 
 

@@ -189,7 +189,7 @@ def _name(key: str, given: Any) -> str:
 
 
 def _time(key: str, given: Any) -> float:
-    return number(key, given, low=0) and duration(key, given)
+    return duration(key, given) if number(key, given, low=0) > 0 else 0.0
 
 
 def _share(key: str, given: Any) -> float:
@@ -201,7 +201,9 @@ def _count(key: str, given: Any) -> int:
 
 
 def _speed(key: str, given: Any) -> float:
-    return number(key, given, low=0) and number(key, given, low=1 / limits.SPEED, high=limits.SPEED)
+    if number(key, given, low=0) == 0:
+        return 0.0
+    return number(key, given, low=1 / limits.SPEED, high=limits.SPEED)
 
 
 def _amount(key: str, given: Any) -> float:

@@ -1,8 +1,8 @@
 """What a system has and does not use. That is allowed, but a forgotten name gives a wrong value."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from fvsmp.errors import excerpt
+from fvsmp.errors import excerpts
 from fvsmp.model.plant.rules import COST
 from fvsmp.model.plant.system import System
 
@@ -28,12 +28,7 @@ def idle_parts(system: System) -> Iterator[str]:
         ("crew", [name for name in system.crews if name not in served]),
     ):
         if names:
-            yield f"nothing uses the {kind}{'s' * (len(names) > 1)} {_listed(names)}"
+            yield f"nothing uses the {kind}{'s' * (len(names) > 1)} {excerpts(names, _LISTED)}"
     earning = [name for name, own in system.components.items() if own.model and COST in own.model.rewards]
     if earning and COST in system.rewards:
-        yield f'the system\'s cost leaves out the reward "{COST}" of {_listed(earning)}'
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    return ", ".join(map(excerpt, names[:_LISTED])) + more
+        yield f'the system\'s cost leaves out the reward "{COST}" of {excerpts(earning, _LISTED)}'

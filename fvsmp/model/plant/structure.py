@@ -51,10 +51,6 @@ class Structure(NamedTuple):
     def leaves(self, roots: Iterable[int] | None = None) -> list[Term]:
         return [term for position in self.below(roots) if (term := self.terms[position]).units]
 
-    def plus(self, term: Term) -> "Structure":
-        """With one more term, which is the top."""
-        return Structure((*self.terms, term), len(self.terms))
-
     def rule(self) -> Callable[[Callable[[range], int]], bool]:
         """A function that tells whether the top holds, from one that counts the failed among some units."""
         used = [(position, self.terms[position]) for position in self.below()]

@@ -4,6 +4,7 @@
 the other units are as they tend to be at such a time.
 """
 
+from abc import abstractmethod
 from itertools import permutations
 
 import numpy as np
@@ -23,7 +24,21 @@ def _read(source: Source, query: Query, times: Array | None, aim: Aim) -> Approx
     return source.limit(query, aim.tolerance) if times is None else source.curve(query, times, aim)
 
 
-class Conditioned(Source):
+class _Derived(Source):
+    """One that reads a curve and a limit in the same way."""
+
+    @abstractmethod
+    def read(self, query: Query, times: Array | None, tolerance: float) -> Approximation:
+        """At these times, or with None in the long run."""
+
+    def curve(self, query: Query, times: Array, aim: Aim) -> Approximation:
+        return self.read(query, times, aim.tolerance)
+
+    def limit(self, query: Query, tolerance: float) -> Approximation:
+        return self.read(query, None, tolerance)
+
+
+class Conditioned(_Derived):
     """Where the condition has no probability, its values are NaN."""
 
     def __init__(self, source: Source, weights: Array) -> None:
@@ -41,18 +56,12 @@ class Conditioned(Source):
         condition = _read(self._source, Query(self._weights), times, aim)
         return _read(self._source, query._replace(states=joint), times, aim).over(condition, NEVER_SO)
 
-    def curve(self, query: Query, times: Array, aim: Aim) -> Approximation:
-        return self.read(query, times, aim.tolerance)
-
-    def limit(self, query: Query, tolerance: float) -> Approximation:
-        return self.read(query, None, tolerance)
-
     @property
     def period(self) -> float:
         return NO_RHYTHM if self._is_set or not self._source.period else UNKNOWN_RHYTHM
 
 
-class Contrast(Source):
+class Contrast(_Derived):
     """With a_v the probability of a value given that the unit works, and b_v given that it is down,
 
         U₁ − U₀ = Σ_(v, w) (a_v b_w − a_w b_v) · P(the system is up at v, and down at w).
@@ -68,7 +77,7 @@ class Contrast(Source):
     def jumps(self) -> list[tuple[int, int]]:
         return list(permutations(range(len(self._values)), 2))
 
-    def _bracket(self, query: Query, times: Array | None, tolerance: float) -> Approximation:
+    def read(self, query: Query, times: Array | None, tolerance: float) -> Approximation:
         if query.jumps is None:  # no flow lies below its level, so its own probabilities count for nothing
             return self._working.read(query, times, tolerance)
         gains = query.jumps(self._values[:, None], self._values[None])
@@ -78,12 +87,6 @@ class Contrast(Source):
             for one, other in ((before, after), (after, before))
         )
         return forth.plus(back.scaled(-1))
-
-    def curve(self, query: Query, times: Array, aim: Aim) -> Approximation:
-        return self._bracket(query, times, aim.tolerance)
-
-    def limit(self, query: Query, tolerance: float) -> Approximation:
-        return self._bracket(query, None, tolerance)
 
     @property
     def period(self) -> float:

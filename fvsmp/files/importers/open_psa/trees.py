@@ -1,11 +1,11 @@
 """The gates of an Open-PSA file as formulas, and the components that its top event depends on."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 from fvsmp import units
-from fvsmp.errors import InputError, excerpt, unknown
+from fvsmp.errors import InputError, excerpt, excerpts, unknown
 from fvsmp.files.cases.schema import Document
 from fvsmp.files.importers.open_psa.common_causes import distribution_of, shares_by_size
 from fvsmp.files.importers.open_psa.definitions import (
@@ -174,9 +174,9 @@ class _Translation:
         tops = [name for name in gates if name not in used]
         if len(tops) != 1:
             cure = 'name one, as down = "..." in a case or as --down in convert'
-            raise InputError(
-                f"several gates could be the top: {_listed(tops)}; {cure}" if tops else "it defines no gate"
-            )
+            if not tops:
+                raise InputError("it defines no gate")
+            raise InputError(f"several gates could be the top: {excerpts(tops, _LISTED)}; {cure}")
         return tops[0]
 
     def _check_rings(self) -> None:
@@ -186,7 +186,8 @@ class _Translation:
         for members in components(uses):
             if len(members) > 1 or members[0] in uses[members[0]]:
                 ring = [names[number] for number in sorted(members)]
-                raise InputError(f"line {self._lines[ring[0]]}: the gates form a ring: {_listed(ring)}")
+                line = self._lines[ring[0]]
+                raise InputError(f"line {line}: the gates form a ring: {excerpts(ring, _LISTED)}")
 
     def tree(self, wanted: str | None) -> FaultTree:
         self._check_rings()
@@ -202,7 +203,9 @@ class _Translation:
         if any("test" in own for own in events.values()):
             account += "; exactly at a test, a value is that just after it"
         unused = [name for name in self._components if name not in needed]
-        remarks = [f"the top does not depend on {_listed(unused)}"] if unused and wanted is None else []
+        remarks = []
+        if unused and wanted is None:
+            remarks.append(f"the top does not depend on {excerpts(unused, _LISTED)}")
         return FaultTree(top, gates, events, self._lines, account, remarks)
 
 
@@ -210,8 +213,3 @@ def _at_least(element: Element, needed: int, inputs: Sequence[str]) -> str:
     if needed > len(inputs):
         raise element.refused(f"asks for {needed} of only {len(inputs)}")
     return f"at_least({needed}, {', '.join(inputs)})"
-
-
-def _listed(names: Collection[str]) -> str:
-    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
-    return ", ".join(excerpt(name) for name in list(names)[:_LISTED]) + more
