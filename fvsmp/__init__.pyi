@@ -12,6 +12,10 @@ from .files.cases.writing import save_case as save_case
 from .files.results.reading import StoredResult as StoredResult
 from .files.results.reading import load_result as load_result
 from .files.results.writing import save_result as save_result
+from .fitting.doubts import Downtime as Downtime
+from .fitting.fits import Fit as Fit
+from .fitting.fits import fit as fit
+from .fitting.fitted_law import FittedLaw as FittedLaw
 from .laws.atomic import discrete_weibull as discrete_weibull
 from .laws.atomic import empirical as empirical
 from .laws.atomic import fixed as fixed

@@ -80,6 +80,11 @@ def excerpts(names: Sequence[str], most: int) -> str:
     return ", ".join(map(excerpt, names[:most])) + more
 
 
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, as in "1 case" and "2,000 cases"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def in_full(value: float) -> str:
     """With all the digits that tell a refused number from its limit."""
     return repr(float(value)).removesuffix(".0")

@@ -40,6 +40,8 @@ TRANSITIONS = 2_000_000
 """Transitions in one imported file."""
 CELLS = 25_000_000
 """Cells of one table, the empty ones included."""
+FITTED_STATES = 200
+"""States or failure modes in one table of field data."""
 FORMULA_LENGTH = 1_000_000
 FORMULA_NESTING = 50
 FORMULA_NUMBERS = 2_000_000

@@ -234,13 +234,13 @@ def split(edges: Array, marked: Mask) -> Array:
     return merged(edges, (left + right) / 2, graded, low=edges[0], high=edges[-1])
 
 
-class Fit(NamedTuple):
+class TableFit(NamedTuple):
     table: Table
     error: float
     """The mass by which it may be off, beyond the precision that was asked for."""
 
 
-def fit(function: Callable[[Array], Array], edges: Array, precision: float, floor: float) -> Fit:
+def fit(function: Callable[[Array], Array], edges: Array, precision: float, floor: float) -> TableFit:
     """Tabulate `function(x)[row, *x.shape]`, to a relative `precision` or to a mass `floor` per panel."""
     values = function(nodes(edges))
     for _ in range(_MOST_ROUNDS):
@@ -253,4 +253,4 @@ def fit(function: Callable[[Array], Array], edges: Array, precision: float, floo
         values = values[:, parent]
         values[:, fresh] = function(nodes(finer)[fresh])
         edges = finer
-    return Fit(Table.through(edges, values), float(excess(values, edges, precision).sum()))
+    return TableFit(Table.through(edges, values), float(excess(values, edges, precision).sum()))

@@ -2,7 +2,7 @@
 
 The peers are not dependencies. Install them anywhere, and name that Python with --peers:
 
-    python3.12 -m venv peers && peers/bin/pip install repyability jact stormpy
+    python3.12 -m venv peers && peers/bin/pip install repyability surpyval jact stormpy
     python scripts/benchmark.py --peers peers/bin/python --plot work-precision.png
 """
 
@@ -13,6 +13,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).with_name("benchmarks")))
 
 import clocks
+import fitting
 import plants
 import scaling
 import sweeps
@@ -25,6 +26,7 @@ PARTS = {
     "chain": versus.chain_beside,
     "clocks": lambda _: clocks.measure(),
     "systems": plants.measure,
+    "fitting": fitting.measure,
     "contract": lambda _: scaling.contracts(),
     "horizon": lambda _: scaling.horizons(),
     "size": lambda _: scaling.sizes(),

@@ -19,6 +19,7 @@ LAYERS = [
     ("cli",),
     ("plots",),
     ("studies",),
+    ("fitting",),
     ("files",),
     ("solution", "case", "crosscheck", "description", "plant_description", "races", "safety"),
     ("analyses", "systems"),

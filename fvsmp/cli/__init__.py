@@ -19,6 +19,7 @@ from fvsmp.version import __version__
 
 COMMANDS = {
     "new": "write a commented case file to start from",
+    "fit": "fit laws to lifetimes or to a maintenance log, and write them as a case file",
     "check": "validate a case and describe its model, without solving",
     "run": "solve cases, print their measures and write result files",
     "sweep": "solve one case over lists, ranges or grids of its parameters",

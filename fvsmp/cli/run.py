@@ -12,8 +12,8 @@ from fvsmp.case import Result
 from fvsmp.cli import options, parallel
 from fvsmp.cli.measure_table import measure_table, remarks
 from fvsmp.cli.ranking_table import ranking_text
-from fvsmp.cli.terminal import counted, printable, say
-from fvsmp.errors import InputError
+from fvsmp.cli.terminal import printable, say
+from fvsmp.errors import InputError, counted
 from fvsmp.files.results.tables import plain
 from fvsmp.measures.catalogue import MEASURES
 from fvsmp.measures.definition import Definition

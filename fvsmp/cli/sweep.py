@@ -9,9 +9,9 @@ import numpy as np
 
 from fvsmp.cli import options, parallel
 from fvsmp.cli.measure_table import thinned
-from fvsmp.cli.terminal import counted, printable, say, table
+from fvsmp.cli.terminal import printable, say, table
 from fvsmp.digits import rounded
-from fvsmp.errors import InputError, located, number, whole
+from fvsmp.errors import InputError, counted, located, number, whole
 from fvsmp.files.cases.reading import read_case
 from fvsmp.studies.evaluation import take_notes
 from fvsmp.studies.points import check_count

@@ -65,11 +65,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("  ".join(line).rstrip() for line in zip(*padded, strict=True))
 
 
-def counted(count: int, noun: str) -> str:
-    """A count with its noun, as in "1 case" and "2 cases"."""
-    return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
 def _width(text: str) -> int:
     if text.isascii():
         return len(text)

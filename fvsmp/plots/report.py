@@ -16,6 +16,7 @@ from fvsmp.description import CLOCK_HEADER, JUMP_HEADER, STATE_HEADER, Descripti
 from fvsmp.digits import error_text, rounded
 from fvsmp.estimate import Estimate
 from fvsmp.files.atomic import PathLike, replacing
+from fvsmp.files.cases import schema
 from fvsmp.files.results.reading import StoredResult
 from fvsmp.files.results.tables import Flat, arguments_in_use
 from fvsmp.markup import MOST_ROWS, html_table
@@ -88,6 +89,7 @@ def write_report(solved: Outcome[Any] | StoredResult, path: PathLike) -> None:
     template = resources.files("fvsmp.plots").joinpath("report.html").read_text(encoding="utf-8")
     text = templates.from_string(template).render(
         solved=shown,
+        warnings=schema.warnings_in(tomllib.loads(shown.text)) if _is_toml(shown.text) else [],
         measure_table=_measure_table(shown),
         model=_model(shown.model, shown.time_unit) if isinstance(shown.model, Model) else None,
         plant=_plant(shown) if shown.ranking else None,

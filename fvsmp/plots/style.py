@@ -5,7 +5,7 @@ import math
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import offset_copy
 
 UP, DOWN, INK, FAINT = "#dcebf7", "#fbd9c9", "#22303c", "#66727d"
@@ -65,6 +65,15 @@ def tidy_ticks(ax: Axes) -> None:
         ax.locator_params(axis="x", nbins=6)
     if ax.get_yscale() == "linear":
         ax.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 6), useMathText=True)
+
+
+def plain_log_ticks(scale: Axis) -> None:
+    """Over a few decades, 20 and 50 read better than powers of ten."""
+    low, high = scale.get_view_interval()
+    if high < 300 * low:
+        scale.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 6 * low else MaxNLocator(6))
+        scale.set_major_formatter("{x:g}")
+        scale.set_minor_formatter(NullFormatter())
 
 
 def whole_ticks(*scales: Axis) -> None:

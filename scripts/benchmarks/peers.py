@@ -198,6 +198,26 @@ def stormpy(factor: float) -> Any:
     return storm.model_checking(chain, question, only_initial_states=True)[0].value
 
 
+def censored_lives(count: int, factor: float) -> tuple[np.ndarray, np.ndarray]:
+    """Weibull lives that are each watched for a random time, and whether each was seen to end."""
+    rng = np.random.default_rng(count)
+    life, watched = 1000 * rng.weibull(1.8, count), rng.uniform(0, 2500, count)
+    return factor * np.minimum(life, watched), life <= watched
+
+
+def surpyval_job(count: int) -> Callable[[float], Any]:
+    from surpyval import Weibull
+
+    time, failed = censored_lives(count, 1.0)
+
+    def job(factor: float) -> Any:
+        fitted = Weibull.fit(factor * time, c=(~failed).astype(int))
+        return [*fitted.params[::-1], *np.sqrt(np.diag(fitted.hess_inv))[::-1]]
+
+    return job
+
+
+FITTED_ROWS = (1000, 100_000)
 JOBS: dict[str, Callable[[], dict[str, Callable[[float], Any]]]] = {
     "repyability": lambda: {name: partial(repyability, ring) for name, ring in RINGS.items()},
     "repyability systems": lambda: {
@@ -206,6 +226,7 @@ JOBS: dict[str, Callable[[], dict[str, Callable[[float], Any]]]] = {
         "S3": repyability_pair,
     },
     "jact": lambda: {name: jact_job(ring, JACT_STEPS[name]) for name, ring in RINGS.items()},
+    "surpyval": lambda: {str(count): surpyval_job(count) for count in FITTED_ROWS},
     "stormpy": lambda: {"PM": stormpy},
 }
 """The first word of each key is the package that its jobs need."""

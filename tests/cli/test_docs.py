@@ -1,7 +1,9 @@
 """The tutorial and the reference pages say what the commands do."""
 
+import doctest
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -62,3 +64,20 @@ def test_the_reference_names_every_option(command, name):
     section = sections[name] + (sections["run"] if name == "sweep" else "")
     options = set(re.findall(r"--[a-z-]+", command(name, "--help").out)) - {"--help", "--set"}
     assert {option for option in options if option not in section} == set()
+
+
+def test_the_page_on_fitting_runs_and_prints_what_it_quotes(command):
+    shutil.copytree(DOCS.parent / "cases", "cases")
+    for _, language, text in blocks("fitting.md"):
+        if language == "sh":
+            done = [command(*shlex.split(line)[1:]) for line in text.splitlines()]
+            assert [each.err for each in done if each.code or "warning" in each.err] == []
+        elif language == "text":
+            assert all(shows(done[0].out, line) for line in text.splitlines()), done[0].out
+        elif language == "pycon":
+            examples = doctest.DocTestParser().get_doctest(text, {}, "fitting", None, 0)
+            assert doctest.DocTestRunner(verbose=False).run(examples).failed == 0
+        else:
+            assert set(text.splitlines()) <= set(
+                Path("cases/pump-log.csv" if language == "csv" else "pump-log.toml").read_text().splitlines()
+            )

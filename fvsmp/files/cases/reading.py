@@ -58,6 +58,7 @@ class CaseSource:
         """How the files were read. Samples and likely slips are among them once `case` has been called."""
         notes: list[ReadingNote] = []
         if not self.is_python:
+            notes += [ReadingNote(text, True) for text in schema.warnings_in(self._document)]
             chains, tree = self._imports
             for name, model in _tables_with_sources(self._document).items():
                 notes += chains[name].notes(model["source"])
@@ -107,6 +108,7 @@ class CaseSource:
         with located("[parameters]"):
             schema.table(document.get("parameters", {}))
         schema.check_subject(document)
+        schema.warnings_in(document)
         return document
 
     @cached_property

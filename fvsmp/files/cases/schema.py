@@ -14,12 +14,14 @@ Document = dict[str, Any]
 TOP = (
     "title",
     "time_unit",
+    "warnings",
     "parameters",
     "model",
     "rewards",
     "components",
     "crews",
     "system",
+    "uncertainty",
     "solve",
     "measures",
 )
@@ -160,6 +162,14 @@ def check_subject(document: Document) -> None:
 def time_unit(document: Document) -> str:
     """A fault tree is in hours, unless the case says otherwise."""
     return words(document, "time_unit", "h" if "source" in document.get("system", {}) else "")
+
+
+def warnings_in(document: Document) -> list[str]:
+    """What the case's author wants every reader of its results to know."""
+    given = document.get("warnings", [])
+    if not isinstance(given, list) or not all(isinstance(text, str) for text in given):
+        raise InputError(f'warnings must be a list of texts, as in ["a rough guess"]; got {given!r:.60}')
+    return given
 
 
 def listed(name: str, given: Any, example: str) -> list[Any]:

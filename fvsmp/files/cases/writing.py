@@ -118,13 +118,19 @@ def _measure(measure: Measure) -> Document:
 
 
 def document_text(document: Document, notes: Mapping[str, Iterable[str]] | None = None) -> str:
-    """A document as TOML. `notes` are comment lines, by the key or the table that they stand before."""
+    """A document as TOML. `notes` are comment lines, by the key or the table that they stand before.
+
+    A key of another table than [model] is named with it, as in "[parameters] life".
+    """
 
     def block(heading: str, table: Mapping[str, Any]) -> str:
         lines = [*comments(heading), heading] if heading else comments("")
         for key, value in table.items():
             with located(key):
-                lines += [*(comments(key) if heading == "[model]" else ()), _assignment(key, value)]
+                lines += [
+                    *comments(key if heading == "[model]" else f"{heading} {key}"),
+                    _assignment(key, value),
+                ]
         return "\n".join(lines)
 
     def comments(key: str) -> list[str]:
@@ -136,7 +142,9 @@ def document_text(document: Document, notes: Mapping[str, Iterable[str]] | None 
         own = outer.pop(inner, {})
         return [block(f"[{name}]", outer), block(f"[{name}.{inner}]", own) if own else ""]
 
-    blocks = [block("", {key: document[key] for key in ("title", "time_unit") if key in document})]
+    blocks = [
+        block("", {key: document[key] for key in ("title", "time_unit", "warnings") if key in document})
+    ]
     if "parameters" in document:
         blocks.append(block("[parameters]", document["parameters"]))
     blocks += [
@@ -147,6 +155,8 @@ def document_text(document: Document, notes: Mapping[str, Iterable[str]] | None 
     blocks += with_inner("system", "gates") if "system" in document else with_inner("model", "labels")
     for name, reward in document.get("rewards", {}).items():
         blocks.append(block(f"[rewards.{_key(name)}]", {key: part for key, part in reward.items() if part}))
+    if uncertain := {key: own for key, own in document.get("uncertainty", {}).items() if own}:
+        blocks.append(block("[uncertainty]", uncertain))
     if document.get("solve"):
         blocks.append(block("[solve]", document["solve"]))
     blocks += [block("[[measures]]", measure) for measure in document.get("measures", [])]

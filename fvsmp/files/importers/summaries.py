@@ -154,3 +154,8 @@ def _refuse_unlabelled(numbers: Sequence[Observed], values: list[float]) -> None
                     f"it is the {name} of the {count} numbers above it. Set rows={count} to leave it out, "
                     f"or rows={len(numbers)} to keep it"
                 )
+
+
+def names_summary(label: str) -> bool:
+    """Whether a row of this label is surely a total, a mean or the like."""
+    return bool(_SURE_WORD.fullmatch(label.strip(" :=.")))

@@ -1,0 +1,102 @@
+"""One transition's law, with how well it is known."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fvsmp.fitting.choice import LawChoice
+from fvsmp.laws import Law
+
+
+@dataclass(frozen=True)
+class FittedLaw:
+    """The `law` from `source` to `target`, of the family `name`.
+
+    `parameters` are those of the law's first form. Their `standard_errors` are from the observed
+    information, and their `intervals` are symmetric in the logarithm. Both are None for the stages of an
+    Erlang law and the ends of a uniform one. In the kernel form, both also hold "probability".
+
+    `aic` has Akaike's criterion for each law that was tried, or None where it has no maximum. `censored`
+    counts the stays that could have ended this way and were not seen to.
+
+    >>> import fvsmp as fv
+    >>> (life,) = fv.fit([620, 810, 950, 1040, 1300, 480, 1130, 770, 890, 1210], "weibull").laws
+    >>> round(life.parameters["shape"], 2), round(life.standard_errors["shape"], 2), round(life.law.mean)
+    (4.33, 1.1, 922)
+    """
+
+    source: str
+    target: str
+    name: str
+    law: Law = field(repr=False)
+    parameters: Mapping[str, float]
+    standard_errors: Mapping[str, float | None] = field(repr=False)
+    intervals: Mapping[str, tuple[float, float] | None] = field(repr=False)
+    probability: float | None
+    events: int
+    censored: int
+    aic: Mapping[str, float | None] = field(repr=False)
+    _choice: LawChoice = field(repr=False, compare=False)
+    _way: int = field(repr=False, compare=False)
+
+    @property
+    def arrow(self) -> str:
+        return f"{self.source} -> {self.target}"
+
+
+def fitted_law(choice: LawChoice, way: int, deviations: float) -> FittedLaw:
+    """Its intervals reach so many standard errors to each side."""
+    stays, best = choice.stays, choice.best
+    family, own, peak = best.maximum.families[way], best.maximum.slices[way], best.maximum.peak
+    values = family.arguments(peak.theta[own].tolist(), best.unit)
+    errors: dict[str, float | None] = dict.fromkeys(values)
+    intervals: dict[str, tuple[float, float] | None] = dict.fromkeys(values)
+    spreads = np.sqrt(np.diag(peak.covariance))[own].tolist()
+    for argument, theta, spread in zip(family.free, peak.theta[own].tolist(), spreads, strict=True):
+        low, high = (argument.value(theta + sign * deviations * spread, best.unit) for sign in (-1, 1))
+        slope = best.unit**argument.power if argument.is_signed else values[argument.name]
+        errors[argument.name], intervals[argument.name] = spread * slope, (low, high)
+    if family.name == "lognormal":  # it is fitted, and written in a case, by its median exp(mu)
+        mu, spread = math.log(values.pop("median")), spreads[0]
+        values = {"mu": mu, **values}
+        errors = {"mu": spread, "sigma": errors["sigma"]}
+        intervals = {"mu": (mu - deviations * spread, mu + deviations * spread), "sigma": intervals["sigma"]}
+    probability = float(best.probabilities[way]) if choice.kernel else None
+    if probability is not None:
+        errors["probability"], intervals["probability"] = _of_probability(choice, way, deviations)
+    events, total = stays.events(way), stays.counts.sum()
+    return FittedLaw(
+        source=stays.source,
+        target=stays.targets[way],
+        name=family.name,
+        law=best.laws[way],
+        parameters=values,
+        standard_errors=errors,
+        intervals=intervals,
+        probability=probability,
+        events=round(events),
+        censored=round(
+            total - (sum(map(stays.events, range(len(stays.targets)))) if choice.kernel else events)
+        ),
+        aic={name: rival and rival.aic for name, rival in choice.rivals[way].items()},
+        _choice=choice,
+        _way=way,
+    )
+
+
+def _of_probability(choice: LawChoice, way: int, deviations: float) -> tuple[float, tuple[float, float]]:
+    """By the delta method, with an interval that is symmetric in the logit."""
+    from scipy.special import expit
+
+    shares, odds = choice.best.probabilities, choice.best.maximum.odds
+    if len(shares) == 1:
+        return 0.0, (1.0, 1.0)
+    own, others = shares[way], np.delete(shares, way).sum()
+    slope = own * (np.eye(len(shares))[way] - shares)[1:]
+    error = math.sqrt(slope @ choice.best.maximum.peak.covariance[odds, odds] @ slope)
+    low, high = expit(
+        math.log(own / others) + np.array([-1, 1]) * deviations * error / (own * others)
+    ).tolist()
+    return error, (low, high)

@@ -1,0 +1,1 @@
+"""Tables of lifetimes, stays, state changes and outages, read as the stays in each state."""

@@ -1,0 +1,89 @@
+"""The outages of a log: starts paired with ends, and those of a unit merged where they overlap."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fvsmp.files.importers.dimensions import spaced
+from fvsmp.fitting.records.table import DataTable
+from fvsmp.fitting.records.timeline import Timeline
+from fvsmp.piecewise import Array, Indices, Mask
+
+_FAULT = "(?:fault|failure|outage|alarm|downtime|down|incident|error|repair|stop)"
+_STARTS = re.compile(
+    rf"{_FAULT} (?:start|started|begin|began|on|open|opened)"
+    rf"|(?:start|begin)(?: of)? {_FAULT}|(?:{_FAULT} )?raised"
+)
+_ENDS = re.compile(
+    rf"{_FAULT} (?:end|ended|off|close|closed)|end(?: of)? {_FAULT}|(?:{_FAULT} )?(?:cleared|resolved)"
+)
+_ROUND_OFF = 4 * np.finfo(float).eps
+
+
+class Outages(NamedTuple):
+    """In the order of units, and then of starts. One that is still open ends at infinity."""
+
+    unit: Indices
+    start: Array
+    end: Array
+    row: Indices
+
+    def at(self, which: Indices | Mask) -> "Outages":
+        return Outages(*(own[which] for own in self))
+
+
+def signs_of(states: Sequence[str]) -> Indices | None:
+    """1 for a name such as fault_start and −1 for one such as fault_end, if all are of these two kinds."""
+    signs = [bool(_STARTS.fullmatch(words)) - bool(_ENDS.fullmatch(words)) for words in map(spaced, states)]
+    return np.array(signs) if set(signs) == {1, -1} else None
+
+
+def paired(table: DataTable, events: Outages, sign: Indices) -> Outages:
+    """Each start with the next end of its unit that is not taken. Faults may overlap, so both are counted."""
+    order = np.lexsort((-sign, events.start, events.unit))
+    events, sign = events.at(order), sign[order]
+    end, spare = np.full(len(sign), np.inf), []
+    waiting: list[int] = []
+    for k, (is_first, is_start) in enumerate(
+        zip(np.diff(events.unit, prepend=-1).tolist(), (sign > 0).tolist(), strict=True)
+    ):
+        if is_first:
+            waiting.clear()
+        if is_start:
+            waiting.append(k)
+        elif waiting:
+            end[waiting.pop()] = events.start[k]
+        else:
+            spare.append(k)
+    table.note(f"the starts and ends of faults were paired to {np.count_nonzero(sign > 0):,} outages")
+    table.remark(events.row[spare], "dropped as an end with no start", warn=True)
+    return events._replace(end=end).at(sign > 0)
+
+
+def merged(table: DataTable, outages: Outages, line: Timeline) -> Outages:
+    """An outage that starts before another has ended, or just then, is part of it."""
+    if not len(outages.row):
+        return outages
+    # Ranks are exact, and with an offset for each unit, one running maximum serves them all.
+    ends, rank = np.unique(outages.end, return_inverse=True)
+    offset = outages.unit * len(ends)
+    reached = ends[np.maximum.accumulate(rank + offset) - offset]
+    before = np.roll(reached, 1)
+    joins = (np.diff(outages.unit, prepend=-1) == 0) & (
+        outages.start - _ROUND_OFF * np.abs(outages.start) <= before
+    )
+    table.remark(
+        outages.row[joins & np.isfinite(before)], "merged with an outage of the same unit that they overlap"
+    )
+    table.remark(
+        outages.row[joins & np.isinf(before)],
+        "merged with an earlier outage that has no end, so that the unit stays down from then on; "
+        "if that one did end, fill it in",
+        warn=True,
+    )
+    first = np.flatnonzero(~joins)
+    outages = outages.at(first)._replace(end=reached[np.append(first[1:], len(joins)) - 1])
+    table.remark(outages.row[outages.end > line.closes], "still down at the end of the window")
+    return outages

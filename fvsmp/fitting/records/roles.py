@@ -1,0 +1,175 @@
+"""Which kind of table this is, and which column has which role."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from fvsmp.errors import InputError, excerpt, excerpts, unknown
+from fvsmp.files.importers.headings import folded
+from fvsmp.files.importers.moments import is_date, is_time_of_day, split_moment
+from fvsmp.fitting.records.endings import is_ending
+from fvsmp.fitting.records.headings import MOMENTS, ROLES, fitness, stem
+from fvsmp.fitting.records.table import EMPTY, DataColumn, DataTable
+
+Roles = dict[str, DataColumn]
+MOST = 0.8
+"""The share of a column's cells that shows what it holds."""
+
+
+class TableKind(NamedTuple):
+    name: str
+    needs: tuple[str, ...]
+    takes: tuple[str, ...]
+
+
+_OF_DURATIONS = ("event", "censored", "count", "entry", "unit")
+_KINDS = (
+    TableKind("stays", ("from", "to", "lower", "upper"), _OF_DURATIONS),
+    TableKind("stays", ("from", "to", "time"), _OF_DURATIONS),
+    TableKind("stays", ("from", "to", "start", "end"), _OF_DURATIONS),
+    TableKind("lifetimes", ("lower", "upper"), (*_OF_DURATIONS, "mode")),
+    TableKind("outages", ("start", "end"), ("unit", "mode")),
+    TableKind("state changes", ("start", "state"), ("unit", "mode")),
+    TableKind("outages", ("start", "time"), ("unit", "mode")),
+    TableKind("lifetimes", ("time",), (*_OF_DURATIONS, "mode")),
+    TableKind("lifetimes", ("start", "end"), ("event", "censored", "count", "unit", "mode")),
+)
+"""The first that a table's headings and cells allow is taken."""
+LOGS = ("outages", "state changes")
+
+
+def assign_roles(table: DataTable, named: Mapping[str, str]) -> tuple[str, Roles]:
+    """The kind of table, and its columns by their roles. `named` has the headings that the user gave."""
+    table.columns = _with_dates_joined(table.columns)
+    given = {role: _column_named(table.columns, role, heading) for role, heading in named.items()}
+    if len(table.columns) == 1 and not given and table.columns[0].share(is_date) < MOST:
+        return "lifetimes", {"time": table.columns[0]}
+    for kind in _KINDS:
+        if given.keys() <= {*kind.needs, *kind.takes}:
+            roles = _roles_in(kind, table.columns, given)
+            if roles.keys() >= set(kind.needs) and _is_plausible(kind, roles, table.columns, given):
+                return kind.name, roles
+    raise InputError(
+        f"the headings {excerpts([column.heading for column in table.columns], 12)} "
+        f"{'with the roles given ' * bool(given)}make no known table. "
+        "Lifetimes need time, or lower and upper; stays need from, to and time; outages need start and end; "
+        "state changes need start and state. Name a column as in --column time=HEADING"
+    )
+
+
+def _column_named(columns: list[DataColumn], role: str, heading: str) -> DataColumn:
+    if role not in ROLES:
+        raise unknown("role", role, ROLES)
+    found = [own for own in columns if folded(heading) in map(folded, (own.heading, *own.aliases))]
+    if len(found) > 1 and not found[1].borrows_day:
+        raise InputError(
+            f"{len(found)} columns are headed {excerpt(heading)}; give the position of one, from 1"
+        )
+    if found:
+        return found[0]
+    if heading.isdecimal() and 1 <= int(heading[:9]) <= len(columns):
+        return columns[int(heading) - 1]
+    raise unknown(
+        "column", heading, [name for own in columns for name in own.aliases or [own.heading] if name]
+    )
+
+
+def _roles_in(kind: TableKind, columns: list[DataColumn], given: Roles) -> Roles:
+    """The surest pairs of a role and a column are made first."""
+    roles, wanted = dict(given), [role for role in (*kind.needs, *kind.takes) if role not in given]
+    pairs = [
+        (doubt, rank, position)
+        for rank, role in enumerate(wanted)
+        for position, column in enumerate(columns)
+        if (doubt := fitness(role, column.heading)) is not None and _may_hold(role, column)
+    ]
+    for doubt, rank, position in sorted(pairs):
+        role, column = wanted[rank], columns[position]
+        if role not in roles and column not in roles.values():
+            roles[role] = column
+            equals = [
+                columns[k] for *own, k in pairs if own == [doubt, rank] and columns[k] not in roles.values()
+            ]
+            if (
+                equals
+                and roles.keys() >= set(kind.needs)
+                and role in (*kind.needs, "event", "censored", "count")
+            ):
+                raise InputError(
+                    f"both {excerpt(column.heading)} and {excerpt(equals[0].heading)} could be the column of "
+                    f"{role}; choose as in --column {role}=HEADING"
+                )
+    return roles
+
+
+def _may_hold(role: str, column: DataColumn) -> bool:
+    """Under "Time" there may be dates, under "Failure" a description, and under "From" a state."""
+    if role in ("time", "from", "to", "event", "state"):
+        return column.share(is_date) < MOST or column.share(str.isdecimal) >= MOST
+    if role in MOMENTS and fitness(role, column.heading) not in (0, 1):
+        return column.share(is_date) >= MOST or column.share(_is_figure) >= MOST > column.share(is_ending)
+    return True
+
+
+def _is_figure(cell: str) -> bool:
+    return cell.lstrip("+-.")[:1].isdigit()
+
+
+def _is_plausible(kind: TableKind, roles: Roles, columns: list[DataColumn], given: Roles) -> bool:
+    """Lifetimes with a column of failures and survivors can have the headings of a log."""
+    if kind.name not in LOGS or given.keys() & {"state", "start", "end"}:
+        return True
+    lives = _roles_in(TableKind("lifetimes", ("time",), _OF_DURATIONS), columns, given)
+    flags = [
+        lives[role]
+        for role in ("event", "censored")
+        if role in lives and lives[role].share(is_ending) >= MOST
+    ]
+    has_repeats = "unit" in roles and len(roles["unit"].coded[0]) <= MOST * len(roles["unit"].cells)
+    if "state" in roles:
+        if lives.get("time") is roles["start"]:
+            return has_repeats and (not flags or fitness("state", roles["state"].heading) == 0)
+        return not (flags and "time" in lives)
+    if "end" not in roles:
+        names_outage = re.search(r"down|outage|repair|ttr", roles["time"].heading.casefold())
+        return not flags and (has_repeats or bool(names_outage))
+    if flags and "time" not in lives:
+        start, end, flag = (own.heading for own in (roles["start"], roles["end"], flags[0]))
+        raise InputError(
+            f"each row may be an outage, or a life that ends as {excerpt(flag)} says. For outages, add "
+            f"--column start={excerpt(start)}. For lives from one date to another, add --column "
+            f"event={excerpt(flag)}; for lives watched between two ages, --column entry={excerpt(start)} "
+            f"--column time={excerpt(end)}"
+        )
+    return not flags
+
+
+def _with_dates_joined(columns: list[DataColumn]) -> list[DataColumn]:
+    """Times of day take their dates from the column of the same stem, or else the nearest before it."""
+    texts = [own for own in columns if isinstance(own.cells, list)]
+    clocks = [own for own in texts if own.share(is_time_of_day) >= MOST and not _heads_duration(own.heading)]
+    days = [own for own in texts if own.share(_is_whole_day) >= MOST] if clocks else []
+    joined: dict[DataColumn, DataColumn] = {}
+    for clock in clocks if days else ():
+        before = [own for own in days if columns.index(own) < columns.index(clock)]
+        day = next(
+            (own for own in days if stem(own.heading) == stem(clock.heading)), (before or days[:1])[-1]
+        )
+        cells = [
+            ("" if day in joined else own) if time in EMPTY else f"{split_moment(own)[0]} {time}".strip()
+            for own, time in zip(day.cells, clock.cells, strict=True)
+        ]
+        heading = clock.heading if day in joined else f"{day.heading} + {clock.heading}"
+        both = DataColumn(heading, cells, (clock.heading, day.heading), borrows_day=day in joined)
+        joined[clock if day in joined else day] = both
+    used = {name for both in joined.values() for name in both.aliases}
+    return [joined.get(own, own) for own in columns if own in joined or own.heading not in used]
+
+
+def _heads_duration(heading: str) -> bool:
+    return fitness("time", heading) is not None and all(fitness(role, heading) is None for role in MOMENTS)
+
+
+def _is_whole_day(cell: str) -> bool:
+    """A workbook holds a day as its midnight."""
+    return is_date(cell) and not split_moment(cell)[1].strip("0:.")
