@@ -34,6 +34,7 @@ _FIELDS = re.compile(
     rf"(\d\d?)[:.h]?(\d\d)?[:.]?(\d\d(?:[.,]\d+)?)? ?({_HALF})?(?:uhr)? ?({_ZONE})? ?({_OFFSET})?"
 )
 _COMPACT = re.compile(r"((?:19|20)\d{6}) ?(\d{4}(?:\d\d)?)")
+_PLAIN_NUMBER = re.compile(r"\d{1,7}|\d*\.\d*")
 _CHANGES_OF_OFFSET = 15 * MINUTE
 """Every zone changes its offset at a multiple of this."""
 
@@ -80,7 +81,7 @@ def split_moment(cell: str) -> tuple[str, str]:
 
 
 def is_date(cell: str) -> bool:
-    return bool(readings_of(split_moment(cell)[0]))
+    return not _PLAIN_NUMBER.fullmatch(cell) and bool(readings_of(split_moment(cell)[0]))
 
 
 def is_time_of_day(cell: str) -> bool:

@@ -44,8 +44,9 @@ def assign_roles(table: DataTable, named: Mapping[str, str]) -> tuple[str, Roles
     given = {role: _column_named(table.columns, role, heading) for role, heading in named.items()}
     if len(table.columns) == 1 and not given and table.columns[0].share(is_date) < MOST:
         return "lifetimes", {"time": table.columns[0]}
+    suggested = {*given, *(role for role in ROLES for own in table.columns if fitness(role, own.heading) is not None)}
     for kind in _KINDS:
-        if given.keys() <= {*kind.needs, *kind.takes}:
+        if given.keys() <= {*kind.needs, *kind.takes} and suggested.issuperset(kind.needs):
             roles = _roles_in(kind, table.columns, given)
             if roles.keys() >= set(kind.needs) and _is_plausible(kind, roles, table.columns, given):
                 return kind.name, roles
