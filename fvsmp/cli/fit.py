@@ -12,6 +12,7 @@ from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import printable, say, table
 from fvsmp.digits import rounded
+from fvsmp.errors import InputError
 from fvsmp.files.results.tables import plain
 from fvsmp.fitting.case_file import check_replaceable
 from fvsmp.fitting.choice import has_mean
@@ -24,7 +25,10 @@ from fvsmp.fitting.records.options import FitOptions
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "data", metavar="DATA", help="a CSV or xlsx table of lifetimes, stays, state changes or outages"
+        "data",
+        nargs="?",
+        metavar="DATA",
+        help="a CSV or xlsx table of lifetimes, stays, state changes or outages",
     )
     parser.add_argument(
         "--law",
@@ -79,6 +83,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    if args.data is None:
+        if len(args.law or ()) < 2:
+            raise InputError("name the table to fit, as in: fvsmp fit log.csv")
+        args.data = args.law.pop()  # --law takes all the words after it
     path = Path(args.out or f"{Path(args.data).stem}.toml")
     check_replaceable(path)
     if args.plot:

@@ -241,3 +241,53 @@ def test_any_outages_against_a_grid_of_hours(rows):
     assert data.downtime == pytest.approx(down.mean())
     assert data.groups[0].events(0) == (np.diff(down.astype(int)) > 0).sum()
     assert data.groups[0].exposure == (~down).sum()
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Machine;Start time;Stop time",
+        "Asset;ACTSTART;ACTFINISH",
+        "Asset;Failure Date;Repair Date",
+        "Tag;Went;Came",
+    ],
+)
+def test_dates_under_other_headings(fit, totals, header):
+    assert totals(fit(log("%d-%b-%y %I.%M.%S %p", header), dates="dmy", **WINDOW)) == READ
+
+
+def test_downtimes_beside_any_date_are_a_log(fit, totals):
+    text = "Equipment,Reported,Downtime (h)\nA,2023-01-05 08:00,4\nA,2023-01-20 22:00,6"
+    assert totals(fit(text)) == {"up -> down": (1, 370), "down -> up": (2, 10)}
+
+
+def test_rows_with_a_start_an_end_and_a_state(fit, totals):
+    text = "Machine,Start,End,State\nA,0,39,Running\nA,40,44,Down\nA,45,90,Running\nA,95,100,Down"
+    done = fit(text, start=0, units=1)
+    assert totals(done) == {"Running -> Down": (2, 90), "Down -> Running": (1, 10)}
+    assert "not until their own end: 1 row, line 4" in done.warnings[0]
+
+
+def test_dates_of_failures_alone(fit, totals):
+    text = "Asset,Failure date\nA,2023-01-01\nA,2023-01-11\nB,2023-01-16\nA,2023-01-21"
+    done = fit(text, time_unit="days")
+    assert (totals(done), done.downtime) == ({"up -> down": (2, 25)}, None)
+
+
+def test_a_unit_of_two_columns(fit, totals):
+    text = "Site,Pump,Start,End\nN,P1,10,12\nS,P1,20,21\nN,P1,40,41"
+    assert 'add --column unit="Pump+Site"' in fit(text).warnings[0]
+    assert totals(fit(text, columns={"unit": "Pump+Site"}))["up -> down"] == (1, 28 + 20)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("ID,Compressor,Start,End\n1,a,1,2\n2,a,5,6\n3,b,7,8", "no two rows have the same"),
+        ("Asset,Start,End,Work type\na,1,2,CM\na,5,6,PM", "planned work"),
+        ("Asset,Start,End\na,1,20\na,21,60", "the units are down 97%"),
+        ("Asset,Start,End\na,1,2\na,5,6\na,9,10\na,500,501", "far later than all others"),
+    ],
+)
+def test_a_doubtful_reading_is_a_warning(fit, text, warning):
+    assert any(warning in own for own in fit(text, start=0, units=3 if "ID" in text else 1).warnings)

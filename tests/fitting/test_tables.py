@@ -66,7 +66,7 @@ def test_a_workbook(fit, totals, scratch):
 
 
 def test_lives_between_two_dates(fit, totals):
-    text = "Installed,Removed,Failed\n2020-01-01,2020-01-11,yes\n2020-01-01,2020-01-21,no\n2020-01-25,,"
+    text = "Start,End,Failed\n2020-01-01,2020-01-11,yes\n2020-01-01,2020-01-21,no\n2020-01-25,,"
     with pytest.raises(fv.InputError, match="may be an outage, or a life"):
         fit(text)
     done = fit(text, columns={"event": "Failed"}, end="2020-01-30", time_unit="days")
@@ -158,6 +158,9 @@ def test_a_column_that_may_tell_the_survivors_is_pointed_out(fit):
             r'line 3: time must be finite, and zero or positive \("time" is "-5"\)',
         ),
         ("time,event\n10,1\n1O,1", {}, r'line 3, under "time": "1O" is not a number'),
+        ("Hours,Status\n100,F\n#VALUE!,F", {}, "line 3, .* not a number"),
+        ("Life (min)\n12:30", {}, "fields of .* are unclear"),
+        ("id,start,stop,event\n1,0,5,1\n1,5,9,0", {}, "may be an outage, or a life"),
         ("time,event\n10,1\n20,2", {}, "line 3: this does not say how the stay ended"),
         ("time,event\n10,1\n20,0\n30,", {}, "line 4: it is not said whether"),
         ("time,event\n10,interval", {}, "line 2: an interval needs"),
@@ -187,3 +190,43 @@ def test_a_column_that_may_tell_the_survivors_is_pointed_out(fit):
 def test_bad_input(fit, text, options, message):
     with pytest.raises(fv.InputError, match=message):
         fit(text, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "events", "time"),
+    [
+        ("Hours,Number of failures\n100,5\n200,1\n300,1", 7, 1000),
+        ("Number,Hours,Status\n1,100,F\n2,200,S\n3,300,F", 2, 600),
+        ("Age at start,Age,Failed\n50,100,1\n100,200,0\n0,300,1", 2, 450),
+        ("entry,exit,event\n50,100,1\n100,200,0\n0,300,1", 2, 450),
+        ("Time to F or S,State F or S\n100,F\n200,S\n300,F", 2, 600),
+        ("Duration,UOM\n12,h\n2,days", 2, 60),
+        ("Life (mm:ss)\n12:30\n17:30", 2, 0.5),
+        ("Life (dd:hh:mm)\n01:00:00\n00:06:30", 2, 30.5),
+        ("Life\n4h 30m\nPT1H30M", 2, 6),
+        ("Days in service,Status\n1,Failed\n2,Active", 1, 72),
+        (
+            "Position,Install date,Failure "
+            "date\nP,2023-01-01,2023-01-11\nP,2023-01-12,2023-01-14\nQ,2023-01-13,",
+            2,
+            312,
+        ),
+    ],
+)
+def test_headings_as_other_programs_write_them(fit, totals, text, events, time):
+    assert totals(fit(text, time_unit="h")) == {"up -> down": (events, time)}
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("Hours,Result\n100,Fail\n200,Pass", "counts as a failure"),
+        ("Hours,Failures,Suspensions\n100,2,0\n200,1,3", "counts as a failure"),
+        ("Hours,Status\n100,F\n,F\n300,F", "lack of a time: 1 row, line 3"),
+        ("time,cens\n1,1\n2,0", "taken for a survivor"),
+        ("Unit,Hours\nA,100\nB,200\nC,300\n,600", "the sum of all rows"),
+        ("Downtime\n4\n6", "fitted as the time from up to down"),
+    ],
+)
+def test_a_doubtful_reading_is_a_warning(fit, text, warning):
+    assert warning in fit(text).warnings[0]

@@ -23,6 +23,7 @@ _TIMES = ("time", "lower", "upper", "entry")
 _MARKS = {StayEnd.SURVIVED: re.compile(r"^[>≥]=? ?| ?\+$"), StayEnd.BEFORE: re.compile(r"^[<≤]=? ?")}
 """A survivor may be written 100+ or >100, and an earlier failure <100."""
 _CENSORED = re.compile(r"(?i)cens|suspen")
+_FEWEST_TERMS = 3
 _MOST_COUNT = 1e15
 
 
@@ -61,6 +62,12 @@ def read_durations(table: DataTable, roles: Roles, options: FitOptions, titled: 
     kept = has_time & (counts > 0)
     if not kept.any():
         raise InputError("no row has a time")
+    if len(kept) > _FEWEST_TERMS and np.isclose(
+        times.lower[-1], np.nansum(times.lower[:-1]), rtol=1e-9, atol=0
+    ):
+        table.remark(
+            np.array([len(kept) - 1]), "counted, though it is the sum of all rows before it", warn=True
+        )
     unit = read_names(table, roles["unit"])[1] if "unit" in roles else np.full(len(kept), NO_NAME)
     ways = (
         _named_ways(table, roles, ending, kept) if "from" in roles else _ways_down(table, roles, ending, kept)
@@ -125,6 +132,8 @@ def _times(
     for role, own in read.items():
         is_bad = (own.values < 0) | (np.isinf(own.values) & (role != "upper"))
         table.refuse(is_bad, f"{role} must be finite, and zero or positive", roles[role])
+    if common and conversion(common, time_unit) != 1:
+        table.note(f"the times were converted from {common}s")
     values = {role: own.values * factors[role] for role, own in read.items()}
     last = "time" if "time" in read else "upper"
     tick = last_place(read[last].values) * factors[last] if (values[last] == 0).any() else 0.0

@@ -23,7 +23,8 @@ _WORDS = {
     StayEnd.FAILED: "f|fail|fails|failed|failure|fault|broken|dead|death|died|event|exact|observed|complete"
     "|uncensored|ausfall|ausgefallen|défaillance",
     StayEnd.SURVIVED: "s|c|r|rc|cens|censor|censored|right|right censored|susp|suspend|suspended|suspension"
-    "|survived|survivor|surviving|(?:still )?(?:alive|running|working|operating|in service)|ok|not failed"
+    "|survived|survivor|surviving|(?:still )?(?:alive|active|running|working|operating|in "
+    "service)|ok|not failed"
     "|no failure|unfailed|removed|withdrawn|zensiert|censuré",
     StayEnd.BEFORE: "l|lc|left|left censored",
     StayEnd.BETWEEN: "i|ic|interval|interval censored",

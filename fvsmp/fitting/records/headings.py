@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from fvsmp.files.importers.dimensions import find_unit, spaced
+from fvsmp.files.importers.dimensions import UnitSearch, find_unit, spaced
 
 _EQUIPMENT = "asset|equipment|machine|component|device|item|node|server|host|system|pump|vehicle|serial|tag"
 _NUMBERED = "(?: (?:id|no|nr|number|name|code|tag))?"
@@ -15,33 +15,38 @@ _JOINED_MOMENT = r"(?<=[^\W\d]{3})(?<!down)(?<!life)(?<!date)(?<!uhr)(?:s?datum|
 _PATTERNS = {
     "unit": (
         f"(?:{_EQUIPMENT}|unit|anlage|maschine|équipement|subject|patient){_NUMBERED}",
-        f"(?:functional )?location|id|.*\\b(?:{_EQUIPMENT}|unit){_NUMBERED}",
+        f"uom|(?:functional )?location|id|.*\\b(?:{_EQUIPMENT}|unit){_NUMBERED}",
     ),
     "time": (
         "times?|life|lifetimes?|life times?|durations?|age|t|ttf|tbf|ttr|sojourn|stay|dauer|durée",
         "(?:time|age|life) (?:to|at|between|until|in) .*",
-        "(?:failure|survival|operating|running|repair) (?:time|age)s?",
+        "(?:failure|survival|operating|running|repair) (?:time|age)s?|(?:in )?service|exit(?: age)?",
         "(?:operating |running |run |service )?|cycles|distance|mileage|km|miles|down ?time|lebensdauer",
     ),
     "lower": ("lower(?: bound| limit)?|left|last (?:ok|good|inspect(?:ed|ion))",),
     "upper": ("upper(?: bound| limit)?|right|found(?: failed)?",),
     "event": (
-        "events?|status|failed|failure|observed|delta|outcome|event (?:type|observed)|state(?: f or s)?",
+        "events?|status|failed|failure|observed|delta|outcome|event (?:type|observed)|state(?: failure)?",
     ),
     "censored": ("(?:is |right )?(?:censored|censor|cens|censoring|suspended|suspension|zensiert)",),
-    "count": ("counts?|n|quantity|qty|frequency|freq|weights?|number(?: (?:of units|in state))?|anzahl",),
-    "entry": ("entry(?: age| time)?|age at entry|(?:left )?truncation",),
+    "count": (
+        "counts?|n|quantity|qty|frequency|freq|weights?|number(?: in state)?|anzahl",
+        "(?:number|no) of \\w+|units|failures",
+    ),
+    "entry": ("(?:entry|start|initial) age|entry(?: time)?|age at (?:entry|start.*)|(?:left )?truncation",),
     "mode": ("(?:failure )?modes?",),
     "from": ("from(?: state)?|state from|source|origin",),
     "to": ("to(?: state)?|state to|target|destination|next state",),
     "start": (
-        f"{_OF_OUTAGE}(?:start|started|begin|began|beginning|beginn|anfang|début|debut|inicio|t ?start)",
-        "from|von|since|down|failed|failure|opened|installed|installation|commissioned",
-        "event|change|changed|when|",
+        f"{_OF_OUTAGE}(?:start|started|begin|began|beginning|beginn|anfang|début|debut|inicio|t ?start)"
+        r"|install\w*|commission\w*",
+        "from|von|since|down|failed|failure|opened",
+        ".*(?:start|begin)(?<!restart).*|event|change|changed|when|",
     ),
     "end": (
         f"{_OF_OUTAGE}(?:end|ended|finish|finished|ende|fin)",
         "to|until|bis|up|restored|repaired|resolved|closed|restart|restarted|back|removed|removal|t ?stop",
+        r".*(?:finish|\bend\b|complet|restor).*|stop|repair",
     ),
     "state": ("(?:new )?(?:state|status)|zustand|état|condition", "event(?: type)?"),
 }
@@ -77,9 +82,14 @@ def has_role(heading: str) -> bool:
     return any(fitness(role, heading) is not None for role in ROLES)
 
 
+def unit_in(heading: str) -> UnitSearch:
+    """The S of "Time to F or S" is a suspension, and no second."""
+    return find_unit(re.sub(r"(?i)\bF or S\b", "failure", heading))
+
+
 def _bare(heading: str) -> str:
     """Its words, without a unit, brackets or punctuation."""
-    words = re.sub(r"[(\[].*?[)\]]", " ", find_unit(heading).rest)
+    words = re.sub(r"[(\[].*?[)\]]", " ", unit_in(heading).rest)
     return " ".join(re.sub(r"\W|\bin\s*$", " ", words).split())
 
 

@@ -47,21 +47,34 @@ def read_log(table: DataTable, roles: Roles, options: FitOptions, titled: str | 
         raise InputError("no row of the log lies in the window")
     signs = signs_of(state_names)
     is_two_sided = "state" not in roles or signs is not None
+    has_only_failures = not roles.keys() & {"end", "time", "state"}
     if is_two_sided:
-        listed = Outages(unit[rows], line.start[rows], np.nan_to_num(line.end[rows], nan=np.inf), rows)
+        ends = line.start if has_only_failures else np.nan_to_num(line.end, nan=np.inf)
+        listed = Outages(unit[rows], line.start[rows], ends[rows], rows)
         outages = merged(table, listed if signs is None else paired(table, listed, signs[state[rows]]), line)
         modes, mode = read_names(table, roles["mode"]) if "mode" in roles else ([], state)
         states, target = down_states_of(table, modes, mode, np.isin(np.arange(len(mode)), outages.row))
         changes, initial = _of_outages(outages, target, line.closes), 0
     else:
         states = state_names
+        gaps = (np.diff(unit[rows]) == 0) & (
+            np.abs(line.start[rows][1:] - line.end[rows][:-1]) > 1.5 * line.tick
+        )
+        table.remark(
+            rows[:-1][gaps], "taken to last until the unit's next row, and not until their own end", warn=True
+        )
         changes = _without_repeats(table, _Changes(unit[rows], line.start[rows], state[rows], rows))
         initial = initial_state(table, states, changes.state[changes.is_first], options.initial)
     if line.opens is None:
         changes = _without_first_spells(table, changes, is_two_sided, options)
     else:
         changes = _with_new_units(table, changes, line.opens, initial, is_two_sided)
-    stays = _stays(table, changes, line, initial)
+    if has_only_failures:
+        table.note(
+            "the log has no ends, so lives run from one failure to the next, and repairs are not fitted",
+            warn=True,
+        )
+    stays = _stays(table, changes, line, initial, has_only_failures)
     quiet = _quiet_units(table, options, int(unit.max(initial=-1)) + 1, len(np.unique(changes.unit)))
     return Records(
         _with_quiet_units(stays, quiet, initial, line), states, line.time_unit, initial, is_two_sided
@@ -138,7 +151,7 @@ def _with_new_units(
     return changes.at(changes.is_first | (np.diff(changes.state, prepend=-1) != 0))
 
 
-def _stays(table: DataTable, changes: _Changes, line: Timeline, initial: int) -> StayRows:
+def _stays(table: DataTable, changes: _Changes, line: Timeline, initial: int, only_lives: bool) -> StayRows:
     is_last = np.append(changes.is_first[1:], True)[: len(changes.unit)]
     until = np.where(is_last, line.closes, np.roll(changes.time, -1))
     target = np.where(is_last, CENSORED, np.roll(changes.state, -1))
@@ -146,6 +159,7 @@ def _stays(table: DataTable, changes: _Changes, line: Timeline, initial: int) ->
     since = np.where(changes.state == initial, np.maximum(changes.time, opens), changes.time)
     lower, entry = until - since, np.maximum(opens - since, 0)
     kept = ((until > opens) | (changes.time >= opens)) & ~(is_last & (lower == 0))
+    kept &= (changes.state == initial) | (not only_lives)
     at_once = kept & (lower == 0)
     tick = min(line.tick, lower[kept & ~at_once].min(initial=np.inf))
     if at_once.any() and np.isinf(tick):

@@ -10,8 +10,8 @@ import numpy as np
 from fvsmp.errors import InputError, counted, excerpt, excerpts
 from fvsmp.files.notes import ReadingNote
 from fvsmp.fitting.records.durations import read_durations
-from fvsmp.fitting.records.endings import StayEnd, ending_named, is_ending
 from fvsmp.fitting.records.grouping import Records, grouped
+from fvsmp.fitting.records.ignored import doubt_columns, ignored_columns
 from fvsmp.fitting.records.logs import read_log
 from fvsmp.fitting.records.options import FitOptions
 from fvsmp.fitting.records.roles import LOGS, Roles, assign_roles
@@ -23,6 +23,7 @@ from fvsmp.piecewise import Array
 from fvsmp.progress import progress
 
 _SURE = 0.95
+_MOSTLY = 0.5
 _OF_DATES = ("end", "timezone", "dates")
 _OF_LOGS = ("start", "units", *_OF_DATES)
 
@@ -36,11 +37,11 @@ def read_field_data(data: Any, options: FitOptions) -> tuple[FieldData, list[Rea
         raise InputError("the table has no rows of numbers or dates")
     kind, roles = assign_roles(table, options.columns)
     table.notes.insert(0, ReadingNote(_account(table, kind, roles)))
+    doubt_columns(table, kind, roles)
     if kind in LOGS:
         records = read_log(table, roles, options, titled)
     else:
         _check_options(kind, roles, options)
-        _doubt_ignored_columns(table, roles)
         records = read_durations(table, roles, options, titled)
     _refuse_no_failures(records, drops_first=kind in LOGS and options.start is None)
     groups = _with_ends(table, grouped(table, records), records.time_unit)
@@ -52,7 +53,13 @@ def read_field_data(data: Any, options: FitOptions) -> tuple[FieldData, list[Rea
         down = down_states(table, states, set(states[1:]) - {own.source for own in groups}, options.down)
     if options.initial is not None:
         initial = states[position_of(states, options.initial, "--initial")]
-    watched, downtime = _watched(records, down) if kind in LOGS else ({}, 0.0)
+    watched, downtime = _watched(records, down) if kind in LOGS and kind != "failures" else ({}, 0.0)
+    if kind == "outages" and downtime > _MOSTLY:
+        table.note(
+            f"the units are down {downtime:.0%} of the time. If each row is a life and not an outage, "
+            "head its first date Installed",
+            warn=True,
+        )
     return FieldData(groups, states, initial, down, records.time_unit, watched, downtime), table.notes
 
 
@@ -60,7 +67,7 @@ def _account(table: DataTable, kind: str, roles: Roles) -> str:
     used = ", ".join(
         role if own.heading == role else f"{role} = {excerpt(own.heading)}" for role, own in roles.items()
     )
-    ignored = [own.heading for own in table.columns if own.heading and own not in roles.values()]
+    ignored = [own.heading for own in ignored_columns(table, roles) if own.heading]
     rows = counted(len(table.lines), "row")
     return f"{rows} of {kind} ({used}" + (f"; ignored: {excerpts(ignored, 6)})" if ignored else ")")
 
@@ -71,27 +78,13 @@ def _check_options(kind: str, roles: Roles, options: FitOptions) -> None:
             raise InputError(f"--{name} is for a log, and this is a table of {kind}")
 
 
-def _doubt_ignored_columns(table: DataTable, roles: Roles) -> None:
-    """Survivors that are taken for failures would make every life too short."""
-    if roles.keys() & {"event", "censored", "from", "lower", "mode"}:
-        return
-    for column in (own for own in table.columns if own not in roles.values()):
-        if column.share(is_ending) == 1 or column.share(lambda cell: ending_named(cell) is StayEnd.SURVIVED):
-            heading = excerpt(column.heading)
-            table.note(
-                f"every row counts as a failure. If {heading} tells the survivors, add "
-                f"--column event={heading}, or the same with censored or mode",
-                warn=True,
-            )
-
-
 def _refuse_no_failures(records: Records, drops_first: bool) -> None:
     rows = records.rows.at(records.rows.source == 0) if records.is_two_sided else records.rows
     if (rows.target != CENSORED).any():
         return
     exposure = float(rows.counts @ (rows.lower - rows.entry))
     bound = _rate_bound(exposure, records.time_unit) if exposure else "No time was watched either"
-    hint = ". Without --start, lives count only from a unit's first outage on; is its column the right one?"
+    hint = ". Without --start, lives count only from a unit's first outage on; are the columns right?"
     raise InputError(f"there are no failures, so no law can be fitted. {bound}{hint * drops_first}")
 
 

@@ -14,11 +14,12 @@ from fvsmp.files.importers.sample_places import unsplit
 from fvsmp.files.importers.summaries import names_summary
 from fvsmp.files.importers.workbooks import Aggregate
 from fvsmp.files.text import read_bytes
+from fvsmp.fitting.records.endings import ending_named
 from fvsmp.fitting.records.headings import has_role
 from fvsmp.fitting.records.options import FitOptions
 from fvsmp.fitting.records.table import DataColumn, DataTable
 
-_FIGURE = re.compile(r"[-+<>≤≥~.,'=\" ]*\d|(?:[^\W\d]{2,10}[., ]{1,2}){1,2}\d.*\d\d")
+_FIGURE = re.compile(r"[-+<>≤≥~.,'=\" ]*\d|(?:[^\W\d]{2,10}[., ]{1,2}){1,2}\d.*\d\d|P[\dD]*T\d")
 """The start of a number or of a date, which may open with a weekday and a month."""
 _STATED_UNIT = re.compile(r"\b(?:in|[Uu]nits?:) (\w+)|(?<!\w)[(\[](\w+)[)\]]")
 _SUMMARY_ROWS = 30
@@ -92,9 +93,9 @@ def _records(rows: list[Row], headings: list[str], sheet: Sheet, table: DataTabl
 
 
 def _is_note(row: Row, has_several_columns: bool) -> bool:
-    """It has no number or date, or it is a lone sentence among rows of several cells."""
+    """It has no number, date or word such as "failed", or it is a lone sentence among wider rows."""
     if not any(map(_FIGURE.match, row.cells)):
-        return True
+        return len(row.cells) == 1 or not any(map(ending_named, row.cells))
     return has_several_columns and len(row.cells) == 1 and bool(re.search(r"[^\W\d]{4}", row.cells[0]))
 
 

@@ -23,6 +23,12 @@ _IS_DOWN = re.compile(
 )
 
 
+def has_both_sides(names: Sequence[str]) -> bool:
+    """Whether some name is that of a working state, and some that of a down one."""
+    words = [spaced(name) for name in names[:1000]]
+    return any(map(_WORKS.fullmatch, words)) and any(map(_IS_DOWN.search, words))
+
+
 def down_states_of(
     table: DataTable, modes: list[str], mode: Indices, failed: Mask
 ) -> tuple[list[str], Indices]:

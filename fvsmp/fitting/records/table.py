@@ -104,6 +104,7 @@ def table_in_memory(data: Any) -> DataTable:
     if isinstance(data, np.ndarray) and data.dtype.names:
         data = {name: data[name] for name in data.dtype.names}
     if hasattr(data, "columns") and not isinstance(data, Mapping):
+        data = data.reset_index() if any(getattr(getattr(data, "index", None), "names", ())) else data
         headings = list(data.columns)
         if len(set(headings)) < len(headings):
             raise InputError("two columns have the same heading; rename one")

@@ -34,7 +34,7 @@ _OPEN = re.compile(
 )
 """What logs put in place of an end that has not come."""
 _TICKS = (DAY, HOUR, MINUTE, 1.0, 1e-3)
-_FEWEST_TO_JUDGE = 20
+_FEWEST_TO_JUDGE, _STRAY = 4, 2
 
 
 class Timeline(NamedTuple):
@@ -206,7 +206,7 @@ def _last_moment(table: DataTable, start: Array, end: Array) -> float:
     known = np.sort(latest[~np.isnan(latest)])
     if not len(known):
         raise InputError("no row has a time")
-    if len(known) >= _FEWEST_TO_JUDGE and known[-1] - known[-2] > known[-2] - known[0]:
+    if len(known) >= _FEWEST_TO_JUDGE and known[-1] - known[-2] > _STRAY * (known[-2] - known[0]):
         table.remark(
             latest == known[-1], "far later than all others, and yet the end of the window", warn=True
         )

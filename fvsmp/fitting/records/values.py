@@ -8,14 +8,20 @@ import numpy as np
 
 from fvsmp import limits, units
 from fvsmp.errors import InputError, excerpt, excerpts
-from fvsmp.files.importers.dimensions import StatedUnit, clock_hours, find_unit, split_unit
+from fvsmp.files.importers.dimensions import StatedUnit, clock_hours, split_unit
 from fvsmp.files.importers.numerals import Numerals
+from fvsmp.fitting.records.headings import unit_in
 from fvsmp.fitting.records.table import EMPTY, DataColumn, DataTable
 from fvsmp.piecewise import Array, Indices
 
 NO_NAME = -1
 _INFINITE = ("inf", "+inf", "infinity", "∞")
-_HOURS_AND_MINUTES = re.compile(r"\d+:[0-5]\d")
+_FIELD_HOURS = {"d": 24.0, "h": 1.0, "m": 1 / 60, "s": 1 / 3600}
+_CLOCK = re.compile(r"\d+(?::\d\d){1,3}")
+_CLOCK_FORMAT = re.compile(r"\b(?:d+:h+(?::m+)?(?::s+)?|h+:m+(?::s+)?|m+:s+)\b")
+_SPELT_OUT = re.compile(
+    r"p?(?:(\d+) ?d(?:ays?)?)? ?t?(?:(\d+) ?h(?:rs?)?)? ?(?:(\d+) ?m(?:ins?)?)? ?(?:(\d+) ?s)?"
+)
 _MOST_PLACES = 9
 
 
@@ -65,7 +71,7 @@ class NumberReader:
 
     def amounts(self, column: DataColumn) -> Amounts:
         """In the unit of the heading, or else of the first cell that has one."""
-        headed = find_unit(column.heading).unit or StatedUnit(None)
+        headed = unit_in(column.heading).unit or StatedUnit(None)
         headed = StatedUnit(None) if headed.per else headed
         if isinstance(column.cells, np.ndarray):
             return Amounts(self._checked(column, column.cells * headed.multiplier), headed.time)
@@ -73,7 +79,7 @@ class NumberReader:
         values, stated = np.empty(len(cells)), {}
         for code, cell in enumerate(cells):
             try:
-                values[code], unit = self._amount(cell)
+                values[code], unit = self._amount(cell, column.heading)
             except InputError as problem:
                 place = self._table.place(int(np.argmax(codes == code)))
                 raise InputError(f"{place}, under {excerpt(column.heading)}: {problem}") from None
@@ -87,14 +93,14 @@ class NumberReader:
         self._table.refuse(lacking[codes], "a time needs its unit, as others have", column)
         return Amounts(self._checked(column, (values * np.nan_to_num(factors, nan=1))[codes]), common)
 
-    def _amount(self, cell: str) -> tuple[float, StatedUnit | None]:
+    def _amount(self, cell: str, heading: str) -> tuple[float, StatedUnit | None]:
         if cell in EMPTY:
             return np.nan, None
         if (value := self._numerals.value(cell)) is not None:
             return value, None
         if cell.casefold() in _INFINITE:
             return np.inf, None
-        if (hours := clock_hours(cell + ":00" * bool(_HOURS_AND_MINUTES.fullmatch(cell)))) is not None:
+        if (hours := _hours_in(cell, heading)) is not None:
             return hours, StatedUnit("hour")
         text, unit = split_unit(cell)
         value = self._numerals.value(text) if unit and not unit.per else None
@@ -109,6 +115,26 @@ class NumberReader:
         )
         self._table.refuse(is_extreme, "a number is beyond the range of 1e-100 to 1e100", column)
         return values
+
+
+def _hours_in(cell: str, heading: str) -> float | None:
+    """A duration in several fields: 2:30, 1 days 02:30:00, 2h 30m or PT2H30M. A heading may say mm:ss."""
+    if _CLOCK.fullmatch(cell):
+        fields, stated = cell.split(":"), _CLOCK_FORMAT.search(heading.casefold())
+        letters = [own[0] for own in stated[0].split(":")] if stated else list("hms"[: len(fields)])
+        unit = unit_in(heading).unit
+        if len(letters) != len(fields) or (not stated and len(fields) == 2 and unit and unit.time != "hour"):
+            raise InputError(
+                f"the fields of {excerpt(cell)} are unclear; give them in the heading, as in (mm:ss)"
+            )
+        return sum(float(field) * _FIELD_HOURS[letter] for field, letter in zip(fields, letters, strict=True))
+    spelt = _SPELT_OUT.fullmatch(cell.casefold())
+    if spelt and sum(map(bool, spelt.groups())) + cell.startswith("PT") > 1:
+        return sum(
+            float(field or 0) * hours
+            for field, hours in zip(spelt.groups(), _FIELD_HOURS.values(), strict=True)
+        )
+    return clock_hours(cell)
 
 
 def _number_in(cell: str) -> str:
