@@ -63,6 +63,15 @@ from .solver.embedded import EmbeddedChain as EmbeddedChain
 from .studies.batch import Run as Run
 from .studies.batch import run_batch as run_batch
 from .studies.convergence import converge as converge
+from .studies.decisions.optimisation import Optimum as Optimum
+from .studies.decisions.optimisation import Profile as Profile
+from .studies.decisions.optimisation import optimise as optimise
+from .studies.decisions.sensitivities import Influence as Influence
+from .studies.decisions.sensitivities import Sensitivity as Sensitivity
+from .studies.decisions.sensitivities import sensitivity as sensitivity
+from .studies.decisions.uncertainties import MeasureSpread as MeasureSpread
+from .studies.decisions.uncertainties import Uncertainty as Uncertainty
+from .studies.decisions.uncertainties import uncertainty as uncertainty
 from .studies.evaluation import Evaluation as Evaluation
 from .studies.evaluation import evaluate as evaluate
 from .studies.failure import Failure as Failure

@@ -172,11 +172,18 @@ class Case(Generic[SubjectT]):
         vars(other).update(name=name, text=text, parameters={**self.parameters, **parameters})
         return other
 
+    def _asking(self, measures: Iterable[Measure], tolerance: float | None) -> Self:
+        """The same case with other measures, which have been checked, and perhaps another tolerance."""
+        other = copy.copy(self)
+        settings = self.settings if tolerance is None else self.settings.to_tolerance(tolerance)
+        vars(other).update(measures=tuple(measures), settings=settings)
+        return other
+
     def run(self) -> Outcome[SubjectT]:
         """Solve the case. Nothing is warned of: each estimate carries `converged` and its `note`."""
         solution = Solution(self.model, self.settings)
         results = []
-        for number, measure in enumerate(self.measures or _standard(solution), 1):
+        for number, measure in enumerate(self.measures or standard_measures(solution), 1):
             with located(f"measure {number} ({measure.name})"):
                 results.append(Result(measure, solution.quiet_estimate(measure.name, measure.args)))
         return Outcome(self, solution, tuple(results))
@@ -220,7 +227,7 @@ def _snapshots(snapshots: Any) -> int | str | tuple[float, ...] | None:
     return tuple(sorted(set(times)))
 
 
-def _standard(solution: Solution[Any]) -> list[Measure]:
+def standard_measures(solution: Solution[Any]) -> list[Measure]:
     t = solution.times(STANDARD_TIMES).tolist()
     curves = [Measure(name, t=t) for name in ("availability", "unavailability", "reliability")]
     return curves + [Measure(name) for name in ("mttf", "mut", "mdt", "steady_availability")]

@@ -20,6 +20,8 @@ CLOCK_DENSITY_VALUES = 30_000_000
 SWEEP_POINTS = 1_000_000
 SWEEP_VALUES = 1_000_000_000
 """Points times the values asked at each."""
+SAMPLED_VALUES = 50_000_000
+"""The same in a study of uncertainty, which holds them in memory."""
 DEGREE = 7
 ORDER = 64
 """Unknowns along the age of one clock, where the user fixes them."""

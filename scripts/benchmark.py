@@ -13,6 +13,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).with_name("benchmarks")))
 
 import clocks
+import decisions
 import fitting
 import plants
 import scaling
@@ -27,6 +28,7 @@ PARTS = {
     "clocks": lambda _: clocks.measure(),
     "systems": plants.measure,
     "fitting": fitting.measure,
+    "decisions": lambda _: decisions.measure(),
     "contract": lambda _: scaling.contracts(),
     "horizon": lambda _: scaling.horizons(),
     "size": lambda _: scaling.sizes(),

@@ -116,6 +116,11 @@ def with_simulation(
     return Estimate(value, error, False, "; ".join(notes))
 
 
+def is_simulated(estimate: Estimate) -> bool:
+    """Whether `with_simulation` took any of its values from the simulation."""
+    return not estimate.converged and " a simulation of " in estimate.note
+
+
 def _noted(estimate: Estimate, source: str) -> Estimate:
     return Estimate(estimate.value, estimate.error, estimate.converged, f"{estimate.note}; {source}")
 

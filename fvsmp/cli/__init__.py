@@ -23,6 +23,9 @@ COMMANDS = {
     "check": "validate a case and describe its model, without solving",
     "run": "solve cases, print their measures and write result files",
     "sweep": "solve one case over lists, ranges or grids of its parameters",
+    "optimise": "find the best values of some parameters, within constraints",
+    "sensitivity": "rank the parameters by how much they change each measure",
+    "uncertainty": "carry what is not known of the parameters to the measures",
     "inspect": "show, export or draw what a result file holds",
     "converge": "refine the grid or raise the order, and tabulate error and time",
     "simulate": "check a case against a Monte Carlo simulation",
@@ -80,6 +83,7 @@ def _parse(argv: Sequence[str]) -> Callable[[], int]:
     )
     parser.add_argument("--version", action="version", version=f"fvsmp {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    argv = ["optimise", *argv[1:]] if argv and argv[0] == "optimize" else argv
     chosen = argv[0] if argv else "--help"
     if not chosen.startswith("-") and chosen not in COMMANDS:
         raise unknown("command", chosen, COMMANDS)

@@ -25,13 +25,13 @@ def check_figure(path: str) -> None:
 
 
 @contextmanager
-def panels(path: str, count: int) -> Iterator[list["Axes"]]:
+def panels(path: str, count: int, columns: int | None = None) -> Iterator[list["Axes"]]:
     """The axes of a figure, which is saved when the block ends."""
     from matplotlib.figure import Figure
 
     if count > _MOST_PANELS:
         raise InputError(f"{path}: {count} panels are too many for one figure; the most is {_MOST_PANELS}")
-    columns = 2 if count == 4 else min(count, 3)
+    columns = columns or (2 if count == 4 else min(count, 3))
     rows = math.ceil(count / columns)
     figure = Figure((_PANEL[0] * columns, _PANEL[1] * rows), layout="constrained")
     yield [figure.add_subplot(rows, columns, number + 1) for number in range(count)]

@@ -7,24 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from fvsmp.cli import options
+from fvsmp.cli import options, sweep_table
 from fvsmp.cli.density_tables import COLUMNS, density_rows, density_text
 from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.measure_table import measure_table, remarks
 from fvsmp.cli.ranking_table import ranking_text
 from fvsmp.cli.selection import Selection
 from fvsmp.cli.terminal import printable, say, table
-from fvsmp.errors import InputError, located, unknown
+from fvsmp.errors import InputError, counted, located, unknown
 from fvsmp.files.atomic import check_writable
 from fvsmp.files.results import tables
 from fvsmp.files.results.reading import StoredResult, load_result
+from fvsmp.files.results.stored_sweeps import is_sweep, read_sweep
 from fvsmp.solver.densities.snapshots import JointDensity
+from fvsmp.studies.best_row import best_row
 
 _MOST_TIMES = 12
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", metavar="RESULT.h5", help="a file that `fvsmp run` wrote")
+    parser.add_argument("result", metavar="RESULT.h5", help="a file that `fvsmp run` or `fvsmp sweep` wrote")
     parser.add_argument(
         "--part", metavar="NAME", help="of a system: the component or group that the rest is about"
     )
@@ -62,10 +64,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--map", metavar="FILE", help="draw each state's density over time and age")
     parser.add_argument("--case", action="store_true", help="print the text of the case, and nothing else")
+    sweep_table.add_goal(parser, "of a sweep: the best row has the {} of this measure")
 
 
 def main(args: argparse.Namespace) -> int:
+    if is_sweep(args.result):
+        return _inspect_sweep(args)
     stored = load_result(args.result)
+    if args.minimise or args.maximise:
+        raise InputError(f"{args.result} holds one result; --minimise and --maximise are for a sweep")
     at_times = bool(args.time or args.clock)
     needs_densities = bool(at_times or args.map or (args.plot and args.state))
     if args.part is not None:
@@ -102,6 +109,31 @@ def main(args: argparse.Namespace) -> int:
             say(remark)
     if len(states) < len(chosen.states):
         say(f"showing the {len(states)} likeliest of {len(chosen.states)} states; choose others with --state")
+    return 0
+
+
+def _inspect_sweep(args: argparse.Namespace) -> int:
+    for name in ("part", "time", "state", "clock", "map", "csv"):
+        if getattr(args, name):
+            advice = "its CSV table was written beside it" if name == "csv" else "it holds only measures"
+            raise InputError(f"{args.result}: --{name} does not apply to a sweep; {advice}")
+    sweep = read_sweep(args.result)
+    with located(args.result):
+        best = best_row(sweep, args.minimise, args.maximise)
+    if args.plot:
+        check_figure(args.plot)
+        sweep_table.draw(sweep, best, args.plot)
+    if args.case:
+        print(sweep.text, end="")
+        return 0
+    print(
+        printable(f"{sweep.name}: a sweep of {counted(sweep.failed.size, 'point')}"),
+        sweep_table.overview(sweep, best),
+        sep="\n\n",
+    )
+    for key, own in sweep.measures.items():
+        if short := int((~own.converged & ~sweep.failed.ravel()).sum()):
+            say(f"warning: {key} did not converge at {counted(short, 'point')}")
     return 0
 
 

@@ -1,4 +1,4 @@
-"""What `run` and `sweep` share: where the work is done, how it resumes, and the progress bar."""
+"""For commands that solve many cases: where the work is done, how it resumes, and the progress bar."""
 
 import argparse
 import sys
@@ -21,16 +21,21 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", default="results", metavar="DIR", help="folder for the files (default: results)"
     )
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument(
-        "--workers", type=int, metavar="N", help="processes to use (default: all cores, when that is faster)"
-    )
-    where.add_argument("--scheduler", metavar="ADDRESS", help="do the work on this Dask scheduler")
+    add_workers(parser)
     parser.add_argument(
         "--resume",
         action=argparse.BooleanOptionalAction,
         help="take up what an interrupted run finished (default: only for TOML cases)",
     )
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    """Add only those that say where the work is done."""
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--workers", type=int, metavar="N", help="processes to use (default: all cores, when that is faster)"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="do the work on this Dask scheduler")
 
 
 class Display:
@@ -51,7 +56,7 @@ class Display:
             self.status.stop()
         waited = time.monotonic() - self._since
         if self._bar is not None:
-            self._bar.update(self._bar.task_ids[0], completed=done)
+            self._bar.update(self._bar.task_ids[0], completed=done, total=total)
         elif total > 1 and done < total and sys.stderr.isatty():
             self._bar = _bar(self.noun, done, total)
         elif done < total and waited > _LINE_EVERY:
@@ -88,7 +93,8 @@ def _bar(noun: str, done: int, total: int) -> Any:
 @contextmanager
 def session(args: argparse.Namespace, display: Display) -> Iterator[dict[str, Any]]:
     """The keywords that `run_batch` and `sweep` share. What a case prints goes to standard error."""
-    keywords = {"out": args.out, "workers": args.workers, "resume": args.resume, "progress": display}
+    keywords = {key: value for key, value in vars(args).items() if key in ("out", "workers", "resume")}
+    keywords["progress"] = display
     try:
         with ExitStack() as stack:
             stack.enter_context(redirect_stdout(sys.stderr))

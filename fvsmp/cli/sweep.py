@@ -1,24 +1,24 @@
 """`fvsmp sweep`: solve one case over lists, ranges or grids of its parameters."""
 
 import argparse
-import math
 from collections.abc import Sequence
 from itertools import islice
 
 import numpy as np
 
-from fvsmp.cli import options, parallel
-from fvsmp.cli.measure_table import thinned
-from fvsmp.cli.terminal import printable, say, table
-from fvsmp.digits import rounded
+from fvsmp.cli import options, parallel, sweep_table
+from fvsmp.cli.figures import check_figure
+from fvsmp.cli.terminal import printable, say
 from fvsmp.errors import InputError, counted, located, number, whole
 from fvsmp.files.cases.reading import read_case
+from fvsmp.files.results.stored_sweeps import read_sweep
+from fvsmp.studies.best_row import best_row
 from fvsmp.studies.evaluation import take_notes
 from fvsmp.studies.points import check_count
 from fvsmp.studies.sweeps import Sweep, describe, sweep_source
 
 _FORMS = "a list (2,4,8), LOW:HIGH:COUNT, LOW:HIGH:COUNT:log, or LOW:HIGH for the whole numbers"
-_MOST_MEASURES, _MOST_FAILURES = 7, 10
+_MOST_FAILURES = 10
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +30,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUES",
         help=f"{_FORMS}; repeat it for a grid",
     )
+    sweep_table.add_goal(parser, "the best row has the {} of this measure (default: of a cost, or the first)")
+    parser.add_argument("--plot", metavar="FILE", help="draw each measure over the parameters")
     parallel.add_options(parser)
 
 
@@ -38,6 +40,8 @@ def main(args: argparse.Namespace) -> int:
     for name, text in options.assignments("--vary", args.vary).items():
         with located(f"--vary {name}={text:.60}"):
             vary[name] = values_of(text)
+    if args.plot:
+        check_figure(args.plot)
     display, parameters = parallel.Display("points"), options.overrides(args)
     with parallel.session(args, display) as keywords:
         source = read_case(args.case)
@@ -47,7 +51,17 @@ def main(args: argparse.Namespace) -> int:
         done = sweep_source(source, vary, parameters=parameters, **keywords)
     for note in source.notes if source.is_python else ():  # which has only now been run
         say(str(note))
-    print(_overview(done), printable(f"Tables: {done.csv} and {done.hdf5}"), sep="\n\n", flush=True)
+    stored = read_sweep(done.hdf5)
+    with located(f"{done.hdf5} is written, but"):
+        best = best_row(stored, args.minimise, args.maximise)
+    if args.plot:
+        sweep_table.draw(stored, best, args.plot)
+    print(
+        sweep_table.overview(stored, best),
+        printable(f"Tables: {done.csv} and {done.hdf5}"),
+        sep="\n\n",
+        flush=True,
+    )
     _summarise(done, display.total)
     return 1 if done.failures else 0
 
@@ -59,13 +73,17 @@ def values_of(text: str) -> Sequence[float]:
     ([2.0, 4.5], [0.1, 0.2, 0.3], [1.0, 10.0, 100.0], range(1, 4))
     """
     parts = [part.strip() for part in text.split(":")]
+    if ".." in text:
+        raise InputError(f"an interval is for optimise; give {_FORMS}")
     if len(parts) == 1:
         return [number("each value", options.scalar(item)) for item in text.strip("[]").split(",")]
     if parts[3:] not in ([], ["log"]):
         raise InputError(f"give {_FORMS}")
     low, high = number("LOW", options.scalar(parts[0])), number("HIGH", options.scalar(parts[1]))
     if len(parts) == 2:
-        if not (low.is_integer() and high.is_integer() and low <= high):
+        if low > high:
+            raise InputError("the range is empty, since LOW:HIGH counts up through whole numbers")
+        if not (low.is_integer() and high.is_integer()):
             raise InputError("LOW:HIGH counts up through whole numbers; for others, give LOW:HIGH:COUNT")
         check_count(int(high) - int(low) + 1)
         return range(int(low), int(high) + 1)
@@ -79,30 +97,6 @@ def values_of(text: str) -> Sequence[float]:
         spaced = [0.0 if abs(value) < 1e-15 * min(abs(low), abs(high)) else value for value in spaced]
     # Rounded, so that a table shows 0.3 and xarray finds it.
     return [low, *(float(f"{value:.14g}") for value in spaced[1:-1]), high]
-
-
-def _overview(done: Sweep) -> str:
-    shape = tuple(map(len, done.axes.values()))
-    keys, shown = list(done.values)[:_MOST_MEASURES], thinned(math.prod(shape))
-    rows = []
-    for where in zip(*np.unravel_index(shown, shape), strict=True):
-        point = tuple(axis[k] for axis, k in zip(done.axes.values(), where, strict=True))
-        cells = ["failed" if point in done.failures else _last(done, key, where) for key in keys]
-        rows.append([*(f"{value:.10g}" for value in point), *cells])
-    notes = []
-    if len(shown) < math.prod(shape) or len(keys) < len(done.values):
-        notes.append(
-            f"Shown: {len(shown)} of {math.prod(shape)} points, {len(keys)} of {len(done.values)} measures."
-        )
-    if any(done.values[key].ndim > len(shape) for key in keys):
-        notes.append("A curve is shown by its last value.")
-    return "\n\n".join(filter(None, [table([*done.axes, *keys], rows), " ".join(notes)]))
-
-
-def _last(done: Sweep, key: str, where: tuple[int, ...]) -> str:
-    values, errors = np.ravel(done.values[key][where]), np.ravel(done.errors[key][where])
-    last = np.flatnonzero(~np.isnan(values)).max(initial=0)
-    return rounded(values[last], errors[last])
 
 
 def _summarise(done: Sweep, total: int) -> None:

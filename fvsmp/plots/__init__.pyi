@@ -2,6 +2,9 @@ from .components import plot_ranking as plot_ranking
 from .convergence import plot_convergence as plot_convergence
 from .curves import plot_measure as plot_measure
 from .curves import plot_probabilities as plot_probabilities
+from .decisions import plot_optimum as plot_optimum
+from .decisions import plot_spread as plot_spread
+from .decisions import plot_tornado as plot_tornado
 from .densities import plot_age_map as plot_age_map
 from .densities import plot_density as plot_density
 from .diagram import plot_diagram as plot_diagram

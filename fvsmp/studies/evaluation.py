@@ -89,6 +89,14 @@ def _called(function: Callable[..., Any], name: str, point: Mapping[str, Any]) -
     return case
 
 
+def source_of(
+    case: PathLike | CaseSource | Callable[..., Case[Any]],
+) -> CaseSource | Callable[..., Case[Any]]:
+    if not (callable(case) or isinstance(case, (str, os.PathLike, CaseSource))):
+        raise InputError(f"give the file of a case, or a function that returns it; got {case!r:.60}")
+    return case if callable(case) or isinstance(case, CaseSource) else read_case(case)
+
+
 def take_notes(source: CaseSource, parameters: Mapping[str, Any]) -> None:
     """Make the case once in this process, which completes its notes. Python is never run for that alone."""
     if not source.is_python:
@@ -166,9 +174,7 @@ def evaluate(
     >>> [one.results[0].estimate.value for one in fv.evaluate(fuse, [{"rate": 0.5}, {"rate": 4}])]
     [2.0, 0.25]
     """
-    if not (callable(case) or isinstance(case, (str, os.PathLike))):
-        raise InputError(f"give the file of a case, or a function that returns it; got {case!r:.60}")
-    source = case if callable(case) else read_case(case)
+    source = source_of(case)
     evaluator = Evaluator.of(source, parameters)
     listed = _listed(points)
     evaluator.check(dict.fromkeys(name for point in listed for name in point))

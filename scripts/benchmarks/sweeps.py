@@ -76,19 +76,23 @@ def swept(case: Path, points: int, **options) -> None:
         raise RuntimeError(next(iter(done.failures.values())).message)
 
 
+def bare_solves(repair_times) -> None:
+    """They build the model of `LIGHT` in Python, with no case file and no output."""
+    for repair_time in repair_times:
+        wear = fv.Transition("working", "repair", fv.weibull(shape=2, mean=886))
+        repair = fv.Transition("repair", "working", fv.lognormal(mean=repair_time, cv=0.5))
+        solution = fv.solve(fv.Model([wear, repair], initial="working", down=["repair"]), horizon=3000)
+        solution.unavailability([500, 1000, 3000])
+        solution.mttf()
+
+
 def overhead(case: Path, points: int = 1000) -> Row:
-    """The bare solves build the same model in Python, with no case file and no output."""
-
-    def bare() -> None:
-        for repair_time in np.linspace(4, 12, points):
-            wear = fv.Transition("working", "repair", fv.weibull(shape=2, mean=886))
-            repair = fv.Transition("repair", "working", fv.lognormal(mean=repair_time, cv=0.5))
-            solution = fv.solve(fv.Model([wear, repair], initial="working", down=["repair"]), horizon=3000)
-            solution.unavailability([500, 1000, 3000])
-            solution.mttf()
-
     swept(case, 2, workers=1)
-    pairs = [(seconds(bare), seconds(lambda: swept(case, points, workers=1))) for _ in range(3)]
+    times = np.linspace(4, 12, points)
+    pairs = [
+        (seconds(lambda: bare_solves(times)), seconds(lambda: swept(case, points, workers=1)))
+        for _ in range(3)
+    ]
     alone, whole = np.min(pairs, axis=0)
     measured = f"{whole / alone:.2f} times ({whole:.2f} s against {alone:.2f} s)"
     work = f"sweep of {points:,} points on one core, against its bare solves"

@@ -66,18 +66,20 @@ def test_the_reference_names_every_option(command, name):
     assert {option for option in options if option not in section} == set()
 
 
-def test_the_page_on_fitting_runs_and_prints_what_it_quotes(command):
+@pytest.mark.parametrize("page", ["fitting.md", "decisions.md"])
+def test_a_page_runs_and_prints_what_it_quotes(command, page):
     shutil.copytree(DOCS.parent / "cases", "cases")
-    for _, language, text in blocks("fitting.md"):
+    for prose, language, text in blocks(page):
         if language == "sh":
             done = [command(*shlex.split(line)[1:]) for line in text.splitlines()]
             assert [each.err for each in done if each.code or "warning" in each.err] == []
         elif language == "text":
             assert all(shows(done[0].out, line) for line in text.splitlines()), done[0].out
         elif language == "pycon":
-            examples = doctest.DocTestParser().get_doctest(text, {}, "fitting", None, 0)
+            examples = doctest.DocTestParser().get_doctest(text, {}, page, None, 0)
             assert doctest.DocTestRunner(verbose=False).run(examples).failed == 0
+        elif saved := re.findall(r"Save this as `(.*?)`", prose):
+            Path(saved[0]).write_text(text)
         else:
-            assert set(text.splitlines()) <= set(
-                Path("cases/pump-log.csv" if language == "csv" else "pump-log.toml").read_text().splitlines()
-            )
+            quoted = Path("cases/pump-log.csv" if language == "csv" else "pump-log.toml")
+            assert set(text.splitlines()) <= set(quoted.read_text().splitlines())

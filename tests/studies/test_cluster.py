@@ -62,6 +62,13 @@ def test_sweeps_and_batches_survive_a_killed_worker_and_need_no_shared_disk(
     assert done.code == 0, done.err
     stored = [fv.load_result(f"results/{name}.h5") for name in ("sample", "unit")]
     assert [each.results[1].estimate.value for each in stored] == pytest.approx([3, 2])
+    for words in (
+        ["optimise", "--vary", "failure=0.1..1", "--minimise", "mttf + 4 * failure"],
+        ["sensitivity"],
+        ["uncertainty", "--law", "failure=uniform(1, 2)", "--points", "64"],
+    ):
+        here, there = (command(*words, "unit.toml", *where) for where in ([], ["--scheduler", address]))
+        assert (there.code, there.out) == (0, here.out)
     assert not list((scratch / "elsewhere").iterdir())
 
 

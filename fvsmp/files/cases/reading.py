@@ -85,11 +85,21 @@ class CaseSource:
             if self.is_python:
                 return self._program.case(overrides, name=self.name, text=self.text)
             given = {**self.parameters, **overrides}
-            scope = Scope(given, self._folder.column, self._time_unit)
+            scope = self.scope(overrides)
             values = {name: _recorded(scope[name], own) for name, own in given.items()}
             return assemble_case(
                 self._document, scope, self._imports, name=self.name, text=self.text, parameters=values
             )
+
+    def scope(self, overrides: Mapping[str, Any]) -> Scope:
+        """That of the formulas in a TOML case."""
+        return Scope({**self.parameters, **overrides}, self._folder.column, self._time_unit)
+
+    @property
+    def uncertainty(self) -> schema.Document:
+        """The table of a TOML case, as it is written."""
+        with located("[uncertainty]"):
+            return schema.table(self._document.get("uncertainty", {}))
 
     @property
     def _time_unit(self) -> str:

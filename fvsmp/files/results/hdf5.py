@@ -73,7 +73,10 @@ def reading(path: PathLike, kind: str, version: int) -> Iterator[h5py.File]:
 def _check_format(file: h5py.File, path: PathLike, kind: str, version: int) -> None:
     found = str(file.attrs.get("format"))
     if found == "fvsmp-sweep" != kind:
-        raise InputError(f"{path}: this is the table of a sweep, not one case's result; open it with xarray")
+        raise InputError(
+            f"{path}: this is the table of a sweep, not one case's result; "
+            "open it with xarray or fvsmp inspect"
+        )
     if found != kind:
         raise InputError(f"{path}: an HDF5 file, but not a result file of fvsmp")
     if (written := int(file.attrs["format_version"])) > version:

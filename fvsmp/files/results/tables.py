@@ -104,6 +104,12 @@ class Flat(NamedTuple):
     def error(self) -> Array:
         return self.numbers[-1].reshape(self.shape)
 
+    def title(self, position: int) -> str:
+        """What one of its values is called, such as "state_probability (state=repair, t=500)"."""
+        places = [f"{name}={own[position]:.6g}" for name, own in zip(self.along, self.numbers, strict=False)]
+        about = ", ".join(filter(None, [f"{self.arguments:.60}", *places]))
+        return f"{self.measure} ({about})" if about else self.measure
+
     def csv_lines(self, leading: Sequence[Any], along: Sequence[str]) -> list[str]:
         """One line for each value: `leading`, then the `result_columns` for `along`."""
         before = csv_line([*leading, self.measure, self.arguments])

@@ -1,0 +1,93 @@
+"""What `optimise`, `sensitivity` and `uncertainty` share: their options, their study, and their output."""
+
+import argparse
+import json
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from fvsmp.case import Measure, Result
+from fvsmp.cli import options, parallel
+from fvsmp.cli.figures import check_figure
+from fvsmp.cli.terminal import say
+from fvsmp.errors import InputError
+from fvsmp.estimate import Estimate
+from fvsmp.files.atomic import check_writable
+from fvsmp.files.cases.reading import read_case
+from fvsmp.files.results import tables
+from fvsmp.studies.decisions.study import ParameterStudy
+
+MOST_PANELS = 12
+
+
+def add_options(parser: argparse.ArgumentParser, csv: str, plot: str) -> None:
+    parser.add_argument("--json", action="store_true", help="print one line of JSON")
+    parser.add_argument("--csv", metavar="FILE", help=f"export {csv}")
+    parser.add_argument("--plot", metavar="FILE", help=f"draw {plot}")
+    parallel.add_workers(parser)
+
+
+def add_measures(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--measure", nargs="+", action="extend", metavar="X", help="only these measures, by name or number"
+    )
+
+
+@contextmanager
+def studying(args: argparse.Namespace) -> Iterator[ParameterStudy]:
+    """The study of the case on the command line, with its progress shown."""
+    if args.csv:
+        if os.path.exists(args.csv) and os.path.exists(args.case) and os.path.samefile(args.csv, args.case):
+            raise InputError(f"{args.csv} is the case itself; choose another name")
+        check_writable(args.csv)
+    if args.plot:
+        check_figure(args.plot)
+    parameters = options.overrides(args)
+    with parallel.session(args, parallel.Display("solves")) as where:
+        source = read_case(args.case)
+        study = ParameterStudy(source, parameters, where["workers"], where.get("executor"), where["progress"])
+        for note in source.notes:
+            say(str(note))
+        yield study
+
+
+def show(
+    args: argparse.Namespace, document: dict[str, Any], blocks: Iterable[str], warnings: Sequence[str]
+) -> None:
+    """The JSON or the text, and then the warnings."""
+    text = json.dumps(tables.plain({**document, "warnings": warnings})) if args.json else "\n\n".join(blocks)
+    print(text, flush=True)
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+def flat_of(measure: Measure, value: Any) -> tables.Flat:
+    return tables.Flat.of(Result(measure, Estimate(value, 0.0, True)))
+
+
+def write_tidy(path: str, header: Sequence[str], blocks: Sequence[tuple[tables.Flat, Sequence[Any]]]) -> None:
+    """A row for each value of each block's measure. Its cells are texts, or are shaped like that value."""
+    along = tables.arguments_in_use(flat for flat, _ in blocks)
+
+    def lines() -> Iterator[str]:
+        for flat, cells in blocks:
+            given, size = dict(zip(flat.along, flat.numbers, strict=False)), flat.value.size
+            cells = [flat.measure, flat.arguments, *(given.get(name) for name in along), *cells]
+            columns = [
+                [own] * size
+                if isinstance(own, str)
+                else np.broadcast_to(np.ravel(tables.filled(own)), size).tolist()
+                for own in cells
+            ]
+            yield from map(tables.csv_line, zip(*columns, strict=True))
+
+    tables.write_csv(path, ["measure", "arguments", *along, *header], lines())
+
+
+def entry(values: Any, position: int) -> float:
+    """One of the values of a curve, with NaN for none."""
+    flat = np.ravel(tables.filled(values))
+    return float(flat[min(position, len(flat) - 1)])

@@ -1,0 +1,64 @@
+"""One measure of a sweep, over the parameter that has the most values."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fvsmp.files.results.stored_sweeps import StoredSweep
+from fvsmp.plots.decisions import log_if_wide
+from fvsmp.plots.style import INK, finish, legend_below, literal, whole_ticks
+from fvsmp.studies.best_row import BestRow
+
+_MOST_LINES, _MARKED_UP_TO = 7, 40
+
+
+def plot_sweep(sweep: StoredSweep, key: str, best: BestRow | None, ax: Axes) -> None:
+    """A second parameter has a line for each value. Any others are held at the best point."""
+    measure, shape, names = sweep.measures[key], sweep.failed.shape, list(sweep.axes)
+    along, *others = sorted(range(len(shape)), key=lambda k: -shape[k])
+    anchor = np.unravel_index(best.row if best else 0, shape)
+    x = sweep.axes[names[along]]
+    order, rows = np.argsort(x), np.arange(sweep.failed.size).reshape(shape)
+    lines = {"": list(anchor)}
+    if others:
+        second = others[0]
+        shown = sorted({*np.linspace(0, shape[second] - 1, _MOST_LINES).round().astype(int), anchor[second]})
+        lines = {
+            f"{names[second]} = {sweep.axes[names[second]][k]:.4g}": [
+                *anchor[:second],
+                k,
+                *anchor[second + 1 :],
+            ]
+            for k in shown
+        }
+    drawn = []
+    for label, place in lines.items():
+        y = measure.last(rows[(*place[:along], order, *place[along + 1 :])])[0]
+        drawn.append(np.where(np.isfinite(y), y, np.nan))
+        ax.plot(
+            x[order],
+            drawn[-1],
+            marker="o" if len(x) <= _MARKED_UP_TO else "",
+            markersize=3,
+            label=literal(label, 24),
+        )
+    if best:
+        ax.plot(
+            x[anchor[along]],
+            measure.last(np.array([best.row]))[0],
+            "*",
+            color=INK,
+            markersize=12,
+            label="best",
+        )
+    is_even = np.allclose(np.diff(x[order]), np.ptp(x) / max(len(x) - 1, 1))
+    log_if_wide(ax, [] if is_even else x, drawn)
+    held = [f"{names[k]} = {sweep.axes[names[k]][anchor[k]]:.4g}" for k in others[1:]]
+    ax.set_title(
+        literal(", ".join(filter(None, [measure.arguments, "its last value" * measure.is_curve, *held])), 52),
+        fontsize="medium",
+    )
+    finish(ax, literal(names[along]), literal(key.replace("_", " ")))
+    if ax.get_xscale() == "linear" and (x == x.round()).all():
+        whole_ticks(ax.xaxis)
+    if best or others:
+        legend_below(ax)
