@@ -5,13 +5,10 @@ It prints a table, and exits with 1 if a share is below what the product promise
 
 import argparse
 import sys
-import warnings
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 from verification import decisions
+from verification.workers import quiet_pool
 
 CHECKS = {
     "best replacement ages to 1e-4, with the cost within its error": (decisions.optimum_is_right, 200, 1.0),
@@ -26,17 +23,12 @@ CHECKS = {
 """Each check, with its number of seeds and the least share that passes."""
 
 
-def _prepare() -> None:
-    threadpool_limits(1)
-    warnings.simplefilter("ignore")
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--skip", type=int, default=0, help="pass over this many seeds first")
     skip, has_failed = parser.parse_args().skip, False
     print("| Check | Hold | Of | First seeds that miss |\n" + "|---" * 4 + "|")
-    with ProcessPoolExecutor(None, get_context("spawn"), _prepare) as pool:
+    with quiet_pool() as pool:
         for name, (check, count, least) in CHECKS.items():
             hits = np.array(list(pool.map(check, range(skip, skip + count), chunksize=5)))
             missed = (skip + np.flatnonzero(~hits.all(axis=1))[:5]).tolist()

@@ -5,30 +5,22 @@ It prints two tables and each disagreement with its seed, and exits with 1 if th
 
 import argparse
 import sys
-import warnings
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from multiprocessing import get_context
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 from verification import fits
+from verification.workers import quiet_pool
 
 CHECKS = {"estimates": (0, 420), "highest maximum": (12, 70)}
 """Each check, with its number of random starts and of seeds."""
 LOGS = 1000
 
 
-def _prepare() -> None:
-    threadpool_limits(1)
-    warnings.simplefilter("ignore")
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--skip", type=int, default=0, help="pass over this many seeds first")
     skip, remarks = parser.parse_args().skip, []
-    with ProcessPoolExecutor(None, get_context("spawn"), _prepare) as pool:
+    with quiet_pool() as pool:
         print("| Check | Tables | No maximum | Disagree |\n" + "|---" * 4 + "|")
         for name, (starts, count) in CHECKS.items():
             seeds = range(skip, skip + count)

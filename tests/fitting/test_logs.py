@@ -291,3 +291,10 @@ def test_a_unit_of_two_columns(fit, totals):
 )
 def test_a_doubtful_reading_is_a_warning(fit, text, warning):
     assert any(warning in own for own in fit(text, start=0, units=3 if "ID" in text else 1).warnings)
+
+
+def test_a_work_orders_status_does_not_make_lives_of_outages(fit, totals):
+    text = "Asset,Start,End,Duration,Status\na,10,12,2,Complete\na,40,44,4,{}"
+    assert totals(fit(text.format("Complete"))) == {"up -> down": (1, 28), "down -> up": (2, 6)}
+    with pytest.raises(fv.InputError, match="may be an outage, or a life"):
+        fit(text.format("Active"))

@@ -40,6 +40,10 @@ def is_ending(cell: str) -> bool:
     return ending_named(cell) is not None or bool(re.fullmatch(f"{_YES}|{_NO}", cell.casefold()))
 
 
+def may_be_survivor(cell: str) -> bool:
+    return is_ending(cell) and ending_named(cell) is not StayEnd.FAILED
+
+
 def read_endings(table: DataTable, column: DataColumn, role: str) -> Indices:
     """A `StayEnd` for each row. Yes means a failure under `event`, and a survivor under `censored`."""
     cells, codes = column.coded

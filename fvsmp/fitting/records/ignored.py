@@ -1,13 +1,14 @@
 """Columns that were given no role, or perhaps the wrong one, and that would change the fit."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
 from fvsmp.errors import excerpt, excerpts
 from fvsmp.files.importers.headings import is_remark
 from fvsmp.fitting.records.endings import StayEnd, ending_named
-from fvsmp.fitting.records.headings import fitness
+from fvsmp.fitting.records.headings import MOMENTS, fitness
 from fvsmp.fitting.records.roles import LOGS, NAMES_OUTAGE, Roles
 from fvsmp.fitting.records.table import DataColumn, DataTable
 
@@ -23,8 +24,14 @@ def ignored_columns(table: DataTable, roles: Roles) -> list[DataColumn]:
     return [own for own in table.columns if own not in roles.values() and own.heading not in joined]
 
 
-def doubt_columns(table: DataTable, kind: str, roles: Roles) -> None:
+def doubt_columns(table: DataTable, kind: str, roles: Roles, named: Collection[str]) -> None:
+    """The user has `named` the columns of some roles."""
     ignored = ignored_columns(table, roles)
+    for role in MOMENTS:
+        if role in roles and role not in named and fitness(role, roles[role].heading) is None:
+            table.note(
+                f"{excerpt(roles[role].heading)} was taken for the {role}, by its dates alone", warn=True
+            )
     if kind in LOGS:
         _doubt_unit(table, roles, ignored)
     else:

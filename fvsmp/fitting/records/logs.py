@@ -108,11 +108,8 @@ def _of_outages(outages: Outages, target: Indices, closes: float) -> _Changes:
 
 def _without_repeats(table: DataTable, changes: _Changes) -> _Changes:
     """Two changes at one moment may be in either order. The right one is that in which each is a change."""
-    state, order, goes_on = (
-        changes.state.copy(),
-        np.arange(len(changes.state)),
-        np.append(~changes.is_first, False),
-    )
+    state, order = changes.state.copy(), np.arange(len(changes.state))
+    goes_on = np.append(~changes.is_first, False)
     for k in np.flatnonzero(goes_on[1:-1] & (np.diff(changes.time) == 0)):
         if (goes_on[k] and state[k] == state[k - 1]) or (goes_on[k + 2] and state[k + 1] == state[k + 2]):
             state[[k, k + 1]], order[[k, k + 1]] = state[[k + 1, k]], order[[k + 1, k]]
@@ -170,9 +167,8 @@ def _stays(table: DataTable, changes: _Changes, line: Timeline, initial: int, on
     )
     upper = np.where(is_last, np.inf, np.where(at_once, tick, lower))
     lower, upper, entry = (own * line.scale for own in (lower, upper, entry))
-    return StayRows(changes.state, target, target, lower, upper, entry, np.ones(len(kept)), changes.unit).at(
-        kept
-    )
+    rows = StayRows(changes.state, target, target, lower, upper, entry, np.ones(len(kept)), changes.unit)
+    return rows.at(kept)
 
 
 def _quiet_units(table: DataTable, options: FitOptions, named: int, with_stays: int) -> int:

@@ -37,7 +37,7 @@ def read_field_data(data: Any, options: FitOptions) -> tuple[FieldData, list[Rea
         raise InputError("the table has no rows of numbers or dates")
     kind, roles = assign_roles(table, options.columns)
     table.notes.insert(0, ReadingNote(_account(table, kind, roles)))
-    doubt_columns(table, kind, roles)
+    doubt_columns(table, kind, roles, options.columns)
     if kind in LOGS:
         records = read_log(table, roles, options, titled)
     else:

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 from fvsmp.errors import InputError, excerpt, excerpts, unknown
 from fvsmp.files.importers.headings import folded
-from fvsmp.files.importers.moments import is_date, is_time_of_day, split_moment
-from fvsmp.fitting.records.endings import is_ending
-from fvsmp.fitting.records.headings import MOMENTS, ROLES, fitness, stem
+from fvsmp.files.importers.moments import is_date
+from fvsmp.files.importers.names import counts_up
+from fvsmp.fitting.records.endings import is_ending, may_be_survivor
+from fvsmp.fitting.records.headings import MOMENTS, ROLES, fitness
+from fvsmp.fitting.records.joined_dates import with_dates_joined
 from fvsmp.fitting.records.states import has_both_sides
-from fvsmp.fitting.records.table import EMPTY, DataColumn, DataTable
+from fvsmp.fitting.records.table import MOST, DataColumn, DataTable
 
 Roles = dict[str, DataColumn]
 _Doubts = Mapping[tuple[str, DataColumn], int | None]
-MOST = 0.8
-"""The share of a column's cells that shows what it holds."""
 
 
 class TableKind(NamedTuple):
@@ -40,6 +40,7 @@ _KINDS = (
 )
 """The first that a table's headings and cells allow is taken."""
 LOGS = ("outages", "state changes", "failures")
+_ROWS_TO_JUDGE = 100
 _ANY_DATE = 9
 """The doubt of a column of dates whose heading says nothing."""
 _OF_NEW_UNITS = re.compile(r"install|commission|in service|fitted|inbetrieb|einbau|mise en service")
@@ -49,7 +50,7 @@ _NAMES_DURATION = re.compile(r"duration|dauer|durée")
 
 def assign_roles(table: DataTable, named: Mapping[str, str]) -> tuple[str, Roles]:
     """The kind of table, and its columns by their roles. `named` has the headings that the user gave."""
-    table.columns = _with_dates_joined(table.columns)
+    table.columns = with_dates_joined(table.columns)
     given = {role: _column_named(table.columns, role, heading) for role, heading in named.items()}
     if len(table.columns) == 1 and not given and table.columns[0].share(is_date) < MOST:
         return "lifetimes", {"time": table.columns[0]}
@@ -60,15 +61,12 @@ def assign_roles(table: DataTable, named: Mapping[str, str]) -> tuple[str, Roles
             roles = _roles_in(kind, doubts, given)
             if roles.keys() >= set(kind.needs) and _is_plausible(kind, roles, doubts, given):
                 return kind.name, roles
-    lacking = min(
-        ([role for role in kind.needs if role not in suggested] or ["time"] for kind in _KINDS[::-1][1:]),
-        key=len,
-    )
+    lacking = "end" if "start" in suggested else "time"
     raise InputError(
         f"the headings {excerpts([column.heading for column in table.columns], 12)} "
         f"{'with the roles given ' * bool(given)}make no known table. "
         "Lifetimes need time, or lower and upper; stays need from, to and time; outages need start and end; "
-        f"state changes need start and state. Name a column as in --column {lacking[0]}=HEADING"
+        f"state changes need start and state. Name a column as in --column {lacking}=HEADING"
     )
 
 
@@ -129,11 +127,15 @@ def _doubt(role: str, column: DataColumn) -> int | None:
     if doubt is not None and role in ("time", "from", "to", "event", "state"):
         return None if has_dates(column) and column.share(str.isdecimal) < MOST else doubt
     if doubt and role == "count":
-        numbers_rows = len(column.cells) > 2 and all(
-            column.text(k) == str(k + 1) for k in range(min(len(column.cells), 100))
-        )
-        return None if numbers_rows or column.share(_is_figure) < MOST else doubt
+        return None if _numbers_the_rows(column) or column.share(_is_figure) < MOST else doubt
     return doubt
+
+
+def _numbers_the_rows(column: DataColumn) -> bool:
+    first = [column.text(row) for row in range(min(len(column.cells), _ROWS_TO_JUDGE))]
+    return (
+        folded(column.heading) in ("n", "number") and len(first) > 2 and first[0] == "1" and counts_up(first)
+    )
 
 
 def has_dates(column: DataColumn) -> bool:
@@ -158,19 +160,19 @@ def _is_plausible(kind: TableKind, roles: Roles, doubts: _Doubts, given: Roles) 
         return True
     lives = _roles_in(TableKind("lifetimes", ("time",), _OF_DURATIONS), doubts, given)
     flags = [
-        lives[role]
-        for role in ("event", "censored")
-        if role in lives and lives[role].share(is_ending) >= MOST
+        lives[role] for role in ("event", "censored") if role in lives and _tells_survivors(lives[role], role)
     ]
+    duration = lives["time"].heading.casefold() if "time" in lives else ""
     if "state" in roles:
         has_repeats = "unit" in roles and len(roles["unit"].coded[0]) <= MOST * len(roles["unit"].cells)
         if lives.get("time") is roles["start"]:
             return has_repeats and (not flags or fitness("state", roles["state"].heading) == 0)
-        return not (flags and "time" in lives)
+        return not (flags and duration)
+    if NAMES_OUTAGE.search(duration):
+        return True
     if "end" not in roles:
-        heading = roles["time"].heading.casefold()
-        return not flags and bool(NAMES_OUTAGE.search(heading) or _NAMES_DURATION.search(heading))
-    if flags and "time" not in lives:
+        return not flags and bool(_NAMES_DURATION.search(duration))
+    if flags and (not duration or _NAMES_DURATION.search(duration)):
         start, end, flag = (excerpt(own.heading) for own in (roles["start"], roles["end"], flags[0]))
         raise InputError(
             f"each row may be an outage, or a life that ends as {flag} says. For outages, add "
@@ -180,32 +182,8 @@ def _is_plausible(kind: TableKind, roles: Roles, doubts: _Doubts, given: Roles) 
     return not flags
 
 
-def _with_dates_joined(columns: list[DataColumn]) -> list[DataColumn]:
-    """Times of day take their dates from the column of the same stem, or else the nearest before it."""
-    texts = [own for own in columns if isinstance(own.cells, list)]
-    clocks = [own for own in texts if own.share(is_time_of_day) >= MOST and not _heads_duration(own.heading)]
-    days = [own for own in texts if own.share(_is_whole_day) >= MOST] if clocks else []
-    joined: dict[DataColumn, DataColumn] = {}
-    for clock in clocks if days else ():
-        before = [own for own in days if columns.index(own) < columns.index(clock)]
-        day = next(
-            (own for own in days if stem(own.heading) == stem(clock.heading)), (before or days[:1])[-1]
-        )
-        cells = [
-            ("" if day in joined else own) if time in EMPTY else f"{split_moment(own)[0]} {time}".strip()
-            for own, time in zip(day.cells, clock.cells, strict=True)
-        ]
-        heading = clock.heading if day in joined else f"{day.heading} + {clock.heading}"
-        both = DataColumn(heading, cells, (clock.heading, day.heading), borrows_day=day in joined)
-        joined[clock if day in joined else day] = both
-    used = {name for both in joined.values() for name in both.aliases}
-    return [joined.get(own, own) for own in columns if own in joined or own.heading not in used]
-
-
-def _heads_duration(heading: str) -> bool:
-    return fitness("time", heading) is not None and all(fitness(role, heading) is None for role in MOMENTS)
-
-
-def _is_whole_day(cell: str) -> bool:
-    """A workbook holds a day as its midnight."""
-    return is_date(cell) and not split_moment(cell)[1].strip("0:.")
+def _tells_survivors(column: DataColumn, role: str) -> bool:
+    """A status that is "complete" in every row does not."""
+    return column.share(is_ending) >= MOST and (
+        column.heading.casefold() == role or column.share(may_be_survivor) > 0
+    )

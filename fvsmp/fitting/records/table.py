@@ -16,6 +16,8 @@ from fvsmp.files.notes import ReadingNote
 from fvsmp.piecewise import Array, Indices, Mask
 
 EMPTY = frozenset((*NOTHING, *MISSING, "NaT", "null", "?"))
+MOST = 0.8
+"""The share of a column's cells that shows what it holds."""
 _SAMPLE = 100
 
 

@@ -23,8 +23,8 @@ from fvsmp.files.importers.moments import (
 )
 from fvsmp.files.importers.numerals import is_numeral
 from fvsmp.fitting.records.options import FitOptions
-from fvsmp.fitting.records.roles import MOST, Roles
-from fvsmp.fitting.records.table import EMPTY, DataColumn, DataTable
+from fvsmp.fitting.records.roles import Roles
+from fvsmp.fitting.records.table import EMPTY, MOST, DataColumn, DataTable
 from fvsmp.fitting.records.values import NumberReader, conversion, last_place, unit_label
 from fvsmp.piecewise import Array
 
@@ -149,8 +149,10 @@ def _dates(table: DataTable, columns: list[DataColumn], options: FitOptions) -> 
         DatedColumn(["" if cell in EMPTY else cell for cell in own.texts], table.place) for own in columns
     ]
     read, spelling = read_moments(dated, options.dates)
-    if spelling in ORDERS and spelling != "ymd":
-        table.note(f"dates were read as {ORDERS[spelling]}")
+    has_zone = options.timezone or not np.isnan(read[0].offset).all()
+    table.note(
+        f"dates were read as {ORDERS.get(spelling, spelling)}" + ", with no summer time" * (not has_zone)
+    )
     zone = _zone(table, read, options.timezone)
     moments = [read[0].in_utc(zone)]
     if len(read) > 1:
@@ -185,11 +187,7 @@ def _date(name: str, given: Any, spelling: str, zone: tzinfo) -> float:
     text = given.isoformat() if isinstance(given, date) else str(given).strip()
     if isinstance(given, Real) and not is_date(text):
         raise InputError(f"the log has dates, so {name} must be one, such as 2021-01-01; got {given}")
-    as_in_log = (
-        None
-        if re.match(r"\d{4}-\d\d?-\d", text) or (spelling == "ymd" and not text[:2].isdigit())
-        else spelling
-    )
+    as_in_log = None if re.match(r"\d{4}-\d\d?-\d", text) or spelling == "ymd" else spelling
     with located(name):
         try:
             (moments,), _ = read_moments([DatedColumn([text or "?"], lambda _: "")], as_in_log)

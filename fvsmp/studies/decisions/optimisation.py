@@ -110,10 +110,12 @@ def optimise(
     0.125
     """
     intervals, choices = read_ranges(vary)
-    middle = {name: own.at(0.5) for name, own in intervals.items()} | {
-        name: own[len(own) // 2] for name, own in choices.items()
-    }
-    study = ParameterStudy(case, parameters, workers, executor, progress, middle)
+    stand_ins = [
+        {name: own.at(share) for name, own in intervals.items()}
+        | {name: own[round(share * (len(own) - 1))] for name, own in choices.items()}
+        for share in (0.5, 0.25, 0.75, 0, 1)
+    ]
+    study = ParameterStudy(case, parameters, workers, executor, progress, stand_ins)
     best = optimum_of(study, vary, minimise, maximise, subject_to, points)
     study.pass_on(best.warnings)
     return best

@@ -65,8 +65,8 @@ class Features:
                 skews = np.nan_to_num(np.abs(scaled**3 @ weights), nan=np.inf)
             self._tables.append(scaled[skews.argmin()] if np.isfinite(skews).any() else _TABLE)
 
-    def __call__(self, scores: Array) -> Array:
-        joined = self._joined(scores)
+    def __call__(self, scores: Array, reach: float = np.inf) -> Array:
+        joined = np.clip(self._joined(scores), -reach, reach)
         return np.stack(
             [np.interp(joined[..., k], _TABLE, own) for k, own in enumerate(self._tables)], axis=-1
         )
@@ -81,7 +81,7 @@ def statistics_of(
         normal_scores(scores.shape[2], _CHEAP_POINTS, seed, is_cheap=True),
     )
     reach = -special.ndtri(_FEWEST_BEYOND / len(samples))
-    terms = [_monomials(features(own), degree) for own in (scores, cheap, np.clip(cheap, -reach, reach))]
+    terms = [_monomials(own, degree) for own in (features(scores), features(cheap), features(cheap, reach))]
     scrambles = samples.reshape(SCRAMBLES, -1, samples.shape[1])
     blocks = np.array_split(scrambles, -(-samples.shape[1] // _COLUMNS), axis=2)
     with np.errstate(all="ignore"):
@@ -208,8 +208,9 @@ def share_explained(samples: Array, features: Array) -> Array:
     if not is_solved.any():
         return np.full(samples.shape[1], np.nan)
     samples, features = samples[is_solved], features[is_solved]
-    terms = _monomials(features, max(_degree(features.shape[1], len(features) // 4), 1))
+    terms = _monomials(features, max(_degree(features.shape[1], len(features) // features.shape[1]), 1))
     with np.errstate(all="ignore"):
         scaled = np.nan_to_num(samples / np.abs(samples).max(axis=0))
         left = np.var(scaled - terms @ _fitted(terms, scaled), axis=0) / np.var(scaled, axis=0)
+    left *= len(terms) / max(len(terms) - terms.shape[1] + 1, 1)  # each term explains a little by chance
     return np.where(np.isfinite(samples).all(axis=0), np.clip(1 - left, 0, 1), np.nan)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from inspect import Parameter, signature
@@ -49,7 +50,7 @@ class Asking(NamedTuple):
 class ParameterStudy:
     """`base` is the case as it stands, and `values` are its parameters.
 
-    `stand_ins` serve for the arguments of a function that have no default.
+    A function's arguments that have no default come from the first of the `stand_ins` that makes a case.
     """
 
     def __init__(
@@ -59,20 +60,25 @@ class ParameterStudy:
         workers: int | None,
         executor: Executor | None,
         progress: Progress | None,
-        stand_ins: Values | None = None,
+        stand_ins: Sequence[Values] = ({},),
     ) -> None:
         self.source = source_of(case)
         self.evaluator = Evaluator.of(self.source, parameters)
-        self.evaluator.check(stand_ins or {})
+        self.evaluator.check(stand_ins[0])
         self._where, self._progress = (pool.checked_workers(workers), executor), progress
-        defaults = {} if isinstance(self.source, CaseSource) else _defaults(self.source)
-        given = {**defaults, **self.evaluator.fixed}
         is_function = not isinstance(self.source, CaseSource)
-        unset = [name for name in stand_ins or {} if given.get(name, Parameter.empty) is Parameter.empty]
-        self.origin = {name: own for name, own in (stand_ins or {}).items() if is_function and name in unset}
-        if lacking := [name for name, own in (given | self.origin).items() if own is Parameter.empty]:
-            raise InputError(f'{self.name}: "{lacking[0]}" has no default; give its value in parameters')
-        self.base = self.case_at(self.origin)
+        given = {
+            **({} if isinstance(self.source, CaseSource) else _defaults(self.source)),
+            **self.evaluator.fixed,
+        }
+        unset = [
+            name
+            for name in stand_ins[0]
+            if is_function and given.get(name, Parameter.empty) is Parameter.empty
+        ]
+        for name in (name for name, own in given.items() if own is Parameter.empty and name not in unset):
+            raise InputError(f'{self.name}: "{name}" has no default; give its value in parameters')
+        self.origin, self.base = self._first_case([{name: own[name] for name in unset} for own in stand_ins])
         self.values = {**self.base.parameters, **(given | self.origin if is_function else {})}
         self.measures = self.base.measures or tuple(
             standard_measures(Solution(self.base.model, self.base.settings))
@@ -80,6 +86,12 @@ class ParameterStudy:
         self.solves, self.has_simulated, self._counted = 0, False, 0
         self.failures: list[Evaluation] = []
         self._notes: dict[str, list[str]] = {}
+
+    def _first_case(self, points: list[dict[str, Any]]) -> tuple[dict[str, Any], Case[Any]]:
+        for point in filter(None, points[:-1]):
+            with suppress(InputError):
+                return point, self.case_at(point)
+        return points[-1], self.case_at(points[-1])
 
     @property
     def name(self) -> str:

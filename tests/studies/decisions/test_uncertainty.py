@@ -67,7 +67,8 @@ def test_any_law_is_sampled(law, reference):
 def test_point_masses_are_hit_exactly():
     found = spread(lambda a, b: len(range(a)), {"a": fv.empirical([1, 2, 2, 7])})
     (life,) = found.results
-    assert (life.low, life.median, life.high, life.mean) == pytest.approx((1, 2, 7, 3))
+    assert (life.low, life.median, life.high) == pytest.approx((1, 2, 7))
+    assert abs(life.mean - 3) <= life.errors["mean"] < 0.05
     assert set(found.points["a"]) == {1, 2, 7}
 
 
