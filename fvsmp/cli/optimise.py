@@ -1,7 +1,7 @@
 """`fvsmp optimise`: the best values of some parameters, within constraints."""
 
 import argparse
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from fvsmp.digits import error_text, rounded
 from fvsmp.errors import counted, located, number
 from fvsmp.files.formulas.scope import Scope
 from fvsmp.files.results import tables
+from fvsmp.piecewise import Array
 from fvsmp.studies.decisions.optimisation import SCAN_POINTS, Optimum, optimum_of
 from fvsmp.studies.decisions.study import ParameterStudy, point_text
 
@@ -67,15 +68,14 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _range(name: str, text: str, study: ParameterStudy) -> tuple[float, float] | Sequence[float]:
-    """The ends of an interval may be formulas, such as "1 month..5 years"."""
+    """Its numbers may be formulas, such as "1 month..5 years"."""
     with located(f"--vary {name}={text:.60}"):
         low, dots, high = text.partition("..")
-        if not dots:
-            return values_of(text)
         scope = Scope(study.numbers, time_unit=study.base.time_unit)
-        return number("its start", scope.value(low) if low else low), number(
-            "its end", scope.value(high) if high else high
-        )
+        if not dots:
+            return values_of(text, scope.value)
+        start, end = (scope.value(own) if own else own for own in (low, high))
+        return number("its start", start), number("its end", end)
 
 
 def _as_json(best: Optimum) -> dict[str, Any]:
@@ -91,7 +91,7 @@ def _blocks(best: Optimum) -> Iterator[str]:
     if best.parameters is None:
         lines = [f"Nothing meets the constraints. The nearest: {point_text(best.nearest or {}, 5)}"]
     else:
-        lines = [f"Best: {point_text(best.parameters, 8 if best.constraints else 5)}"]
+        lines = [f"Best: {point_text(best.parameters, best._digits)}"]
         if best.objective not in best.parameters:
             standing = "" if best.standing is None else f"; as the case stands, {best.standing:.6g}"
             lines.append(
@@ -112,19 +112,7 @@ def _blocks(best: Optimum) -> Iterator[str]:
 def _curve(best: Optimum, name: str) -> str:
     profile, centre = best.profiles[name], (best.parameters or best.nearest or {})[name]
     values, middle = profile.values, int(np.abs(profile.values - centre).argmin())
-    shown = {0, middle, len(values) - 1}
-    if np.issubdtype(values.dtype, np.integer) or len(values) <= _CURVE_ROWS:
-        shown |= {
-            k for k in range(len(values)) if abs(k - middle) <= _CURVE_ROWS // 2 or len(values) <= _CURVE_ROWS
-        }
-    else:
-        wanted = (
-            centre * _AROUND
-            if centre and values[-1] > 4 * values[0] >= 0
-            else np.linspace(values[0], values[-1], _CURVE_ROWS)
-        )
-        nearest = np.abs(values[:, None] - wanted).argmin(axis=0)
-        shown |= {int(k) for k in nearest if f"{values[k]:.3g}" != f"{centre:.3g}"}
+    shown = {0, middle, len(values) - 1, *_rows_around(values, middle)}
     rows = [
         [
             f"{values[k]:.5g}",
@@ -135,6 +123,19 @@ def _curve(best: Optimum, name: str) -> str:
         for k in sorted(shown)
     ]
     return table([name, best.objective, *profile.constraints, ""], rows)
+
+
+def _rows_around(values: Array, middle: int) -> Iterable[int]:
+    """A search crowds its points about the best one, so a table takes those nearest to even steps."""
+    centre = values[middle]
+    if len(values) <= _CURVE_ROWS:
+        return range(len(values))
+    if np.issubdtype(values.dtype, np.integer):
+        return range(max(middle - _CURVE_ROWS // 2, 0), min(middle + _CURVE_ROWS // 2 + 1, len(values)))
+    is_wide = centre > 0 and values[-1] > _AROUND[-1] * values[0] >= 0
+    wanted = centre * _AROUND if is_wide else np.linspace(values[0], values[-1], _CURVE_ROWS)
+    nearest = np.abs(values[:, None] - wanted).argmin(axis=0).tolist()
+    return [k for k in nearest if f"{values[k]:.3g}" != f"{centre:.3g}"]
 
 
 def _export(best: Optimum, path: str) -> None:

@@ -8,7 +8,8 @@ from fvsmp.cli.figures import panels
 from fvsmp.cli.terminal import printable, table
 from fvsmp.digits import error_text, rounded
 from fvsmp.errors import excerpts
-from fvsmp.studies.decisions.sensitivities import Sensitivity, sensitivity_of, shown_value
+from fvsmp.studies.decisions.sensitivities import Sensitivity, sensitivity_of
+from fvsmp.studies.decisions.study import shown_value
 
 _PARTS = ("derivatives", "derivative_errors", "elasticities", "elasticity_errors")
 _HEADER = ("parameter", "value", "elasticity", "error", "derivative", "error")

@@ -1,8 +1,9 @@
 """`fvsmp sweep`: solve one case over lists, ranges or grids of its parameters."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def main(args: argparse.Namespace) -> int:
     return 1 if done.failures else 0
 
 
-def values_of(text: str) -> Sequence[float]:
+def values_of(text: str, read: Callable[[str], Any] = options.scalar) -> Sequence[float]:
     """The values that the right side of --vary stands for.
 
     >>> values_of("2, 4.5"), values_of("0.1:0.3:3"), values_of("1:100:3:log"), values_of("1:3")
@@ -76,10 +77,10 @@ def values_of(text: str) -> Sequence[float]:
     if ".." in text:
         raise InputError(f"an interval is for optimise; give {_FORMS}")
     if len(parts) == 1:
-        return [number("each value", options.scalar(item)) for item in text.strip("[]").split(",")]
+        return [number("each value", read(item)) for item in text.strip("[]").split(",")]
     if parts[3:] not in ([], ["log"]):
         raise InputError(f"give {_FORMS}")
-    low, high = number("LOW", options.scalar(parts[0])), number("HIGH", options.scalar(parts[1]))
+    low, high = number("LOW", read(parts[0])), number("HIGH", read(parts[1]))
     if len(parts) == 2:
         if low > high:
             raise InputError("the range is empty, since LOW:HIGH counts up through whole numbers")
@@ -87,7 +88,7 @@ def values_of(text: str) -> Sequence[float]:
             raise InputError("LOW:HIGH counts up through whole numbers; for others, give LOW:HIGH:COUNT")
         check_count(int(high) - int(low) + 1)
         return range(int(low), int(high) + 1)
-    count = whole("COUNT, the number of points (not a step),", options.scalar(parts[2]), low=2)
+    count = whole("COUNT, the number of points (not a step),", read(parts[2]), low=2)
     check_count(count)
     if parts[3:] and min(low, high) <= 0:
         raise InputError("a log range needs positive ends")

@@ -37,6 +37,8 @@ def overview(sweep: StoredSweep, best: BestRow | None) -> str:
         notes.append(f"Shown: {len(shown)} of {count} points, {len(keys)} of {len(sweep.measures)} measures.")
     if any(sweep.measures[key].is_curve for key in keys):
         notes.append("A curve is shown by its last value.")
+    if moving := [key for key in keys if sweep.measures[key].moves]:
+        notes.append(f"The times of {', '.join(moving)} differ from row to row; the CSV table has them.")
     if best:
         word = "least" if best.sign > 0 else "greatest"
         notes.append(f"The best has the {word} {best.key}: {point_text(sweep.point(best.row), 10)}.")

@@ -10,10 +10,11 @@ from fvsmp.cli.figures import panels
 from fvsmp.cli.measure_table import label, thinned
 from fvsmp.cli.terminal import printable, say, table
 from fvsmp.digits import error_text, rounded
+from fvsmp.errors import located
+from fvsmp.files.cases.schema import parse_document
 from fvsmp.files.results.tables import arguments_in_use
 from fvsmp.measures.arguments import heading
-from fvsmp.studies.decisions.sensitivities import shown_value
-from fvsmp.studies.decisions.study import point_text
+from fvsmp.studies.decisions.study import point_text, shown_value
 from fvsmp.studies.decisions.uncertainties import CONFIDENCE, POINTS, STATISTICS, Uncertainty, uncertainty_of
 
 _MOST_FAILURES, _MOST_SHARES = 5, 15
@@ -52,7 +53,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    laws = options.assignments("--law", args.law)
+    laws = {name: _law(text) for name, text in options.assignments("--law", args.law).items()}
     with deciding.studying(args) as study:
         found = uncertainty_of(study, laws, args.confidence, args.points, args.seed, args.measure)
     if args.csv:
@@ -63,6 +64,12 @@ def main(args: argparse.Namespace) -> int:
     for own in found.failures[1:_MOST_FAILURES]:
         say(f"failed at {point_text(own.point)}: {own.failure and own.failure.message}")
     return 0
+
+
+def _law(text: str) -> Any:
+    """A formula, or a table as in the case file."""
+    with located("--law"):
+        return parse_document(f"law = {text}")["law"] if text.startswith("{") else text
 
 
 def _as_json(found: Uncertainty) -> dict[str, Any]:
@@ -90,11 +97,8 @@ def _blocks(found: Uncertainty) -> Iterator[str]:
             errors = [deciding.entry(own.errors[key], k) for key in STATISTICS]
             numbers = [deciding.entry(getattr(own, key), k) for key in STATISTICS]
             # The errors may be far below the digits that an interval deserves.
-            least = (
-                max((numbers[3] - numbers[1]) / 100, abs(numbers[2]) * 1e-9)
-                if math.isfinite(numbers[3] - numbers[1])
-                else 0
-            )
+            finite = [own for own in numbers if math.isfinite(own)] or [0.0]
+            least = max((max(finite) - min(finite)) / 100, abs(finite[0]) * 1e-9)
             cells = [rounded(value, least) for value in (deciding.entry(own.value, k), *numbers)]
             places = [f"{given[name][k]:.10g}" if name in given else "" for name in along]
             rows.append([label(flat) if k == 0 else "", *places, *cells, error_text(max(errors))])
@@ -108,10 +112,8 @@ def _blocks(found: Uncertainty) -> Iterator[str]:
         "The value is that at the case's own parameters. The error is the largest of the row, "
         f"from {_count(found):,} points{failed}."
     )
-    if len(found.points) > 1:
-        yield "\n".join(
-            ["The share of the variance that would go if a parameter were known:", *_shares(found)]
-        )
+    if len(found.points) > 1 and (shares := list(_shares(found))):
+        yield "\n".join(["The share of the spread that would go if a parameter were known:", *shares])
 
 
 def _shares(found: Uncertainty) -> Iterator[str]:

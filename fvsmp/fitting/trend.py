@@ -14,7 +14,7 @@ from fvsmp.fitting.stays import CENSORED, Stays
 from fvsmp.piecewise import Array
 
 _FEWEST_EVENTS = 8
-"""With fewer, the score is too far from normal."""
+"""That end a later stay. With fewer, the score is too far from normal."""
 
 
 class Trend(NamedTuple):
@@ -27,7 +27,7 @@ class Trend(NamedTuple):
 def trend_in(stays: Stays) -> Trend | None:
     """None if the stays cannot show one."""
     ended = stays.way != CENSORED
-    if not stays.earlier.any() or stays.counts[ended].sum() < _FEWEST_EVENTS:
+    if stays.counts[ended & (stays.earlier > 0)].sum() < _FEWEST_EVENTS:
         return None
     z = np.log1p(stays.earlier)
     exits = np.where(ended, (stays.lower + stays.upper) / 2, stays.lower)

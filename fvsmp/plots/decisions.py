@@ -27,7 +27,8 @@ from fvsmp.plots.style import (
     with_unit,
 )
 from fvsmp.studies.decisions.optimisation import Optimum
-from fvsmp.studies.decisions.sensitivities import Influence, shown_value
+from fvsmp.studies.decisions.sensitivities import Influence
+from fvsmp.studies.decisions.study import shown_value
 from fvsmp.studies.decisions.uncertainties import MeasureSpread
 
 _MOST_BARS, _BINS = 12, 24
@@ -171,7 +172,9 @@ def _draw_histogram(spread: MeasureSpread, ax: Axes, time_unit: str, interval: s
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     if ax.get_xscale() == "linear":
         ax.locator_params(axis="x", nbins=4)
-    ax.set_title(_title(spread.measure, spread.value, 0), fontsize="medium")
+    left_out = 1 - len(samples) / len(spread.samples)
+    caveat = f"\nnot shown: {left_out:.1%} infinite or failed" * (left_out > 0)
+    ax.set_title(_title(spread.measure, spread.value, 0) + caveat, fontsize="medium")
 
 
 def plot_shares(spread: MeasureSpread, ax: Axes) -> Axes:
@@ -184,7 +187,7 @@ def plot_shares(spread: MeasureSpread, ax: Axes) -> Axes:
     ax.set_xlim(0, 1.12)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     _finish_bars(
-        ax, names, "variance that would go if it were known", _title(spread.measure, spread.value, shown)
+        ax, names, "spread that would go if it were known", _title(spread.measure, spread.value, shown)
     )
     return ax
 

@@ -48,15 +48,18 @@ def plot_sweep(sweep: StoredSweep, key: str, best: BestRow | None, ax: Axes) -> 
             "*",
             color=INK,
             markersize=12,
-            label="best",
+            label=f"{'least' if best.sign > 0 else 'greatest'} {literal(best.key, 24)}",
         )
     is_even = np.allclose(np.diff(x[order]), np.ptp(x) / max(len(x) - 1, 1))
     log_if_wide(ax, [] if is_even else x, drawn)
     held = [f"{names[k]} = {sweep.axes[names[k]][anchor[k]]:.4g}" for k in others[1:]]
-    ax.set_title(
-        literal(", ".join(filter(None, [measure.arguments, "its last value" * measure.is_curve, *held])), 52),
-        fontsize="medium",
-    )
+    about = [
+        measure.arguments,
+        "its last value" * measure.is_curve,
+        "at times that differ" * measure.moves,
+        *held,
+    ]
+    ax.set_title(literal(", ".join(filter(None, about)), 52), fontsize="medium")
     finish(ax, literal(names[along]), literal(key.replace("_", " ")))
     if ax.get_xscale() == "linear" and (x == x.round()).all():
         whole_ticks(ax.xaxis)

@@ -15,6 +15,7 @@ from fvsmp.piecewise import Array
 
 CORRELATIONS = "correlations"
 _EXAMPLE = '[{ between = ["shape", "scale"], value = -0.3 }]'
+_OF_BETA = ("alpha", "beta")
 _ROUNDED = 1e-8
 """How far below 0 an eigenvalue of the correlations may lie."""
 
@@ -69,6 +70,9 @@ def read_uncertainty(
 
 
 def _quantile_function(given: Any, scope: Scope) -> Callable[[Array], Array]:
+    if isinstance(given, dict) and given.keys() & _OF_BETA:
+        alpha, beta = (positive(key, scope.value(table(given, _OF_BETA, _OF_BETA)[key])) for key in _OF_BETA)
+        return lambda scores: special.betaincinv(alpha, beta, special.ndtr(scores))
     if isinstance(given, dict):
         keys = table(given, ("mean", "sd"), ("mean", "sd"))
         mean, sd = number("mean", scope.value(keys["mean"])), positive("sd", scope.value(keys["sd"]))

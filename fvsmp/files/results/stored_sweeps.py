@@ -21,6 +21,8 @@ class SweptMeasure(NamedTuple):
     values: Array
     errors: Array
     converged: Array
+    moves: bool
+    """Whether its times differ between the points."""
 
     @property
     def is_curve(self) -> bool:
@@ -67,12 +69,14 @@ def read_sweep(path: PathLike) -> StoredSweep:
         about = {key: (file[key].attrs["measure"], file[key].attrs["arguments"]) for key in keys}
         errors = [_part(file, f"{key}_error").name for key in keys]
         converged = [_part(file, f"{key}_converged")[()].ravel() != 0 for key in keys]
+        moves = [f"{key}_t" in file and file[f"{key}_t"].shape == file[key].shape for key in keys]
         name, text, failed = file.attrs["name"], file.attrs["case"], failed[()] != 0
     arrays = [own.reshape(failed.size, -1) for own in mapped(path, [*keys, *errors])]
-    parts = zip(keys, arrays[: len(keys)], arrays[len(keys) :], converged, strict=True)
-    return StoredSweep(
-        name, text, axes, {key: SweptMeasure(*about[key], *own) for key, *own in parts}, failed
-    )
+    measures = {
+        key: SweptMeasure(*about[key], arrays[k], arrays[len(keys) + k], converged[k], moves[k])
+        for k, key in enumerate(keys)
+    }
+    return StoredSweep(name, text, axes, measures, failed)
 
 
 def _part(file: h5py.File, name: str) -> h5py.Dataset:

@@ -77,9 +77,8 @@ class BoxSearch:
             return np.nan_to_num((high - low).T / np.diag(ahead - behind), posinf=0, neginf=0)
 
         def scaled(position: Array) -> Array:
-            return np.nan_to_num(
-                (numbers(self.look([position])[0]) - origin) / scales, nan=_OFF_THE_SCALE
-            ).clip(-_OFF_THE_SCALE, _OFF_THE_SCALE)
+            changes = (numbers(self.look([position])[0]) - origin) / scales
+            return np.nan_to_num(changes, nan=_OFF_THE_SCALE).clip(-_OFF_THE_SCALE, _OFF_THE_SCALE)
 
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.filterwarnings("ignore", "Values in x were outside bounds")

@@ -16,6 +16,7 @@ from fvsmp.studies.decisions.study import ParameterStudy
 from fvsmp.syntax import names_in
 
 _RELATION = re.compile(r"(<=|>=|≤|≥|<|>)")
+_ROUND_OFF = 1e-12
 _FAR = 700.0
 """The logarithm of the largest ratio that doubles hold."""
 
@@ -95,19 +96,23 @@ class Constraint(NamedTuple):
     right: Criterion
     sign: int
     is_strict: bool
+    may_tie: bool
+    """Whether sides that differ by round-off are equal, as 0.1³ and 0.001 are."""
 
     def excess(self, left: float, right: float) -> float:
         """Positive where it is broken. A logarithm keeps a probability that spans decades near a line."""
-        if left == right:
+        if left == right or (self.may_tie and math.isclose(left, right, rel_tol=_ROUND_OFF)):
             return math.ulp(0.0) * self.is_strict
         if min(left, right) > 0:
             return self.sign * max(min(math.log(left) - math.log(right) or left - right, _FAR), -_FAR)
         return self.sign * math.asinh(max(min((left - right) / (abs(right) or 1), 1e300), -1e300))
 
 
-def constraint(study: ParameterStudy, text: str, varied: Mapping[str, object]) -> Constraint:
+def constraint(study: ParameterStudy, text: str, varied: Mapping[str, object], may_tie: bool) -> Constraint:
     with located(f"the constraint {excerpt(text)}"):
         parts = [part.strip() for part in _RELATION.split(str(text))]
+        if len(parts) > 3:
+            raise InputError("give each limit as a constraint of its own")
         if len(parts) != 3 or not all(parts):
             raise InputError('it needs one of <=, >=, < and >, as in "steady_unavailability <= 1e-3"')
         right = criterion(study, parts[2], varied, may_be_number=False)
@@ -115,4 +120,6 @@ def constraint(study: ParameterStudy, text: str, varied: Mapping[str, object]) -
         if not (left.measures or left.parameters or right.measures or right.parameters):
             raise InputError("it names no measure and no parameter")
     sign = 1 if parts[1] in ("<=", "≤", "<") else -1
-    return Constraint(f"{left.text} {parts[1]} {right.text}", left, right, sign, parts[1] in ("<", ">"))
+    return Constraint(
+        f"{left.text} {parts[1]} {right.text}", left, right, sign, parts[1] in ("<", ">"), may_tie
+    )

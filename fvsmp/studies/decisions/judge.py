@@ -37,6 +37,12 @@ class Verdict(NamedTuple):
         return self.excess <= 0
 
     @property
+    def may_be_feasible(self) -> bool:
+        """Whether it breaks no constraint by more than the errors."""
+        gaps = [abs(left.value - right.value) - left.error - right.error for left, right in self.sides]
+        return not self.failure and all(min(pair) <= 0 for pair in zip(self.excesses, gaps, strict=True))
+
+    @property
     def rank(self) -> tuple[float, float]:
         """The lower, the better."""
         return max(self.excess, 0), self.cost

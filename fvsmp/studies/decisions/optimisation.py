@@ -23,7 +23,8 @@ SCAN_POINTS = 25
 _MOST_TRIED, _MOST_SEARCHED = 1000, 40
 """Combinations of choices that are all tried: if each takes one solve, and if it takes a search."""
 _MOST_ROUNDS = 3
-_RUGGED = 4
+_DIGITS = range(5, 18)
+_AS_GOOD = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,7 @@ class Optimum:
     warnings: tuple[str, ...] = field(repr=False)
     _verdicts: Sequence[Verdict] = field(repr=False)
     _sign: int = field(repr=False)
+    _digits: int = field(repr=False)
     _limits: Mapping[str, tuple[str, float]] = field(repr=False)
     """For each constraint, what its left side is called, and the value of its right."""
 
@@ -138,7 +140,7 @@ def optimum_of(
     with located(study.name):
         objective = criterion(study, goals[0], vary)
         limits = [
-            constraint(study, own, vary)
+            constraint(study, own, vary, may_tie=not intervals)
             for own in ([subject_to] if isinstance(subject_to, str) else subject_to)
         ]
         judge = Judge(study, objective, 1 if maximise is None else -1, limits)
@@ -156,6 +158,7 @@ def optimum_of(
         nearest=None if best.is_feasible else point,
         standing=None if judge.standing.failure or study.origin else judge.sign * judge.standing.cost,
         profiles={name: _profile(name, curves[name], judge) for name in vary},
+        _digits=search.digits(best),
         solves=study.solves,
         warnings=(*search.doubts(best, curves), *study.doubts()),
         _verdicts=list(judge.verdicts.values()),
@@ -193,7 +196,7 @@ class _Optimiser:
     ) -> None:
         self._judge, self._intervals, self._choices, self._points = judge, intervals, choices, points
         self._outer = ChoiceSearch(choices, self._best_with_each)
-        self._dips = 0
+        self._jagged: set[str] = set()
 
     def run(self) -> _Found:
         best = self._outer.search(_MOST_SEARCHED if self._intervals else _MOST_TRIED, self._points)
@@ -233,7 +236,8 @@ class _Optimiser:
             for k, name in enumerate(self._intervals):
                 line = self._line(name, box.look([position])[0].point)
                 line.search(self._points, also=[position[k]])
-                position[k], self._dips = line.best, max(self._dips, line.dips)
+                position[k] = line.best
+                self._jagged |= {name} if line.is_jagged else set()
             if len(position) == 1 or not rounds_left or not box.look([position])[0].is_clearly_below(before):
                 break
             box.descend(position)
@@ -243,7 +247,19 @@ class _Optimiser:
             own = line if k == len(position) - 1 else self._line(name, best.point)
             own.look([*np.linspace(0, 1, self._points), position[k]])
             lines[name] = own, float(position[k])
-        return best, lines
+        return best._replace(error=best.error + line.slack(position[-1]) * best.is_feasible), lines
+
+    def digits(self, best: Verdict) -> int:
+        """The fewest that leave the best point on its side of a constraint or a jump."""
+        if not (self._intervals and best.is_feasible and (self._jagged or self._judge.constraints)):
+            return _DIGITS[0]
+        for digits in _DIGITS:
+            rounded = {name: float(f"{best.point[name]:.{digits}g}") for name in self._intervals}
+            if self._judge({**best.point, **rounded}).height <= best.height + best.error + _AS_GOOD * abs(
+                best.height
+            ):
+                break
+        return digits
 
     def _line(self, name: str, through: Values) -> LineSearch:
         return LineSearch(self._judge, name, self._intervals[name], through)
@@ -270,8 +286,17 @@ class _Optimiser:
                 yield f"{limit.text} is met by less than the solver's error"
         for name in curves if best.is_feasible else ():
             yield from self._doubts_of_range(name, best, curves[name])
-        if self._dips > _RUGGED:
-            yield "the objective has many dips, and a narrow one may have been missed; scan more --points"
+        for name in sorted(self._jagged):
+            yield (
+                f"the objective or a constraint is jagged in {name}, so a narrow dip may have been missed. "
+                "See the plot, and scan more --points"
+            )
+        for own in () if self._intervals else judge.verdicts.values():
+            if own.cost < best.cost and own.may_be_feasible:
+                yield (
+                    f"{point_text(own.point)} is better, and breaks a constraint by less than the solver's "
+                    "error"
+                )
         if len(self._outer.seen) < self._outer.count:
             yield (
                 f"{len(self._outer.seen):,} of the {self._outer.count:,} choices were tried, "

@@ -7,23 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from fvsmp.analyses.fallback import is_simulated
 from fvsmp.case import Measure, Result
-from fvsmp.errors import InputError, excerpt, excerpts, located
-from fvsmp.files.results.tables import Flat, filled, unfilled
+from fvsmp.errors import InputError, excerpt, located
+from fvsmp.files.results.tables import Flat, unfilled
 from fvsmp.piecewise import Array
-from fvsmp.studies.decisions.slopes import OFFSETS, Slope, slope_of
-from fvsmp.studies.decisions.study import Asking, CaseLike, ParameterStudy
+from fvsmp.studies.decisions.slopes import OFFSETS, Slope, difference, slope_of
+from fvsmp.studies.decisions.study import Asking, CaseLike, ParameterStudy, shown_value
 from fvsmp.studies.evaluation import Evaluation
 from fvsmp.studies.failure import Progress
 
 _FIRST_STEP, _STEP_IN_NOISE, _SHRINK = 0.08, 0.2, 8
 """As shares of the parameter, and the factor between rounds."""
-_ROUNDS, _ROUNDS_AT_ZERO = 4, 12
+_PROBE, _PROBE_ALLOWANCE = 3e-5, 1e-3
+"""A step this short to each side checks the others, which may stride over the teeth of a sawtooth."""
+_ROUNDS, _ROUNDS_AT_ZERO = 8, 12
 """A parameter that is 0 has no size of its own, so its step may have far to shrink."""
 _GOAL, _DOUBTFUL, _LEAST_ELASTICITY = 1e-6, 0.01, 0.01
 """The relative error at which to stop, and above which to warn. A smaller elasticity counts as this one."""
 _NOISE_LEFT = 3
+_ROUNDED_STEP = 16 * np.finfo(float).eps
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,6 +135,7 @@ class _Differencing:
         sizes = [np.abs(np.nan_to_num(own.numbers[-2], posinf=0)) for own in flats]
         self._sizes = np.concatenate([np.maximum(own, _GOAL * own.max(initial=0)) for own in sizes])
         self._slopes = {name: Slope(*np.full((3, self._ends[-1]), np.nan)) for name in at}
+        self._probes: dict[str, list[Slope]] = {name: [] for name in at}
         self._causes: dict[str, str] = {}
         self.whole: list[str] = []
 
@@ -143,6 +146,8 @@ class _Differencing:
     def run(self) -> None:
         share = _STEP_IN_NOISE if self._study.has_simulated else _FIRST_STEP
         steps = {name: share * (abs(value) or 1) for name, value in self._at.items()}
+        if not self._study.has_simulated:
+            self._probe()
         for done in range(1, _ROUNDS_AT_ZERO + 1):
             points = [
                 {name: self._at[name] + step * own}
@@ -155,6 +160,15 @@ class _Differencing:
             steps = {name: step / _SHRINK for name, step in steps.items() if self._goes_on(name, done)}
             if not steps:
                 return
+
+    def _probe(self) -> None:
+        moves = [(name, sign * _PROBE * abs(x)) for name, x in self._at.items() for sign in (1, -1) if x]
+        evaluations = self._study.solve(
+            [{name: self._at[name] + move} for name, move in moves], self._asking, is_trial=True
+        )
+        for (name, move), evaluation in zip(moves, evaluations, strict=True):
+            if (row := self._numbers(name, evaluation)) is not None:
+                self._probes[name].append(difference(self._centre, row, move))
 
     def _take(self, name: str, step: float, evaluations: Sequence[Evaluation]) -> None:
         """A step may leave the parameter's range, as a probability's does. The other side then serves."""
@@ -169,15 +183,18 @@ class _Differencing:
         values, errors = np.stack([row for row in rows if row is not None], axis=1)
         with np.errstate(all="ignore"):
             slope = Slope(*(part / step for part in slope_of(OFFSETS[solved], values, errors)))
+            # The parameter itself is rounded, which matters once the steps are very short.
+            rounding = _ROUNDED_STEP * np.abs(slope.value * self._at[name] / step)
+            slope = Slope(slope.value, slope.error + rounding, slope.noise + rounding)
+            for probe in self._probes[name] if step > _PROBE * abs(self._at[name]) else ():
+                slope = slope.checked_by(probe, _PROBE_ALLOWANCE * self._scale(name, slope))
             self._slopes[name] = self._slopes[name].refined_by(slope)
 
     def _take_whole(self, name: str) -> bool:
         for change in (1, -1):
             (other,) = self._study.solve([{name: int(self._at[name]) + change}], self._asking, is_trial=True)
             if (row := self._numbers(name, other)) is not None:
-                with np.errstate(invalid="ignore"):
-                    error = row[1] + self._centre[1]
-                    self._slopes[name] = Slope(change * (row[0] - self._centre[0]), error, error)
+                self._slopes[name] = difference(self._centre, row, change)
                 self.whole.append(name)
                 return True
         return False
@@ -187,27 +204,24 @@ class _Differencing:
         if evaluation.failure:
             self._causes.setdefault(name, evaluation.failure.message)
             return None
-        self._study.has_simulated |= any(is_simulated(own.estimate) for own in evaluation.results)
+        self._study.account_for(evaluation)
         row = np.hstack([Flat.of(own).numbers[-2:] for own in evaluation.results])
         if row.shape != self._centre.shape:
             self._causes.setdefault(name, "the number of values changes with it")
             return None
         return row
 
-    def _scale(self, name: str) -> Array:
+    def _scale(self, name: str, slope: Slope) -> Array:
         """What a derivative's error is judged by."""
         least = _LEAST_ELASTICITY * self._sizes / abs(self._at[name]) if self._at[name] else 0.0
-        return np.fmax(np.abs(self._slopes[name].value), least)
+        return np.fmax(np.abs(slope.value), least)
 
     def _goes_on(self, name: str, rounds: int) -> bool:
         slope = self._slopes[name]
-        is_settled = slope.error <= np.maximum(_NOISE_LEFT * slope.noise, _GOAL * self._scale(name))
+        is_settled = slope.error <= np.maximum(_NOISE_LEFT * slope.noise, _GOAL * self._scale(name, slope))
+        has_rounds_left = rounds < (_ROUNDS if self._at[name] else _ROUNDS_AT_ZERO)
         is_open = np.isfinite(self._centre[0]) & ~is_settled
-        return (
-            name not in self.whole
-            and bool(is_open.any())
-            and rounds < (_ROUNDS if self._at[name] else _ROUNDS_AT_ZERO)
-        )
+        return has_rounds_left and name not in self.whole and bool(is_open.any())
 
     def doubts(self) -> Iterator[str]:
         for name, slope in self._slopes.items():
@@ -215,11 +229,11 @@ class _Differencing:
             if is_lacking.any():
                 cause = self._causes.get(name, "a value nearby is infinite or undefined")
                 yield f"{self._measures(is_lacking)}: no derivative for {excerpt(name)}: {cause}"
-            is_rough = slope.error > _DOUBTFUL * self._scale(name)
+            is_rough = slope.error > _DOUBTFUL * self._scale(name, slope)
             is_bent = is_rough & (slope.error > _NOISE_LEFT * slope.noise)
             if is_bent.any():
                 yield (
-                    f"{self._measures(is_bent)}: there is a kink or a jump at this value of "
+                    f"{self._measures(is_bent)}: there is a kink, a jump or a pole at this value of "
                     f"{excerpt(name)}, so see the error"
                 )
         if self._study.has_simulated:
@@ -230,9 +244,7 @@ class _Differencing:
 
     def _measures(self, values: Array) -> str:
         positions = np.unique(np.searchsorted(self._ends, np.flatnonzero(values), "right") - 1)
-        return excerpts(list(dict.fromkeys(self._results[k].measure.name for k in positions)), 3).replace(
-            '"', ""
-        )
+        return ", ".join(dict.fromkeys(self._results[k].measure.name for k in positions))
 
 
 def _influence(result: Result, slopes: Mapping[str, Slope], at: Mapping[str, float]) -> Influence:
@@ -246,18 +258,8 @@ def _influence(result: Result, slopes: Mapping[str, Slope], at: Mapping[str, flo
         with np.errstate(all="ignore"):
             factor = np.where(np.abs(value) > error, at[name] / value, np.nan)
             elasticity = derivative * factor + 0.0
-            parts[name] = [
-                elasticity,
-                bound * np.abs(factor) + np.abs(elasticity * error / value),
-                derivative,
-                bound,
-            ]
+            elasticity_error = bound * np.abs(factor) + np.abs(elasticity * error / value)
+        parts[name] = [elasticity, elasticity_error, derivative, bound]
     ranked = sorted(parts, key=lambda name: -np.nan_to_num(np.abs(parts[name][0][shown_value(value)])))
     tables = ({name: unfilled(parts[name][k].reshape(flat.shape)) for name in ranked} for k in range(4))
     return Influence(result.measure, result.estimate.value, *tables)
-
-
-def shown_value(values: Any) -> int:
-    """Which value of a curve ranks the parameters, and is shown: the last that is finite and not 0."""
-    flat = np.ravel(filled(values))
-    return int(np.flatnonzero(np.isfinite(flat) & (flat != 0)).max(initial=0))

@@ -14,8 +14,9 @@ import numpy as np
 
 from fvsmp.piecewise import Array
 
-OFFSETS = np.array([0, 0.25, -0.25, 0.5, -0.5, 1, -1])
-"""In steps, nearest first."""
+_INNER, _MIDDLE = 1 / np.pi**1.25, 1 / np.e**0.7
+OFFSETS = np.array([0, _INNER, -_INNER, _MIDDLE, -_MIDDLE, 1, -1])
+"""In steps, nearest first. In whole ratios, each might skip whole periods of a timer, and look smooth."""
 _ROUND_OFF = 4 * np.finfo(float).eps
 
 
@@ -28,6 +29,12 @@ class Slope(NamedTuple):
 
     def where(self, chosen: Array, other: "Slope") -> "Slope":
         return Slope(*(np.where(chosen, theirs, ours) for ours, theirs in zip(self, other, strict=True)))
+
+    def checked_by(self, nearby: "Slope", allowance: Array) -> "Slope":
+        """With an error that reaches a slope over a very short step, if that is far from it."""
+        apart = np.abs(nearby.value - self.value)
+        is_refuted = apart > nearby.error + self.error + allowance
+        return self._replace(error=np.where(is_refuted, apart + nearby.error, self.error))
 
     def refined_by(self, closer: "Slope") -> "Slope":
         """Shorter steps win if they are more accurate, or show that the longer ones have missed something."""
@@ -51,7 +58,14 @@ def slope_of(offsets: Array, values: Array, errors: Array) -> Slope:
     if not is_whole:
         return fine
     # In much noise, as of a simulation, the two farthest points alone do better.
-    wide, half = (changes[5] - changes[6]) / 2, changes[3] - changes[4]
+    wide, half = (changes[5] - changes[6]) / 2, (changes[3] - changes[4]) / (2 * _MIDDLE)
     bends = 2 * np.abs(wide - half) + np.abs(changes[5] + changes[6]) / 2
     plain = Slope(wide, (errors[5] + errors[6]) / 2 + bends, (errors[5] + errors[6]) / 2)
     return fine.where(plain.error < fine.error, plain)
+
+
+def difference(centre: Array, other: Array, step: float) -> Slope:
+    """The change from one row of values and errors to another, per `step`."""
+    with np.errstate(invalid="ignore"):
+        error = (centre[1] + other[1] + 2 * _ROUND_OFF * np.abs(centre[0])) / abs(step)
+        return Slope((other[0] - centre[0]) / step, error, error)

@@ -28,6 +28,7 @@ _BEYOND = 0.25
 """How far past the sample's range a polynomial is followed, as a share of that range."""
 _FEWEST_BEYOND = 2
 """Where fewer points lie further out, nothing checks the polynomial, so what it adds counts as error."""
+_BEYOND_CHANCE = 4.0
 _COLUMNS = 128
 _TABLE = np.linspace(-5, 5, 501)
 
@@ -202,15 +203,33 @@ def _fitted(terms: Array, values: Array) -> Array:
     return coefficients
 
 
-def share_explained(samples: Array, features: Array) -> Array:
-    """Var E[Y | X] / Var Y for each column Y, with X the columns of `features`. NaN if Y is constant."""
-    is_solved = ~np.isnan(samples).all(axis=1)
-    if not is_solved.any():
-        return np.full(samples.shape[1], np.nan)
-    samples, features = samples[is_solved], features[is_solved]
-    terms = _monomials(features, max(_degree(features.shape[1], len(features) // features.shape[1]), 1))
+def rank_scores(samples: Array) -> Array:
+    """Each column as the normal scores of its ranks. NaN stays."""
+    from scipy.stats import rankdata
+
+    return special.ndtri(
+        (rankdata(samples, axis=0, nan_policy="omit") - 0.5) / (~np.isnan(samples)).sum(axis=0)
+    )
+
+
+def share_explained(scores: Array, parameters: Array) -> Array:
+    """Var E[Y | X] / Var Y for each column Y of `scores`, with X the columns of `parameters`.
+
+    E[Y | X] is a polynomial. Where Y is too jagged for one, neighbours along a single X show that they
+    differ less than the polynomial's residuals do.
+    """
+    is_solved = ~np.isnan(scores).all(axis=1)
+    if is_solved.sum() < _POINTS_PER_TERM:
+        return np.full(scores.shape[1], np.nan)
+    scores, parameters, count = scores[is_solved], parameters[is_solved], is_solved.sum()
+    terms = _monomials(parameters, max(_degree(parameters.shape[1], count // parameters.shape[1]), 1))
+    # Each term explains a little by chance.
+    left = np.sum((scores - terms @ _fitted(terms, np.nan_to_num(scores))) ** 2, axis=0) / max(
+        count - terms.shape[1], 1
+    )
+    variance = np.var(scores, axis=0, ddof=1)
+    if parameters.shape[1] == 1:
+        rough = np.mean(np.diff(scores[np.argsort(parameters[:, 0])], axis=0) ** 2, axis=0) / 2
+        left = np.where(rough < left * (1 - _BEYOND_CHANCE / np.sqrt(count)), rough, left)
     with np.errstate(all="ignore"):
-        scaled = np.nan_to_num(samples / np.abs(samples).max(axis=0))
-        left = np.var(scaled - terms @ _fitted(terms, scaled), axis=0) / np.var(scaled, axis=0)
-    left *= len(terms) / max(len(terms) - terms.shape[1] + 1, 1)  # each term explains a little by chance
-    return np.where(np.isfinite(samples).all(axis=0), np.clip(1 - left, 0, 1), np.nan)
+        return np.clip(1 - left / variance, 0, 1)

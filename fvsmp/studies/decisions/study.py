@@ -14,8 +14,10 @@ from warnings import warn
 import numpy as np
 
 from fvsmp.analyses.fallback import is_simulated
+from fvsmp.approximation import LEAST_SHARE
 from fvsmp.case import Case, Measure, Result, standard_measures
 from fvsmp.errors import InputError, counted, excerpt, located, unknown
+from fvsmp.estimate import Estimate
 from fvsmp.files.atomic import PathLike
 from fvsmp.files.cases.reading import CaseSource
 from fvsmp.files.results.tables import filled
@@ -66,26 +68,25 @@ class ParameterStudy:
         self.evaluator = Evaluator.of(self.source, parameters)
         self.evaluator.check(stand_ins[0])
         self._where, self._progress = (pool.checked_workers(workers), executor), progress
-        is_function = not isinstance(self.source, CaseSource)
-        given = {
-            **({} if isinstance(self.source, CaseSource) else _defaults(self.source)),
-            **self.evaluator.fixed,
-        }
-        unset = [
-            name
-            for name in stand_ins[0]
-            if is_function and given.get(name, Parameter.empty) is Parameter.empty
-        ]
-        for name in (name for name, own in given.items() if own is Parameter.empty and name not in unset):
-            raise InputError(f'{self.name}: "{name}" has no default; give its value in parameters')
+        given = {**_defaults(self.source), **self.evaluator.fixed}
+        unset = self._unset(given, stand_ins[0])
         self.origin, self.base = self._first_case([{name: own[name] for name in unset} for own in stand_ins])
-        self.values = {**self.base.parameters, **(given | self.origin if is_function else {})}
-        self.measures = self.base.measures or tuple(
-            standard_measures(Solution(self.base.model, self.base.settings))
-        )
-        self.solves, self.has_simulated, self._counted = 0, False, 0
+        # A case that is read from a file knows its parameters, with their formulas worked out.
+        self.values = {**self.base.parameters, **(given | self.origin if callable(self.source) else {})}
+        solution = Solution(self.base.model, self.base.settings)
+        self.measures = self.base.measures or tuple(standard_measures(solution))
+        self.solves = self._counted = 0
+        self.has_simulated = self._is_sharpened = False
         self.failures: list[Evaluation] = []
         self._notes: dict[str, list[str]] = {}
+
+    def _unset(self, given: Values, varied: Values) -> list[str]:
+        """The arguments of a function that have no value. They have to be among those `varied`."""
+        for name, value in given.items():
+            if value is Parameter.empty and name not in varied:
+                raise InputError(f'{self.name}: "{name}" has no default; give its value in parameters')
+        unset = [name for name in varied if given.get(name, Parameter.empty) is Parameter.empty]
+        return unset if callable(self.source) else []
 
     def _first_case(self, points: list[dict[str, Any]]) -> tuple[dict[str, Any], Case[Any]]:
         for point in filter(None, points[:-1]):
@@ -168,8 +169,13 @@ class ParameterStudy:
             self.failures.append(evaluation)
         for result in evaluation.results:
             self.has_simulated |= is_simulated(result.estimate)
-            if result.estimate.note:
+            if result.estimate.note and not self._is_good_enough(result.estimate):
                 self._notes.setdefault(result.measure.name, []).append(result.estimate.note)
+
+    def _is_good_enough(self, estimate: Estimate) -> bool:
+        """It may have missed only the finer tolerance, which the user never asked for."""
+        is_own = not (estimate.converged or is_simulated(estimate)) and self._is_sharpened
+        return is_own and _is_within(estimate, self.base.settings.tolerance)
 
     def as_it_stands(self, asking: Asking, is_trial: bool = False) -> tuple[Result, ...]:
         (evaluation,) = self.solve([self.origin], asking, is_trial)
@@ -180,17 +186,14 @@ class ParameterStudy:
     def sharpened(self, asking: Asking, results: Sequence[Result]) -> tuple[Asking, Sequence[Result]]:
         """With a finer tolerance if these `results` need one, and the solver can meet it."""
         estimates = [own.estimate for own in results if own.estimate.value is not None]
-        is_rough = any(np.any(filled(own.error) > 2 * _FINE * np.abs(filled(own.value))) for own in estimates)
-        if (
-            not is_rough
-            or self.base.settings.tolerance <= _FINE
-            or not all(own.converged for own in estimates)
-        ):
+        can_improve = self.base.settings.tolerance > _FINE and all(own.converged for own in estimates)
+        if not can_improve or all(_is_within(own, 2 * _FINE) for own in estimates):
             return asking, results
         finer = asking._replace(tolerance=_FINE)
         (evaluation,) = self.solve([self.origin], finer, is_trial=True)
         met = [own.estimate.converged for own in evaluation.results if own.estimate.value is not None]
-        return (finer, evaluation.results) if met and all(met) else (asking, results)
+        self._is_sharpened = bool(met) and all(met)
+        return (finer, evaluation.results) if self._is_sharpened else (asking, results)
 
     def doubts(self) -> Iterator[str]:
         """The points that failed, and the solver's own warnings, each kind once."""
@@ -216,9 +219,15 @@ class ParameterStudy:
             raise InputError(f"the parameter {excerpt(name)} is {self.values[name]!s:.60}, and not a number")
 
 
-def _defaults(function: Callable[..., Any]) -> dict[str, Any]:
+def _is_within(estimate: Estimate, tolerance: float) -> bool:
+    sizes = np.abs(filled(estimate.value))
+    return bool(np.all(filled(estimate.error) <= tolerance * np.fmax(sizes, LEAST_SHARE * sizes.max())))
+
+
+def _defaults(source: CaseSource | Callable[..., Any]) -> dict[str, Any]:
+    arguments = signature(source).parameters if callable(source) else {}
     named = (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
-    return {name: own.default for name, own in signature(function).parameters.items() if own.kind in named}
+    return {name: own.default for name, own in arguments.items() if own.kind in named}
 
 
 def as_error(failure: Failure, opening: str = "") -> Exception:
@@ -227,3 +236,9 @@ def as_error(failure: Failure, opening: str = "") -> Exception:
 
 def point_text(point: Values, digits: int = 6) -> str:
     return ", ".join(f"{name}={value:.{digits}g}" for name, value in point.items())
+
+
+def shown_value(values: Any) -> int:
+    """Which value of a curve ranks the parameters, and is shown: the last that is finite and not 0."""
+    flat = np.ravel(filled(values))
+    return int(np.flatnonzero(np.isfinite(flat) & (flat != 0)).max(initial=0))

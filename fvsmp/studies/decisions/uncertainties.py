@@ -16,8 +16,15 @@ from fvsmp.files.formulas.parameters import texts_in
 from fvsmp.files.formulas.scope import Scope
 from fvsmp.files.results.tables import Flat, filled, unfilled
 from fvsmp.piecewise import Array
-from fvsmp.studies.decisions.spreads import SCRAMBLES, Features, normal_scores, share_explained, statistics_of
-from fvsmp.studies.decisions.study import CaseLike, ParameterStudy, as_error, point_text
+from fvsmp.studies.decisions.spreads import (
+    SCRAMBLES,
+    Features,
+    normal_scores,
+    rank_scores,
+    share_explained,
+    statistics_of,
+)
+from fvsmp.studies.decisions.study import CaseLike, ParameterStudy, as_error, point_text, shown_value
 from fvsmp.studies.evaluation import Evaluation
 from fvsmp.studies.failure import Failure, Progress
 from fvsmp.syntax import names_in
@@ -27,6 +34,8 @@ STATISTICS = ("mean", "low", "median", "high")
 _FEWEST_POINTS = 64
 _FEWEST_IN_TAIL = 3
 _NOISE = 4
+_HEAVY, _HEAVY_OF_FEW = 0.05, 12
+"""One point has too much weight with this share of the sum, and that many times its even share."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +43,7 @@ class MeasureSpread:
     """How one `measure` spreads: its interval is `low` to `high`, and `value` is that of the case as it is.
 
     `errors` has the 99% sampling error of "mean", "low", "median" and "high", with the solver's own.
-    `shares` has the share of the variance that would go if a parameter were known, largest first. Correlated
+    `shares` has the share of the spread that would go if a parameter were known, largest first. Correlated
     ones also have a share together, under "a + b". All are shaped like the value, or None where undefined.
     `samples[point, ...]` are the values themselves, with NaN where there is none.
 
@@ -143,15 +152,14 @@ def uncertainty_of(
         raise as_error(failures[0].failure, f"no point could be solved. At {point_text(failures[0].point)}: ")
     groups = {name: [k] for k, name in enumerate(uncertain.names)} | uncertain.groups
     features, spreads = Features(uncertain), []
-    at_points = features(scores).reshape(count, -1)
+    at_points = rank_scores(drawn)
     for position, result in enumerate(standing):
         samples, errors = _gathered(result, position, evaluations)
         found = statistics_of(samples, scores, features, (tail, 0.5, 1 - tail), seed)
-        with np.errstate(invalid="ignore"):  # what varies only by the solver's error has no shares
-            varying = np.where(
-                np.fmax.reduce(samples) - np.fmin.reduce(samples) > _NOISE * errors, samples, np.nan
-            )
-        shares = {name: share_explained(varying, at_points[:, columns]) for name, columns in groups.items()}
+        with np.errstate(invalid="ignore"):
+            widths = np.fmax.reduce(samples) - np.fmin.reduce(samples)
+        ranks = np.where(widths > _NOISE * errors, rank_scores(samples), np.nan)  # noise has no shares
+        shares = {name: share_explained(ranks, at_points[:, columns]) for name, columns in groups.items()}
         spreads.append(_spread(result, samples, found.values, found.errors + errors, shares, confidence))
     warnings = (*known, *_doubts(spreads, len(failures), count * tail), *study.doubts())
     columns = dict(zip(uncertain.names, drawn.T, strict=True))
@@ -178,12 +186,10 @@ def _uncertain_parameters(
     if not uncertain.names:
         raise InputError(
             "no parameter is uncertain. Give one a law under [uncertainty], "
-            'as in life = "lognormal(median=1000, '
-            'sigma=0.3)", or by --law'
+            'as in life = "lognormal(median=1000, sigma=0.3)", or by --law'
         )
-    return uncertain, [
-        f"{excerpt(name)} is set, so it counts as known, and its law is not used" for name in known
-    ]
+    notes = [f"{excerpt(name)} is set, so it counts as known, and its law is not used" for name in known]
+    return uncertain, notes
 
 
 def _as_given(row: list[float]) -> list[float]:
@@ -212,7 +218,7 @@ def _spread(
     confidence: float,
 ) -> MeasureSpread:
     shape = Flat.of(standing).shape
-    ranked = sorted(shares, key=lambda name: -np.nan_to_num(shares[name][-1]))
+    ranked = sorted(shares, key=lambda name: -np.nan_to_num(shares[name][shown_value(values[2])]))
     return MeasureSpread(
         standing.measure,
         standing.estimate.value,
@@ -234,6 +240,17 @@ def _doubts(spreads: Sequence[MeasureSpread], failed: int, in_tail: float) -> It
         missing = np.isnan(own.samples).reshape(len(own.samples), -1).sum(axis=0)
         if (undefined := int(missing[missing < len(own.samples)].max(initial=0)) - failed) > 0:
             yield f"{own.measure.name} has no value at {counted(undefined, 'point')} that could be solved"
+        sizes = np.abs(own.samples.reshape(len(own.samples), -1)[:, shown_value(own.mean)])
+        if np.fmax.reduce(sizes) == 0:
+            yield (
+                f"{own.measure.name} is 0 at every point, so whatever makes it larger is rarer than one in "
+                f"{len(sizes):,}"
+            )
+        elif np.fmax.reduce(sizes) > max(_HEAVY, _HEAVY_OF_FEW / len(sizes)) * np.nansum(sizes):
+            yield (
+                f"the mean of {own.measure.name} rests on a few points, "
+                "and may be far larger than its error allows. Use the median"
+            )
     if in_tail < _FEWEST_IN_TAIL:
         yield (
             "hardly a point lies outside the interval, so its ends and their errors are rough; "

@@ -66,8 +66,8 @@ def test_what_changes_nothing_is_said_to():
     assert "does not depend on" in best(lambda x: 5, {"x": (1, 9)}).warnings[0]
 
 
-def test_many_dips_are_a_warning():
-    assert any("many dips" in own for own in best(lambda x: 2 + math.sin(5 * x), {"x": (1, 9)}).warnings)
+def test_a_jagged_line_is_a_warning():
+    assert any("jagged" in own for own in best(lambda x: 2 + math.sin(5 * x), {"x": (1, 9)}).warnings)
 
 
 def test_the_longest_test_interval_of_a_system():
@@ -78,12 +78,41 @@ def test_the_longest_test_interval_of_a_system():
     limit = "steady_unavailability <= 1e-3"
     found = fv.optimise(valve, {"interval": (24, 2e5)}, maximise="interval", subject_to=limit, workers=1)
     exact = optimize.brentq(lambda x: 1 + math.expm1(-x) / x - 1e-3, 1e-4, 1) / 2e-6
-    assert found.value == pytest.approx(exact, rel=1e-6)
+    assert abs(found.value - exact) <= found.error < 1e-6 * exact
     assert found.constraints[limit].value <= 1e-3
     shorter = fv.optimise(
         valve, {"interval": (24, 2e5)}, maximise="interval", subject_to=[limit, "interval < 4 weeks"]
     )
     assert 672 * (1 - 1e-6) < shorter.value < 672
+
+
+@pytest.mark.parametrize("years", [2, 5, 9])
+def test_the_best_tooth_of_a_sawtooth(years):
+    """Over a finite life, the cost falls by a whole test's wherever one drops out of it."""
+    life = 8760 * years
+
+    def cost(T):
+        tests = math.floor(life / T)
+        return 500 * tests + 2e-5 * (tests * T**2 + (life - tests * T) ** 2) + 1
+
+    found = best(cost, {"T": (730, 17520)})
+    assert found.value == pytest.approx(
+        min(cost(life / n * (1 + 1e-12)) for n in range(years, 12 * years)), rel=1e-4
+    )
+    assert cost(float(f"{found.parameters['T']:.{found._digits}g}")) == pytest.approx(found.value, rel=2e-4)
+    assert "jagged" in found.warnings[0]
+
+
+def test_round_off_does_not_decide_a_constraint():
+    def bank(n=1):
+        system = fv.System({"fuse": fv.Component(probability=0.1, count=n)}, up="any(fuse)")
+        return fv.Case(system, [fv.Measure("unavailability", t=1)])
+
+    for relation, needed in (("<=", 3), ("<", 4)):
+        found = fv.optimise(
+            bank, {"n": range(1, 7)}, minimise="n", subject_to=f"unavailability {relation} 1e-3", workers=1
+        )
+        assert found.parameters == {"n": needed}
 
 
 def test_a_window_between_two_points_of_the_scan_is_found():

@@ -57,7 +57,24 @@ def test_a_kink_is_in_the_error_and_a_warning():
     found = fv.sensitivity(fuse(lambda x: max(x, 3 * x - 2)))
     assert found.results[0].derivatives["x"] == pytest.approx(2)
     assert found.results[0].derivative_errors["x"] == pytest.approx(1, rel=1e-3)
-    assert "kink or a jump" in found.warnings[0]
+    assert "a kink" in found.warnings[0]
+
+
+@pytest.mark.parametrize(("interval", "t"), [(168, 8760), (24, 10_000), (730, 87_700)])
+def test_wide_steps_do_not_stride_over_periodic_tests(interval, t):
+    def valve(T=interval):
+        system = fv.System({"valve": fv.Component(rate=1e-5, test=T)}, up="valve")
+        return fv.Case(system, [fv.Measure("unavailability", t=t)])
+
+    tests, since = divmod(t, interval)
+    holds(
+        fv.sensitivity(valve, workers=1).results[0], "T", -tests * 1e-5 * math.exp(-1e-5 * since), within=1e-3
+    )
+
+
+def test_a_pole_close_by():
+    (found,) = fv.sensitivity(fuse(lambda x: 1 / (1 - x)), parameters={"x": 0.99999}, workers=1).results
+    holds(found, "x", 1e10, within=1e-3)
 
 
 def test_a_kink_nearby_does_not_count():

@@ -35,12 +35,20 @@ def test_a_product_of_lognormal_parameters(correlation):
     holds(found.results[0], stats.lognorm(math.sqrt(0.25 + 0.24 * correlation)), 0.01, tail=0.1)
 
 
-def test_the_shares_of_the_variance():
-    (found,) = spread(lambda a, b: a * b, LAWS, points=1024).results
+@pytest.mark.parametrize("power", [1, 5])
+def test_the_shares_of_a_product_are_those_of_its_logarithm(power):
+    (found,) = spread(lambda a, b: (a * b) ** power, LAWS, points=1024).results
     assert list(found.shares) == ["b", "a"]
-    assert found.shares == pytest.approx(
-        {"b": math.expm1(0.16) / math.expm1(0.25), "a": math.expm1(0.09) / math.expm1(0.25)}, abs=0.03
-    )
+    assert found.shares == pytest.approx({"b": 0.16 / 0.25, "a": 0.09 / 0.25}, abs=0.03)
+
+
+def test_a_sawtooth_has_its_share():
+    (found,) = spread(lambda a, b: 1 + 9 * a % 1 + b / 1e3, LAWS, points=1024).results
+    assert found.shares["a"] > 0.8 > 0.05 > found.shares["b"]
+
+
+def test_a_mean_that_may_be_infinite_is_a_warning():
+    assert "rests on a few points" in spread(lambda a, b: 1 / a, {"a": "exponential(mean=1)"}).warnings[0]
 
 
 def test_correlated_parameters_also_have_a_share_together():
@@ -58,6 +66,7 @@ def test_correlated_parameters_also_have_a_share_together():
         (fv.uniform(2, 6), stats.uniform(2, 4)),
         ("gamma(shape=3, scale=2)", stats.gamma(3, scale=2)),
         (stats.beta(2, 5), stats.beta(2, 5)),
+        ({"alpha": 2, "beta": 5}, stats.beta(2, 5)),
     ],
 )
 def test_any_law_is_sampled(law, reference):
