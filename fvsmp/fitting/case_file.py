@@ -164,10 +164,8 @@ def _about(fitted: FittedLaw) -> str:
     )
     best = fitted.aic[fitted.name] or 0.0
     behind = ", ".join(f"{name} {aic - best:+.1f}" for aic, name in rivals[:3])
-    return (
-        f"{fitted.arrow}: {fitted.events:,} seen, {fitted.censored:,} censored"
-        + f". AIC of {behind}" * bool(rivals)
-    )
+    counts = f"{fitted.arrow}: {fitted.events:,} seen, {fitted.censored:,} censored"
+    return f"{counts}. AIC of {behind}" if rivals else counts
 
 
 def _rounded(value: float, spread: float) -> float:

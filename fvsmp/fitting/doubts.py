@@ -69,11 +69,9 @@ def downtime_of(data: FieldData, model: Model) -> Downtime:
 
 
 def doubts_of_downtime(downtime: Downtime | None) -> Iterator[str]:
-    if (
-        downtime
-        and downtime.modelled is not None
-        and abs(downtime.modelled - downtime.observed) > _OFF_BY * downtime.observed
-    ):
+    if downtime is None or downtime.modelled is None:
+        return
+    if abs(downtime.modelled - downtime.observed) > _OFF_BY * downtime.observed:
         yield (
             f"the model is down {100 * downtime.modelled:.3g}% of the log's time, but the units were down "
             f"{100 * downtime.observed:.3g}% of it. Look at the probability plots, and try other laws"
@@ -124,8 +122,8 @@ def unseen_shares(choices: Sequence[LawChoice]) -> dict[str, float]:
     shares = {}
     for state in dict.fromkeys(own.stays.source for own in choices):
         own = [choice for choice in choices if choice.stays.source == state]
-        laws, longest = [law for choice in own for law in choice.best.laws], max(c.stays.longest for c in own)
-        ages = longest * _AGES
+        laws = [law for choice in own for law in choice.best.laws]
+        ages = _AGES * max(choice.stays.longest for choice in own)
         survivals = np.array([law.survival(ages) for law in laws])
         survival = own[0].best.probabilities @ survivals if own[0].kernel else survivals.prod(axis=0)
         shares[state] = float((ages * survival)[_AGES > 1].sum() / (ages @ survival))

@@ -131,12 +131,13 @@ a,15,16,
 b,95,open,
 ,50,51,which pump?
 b,200,201,after the window
+,Week 12 of 2021
 """
     done = fit(text, start=0, end=100, units=2)
     assert totals(done) == {"up -> down": (3, 185), "down -> up": (2, 15)}
     said = "\n".join([*done.notes, *done.warnings])
     for line in [
-        "skipped as notes: 1 row, line 5",
+        "skipped as notes: 2 rows, from line 5",
         "overlap: 2 rows, from line 6",
         "still down at the end of the window: 1 row, line 8",
         "lack of a unit, a start or a state: 1 row, line 9",

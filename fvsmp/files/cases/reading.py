@@ -204,7 +204,8 @@ def read_case(path: str | os.PathLike[str]) -> CaseSource:
         data = read_bytes(path)
         if path.suffix.lower() in _MODEL_FILES:
             raise InputError(
-                'this is a model, not a case: name it as "source" in one, or use "fvsmp convert"'
+                'this is a model, not a case: name it as "source" in one, or use "fvsmp convert". '
+                'For lifetimes or a log, use "fvsmp fit"'
             )
         text = decode(data)
     return CaseSource(text, path.stem, path)

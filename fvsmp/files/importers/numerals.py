@@ -65,7 +65,10 @@ class Numerals:
             if is_numeral(cell):
                 raise InputError(f'{excerpt(cell)} does not have the decimal mark "{self.mark}"')
             if _DATE.fullmatch(cell):
-                raise InputError(f"{excerpt(cell)} is a date; format the cell as a number, and type it again")
+                raise InputError(
+                    f"{excerpt(cell)} is a date; format the cell as a number, and type it again. "
+                    'A log of dates is read by "fvsmp fit"'
+                )
             return None
         value = float(digits)
         if not math.isfinite(value) or (value == 0 and Decimal(digits) != 0):

@@ -1,5 +1,6 @@
 """Tables whose rows are durations: lifetimes, and stays between named states."""
 
+import math
 import re
 from dataclasses import replace
 from typing import NamedTuple
@@ -62,16 +63,9 @@ def read_durations(table: DataTable, roles: Roles, options: FitOptions, titled: 
     kept = has_time & (counts > 0)
     if not kept.any():
         raise InputError("no row has a time")
-    if len(kept) > _FEWEST_TERMS and np.isclose(
-        times.lower[-1], np.nansum(times.lower[:-1]), rtol=1e-9, atol=0
-    ):
-        table.remark(
-            np.array([len(kept) - 1]), "counted, though it is the sum of all rows before it", warn=True
-        )
+    _doubt_total(table, times.lower)
     unit = read_names(table, roles["unit"])[1] if "unit" in roles else np.full(len(kept), NO_NAME)
-    ways = (
-        _named_ways(table, roles, ending, kept) if "from" in roles else _ways_down(table, roles, ending, kept)
-    )
+    ways = (_named_ways if "from" in roles else _ways_down)(table, roles, ending, kept)
     lower, upper = _brackets(table, times, ways.ending, kept)
     target = np.where(np.isfinite(upper), ways.target, CENSORED)
     named = ways.target if "from" in roles else target
@@ -81,6 +75,12 @@ def read_durations(table: DataTable, roles: Roles, options: FitOptions, titled: 
     first = rows.source[np.unique(rows.unit, return_index=True)[1]] if "unit" in roles else rows.source
     initial = initial_state(table, ways.states, first, options.initial)
     return Records(rows, ways.states, times.time_unit, initial, is_two_sided=False)
+
+
+def _doubt_total(table: DataTable, times: Array) -> None:
+    if len(times) > _FEWEST_TERMS and math.isclose(times[-1], np.nansum(times[:-1])):
+        last = np.array([len(times) - 1])
+        table.remark(last, "counted, though it is the sum of all rows before it", warn=True)
 
 
 def _with_row_units(roles: Roles) -> Roles:
@@ -177,10 +177,8 @@ def _named_ways(table: DataTable, roles: Roles, ending: Indices, kept: Mask) -> 
     table.refuse(
         kept & goes_nowhere & has_ended, "the stay is said to have ended, but leads to no other state"
     )
-    target, ending = (
-        np.where(goes_nowhere, CENSORED, target),
-        np.where(goes_nowhere, StayEnd.SURVIVED, ending),
-    )
+    target = np.where(goes_nowhere, CENSORED, target)
+    ending = np.where(goes_nowhere, StayEnd.SURVIVED, ending)
     return _Ways(states, source, target, ending)
 
 
@@ -189,9 +187,8 @@ def _ways_down(table: DataTable, roles: Roles, ending: Indices, kept: Mask) -> _
     is_unstated = kept & (ending == StayEnd.UNSTATED)
     modes, mode = read_names(table, roles["mode"]) if "mode" in roles else ([], np.full(len(kept), NO_NAME))
     if "mode" in roles:
-        mode = np.where(
-            np.isin(mode, [k for k, name in enumerate(modes) if _is_no_mode(name)]), NO_NAME, mode
-        )
+        no_modes = [k for k, name in enumerate(modes) if _is_no_mode(name)]
+        mode = np.where(np.isin(mode, no_modes), NO_NAME, mode)
         table.remark(is_unstated & (mode == NO_NAME), "taken for survivors, as they name no failure mode")
         ending = np.where(is_unstated & (mode == NO_NAME), StayEnd.SURVIVED, ending)
     elif roles.keys() & {"event", "censored"} and "lower" not in roles:

@@ -23,9 +23,8 @@ _WORDS = {
     StayEnd.FAILED: "f|fail|fails|failed|failure|fault|broken|dead|death|died|event|exact|observed|complete"
     "|uncensored|ausfall|ausgefallen|défaillance",
     StayEnd.SURVIVED: "s|c|r|rc|cens|censor|censored|right|right censored|susp|suspend|suspended|suspension"
-    "|survived|survivor|surviving|(?:still )?(?:alive|active|running|working|operating|in "
-    "service)|ok|not failed"
-    "|no failure|unfailed|removed|withdrawn|zensiert|censuré",
+    "|survived|survivor|surviving|ok|not failed|no failure|unfailed|removed|withdrawn|zensiert|censuré"
+    "|(?:still )?(?:alive|active|running|working|operating|in service)",
     StayEnd.BEFORE: "l|lc|left|left censored",
     StayEnd.BETWEEN: "i|ic|interval|interval censored",
 }

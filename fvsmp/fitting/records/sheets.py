@@ -96,7 +96,7 @@ def _is_note(row: Row, has_several_columns: bool) -> bool:
     """It has no number, date or word such as "failed", or it is a lone sentence among wider rows."""
     if not any(map(_FIGURE.match, row.cells)):
         return len(row.cells) == 1 or not any(map(ending_named, row.cells))
-    return has_several_columns and len(row.cells) == 1 and bool(re.search(r"[^\W\d]{4}", row.cells[0]))
+    return has_several_columns and row.filled == 1 and bool(re.search(r"[^\W\d]{4}", row.cells[-1]))
 
 
 def _is_summary(row: Row) -> bool:

@@ -110,9 +110,8 @@ class NumberReader:
 
     def _checked(self, column: DataColumn, values: Array) -> Array:
         size = np.abs(values)
-        is_extreme = ((size > limits.LONGEST_TIME) & (size < np.inf)) | (
-            (size < limits.SHORTEST_TIME) & (size > 0)
-        )
+        is_extreme = (size > limits.LONGEST_TIME) | (size < limits.SHORTEST_TIME)
+        is_extreme &= (size > 0) & (size < np.inf)
         self._table.refuse(is_extreme, "a number is beyond the range of 1e-100 to 1e100", column)
         return values
 
