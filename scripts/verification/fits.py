@@ -156,7 +156,7 @@ class Surface:
             value = log_likelihood(self.table, laws, [1 - sum(others), *others] if self.is_drawn else None)
         return value if np.isfinite(value) else -1e12
 
-    def newton(self, step=2e-3):
+    def newton(self, step=2e-4):
         """The step to the maximum in standard errors, and the standard errors there."""
         steps = step * np.diag(np.minimum(self.errors, np.abs(self.found) + self.errors / 10))
         at = self.found
