@@ -110,6 +110,7 @@ def plot_tornado(influence: Influence, ax: Axes | None = None) -> Axes:
     reach = 1.45 * np.abs(sizes).max(initial=0) or 1
     ax.set_xlim(-reach, reach)
     ax.xaxis.set_major_formatter("{x:g}%")
+    ax.locator_params(axis="x", nbins=5)
     _finish_bars(ax, names, "change of the measure", _title(influence.measure, influence.value, shown))
     legend_below(ax)
     return ax
