@@ -67,6 +67,8 @@ def fit_text(fit: "Fit") -> str:
         "uncertainty": {**draft.uncertainty, "correlations": draft.correlations},
         "measures": _measures(fit),
     }
+    if fit.model.time == "discrete":
+        document["model"] = {"time": "discrete", **document["model"]}
     if data.initial not in {name for own in fit.laws for name in (own.source, own.target)}:
         document["model"]["states"] = data.states
     about = [f"By maximum likelihood, from {fit.notes[0]}."]
@@ -120,8 +122,7 @@ class _CaseDraft:
                     }
                 else:
                     self._add_positive(name, self.parameters[name], spread)
-            formula = ", ".join(f"{key}={name}" for key, name in names.items())
-            row = {"from": fitted.source, "to": fitted.target, "after": f"{fitted.name}({formula})"}
+            row = {"from": fitted.source, "to": fitted.target, "after": family.formula(names)}
             if is_drawn:
                 self.parameters[weights[way]] = _rounded(best.probabilities[way], 1)
                 row["probability"] = f"{weights[way]} / ({' + '.join(weights)})"
@@ -188,6 +189,10 @@ def _measures(fit: "Fit") -> list[dict[str, Any]]:
     life = first[0].exposure / sum(own.events for own in fit.laws if own.source == first[0].source)
     horizon = float(f"{min(_LIVES_SHOWN * life or longest, longest) if is_repaired else longest:.2g}")
     t = f"linspace(0, {horizon:.12g}, {_POINTS})"
+    if fit.model.time == "discrete":
+        step = math.ceil(horizon / (_POINTS - 1))
+        horizon = step * math.ceil(horizon / step)
+        t = f"linspace(0, {horizon}, {horizon // step + 1})"
     if not data.down or data.initial in data.down:
         return [{"name": "state_probability", "state": state, "t": t} for state in data.states]
     means = ["steady_availability", "steady_unavailability", "mttf", "mdt"] if is_repaired else ["mttf"]

@@ -19,10 +19,12 @@ from fvsmp.fitting.likelihood import log_probabilities
 from fvsmp.fitting.maximum import Maximum, MaximumSearch
 from fvsmp.fitting.stays import CENSORED, Stays
 from fvsmp.laws import Law
+from fvsmp.laws.atomic import DiscreteWeibull
 from fvsmp.laws.further import Gompertz
 from fvsmp.piecewise import Array
 from fvsmp.progress import progress
 
+_LEAST_STEP = 1e-10
 _SAME_AIC = 1e-6
 """Of laws that fit equally well, the one that was named first is kept."""
 
@@ -123,9 +125,11 @@ class _Contest:
         parts = zip(maximum.families, maximum.slices, strict=True)
         theta, unit = maximum.peak.theta, evidence.unit
         try:
-            fitted = [laws.BY_NAME[own.name](**own.arguments(theta[at].tolist(), unit)) for own, at in parts]
+            fitted = [laws.BY_NAME[own.name](**own.parameters(theta[at].tolist(), unit)) for own, at in parts]
         except InputError:  # it is beyond the limits of a law
             return None
+        if any(isinstance(law, DiscreteWeibull) and 1 - law.q < _LEAST_STEP for law in fitted):
+            raise InputError("the q of discrete_weibull is too near 1 for double precision; fit weibull")
         return Candidate(maximum, unit, tuple(fitted), maximum.peak.value + evidence.offset)
 
     def _no_maximum(self, names: tuple[str, ...]) -> InputError:

@@ -55,6 +55,7 @@ def downtime_of(data: FieldData, model: Model) -> Downtime:
     for state, (lengths, counts) in data.watched.items():
         if state in model.states and lengths.any():
             times = np.unique(np.quantile(lengths[lengths > 0], np.linspace(0, 1, _WINDOWS)))
+            times = np.unique(times.round()) if model.time == "discrete" else times
             estimate = Solution(model.replace(initial=state), settings).quiet_estimate(
                 "average_unavailability", {"t": times}
             )

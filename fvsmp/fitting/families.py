@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from fvsmp import laws
 from fvsmp.errors import InputError, unknown
+from fvsmp.fitting.first_forms import MU, P, Q, StatedParameter, positive, signed
 from fvsmp.laws import Law
 from fvsmp.laws.further import Gompertz, Loglogistic, Normal
 from fvsmp.laws.parametric import Exponential, Gamma, Lognormal, Uniform, Weibull
@@ -38,6 +39,8 @@ class LawFamily:
 
     `guess` gives θ for a law of about this median, and this deviation of log X. The arguments in `held`
     are no smooth functions of the data, so they are found apart from θ and have no standard error.
+
+    `stated` and `written` give the law's own parameters, and its formula, where those are not the arguments.
     """
 
     name: str
@@ -45,6 +48,8 @@ class LawFamily:
     build: Callable[..., Law] = field(compare=False)
     guess: Callable[[float, float], Sequence[float]] = field(compare=False)
     held: tuple[tuple[LawArgument, float], ...] = ()
+    stated: tuple[StatedParameter, ...] = field(default=(), compare=False)
+    written: str = ""
 
     def arguments(self, theta: Iterable[float], unit: float = 1.0) -> dict[str, float]:
         held = {own.name: value * unit**own.power for own, value in self.held}
@@ -52,6 +57,21 @@ class LawFamily:
 
     def law(self, theta: Iterable[float]) -> Law:
         return self.build(**self.arguments(theta))
+
+    @property
+    def first_form(self) -> tuple[StatedParameter, ...]:
+        return self.stated or tuple((signed if own.is_signed else positive)(own.name) for own in self.free)
+
+    def parameters(self, theta: Iterable[float], unit: float) -> dict[str, float]:
+        """What the law's own function takes."""
+        arguments = self.arguments(theta, unit)
+        held = {own.name: arguments[own.name] for own, _ in self.held}
+        return held | {own.name: own.value(own.eta(arguments)) for own in self.first_form}
+
+    def formula(self, names: Mapping[str, str]) -> str:
+        """The law in a case whose parameters have these `names`."""
+        plain = ", ".join(f"{key}={name}" for key, name in names.items())
+        return f"{self.name}({self.written.format(**names) or plain})"
 
     def holding(self, *values: float) -> "LawFamily":
         return replace(self, held=tuple((own, x) for (own, _), x in zip(self.held, values, strict=True)))
@@ -75,15 +95,28 @@ def _guess_gompertz(median: float, spread: float) -> tuple[float, float]:
 
 
 _SHAPE, _SCALE, _RATE = LawArgument("shape"), LawArgument("scale", 1), LawArgument("rate", -1)
-_ALL = (
-    LawFamily("exponential", (_RATE,), Exponential, lambda median, _: [math.log(_LOG_2 / median)]),
-    LawFamily("weibull", (_SHAPE, _SCALE), Weibull, _guess_weibull),
+_EXPONENTIAL = LawFamily("exponential", (_RATE,), Exponential, lambda median, _: [math.log(_LOG_2 / median)])
+_WEIBULL = LawFamily("weibull", (_SHAPE, _SCALE), Weibull, _guess_weibull)
+_DISCRETE = (
+    replace(_EXPONENTIAL, name="geometric", stated=(P,), written="p=1 - exp(-{rate})"),
+    replace(
+        _WEIBULL,
+        name="discrete_weibull",
+        stated=(Q, positive("shape")),
+        written="q=exp(-({scale} ** -{shape})), shape={shape}",
+    ),
+)
+"""Each is a continuous law, rounded up to whole steps."""
+_CONTINUOUS = (
+    _EXPONENTIAL,
+    _WEIBULL,
     LawFamily("gamma", (_SHAPE, _SCALE), Gamma, _guess_gamma),
     LawFamily(
         "lognormal",
         (LawArgument("median", 1), LawArgument("sigma")),
         lambda median, sigma: Lognormal(math.log(median), sigma),
         lambda median, spread: (math.log(median), math.log(spread)),
+        stated=(MU, positive("sigma")),
     ),
     LawFamily(
         "loglogistic",
@@ -113,8 +146,9 @@ _ALL = (
         held=((LawArgument("low", 1), 0.0), (LawArgument("high", 1), 1.0)),
     ),
 )
-FAMILIES: Mapping[str, LawFamily] = {family.name: family for family in _ALL}
-USUAL = tuple(family.name for family in _ALL if not family.held)
+FAMILIES: Mapping[str, LawFamily] = {family.name: family for family in (*_CONTINUOUS, *_DISCRETE)}
+DISCRETE = frozenset(family.name for family in _DISCRETE)
+USUAL = tuple(family.name for family in _CONTINUOUS if not family.held)
 """Those that are compared if none is named."""
 
 
@@ -129,4 +163,6 @@ def family_names(given: str | Iterable[str] | None) -> tuple[str, ...]:
             raise InputError(f'the law "{name}" cannot be fitted. Choose from: {", ".join(FAMILIES)}')
         if name not in FAMILIES:
             raise unknown("law", name, FAMILIES)
+    if DISCRETE & set(names) and set(names) - DISCRETE:
+        raise InputError("laws of discrete and of continuous time cannot be compared; name one kind")
     return tuple(dict.fromkeys(names))

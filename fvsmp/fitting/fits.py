@@ -15,11 +15,11 @@ from fvsmp.files.atomic import PathLike
 from fvsmp.files.notes import ReadingNote
 from fvsmp.fitting.choice import LawChoice, choose_laws
 from fvsmp.fitting.doubts import Downtime, doubts_of_downtime, doubts_of_laws, doubts_of_renewal, downtime_of
-from fvsmp.fitting.families import family_names
+from fvsmp.fitting.families import DISCRETE, family_names
 from fvsmp.fitting.fitted_law import FittedLaw, fitted_law
 from fvsmp.fitting.records.options import FitOptions
 from fvsmp.fitting.records.reading import read_field_data
-from fvsmp.fitting.stays import FieldData
+from fvsmp.fitting.stays import FieldData, Stays
 from fvsmp.laws import Law
 from fvsmp.markup import html_table
 from fvsmp.model.model import Model
@@ -76,7 +76,8 @@ class Fit:
         transitions = [
             Transition(own.source, own.target, own.law, probability=own.probability) for own in self.laws
         ]
-        return Model(transitions, self._data.initial, self._data.down, states=self._data.states)
+        time = "discrete" if self.laws[0].name in DISCRETE else "continuous"
+        return Model(transitions, self._data.initial, self._data.down, time=time, states=self._data.states)
 
     @cached_property
     def downtime(self) -> Downtime | None:
@@ -183,7 +184,8 @@ def quiet_fit(
         sources = [own.source for own in read.groups]
         if kernel and len(set(sources)) < len(sources):
             raise InputError("the kernel form needs each stay to list all its transitions, or to be one row")
-        choices = [choice for stays in read.groups for choice in choose_laws(stays, names, kernel)]
+        groups = _in_steps(read, kernel) if DISCRETE & set(names) else read.groups
+        choices = [choice for stays in groups for choice in choose_laws(stays, names, kernel)]
     return Fit(
         laws=tuple(fitted_law(own, way, deviations) for own in choices for way in range(len(own.rivals))),
         log_likelihood=sum(own.best.log_likelihood for own in choices),
@@ -195,6 +197,13 @@ def quiet_fit(
         _choices=choices,
         _reading=notes,
     )
+
+
+def _in_steps(read: FieldData, kernel: bool) -> list[Stays]:
+    sources = [own.source for own in read.groups for _ in own.targets]
+    if not kernel and len(set(sources)) < len(sources):
+        raise InputError("transitions that race in discrete time may tie, which no table tells; add --kernel")
+    return [own.in_steps() for own in read.groups]
 
 
 def deviations_for(confidence: float) -> float:

@@ -9,6 +9,8 @@ import numpy as np
 from fvsmp.fitting.choice import LawChoice
 from fvsmp.laws import Law
 
+_NUDGE = 1e-4
+
 
 @dataclass(frozen=True)
 class FittedLaw:
@@ -50,19 +52,17 @@ def fitted_law(choice: LawChoice, way: int, deviations: float) -> FittedLaw:
     """Its intervals reach so many standard errors to each side."""
     stays, best = choice.stays, choice.best
     family, own, peak = best.maximum.families[way], best.maximum.slices[way], best.maximum.peak
-    values = family.arguments(peak.theta[own].tolist(), best.unit)
+    theta = peak.theta[own]
+    values = family.parameters(theta.tolist(), best.unit)
     errors: dict[str, float | None] = dict.fromkeys(values)
     intervals: dict[str, tuple[float, float] | None] = dict.fromkeys(values)
-    spreads = np.sqrt(np.diag(peak.covariance))[own].tolist()
-    for argument, theta, spread in zip(family.free, peak.theta[own].tolist(), spreads, strict=True):
-        low, high = (argument.value(theta + sign * deviations * spread, best.unit) for sign in (-1, 1))
-        slope = best.unit**argument.power if argument.is_signed else values[argument.name]
-        errors[argument.name], intervals[argument.name] = spread * slope, (low, high)
-    if family.name == "lognormal":  # it is fitted, and written in a case, by its median exp(mu)
-        mu, spread = math.log(values.pop("median")), spreads[0]
-        values = {"mu": mu, **values}
-        errors = {"mu": spread, "sigma": errors["sigma"]}
-        intervals = {"mu": (mu - deviations * spread, mu + deviations * spread), "sigma": intervals["sigma"]}
+    for stated in family.first_form:
+        points = [theta, *(theta + sign * step for step in _NUDGE * np.eye(len(theta)) for sign in (1, -1))]
+        eta, *nearby = (stated.eta(family.arguments(point.tolist(), best.unit)) for point in points)
+        slopes = np.subtract(nearby[::2], nearby[1::2]) / (2 * _NUDGE)
+        spread = math.sqrt(slopes @ peak.covariance[own, own] @ slopes)
+        low, high = sorted(stated.value(eta + sign * deviations * spread) for sign in (-1, 1))
+        errors[stated.name], intervals[stated.name] = spread * stated.slope(eta), (low, high)
     probability = float(best.probabilities[way]) if choice.kernel else None
     if probability is not None:
         errors["probability"], intervals["probability"] = _of_probability(choice, way, deviations)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fvsmp.errors import InputError
 from fvsmp.piecewise import Array, Indices, Mask
 
 CENSORED = -1
@@ -43,6 +44,17 @@ class Stays(NamedTuple):
 
     def events(self, way: int) -> float:
         return float(self.counts[self.way == way].sum())
+
+    def in_steps(self) -> "Stays":
+        """For discrete time: a stay of k steps ended in (k − 1, k]."""
+        upper = np.where(self.lower == 0, np.maximum(self.upper, 1), self.upper)
+        ages = np.concatenate([self.lower, upper, self.entry])
+        if (is_broken := ages != np.round(ages)).any():
+            raise InputError(
+                f"a law of discrete time needs whole numbers, but a time is {ages[is_broken][0]:g}"
+            )
+        lower = np.where(self.lower == upper, upper - 1, self.lower)
+        return self._replace(lower=lower, upper=upper, entry=np.minimum(self.entry, lower))
 
     def alone(self, way: int) -> "Stays":
         """As one racing transition sees them: a stay that led elsewhere is censored."""

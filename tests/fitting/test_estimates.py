@@ -187,3 +187,52 @@ def test_intervals_cover_the_truth_and_trends_are_rare():
     hits, trends = zip(*(fits.covered("wear", seed) for seed in range(100)), strict=True)
     assert 0.92 <= np.mean(hits) <= 0.98
     assert sum(trends) <= 4
+
+
+def test_a_geometric_law_is_events_over_steps(fit):
+    done = fit({"time": [1, 4, 7, 8], "event": [1, 1, 0, 1]}, "geometric")
+    (life,), p = done.laws, 3 / 20
+    assert life.parameters["p"] == pytest.approx(p, rel=1e-6)
+    assert life.standard_errors["p"] == pytest.approx(math.sqrt(p * (1 - p) / 20), rel=1e-4)
+    assert done.log_likelihood == pytest.approx(3 * math.log(p) + 17 * math.log(1 - p))
+    assert fv.solve(done.model).mttf() == pytest.approx(1 / p, rel=1e-5)
+
+
+def test_a_discrete_weibull_law_against_its_own_masses(fit):
+    steps = np.ceil(TIMES / 20)
+
+    def depth(q, shape):
+        return (
+            -np.log(q ** (steps - 1) ** shape - SEEN * q**steps**shape)[SEEN].sum()
+            - np.log(q**steps**shape)[~SEEN].sum()
+        )
+
+    done = fit({"time": steps, "event": SEEN}, ["geometric", "discrete_weibull"])
+    (life,) = done.laws
+    found = optimize.minimize(
+        lambda x: depth(*x), [0.95, 2], method="Nelder-Mead", tol=1e-12, bounds=[(0.5, 0.9999), (1, 4)]
+    )
+    assert list(life.parameters.values()) == pytest.approx(found.x, rel=1e-5)
+    # Held a little off its best, q lowers the likelihood by half the square of that, in standard errors.
+    q, error = life.parameters["q"], life.standard_errors["q"]
+    held = [
+        optimize.minimize_scalar(lambda k, x=x: depth(q + x * error, k), bounds=(1, 4)).fun
+        for x in (0.02, -0.02)
+    ]
+    assert sum(held) - 2 * found.fun == pytest.approx(0.02**2, rel=1e-2)
+    done.save("case.toml")
+    assert fv.load_case("case.toml").run().results[0].estimate.value == pytest.approx(life.law.mean, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("table", "law", "message"),
+    [
+        ([1.5, 2], "geometric", "needs whole numbers, but a time is 1.5"),
+        ([1, 2], ["geometric", "weibull"], "name one kind"),
+        ({"time": [1, 2], "mode": ["a", "b"]}, "geometric", "add --kernel"),
+        (np.ceil(TIMES * 1e5), "discrete_weibull", "too near 1"),
+    ],
+)
+def test_refusals_in_discrete_time(fit, table, law, message):
+    with pytest.raises(fv.InputError, match=message):
+        fit(table, law)
