@@ -1,6 +1,7 @@
 """Numbers in decimal: as they were typed, and with no more digits than their error supports."""
 
 import math
+from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -57,3 +58,8 @@ def error_text(error: Any) -> str:
         return f"{error:g}"
     digit, exponent = f"{error:.12e}".split("e")
     return f"{float(f'{math.ceil(float(digit))}e{exponent}'):.0e}"
+
+
+def point_text(point: Mapping[str, float], digits: int = 6) -> str:
+    """Values of parameters, as in "shape=2, mean=886"."""
+    return ", ".join(f"{name}={value:.{digits}g}" for name, value in point.items())

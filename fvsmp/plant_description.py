@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from fvsmp.description import Description, listed
-from fvsmp.errors import OutOfReach, excerpt, located
+from fvsmp.errors import OutOfReach, counted, excerpt, located
 from fvsmp.model.plant.component import Component
 from fvsmp.model.plant.system import System
 from fvsmp.model.transition import law_text
@@ -39,13 +39,13 @@ class PlantDescription:
         system = self.system
         kind, sense = ("block diagram", "Up") if system.is_block_diagram else ("fault tree", "Down")
         facts = [
-            ("System", f"a {kind} of {_counted(system.unit_count, 'unit')}"),
+            ("System", f"a {kind} of {counted(system.unit_count, 'unit')}"),
             (f"{sense} if", _cut(system.formula)),
             ("Gates", listed(list(system.gates))),
             ("Output", _cut(system.output or "")),
             ("Crews", _cut(", ".join(f"{name} ({size})" for name, size in system.crews.items()))),
             *(("Coupled", self._group(group)) for group in system.groups),
-            ("Diagram", "" if self.nodes is None else _counted(self.nodes, "node")),
+            ("Diagram", "" if self.nodes is None else counted(self.nodes, "node")),
             ("Downtime", f"costs {system.downtime_cost:g} per unit time" if system.downtime_cost else ""),
         ]
         return [(name, fact) for name, fact in facts if fact]
@@ -55,7 +55,7 @@ class PlantDescription:
         if name not in self.system.joints:
             return f"{name}: too many states or ages for the solver, so the system is simulated"
         model = self.system.joints[name].model
-        return f"{name}: {_counted(len(model.states), 'state')}, {_counted(len(model.clocks), 'named clock')}"
+        return f"{name}: {counted(len(model.states), 'state')}, {counted(len(model.clocks), 'named clock')}"
 
     def component_rows(self, most: int) -> Iterator[list[str]]:
         """The first components, under `COMPONENT_HEADER`."""
@@ -66,7 +66,7 @@ class PlantDescription:
 
 def _life_text(own: Component) -> str:
     if own.model:
-        return f"a model of {_counted(len(own.model.states), 'state')}"
+        return f"a model of {counted(len(own.model.states), 'state')}"
     if own.probability is not None:
         return f"failed with probability {own.probability:g}"
     return law_text(own.life)
@@ -100,10 +100,6 @@ def _remarks(own: Component) -> Iterator[str]:
     for key in ("capacity", "repair_cost", "service_cost", "test_cost"):
         if getattr(own, key) is not None:
             yield f"{key.replace('_', ' ')} {getattr(own, key):g}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _cut(text: str) -> str:

@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from fvsmp.cli.options import add_table_format
 from fvsmp.cli.terminal import printable, say
 from fvsmp.files.cases.conversion import converted
 from fvsmp.files.cases.writing import create
@@ -41,9 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--time-unit", default="", metavar="UNIT", help="the case's unit, to which a table's are converted"
     )
-    parser.add_argument("--sheet", help="the sheet of a workbook")
-    parser.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
-    parser.add_argument("--encoding", help="a code page such as cp1250, for a file that is not Unicode")
+    add_table_format(parser)
 
 
 def main(args: argparse.Namespace) -> int:

@@ -77,9 +77,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--dates", metavar="SPELLING", help='dmy, mdy, ymd, or a format such as "%%d/%%m/%%Y %%H:%%M"'
     )
     file = parser.add_argument_group("for reading the file")
-    file.add_argument("--sheet", help="the sheet of a workbook")
-    file.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
-    file.add_argument("--encoding", help="a code page such as cp1250, for a file that is not Unicode")
+    options.add_table_format(file)
 
 
 def main(args: argparse.Namespace) -> int:

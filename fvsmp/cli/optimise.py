@@ -11,13 +11,13 @@ from fvsmp.cli.figures import panels
 from fvsmp.cli.sweep import values_of
 from fvsmp.cli.sweep_table import add_goal
 from fvsmp.cli.terminal import printable, table
-from fvsmp.digits import error_text, rounded
+from fvsmp.digits import error_text, point_text, rounded
 from fvsmp.errors import counted, located, number
 from fvsmp.files.formulas.scope import Scope
 from fvsmp.files.results import tables
 from fvsmp.piecewise import Array
 from fvsmp.studies.decisions.optimisation import SCAN_POINTS, Optimum, optimum_of
-from fvsmp.studies.decisions.study import ParameterStudy, point_text
+from fvsmp.studies.decisions.study import ParameterStudy
 
 _CURVE_ROWS = 11
 _AROUND = np.array([0.25, 0.5, 0.7, 0.85, 1, 1.2, 1.5, 2, 4])

@@ -29,6 +29,13 @@ def add_case(parser: argparse.ArgumentParser) -> None:
     add_set(parser)
 
 
+def add_table_format(parser: argparse._ActionsContainer) -> None:
+    """Add what a table's file may leave open, to a parser or to a group of its options."""
+    parser.add_argument("--sheet", help="the sheet of a workbook")
+    parser.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark: . or ,")
+    parser.add_argument("--encoding", help="a code page such as cp1250, for a file that is not Unicode")
+
+
 def overrides(args: argparse.Namespace) -> dict[str, Any]:
     """The parameters that --set changes: numbers, or the text of formulas."""
     return {name: scalar(text) for name, text in assignments("--set", args.set).items()}

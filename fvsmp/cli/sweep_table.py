@@ -7,10 +7,9 @@ import numpy as np
 from fvsmp.cli.figures import panels
 from fvsmp.cli.measure_table import thinned
 from fvsmp.cli.terminal import printable, table
-from fvsmp.digits import rounded
+from fvsmp.digits import point_text, rounded
 from fvsmp.files.results.stored_sweeps import StoredSweep
 from fvsmp.studies.best_row import BestRow
-from fvsmp.studies.decisions.study import point_text
 
 _MOST_MEASURES, _MOST_PANELS = 7, 12
 

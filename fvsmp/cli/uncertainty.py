@@ -9,12 +9,12 @@ from fvsmp.cli import deciding, options
 from fvsmp.cli.figures import panels
 from fvsmp.cli.measure_table import label, thinned
 from fvsmp.cli.terminal import printable, say, table
-from fvsmp.digits import error_text, rounded
+from fvsmp.digits import error_text, point_text, rounded
 from fvsmp.errors import located
 from fvsmp.files.cases.schema import parse_document
 from fvsmp.files.results.tables import arguments_in_use
 from fvsmp.measures.arguments import heading
-from fvsmp.studies.decisions.study import point_text, shown_value
+from fvsmp.studies.decisions.study import shown_value
 from fvsmp.studies.decisions.uncertainties import CONFIDENCE, POINTS, STATISTICS, Uncertainty, uncertainty_of
 
 _MOST_FAILURES, _MOST_SHARES = 5, 15

@@ -28,7 +28,8 @@ def observed_shares(choice: LawChoice, way: int) -> ObservedShares:
     """An exact time stands at the middle of its step. A bracket tells the share only at its end."""
     evidence = Evidence.of(choice.stays)
     has_brackets = bool(choice.stays.is_bracketed.any())
-    estimate = product_limit(evidence.rough() if has_brackets else evidence)
+    counted = evidence.rough() if has_brackets else evidence
+    estimate = product_limit(counted)
     ages, since = estimate.ages * evidence.unit, np.array([estimate.since * evidence.unit])
     # What happened before the first entry is known only from the fit.
     before = fitted_shares(choice, choice.best, way, since)[0]
@@ -41,15 +42,14 @@ def observed_shares(choice: LawChoice, way: int) -> ObservedShares:
     else:
         shares = 1 - (1 - before) * np.cumprod(1 - estimate.hazards[way])
         steps = np.diff(shares, prepend=before)
-    is_exact = np.isin(estimate.ages, (evidence.rough() if has_brackets else evidence).exact[way].ages)
+    is_exact = np.isin(estimate.ages, counted.exact[way].ages)
     shown = steps > 1e-6 / choice.stays.counts.sum()
-    method = (
-        "Turnbull"
-        if has_brackets
-        else "Aalen-Johansen"
-        if choice.kernel and len(estimate.hazards) > 1
-        else "Kaplan-Meier"
-    )
+    if has_brackets:
+        method = "Turnbull"
+    elif choice.kernel and len(estimate.hazards) > 1:
+        method = "Aalen-Johansen"
+    else:
+        method = "Kaplan-Meier"
     return ObservedShares(ages[shown], (shares - steps / 2 * is_exact)[shown], method)
 
 

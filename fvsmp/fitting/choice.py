@@ -25,6 +25,7 @@ from fvsmp.piecewise import Array
 from fvsmp.progress import progress
 
 _LEAST_STEP = 1e-10
+"""A discrete Weibull law needs 1 − q ≥ this, or q holds too few digits of it."""
 _SAME_AIC = 1e-6
 """Of laws that fit equally well, the one that was named first is kept."""
 

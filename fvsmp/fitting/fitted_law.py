@@ -10,6 +10,7 @@ from fvsmp.fitting.choice import LawChoice
 from fvsmp.laws import Law
 
 _NUDGE = 1e-4
+"""The step in θ of the central differences that carry its covariance to the parameters."""
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,9 @@ def product_limit(evidence: Evidence) -> ProductLimit:
     total, entered = evidence.events.sum() + evidence.survived.counts.sum(), evidence.entered
     since = 0.0 if entered.counts.sum() < total - 0.5 else float(entered.ages.min(initial=np.inf))
     ends = [own.ages for own in evidence.exact] + [own.upper for own in evidence.bracketed]
-    ages = np.unique(np.concatenate([*ends, entered.ages[: len(entered.ages) * has_brackets]]))
+    if has_brackets:
+        ends.append(entered.ages)
+    ages = np.unique(np.concatenate(ends))
     exact = np.array(
         [np.bincount(ages.searchsorted(own.ages), own.counts, len(ages)) for own in evidence.exact]
     )

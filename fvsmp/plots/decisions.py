@@ -53,8 +53,8 @@ def plot_optimum(optimum: Optimum, parameter: str | None = None, ax: Axes | None
     y, label = profile.objective, optimum.objective
     if label in optimum.profiles and profile.constraints:  # a parameter against itself says nothing
         text, y = next(iter(profile.constraints.items()))
-        label = optimum._limits[text][0]
-        ax.axhline(optimum._limits[text][1], color=FAINT, linestyle="--", linewidth=1, label="the limit")
+        label, limit = optimum._limits[text]
+        ax.axhline(limit, color=FAINT, linestyle="--", linewidth=1, label="the limit")
     y, is_whole = np.where(np.isfinite(y), y, np.nan), np.issubdtype(x.dtype, np.integer)
     ax.plot(x, y, ":" if is_whole else "-", color="0.7", linewidth=1)
     ax.plot(

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from fvsmp import limits
+from fvsmp.digits import point_text
 from fvsmp.errors import InputError, located
 from fvsmp.files.atomic import PathLike, check_writable
 from fvsmp.files.cases.reading import CaseSource, read_case
@@ -142,7 +143,7 @@ def sweep_source(
 
 def describe(names: Iterable[str], point: Point) -> str:
     """A point as text, such as "shape=2, mean=886"."""
-    return ", ".join(f"{name}={value:.12g}" for name, value in zip(names, point, strict=True))
+    return point_text(dict(zip(names, point, strict=True)), 12)
 
 
 class _Work:

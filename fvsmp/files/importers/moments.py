@@ -25,8 +25,12 @@ _HALF = r"[ap]\.?m\b\.?"
 _ZONE = rf"(?:{'|'.join(_ZONES)})\b"
 _OFFSET = r"[-+]\d\d?(?::?\d\d)?(?!\d)"
 _TIME_OF_DAY = re.compile(
-    rf"(?:^|(?<=[ T_])|(?<=\d{{4}}:))(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|\d\d?h(?:\d\d)?\b|\d\d?(?= ?{_HALF})"
-    rf"|(?:(?<=\d )|(?<=, ))\d\d?\.\d\d(?:\.\d\d)?(?=$| ?{_HALF})|(?<=\dT)\d{{4}}(?:\d\d)?)"
+    r"(?:^|(?<=[ T_])|(?<=\d{4}:))"  # first in the text, or after a date
+    r"(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?"  # 14:30 or 14:30:05.2
+    r"|\d\d?h(?:\d\d)?\b"  # 14h or 14h30
+    rf"|\d\d?(?= ?{_HALF})"  # 2 pm
+    rf"|(?:(?<=\d )|(?<=, ))\d\d?\.\d\d(?:\.\d\d)?(?=$| ?{_HALF})"  # 14.30, only after a date
+    r"|(?<=\dT)\d{4}(?:\d\d)?)"  # T1430 or T143005
     rf"(?: ?{_HALF}| uhr)?(?: ?{_ZONE})?(?: ?{_OFFSET})?",
     re.IGNORECASE,
 )

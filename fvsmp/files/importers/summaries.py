@@ -125,9 +125,9 @@ def _agrees(number: Observed, values: Sequence[float], kinds: Sequence[_Statisti
 def _refuse_labelled(numbers: Sequence[Observed], uses: Mapping[str, int]) -> None:
     """A summary that stands among the observations, or does not agree with them, is not just dropped."""
     for count, number in enumerate(numbers):
-        is_suspect = _SURE_WORD.fullmatch(number.label.strip(" :=."))
+        is_suspect = names_summary(number.label)
         if count and count >= len(numbers) - _LONGEST_SUMMARY and uses[number.label] == 1:
-            is_suspect = is_suspect or _SUSPECT.search(_words(number.label))
+            is_suspect = is_suspect or bool(_SUSPECT.search(_words(number.label)))
         if number.formula or is_suspect:
             name = f"the formula in {number.formula}" if number.formula else excerpt(number.label)
             raise InputError(

@@ -41,7 +41,7 @@ def signs_of(states: Sequence[str]) -> Indices | None:
 
 
 def paired(table: DataTable, events: Outages, sign: Indices) -> Outages:
-    """Each start with the next end of its unit that is not taken. Faults may overlap, so both are counted."""
+    """Each end closes the latest start of its unit that is still open, since faults may overlap."""
     order = np.lexsort((-sign, events.start, events.unit))
     events, sign = events.at(order), sign[order]
     end, spare = np.full(len(sign), np.inf), []

@@ -15,6 +15,8 @@ from fvsmp.studies.failure import Failure
 
 _LARGEST = 1e300
 _ROUND_OFF = 1e-13
+_EXCESS_OF_FAILURE = 1e3
+"""More than any `Constraint.excess`, so a point that was not solved ranks behind all that were."""
 
 
 class Verdict(NamedTuple):
@@ -30,7 +32,7 @@ class Verdict(NamedTuple):
     @property
     def excess(self) -> float:
         """That of the constraint which is broken most. It is negative if all are met."""
-        return 1e3 if self.failure else max(self.excesses, default=-1.0)
+        return _EXCESS_OF_FAILURE if self.failure else max(self.excesses, default=-1.0)
 
     @property
     def is_feasible(self) -> bool:

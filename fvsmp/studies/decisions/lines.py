@@ -26,7 +26,9 @@ _SUDDEN = 1e3
 _AT_MINIMUM, _AT_EDGE, _AT_NEAR, _IN_NOISE = 1e-6, 1e-9, 1e-4, 2e-3
 """How closely to find a minimum, a constraint's edge, the end of the near range, and any if simulated."""
 _PROBE = 1e-3
+"""The share of a bracket by which to step inside from an end that is its lowest point."""
 _FILLING = 10
+"""The number of points that fill in the profile around the best."""
 
 
 class LineSearch:

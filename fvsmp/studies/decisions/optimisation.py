@@ -74,6 +74,7 @@ class Optimum:
     _sign: int = field(repr=False)
     _digits: int = field(repr=False)
     _limits: Mapping[str, tuple[str, float]] = field(repr=False)
+    """By constraint, the text of its left side and the value of its right side."""
     """For each constraint, what its left side is called, and the value of its right."""
 
 

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fvsmp.digits import point_text
 from fvsmp.errors import InputError, excerpt
 from fvsmp.studies.decisions.boxes import BoxSearch
 from fvsmp.studies.decisions.choices import ChoiceSearch
 from fvsmp.studies.decisions.judge import Judge, Verdict, best_of
 from fvsmp.studies.decisions.lines import NEAR, LineSearch
 from fvsmp.studies.decisions.ranges import Choices, SearchInterval
-from fvsmp.studies.decisions.study import Values, as_error, point_text
+from fvsmp.studies.decisions.study import Values, as_error
 
 _MOST_TRIED, _MOST_SEARCHED = 1000, 40
 """Combinations of choices that are all tried: if each takes one solve, and if it takes a search."""

@@ -9,7 +9,7 @@ from fvsmp.studies.points import check_count
 
 _SPANS_DECADES = 20.0
 _FROM_ZERO = math.log(1e4)
-"""An interval from 0 is searched on a log scale down to this share of its end, and evenly below."""
+"""An interval from 0 is searched on a log scale down to exp(−this) of its end, and evenly below."""
 
 
 class SearchInterval(NamedTuple):

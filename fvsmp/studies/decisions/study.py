@@ -16,6 +16,7 @@ import numpy as np
 from fvsmp.analyses.fallback import is_simulated
 from fvsmp.approximation import LEAST_SHARE
 from fvsmp.case import Case, Measure, Result, standard_measures
+from fvsmp.digits import point_text
 from fvsmp.errors import InputError, counted, excerpt, located, unknown
 from fvsmp.estimate import Estimate
 from fvsmp.files.atomic import PathLike
@@ -232,10 +233,6 @@ def _defaults(source: CaseSource | Callable[..., Any]) -> dict[str, Any]:
 
 def as_error(failure: Failure, opening: str = "") -> Exception:
     return (InputError if failure.bad_input else ChildProcessError)(opening + failure.message)
-
-
-def point_text(point: Values, digits: int = 6) -> str:
-    return ", ".join(f"{name}={value:.{digits}g}" for name, value in point.items())
 
 
 def shown_value(values: Any) -> int:

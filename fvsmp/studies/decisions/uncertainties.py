@@ -9,6 +9,7 @@ import numpy as np
 
 from fvsmp import limits
 from fvsmp.case import Measure, Result
+from fvsmp.digits import point_text
 from fvsmp.errors import InputError, counted, excerpt, located, number, whole
 from fvsmp.files.cases.reading import CaseSource
 from fvsmp.files.cases.uncertain import CORRELATIONS, UncertainParameters, read_uncertainty
@@ -24,7 +25,7 @@ from fvsmp.studies.decisions.spreads import (
     share_explained,
     statistics_of,
 )
-from fvsmp.studies.decisions.study import CaseLike, ParameterStudy, as_error, point_text, shown_value
+from fvsmp.studies.decisions.study import CaseLike, ParameterStudy, as_error, shown_value
 from fvsmp.studies.evaluation import Evaluation
 from fvsmp.studies.failure import Failure, Progress
 from fvsmp.syntax import names_in
