@@ -152,12 +152,21 @@ class Law(ABC):
 
     def __repr__(self) -> str:
         """The formula that gives this law in a case file: its `name`, and its fields as arguments."""
-        if is_dataclass(self):
-            given = {field.name: getattr(self, field.name) for field in fields(self)}
-        else:
-            given = {key: value for key, value in vars(self).items() if not key.startswith("_")}
-        arguments = ", ".join(f"{key}={_text(value)}" for key, value in given.items())
-        return f"{self.name or type(self).__name__}({arguments})"
+        return formula_of(self, repr)
+
+
+def formula_of(law: Law, of_inner_law: Callable[[Law], str]) -> str:
+    def text(value: Any) -> str:
+        if isinstance(value, tuple):
+            return f"[{', '.join(map(text, value))}]"
+        return of_inner_law(value) if isinstance(value, Law) else repr(value).removesuffix(".0")
+
+    if is_dataclass(law):
+        given = {field.name: getattr(law, field.name) for field in fields(law)}
+    else:
+        given = {key: value for key, value in vars(law).items() if not key.startswith("_")}
+    arguments = ", ".join(f"{key}={text(value)}" for key, value in given.items())
+    return f"{law.name or type(law).__name__}({arguments})"
 
 
 def from_tails(below: Array, above: Array) -> Array:
@@ -180,9 +189,3 @@ def one_of(law: str, **choices: Any) -> tuple[str, Any]:
         got = " and ".join(name for name, _ in given) or "none"
         raise InputError(f"{law} takes exactly one of {', '.join(choices)}; got {got}")
     return given[0]
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, tuple):
-        return f"[{', '.join(map(_text, value))}]"
-    return repr(value).removesuffix(".0")

@@ -10,6 +10,7 @@ from scipy import special
 from fvsmp import limits
 from fvsmp.errors import InputError, number, positive, whole
 from fvsmp.laws.base import Law, from_tails, one_of
+from fvsmp.laws.wording import remembering
 from fvsmp.piecewise import Array
 
 
@@ -179,6 +180,7 @@ def weibull_shape(shape: float) -> float:
     return float(shape)
 
 
+@remembering
 def exponential(rate: float | None = None, *, mean: float | None = None) -> Law:
     """P(X > x) = exp(−rate · x). A rate of 0 never fires.
 
@@ -192,6 +194,7 @@ def exponential(rate: float | None = None, *, mean: float | None = None) -> Law:
     return Exponential(number("rate", value, low=0) and duration("rate", value))
 
 
+@remembering
 def weibull(shape: float, scale: float | None = None, *, mean: float | None = None) -> Law:
     """P(X > x) = exp(−(x / scale)^shape).
 
@@ -205,6 +208,7 @@ def weibull(shape: float, scale: float | None = None, *, mean: float | None = No
     return Weibull(shape, duration("scale", duration(key, value) / divisor))
 
 
+@remembering
 def gamma(
     shape: float, scale: float | None = None, *, rate: float | None = None, mean: float | None = None
 ) -> Law:
@@ -223,6 +227,7 @@ def gamma(
     return law
 
 
+@remembering
 def erlang(stages: int, rate: float | None = None, *, mean: float | None = None) -> Law:
     """The sum of `stages` exponential times, each with this `rate`.
 
@@ -234,6 +239,7 @@ def erlang(stages: int, rate: float | None = None, *, mean: float | None = None)
     return gamma(whole("stages", stages, low=1), **{key: value})
 
 
+@remembering
 def lognormal(
     mu: float | None = None,
     sigma: float | None = None,

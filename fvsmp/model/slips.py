@@ -1,13 +1,15 @@
-"""States and clocks that are likely to be misspelt. Naming one makes it, so a slip gives a wrong model.
+"""Likely slips: laws that are misread, and states and clocks that are misspelt.
 
-A state that nothing leaves or enters is ordinary, and so are similar names. Only the two together are told.
-The same goes for a clock that is used once, or never goes on.
+Naming a state makes it, so a slip gives a wrong model. A state that nothing leaves or enters is ordinary, and
+so are similar names. Only the two together are told. The same goes for a clock that is used once, or never
+goes on.
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 
+from fvsmp.laws.wording import likely_misreading
 from fvsmp.model.clock_changes import clock_changes
 from fvsmp.model.matrix import MatrixModel
 from fvsmp.model.model import Model
@@ -29,12 +31,18 @@ def likely_slips(subject: Subject) -> list[str]:
     if isinstance(subject, MatrixModel):
         return []  # its states are named once
     if isinstance(subject, Model):
-        return list(islice(chain(_misspelt(subject), _misspelt_clocks(subject)), _MOST_TOLD))
+        misread = _misread(transition.law for transition in subject.transitions)
+        return list(islice(chain(_misspelt(subject), _misspelt_clocks(subject), misread), _MOST_TOLD))
     if isinstance(subject, System):
         models = {name: own.model for name, own in subject.components.items() if own.model}
         inside = [f"{name}: {slip}" for name, model in models.items() for slip in likely_slips(model)]
-        return [*idle_parts(subject), *inside]
+        laws = (law for own in subject.components.values() for law in (own.life, own.repair, own.service))
+        return [*idle_parts(subject), *inside, *_misread(laws)[:_MOST_TOLD]]
     return [f"{name}: {slip}" for name, part in subject.parts.items() for slip in likely_slips(part)]
+
+
+def _misread(laws: Iterable[object]) -> list[str]:
+    return list(dict.fromkeys(filter(None, map(likely_misreading, laws))))
 
 
 def _misspelt(model: Model) -> Iterator[str]:

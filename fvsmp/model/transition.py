@@ -1,6 +1,5 @@
 """The parts of a model that users write: transitions and rewards."""
 
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,6 +11,7 @@ from fvsmp.errors import ROUND_OFF, InputError, number, probabilities
 from fvsmp.laws import Law, exponential
 from fvsmp.laws.foreign import as_law
 from fvsmp.laws.hazard import HazardFunction, of_age
+from fvsmp.laws.wording import wording
 from fvsmp.piecewise import Array
 
 State = str | int
@@ -156,9 +156,8 @@ class Transition:
 
 
 def law_text(law: object) -> str:
-    """A law as tables show it, with long numbers rounded."""
-    text = "rate " * isinstance(law, HazardFunction) + repr(law)
-    return re.sub(r"\d+\.\d{8,}(e[+-]?\d+)?", lambda long: f"{float(long[0]):.7g}", text)
+    """A law as tables show it."""
+    return "rate " * isinstance(law, HazardFunction) + wording(law)
 
 
 def _speed(given: Any) -> float:
@@ -181,7 +180,7 @@ def _law(law: Any, after: Any, rate: Any, source: object, targets: tuple[str, ..
     if callable(rate):
         return HazardFunction(rate, place=f"({source} -> {', '.join(targets)}): ")
     if rate is not None:
-        return exponential(rate)
+        return exponential(rate=rate)
     law = after if law is None else law
     return law if isinstance(law, GivenPrevious) else as_law(law)
 

@@ -108,8 +108,8 @@ def _transition(row: Any, scope: Scope, place: str, count: int, imported: bool =
         target = row["to"]
         if isinstance(target, dict):
             target = {state: scope.value(share) for state, share in target.items()}
-        formulas = ("after", "rate", "probability", "speed")
-        timing = {key: scope.value(row[key]) for key in formulas if key in row}
+        readers = {"after": scope.value, "rate": scope.rate, "probability": scope.value, "speed": scope.value}
+        timing = {key: read(row[key]) for key, read in readers.items() if key in row}
         if isinstance(timing.get("rate"), Law):
             if not imported:
                 raise InputError('"rate" takes a number or a formula in age; give a law as "after"')

@@ -70,7 +70,7 @@ def _place(name: str) -> str:
 
 def _value(key: str, given: Any, scope: Scope) -> Any:
     with located(key):
-        return scope.value(given)
+        return scope.rate(given) if key == "rate" else scope.value(given)
 
 
 def _component(name: str, row: Any, scope: Scope, model: ModelReader) -> Component:

@@ -19,12 +19,17 @@ from fvsmp.files.formulas.durations import Durations
 from fvsmp.files.formulas.functions import CONSTANTS, ELEMENTWISE, RANGES, arithmetic, call
 from fvsmp.files.formulas.parameters import ordered
 from fvsmp.laws.foreign import as_law
-from fvsmp.syntax import KEYWORDS, Step, parse
+from fvsmp.laws.wording import WrittenNumber, wording, written_as
+from fvsmp.syntax import KEYWORDS, NAME, Step, parse
 
 _AGE = Step("name", "age")
 _OTHER_NAMES = dict.fromkeys(("deterministic", "det", "constant", "dirac", "delay"), "fixed")
 _CHOICES = {"where": (0, 1, 2), "if": (1, 0, 2)}
 """The positions of the condition, and of the values if it holds and if not."""
+_VALUE_NAME = re.compile(rf""""[^"]*"|'[^']*'|(?<![\w.]){NAME.pattern}(?!\w| ?\(| ?=[^=])""")
+"""Text in quotes, or a name that is neither called nor that of an argument."""
+_MOST_LETTERS = 400
+"""Of a law inside another. Parameters can double the text at every step."""
 _FRACTION_OF_UNIT = re.compile(rf"(?<![\w.])(\d+)/(\d+) *({'|'.join(sorted(units.FORMULA_NAMES))})\b")
 
 
@@ -59,6 +64,7 @@ class Scope:
     ) -> None:
         self._lists = RANGES if column is None else {**RANGES, "column": column}
         self._time_unit = time_unit
+        self._parameters = set(parameters)
         self._units = units.FORMULA_NAMES - parameters.keys()
         constants = CONSTANTS | units.formula_values(time_unit)
         self._known = {name: _Known(value) for name, value in constants.items()}
@@ -98,7 +104,8 @@ class Scope:
     def _run(self, text: str) -> _Known:
         self._check_fractions(text)
         left: list[Any] = []
-        for step in parse(text):
+        steps = parse(text)
+        for step in steps:
             kind, item, count, _ = step
             if kind == "value":
                 left.append(_Known(item))
@@ -122,7 +129,34 @@ class Scope:
             return _Known(AgeFormula(tuple(map(_as_step, left))))
         if isinstance(left[0].value, str):
             raise InputError(f"expected a number or a law, got the text {excerpt(left[0].value)}")
+        if (
+            isinstance(left[0].value, laws.Law)
+            and steps[-1].kind == "call"
+            and steps[-1].item in laws.BY_NAME
+        ):
+            return left[0]._replace(value=written_as(left[0].value, self._with_values(text)))
         return left[0]
+
+    def rate(self, given: Any) -> Any:
+        """As `value`, but a number with a unit keeps its text, for the law that it will make."""
+        value = self.value(given)
+        has_unit = isinstance(given, str) and not self._units.isdisjoint(NAME.findall(given))
+        return (
+            WrittenNumber.of(value, self._with_values(given)) if has_unit and type(value) is float else value
+        )
+
+    def _with_values(self, text: str) -> str:
+        """A formula for a reader, with numbers and laws in place of its parameters."""
+
+        def shown(word: re.Match[str]) -> str:
+            value = self._known[word[0]].value if word[0] in self._parameters else None
+            if isinstance(value, laws.Law):
+                return f"{wording(value):.{_MOST_LETTERS}}"
+            if not isinstance(value, float):
+                return word[0]
+            return f"{value:.7g}" if value >= 0 else f"({value:.7g})"
+
+        return _VALUE_NAME.sub(shown, " ".join(text.split()))
 
     def _check_fractions(self, text: str) -> None:
         """People write 1/2 year for half a year, and 1/2 years for a rate."""

@@ -171,7 +171,7 @@ def _law(key: str, given: Any) -> Law:
 def _rate(key: str, given: Any) -> Law:
     if isinstance(given, Law):
         raise InputError("rate takes a number or a formula in age; give a law as life")
-    return HazardFunction(given, place="rate: ") if callable(given) else exponential(given)
+    return HazardFunction(given, place="rate: ") if callable(given) else exponential(rate=given)
 
 
 def _model(key: str, given: Any) -> Model:

@@ -136,7 +136,7 @@ def _failed(situation: Situation, pools: int) -> list[int]:
 def _transition(source: str, targets: Mapping[str, float], move: Move) -> Transition:
     target = targets if len(targets) > 1 else next(iter(targets))
     if move.speed != 1 and move.law.constant_rate:
-        return Transition(source, target, exponential(move.speed * move.law.constant_rate))
+        return Transition(source, target, exponential(rate=move.speed * move.law.constant_rate))
     return Transition(source, target, move.law, clock=move.name, speed=move.speed)
 
 
