@@ -7,3 +7,4 @@ its first use, so that the command is ready for Ctrl-C at once.
 import lazy_loader
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__all__.remove("plots")  # it is there as `fvsmp.plots`, but `import *` need not wait for matplotlib

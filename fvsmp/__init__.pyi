@@ -1,9 +1,11 @@
+from . import plots as plots
+from .asked import Measure as Measure
 from .case import Case as Case
-from .case import Measure as Measure
 from .case import Outcome as Outcome
-from .case import Result as Result
 from .crosscheck import Comparison as Comparison
 from .crosscheck import simulate as simulate
+from .curve import Curve as Curve
+from .curve import Outline as Outline
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import InputError as InputError
 from .estimate import Estimate as Estimate
@@ -16,6 +18,7 @@ from .fitting.doubts import Downtime as Downtime
 from .fitting.fits import Fit as Fit
 from .fitting.fits import fit as fit
 from .fitting.fitted_law import FittedLaw as FittedLaw
+from .frames import ResultList as ResultList
 from .laws.atomic import discrete_weibull as discrete_weibull
 from .laws.atomic import empirical as empirical
 from .laws.atomic import fixed as fixed
@@ -50,6 +53,8 @@ from .model.transition import Transition as Transition
 from .model.transition import given_previous as given_previous
 from .ranking import Rank as Rank
 from .ranking import Ranking as Ranking
+from .results import Result as Result
+from .results import Results as Results
 from .settings import Settings as Settings
 from .simulation.simulator import Simulated as Simulated
 from .solution import Solution as Solution

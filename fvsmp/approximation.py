@@ -66,6 +66,17 @@ class Approximation(NamedTuple):
         return Approximation(value, np.where(np.isfinite(value), error, 0.0), "" if known.all() else why)
 
 
+def by_row(tolerance: float, share: float) -> Goal:
+    """As `relative`, with the largest value of each output by itself."""
+
+    def allowed(values: Array) -> Array:
+        sizes = np.abs(values)
+        largest = sizes.max(axis=-1, keepdims=True, initial=0, where=sizes < ENDLESS_VALUE)
+        return np.fmax(tolerance * np.maximum(sizes, share * largest), INVISIBLE)
+
+    return allowed
+
+
 def relative(tolerance: float, divisor: Array | None = None, share: float = LEAST_SHARE) -> Goal:
     """The goal    error ≤ tolerance · max(|value|, share · largest finite |value|).
 

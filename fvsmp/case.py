@@ -3,25 +3,22 @@
 import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Generic, Self, TypedDict, Unpack
 
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.approximation import LEAST_SHARE
-from fvsmp.errors import InputError, located, numbers, positive, whole
-from fvsmp.estimate import Estimate
+from fvsmp.asked import OUTPUT, Measure, unit_of
+from fvsmp.errors import InputError, located, numbers, unknown, whole
 from fvsmp.measures.questions import question
 from fvsmp.model.subject import Subject, SubjectT, check_subject
+from fvsmp.results import LaterCurve, Result, Results, WithResults
 from fvsmp.settings import Settings
-from fvsmp.solution import Solution
+from fvsmp.solution import STANDARD_TIMES, Solution
 
 if TYPE_CHECKING:
-    from fvsmp.measures.methods import MeasureArguments
-
-STANDARD_TIMES = 201
-_ZERO = 1e-9
-"""An expected value of 0 is met by `within` times this."""
+    pass
 
 
 class _SolveOptions(TypedDict, total=False):
@@ -33,71 +30,20 @@ class _SolveOptions(TypedDict, total=False):
     order: int | None
 
 
-@dataclass(frozen=True, init=False)
-class Measure:
-    """A measure by its name and arguments. With `expected`, a run checks it to the relative `within`.
-
-    >>> import fvsmp as fv
-    >>> fv.Measure("availability", t=[500, 3000]).args
-    {'t': [500, 3000]}
-    """
-
-    name: str
-    args: Mapping[str, Any]
-    expected: Any
-    within: float
-
-    def __init__(
-        self, name: str, /, *, expected: Any = None, within: float = 1e-6, **args: "Unpack[MeasureArguments]"
-    ) -> None:
-        own = {key: _copied(given) for key, given in args.items()}
-        vars(self).update(name=name, args=own, expected=_copied(expected), within=positive("within", within))
-
-
 @dataclass(frozen=True)
-class Result:
-    """A measure with its estimate.
-
-    >>> import fvsmp as fv
-    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
-    >>> (result,) = fv.Case(unit, [fv.Measure("mttf", expected=2)]).run().results
-    >>> result.estimate.value, result.missed
-    (1.0, True)
-    """
-
-    measure: Measure
-    estimate: Estimate
-
-    @property
-    def missed(self) -> bool:
-        """Whether an expected value was given and not met."""
-        if self.measure.expected is None:
-            return False
-        if self.estimate.value is None or np.ma.is_masked(self.estimate.value):
-            return True
-        expected = np.ravel(np.asarray(self.measure.expected, dtype=float))
-        value = np.ravel(self.estimate.value)
-        finite = np.isfinite(expected)
-        floor = LEAST_SHARE * np.abs(expected[finite]).max(initial=0) or _ZERO
-        allowed = self.measure.within * np.maximum(np.abs(expected[finite]), floor)
-        close = np.abs(value[finite] - expected[finite]) <= allowed
-        return not (close.all() and np.array_equal(value[~finite], expected[~finite]))
-
-
-@dataclass(frozen=True)
-class Outcome(Generic[SubjectT]):
+class Outcome(WithResults, Generic[SubjectT]):
     """A solved case. `results` keep the order of its measures, and `solution` answers further questions.
 
     >>> import fvsmp as fv
     >>> unit = fv.markov_chain([[-1, 1], [4, -4]], initial=0, down=[1])
     >>> outcome = fv.Case(unit, [fv.Measure("mttf")]).run()
-    >>> outcome.results[0].estimate.value, round(outcome.solution.mdt(), 6)
+    >>> outcome.results["mttf"].value, round(outcome.solution.mdt(), 6)
     (1.0, 0.25)
     """
 
     case: "Case[SubjectT]"
     solution: Solution[SubjectT]
-    results: tuple[Result, ...]
+    results: Results[Result]
 
 
 @dataclass(frozen=True, init=False)
@@ -106,7 +52,8 @@ class Case(Generic[SubjectT]):
 
     With no measures, a standard set is taken. `snapshots` are the times at which a result file
     keeps the densities: a list, a count, or "all". `text` is the file that the case was read from,
-    and `parameters` are the values that it was read with.
+    and `parameters` are the values that it was read with. `units` names those of its rewards and of
+    a system's output, as in {"cost": "EUR", "output": "MW"}.
 
     >>> import fvsmp as fv
     >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
@@ -122,6 +69,7 @@ class Case(Generic[SubjectT]):
     name: str
     title: str
     time_unit: str
+    units: Mapping[str, str]
     parameters: Mapping[str, Any]
     text: str = field(repr=False)
 
@@ -135,6 +83,7 @@ class Case(Generic[SubjectT]):
         name: str = "case",
         title: str = "",
         time_unit: str = "",
+        units: Mapping[str, str] | None = None,
         parameters: Mapping[str, Any] | None = None,
         text: str = "",
         **options: Unpack[_SolveOptions],
@@ -162,6 +111,7 @@ class Case(Generic[SubjectT]):
             name=name,
             title=title,
             time_unit=time_unit,
+            units=_units(units or {}, model),
             parameters=dict(parameters or {}),
             text=text,
         )
@@ -185,15 +135,21 @@ class Case(Generic[SubjectT]):
         results = []
         for number, measure in enumerate(self.measures or standard_measures(solution), 1):
             with located(f"measure {number} ({measure.name})"):
-                results.append(Result(measure, solution.quiet_estimate(measure.name, measure.args)))
-        return Outcome(self, solution, tuple(results))
+                estimate = solution.quiet_estimate(measure.name, measure.args)
+            curve = LaterCurve(trace=partial(solution._curve, measure.name, measure.args, estimate))
+            unit = unit_of(measure, self.time_unit, self.units)
+            results.append(Result(measure, estimate, self.time_unit, unit, curve))
+        return Outcome(self, solution, Results(results))
 
 
-def _copied(given: Any) -> Any:
-    """A list, a dict or an array may be changed by its owner after a case has checked it."""
-    if isinstance(given, list) and given and isinstance(given[0], list):
-        return [_copied(row) for row in given]
-    return given.copy() if isinstance(given, (list, dict, np.ndarray)) else given
+def _units(given: Any, model: Subject) -> dict[str, str]:
+    if not isinstance(given, Mapping) or not all(isinstance(unit, str) for unit in given.values()):
+        raise InputError(f'units must be a table such as {{ cost = "EUR" }}, got {given!r:.60}')
+    known = [*model.rewards, *([OUTPUT] if getattr(model, OUTPUT, None) else [])]
+    for name in given:
+        if name not in known:
+            raise InputError(f"units: {unknown('reward or output', name, known)}")
+    return dict(given)
 
 
 def _check(model: Subject, measure: Measure) -> float:

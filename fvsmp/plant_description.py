@@ -11,14 +11,15 @@ from fvsmp.model.plant.system import System
 from fvsmp.model.transition import law_text
 from fvsmp.settings import Settings
 from fvsmp.systems.analysis import SystemAnalysis
+from fvsmp.units import unit_named
 
 COMPONENT_HEADER = ("component", "units", "life", "repair", "")
 _MOST_LETTERS = 300
 
 
 class PlantDescription:
-    def __init__(self, system: System) -> None:
-        self.system = system
+    def __init__(self, system: System, time_unit: str = "") -> None:
+        self.system, self._time_unit = system, time_unit
 
     def validate(self) -> None:
         """Evaluate every formula of the age, and build the diagram. Either may raise `InputError`."""
@@ -38,6 +39,7 @@ class PlantDescription:
         """The main facts, each with a heading."""
         system = self.system
         kind, sense = ("block diagram", "Up") if system.is_block_diagram else ("fault tree", "Down")
+        per = unit_named(self._time_unit) or "unit time"
         facts = [
             ("System", f"a {kind} of {counted(system.unit_count, 'unit')}"),
             (f"{sense} if", _cut(system.formula)),
@@ -46,7 +48,7 @@ class PlantDescription:
             ("Crews", _cut(", ".join(f"{name} ({size})" for name, size in system.crews.items()))),
             *(("Coupled", self._group(group)) for group in system.groups),
             ("Diagram", "" if self.nodes is None else counted(self.nodes, "node")),
-            ("Downtime", f"costs {system.downtime_cost:g} per unit time" if system.downtime_cost else ""),
+            ("Downtime", f"costs {system.downtime_cost:,.10g} per {per}" if system.downtime_cost else ""),
         ]
         return [(name, fact) for name, fact in facts if fact]
 
@@ -61,7 +63,7 @@ class PlantDescription:
         """The first components, under `COMPONENT_HEADER`."""
         for name, own in list(self.system.components.items())[:most]:
             life, repair = _life_text(own), _repair_text(own)
-            yield [name, str(own.count), f"{life:.70}", f"{repair:.70}", "; ".join(_remarks(own))]
+            yield [name, str(own.count), _cut(life), _cut(repair), "; ".join(_remarks(own, self._time_unit))]
 
 
 def _life_text(own: Component) -> str:
@@ -80,19 +82,20 @@ def _repair_text(own: Component) -> str:
     return "" if own.model else "never"
 
 
-def _remarks(own: Component) -> Iterator[str]:
+def _remarks(own: Component, time_unit: str) -> Iterator[str]:
+    def time(value: float) -> str:
+        return f"{value:g} {time_unit}".rstrip()
+
     if own.age:
-        yield f"starts at age {own.age:g}"
+        yield f"starts at age {time(own.age)}"
     if own.crew:
         yield f"crew {own.crew}"
-    if own.schedule:
-        yield f"tested every {own.test:g}" + f" from {own.schedule.first:g}" * (
-            own.schedule.first != own.test
-        )
+    if schedule := own.schedule:
+        staggered = f" from {time(schedule.first)}" if schedule.first != schedule.interval else ""
+        yield f"tested every {time(schedule.interval)}{staggered}"
     if own.service_age:
-        yield f"serviced at age {own.service_age:g}" + (
-            f" for {law_text(own.service):.70}" if own.service else ""
-        )
+        lasting = f" for {_cut(law_text(own.service))}" if own.service else ""
+        yield f"serviced at age {time(own.service_age)}{lasting}"
     if own.has_spares:
         yield f"{own.active} active, " + (f"spares age at {own.dormant:g}" if own.dormant else "cold spares")
     if own.has_spares and own.fails_to_start:

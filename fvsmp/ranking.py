@@ -1,6 +1,8 @@
 """Which components of a system matter most."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+
+from fvsmp.frames import Labelled, Variable, WithAxes
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Rank:
 
 
 @dataclass(frozen=True)
-class Ranking:
+class Ranking(WithAxes):
     """`units` by falling share, at the time `t` or in the long run. They hold to about three digits.
 
     If there are none, the `note` says why.
@@ -38,6 +40,11 @@ class Ranking:
     t: float | None
     units: tuple[Rank, ...]
     note: str = ""
+
+    def _labelled(self) -> Labelled:
+        keys = [own.name for own in fields(Rank)]
+        columns = {key: Variable(("unit",), [getattr(own, key) for own in self.units]) for key in keys}
+        return Labelled({"unit": columns.pop("name")}, columns)
 
 
 RANK_HEADER = ("unit", "share of downtime", "unavailability", "birnbaum")

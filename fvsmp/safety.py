@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fvsmp.case import Result
 from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
+from fvsmp.results import Result
 
 _BOUNDS = np.array([1e-1, 1e-2, 1e-3, 1e-4])
 """A PFDavg below the n-th of these is in the band of SIL n."""

@@ -3,15 +3,17 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Generic, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fvsmp.analyses import Analysis, analyse
+from fvsmp.curve import Curve, Outline
 from fvsmp.errors import AccuracyWarning, InputError
 from fvsmp.estimate import Estimate
+from fvsmp.frames import Labelled, Variable, WithAxes
 from fvsmp.measures.arguments import read_time, read_times
 from fvsmp.measures.catalogue import definition_of
 from fvsmp.measures.methods import MeasureMethods
@@ -28,6 +30,7 @@ from fvsmp.solver.densities.history import Density, History
 from fvsmp.solver.densities.snapshots import JointDensity, Snapshots
 from fvsmp.solver.embedded import EmbeddedChain
 
+STANDARD_TIMES = 201
 _PROBES = 17
 """The densities are checked at this many times, and hold between them."""
 _MISPLACED = 10
@@ -65,11 +68,12 @@ def solve(
     return solution
 
 
-class Solution(MeasureMethods, Generic[SubjectT]):
+class Solution(MeasureMethods, WithAxes, Generic[SubjectT]):
     """Each measure is a method by its name, and gives a float, or an array shaped like its times.
 
     Any of them takes `initial`, `initial_age` and `down` to override the model's. One that has no meaning
     for the model gives None, and warns. No answer depends on earlier questions, and threads may share it.
+    As a table, it is the probability of each state at 201 times.
 
     >>> import fvsmp as fv
     >>> unit = fv.solve(fv.markov_chain([[-1, 1], [4, -4]], initial=0, down=[1]))
@@ -185,6 +189,33 @@ class Solution(MeasureMethods, Generic[SubjectT]):
         asked = read_times("times", times, self.model)
         return self._analysis.probabilities(asked.flatten()).reshape(*asked.shape, -1)
 
+    def outline(self) -> Outline:
+        """The unavailability, and the states or the components, at times that hold every peak and jump.
+
+        >>> import fvsmp as fv
+        >>> stops = [fv.Transition("up", "down", fv.fixed(730)), fv.Transition("down", "up", fv.fixed(0.01))]
+        >>> outline = fv.solve(fv.Model(stops, "up", ["down"]), horizon=8760).outline()
+        >>> round(float(outline.unavailability.value.max()), 6)
+        1.0
+        """
+        return self._outline
+
+    @cached_property
+    def _outline(self) -> Outline:
+        from fvsmp.analyses.curves import outline_of  # which a single value need not wait for
+
+        return outline_of(self._analysis, self.horizon)
+
+    def _curve(self, name: str, args: Mapping[str, Any], estimate: Estimate) -> Curve | None:
+        """The whole curve of a measure that has this estimate at the times asked."""
+        from fvsmp.analyses.curves import measure_curve, outline_of
+
+        asked = question(self.model, name, args)
+        analysis = self._analysis_of(asked.subject)
+        is_covered = analysis is self._analysis and asked.latest <= self.horizon
+        outline = self.outline if is_covered else partial(outline_of, analysis, asked.latest)
+        return measure_curve(analysis, asked, estimate, outline)
+
     def history(self) -> History:
         """The densities of all states at all times up to the horizon.
 
@@ -273,6 +304,11 @@ class Solution(MeasureMethods, Generic[SubjectT]):
     @cached_property
     def _ranking(self) -> Ranking:
         return self._analysis.ranking(None, self.horizon)
+
+    def _labelled(self) -> Labelled:
+        times = self.times(STANDARD_TIMES)
+        places = {"t": Variable(("t",), times), "state": Variable(("state",), list(self.model.states))}
+        return Labelled(places, {"probability": Variable(("t", "state"), self.probabilities(times))})
 
     def _summary(self) -> list[tuple[str, str]]:
         settings = self.settings

@@ -19,8 +19,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import fvsmp as fv
-from fvsmp.case import Result
-from fvsmp.plots import plot_density, plot_diagram, plot_measure, plot_probabilities
+from fvsmp.plots import plot_curves, plot_density, plot_diagram, plot_measure
+from fvsmp.results import Result
 
 CASES = Path(__file__).resolve().parent.parent / "cases"
 POINTS = 401
@@ -117,11 +117,10 @@ def cocozza(folder: Folder) -> None:
         (5, "standby-joint-repair", 20_000),
     ):
         solution = fv.solve(model_of(f"cocozza-{number}-{stem}"), horizon)
-        times, states = solution.times(POINTS), solution.model.states
         title = f"Example {number}, with the long-run values dotted"
         with folder.figure(f"figure-{number + 7}", title) as (ax,):
-            plot_probabilities(times, solution.probabilities(times), states, ax, log=False)
-            for state in states:
+            plot_curves(solution.outline().members, ax, log=False)
+            for state in solution.model.states:
                 ax.axhline(solution.steady_probability(state), color="0.3", linewidth=0.8, linestyle=":")
 
 

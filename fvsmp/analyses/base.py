@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fvsmp.analyses.members import Members, states_of
 from fvsmp.approximation import Approximation, Goal, relative
 from fvsmp.engine import Ask, Engine, Query
 from fvsmp.errors import AccuracyWarning, InputError, Undefined
@@ -36,9 +37,23 @@ class Analysis(ABC):
         self.subject = subject
         self.settings = settings
 
-    def keep_engines(self) -> None:
-        """From now on it serves one question, whose steps each build on the work of the last."""
-        raise NotImplementedError
+    @property
+    def has_several_ages(self) -> bool:
+        """Whether it needs the engine for those. Its curves are smooth, and each digit is costly."""
+        return False
+
+    def keep_engines(self) -> None:  # noqa: B027  # an analysis need not
+        """From now on it serves one question, whose steps may each build on the work of the last."""
+
+    def for_one_question(self, tolerance: float) -> "Analysis":
+        """The same subject to another tolerance, with engines that are kept."""
+        other = type(self)(self.subject, self.settings.to_tolerance(tolerance))
+        other.keep_engines()
+        return other
+
+    def members(self, horizon: float) -> Members:
+        """The curves of its outline."""
+        return states_of(self, horizon)
 
     def landmarks(self, horizon: float) -> Array | None:
         """The times at which its curves jump or have a kink. None if they are smooth by construction."""

@@ -56,6 +56,10 @@ class ClockAnalysis(Analysis):
             [OneAgeAnalysis(self.subject, self.settings, graph), self._several] if graph else [self._several]
         )
 
+    @property
+    def has_several_ages(self) -> bool:
+        return self._solvers[0] is self._several
+
     def keep_engines(self) -> None:
         for solver in self._solvers:
             solver.keep_engines()

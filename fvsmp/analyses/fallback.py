@@ -5,22 +5,27 @@ a solver that has not converged may misjudge its own, so the simulation also win
 right.
 """
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from fvsmp.approximation import Approximation, Goal
+from fvsmp.errors import Undefined
 from fvsmp.estimate import Estimate
 from fvsmp.measures.definition import PROBABILITY
 from fvsmp.measures.questions import Question
 from fvsmp.model.model import Model
-from fvsmp.piecewise import Array, Mask
+from fvsmp.model.plant.system import System
+from fvsmp.piecewise import Array, Indices, Mask
 from fvsmp.simulation.ages import ages_at
 from fvsmp.simulation.intervals import binomial_interval
 from fvsmp.simulation.simulator import BEYOND_CHANCE, Simulator
 
 PATHS = 400_000
 """Cost: they give a probability of 3% to 2% of its size."""
+PICTURE_PATHS = 50_000
+"""Cost: they give it to 7%, at a thousand times."""
 SEED = 987_654_321
 """Cost: any will do but those that users give, whose checks would then follow the same paths."""
 RISK = 0.01
@@ -131,13 +136,7 @@ def probabilities(
     """The probabilities [state, time], all from the side whose worst error is smaller, and which that is."""
     if solved is not None and _needs_no_simulation(solved, goal, is_probability=True):
         return solved, "the solver's best"
-    hits, paths = np.zeros((len(times), len(model.states))), 0
-    for states, _ in ages_at(model, times, PATHS, SEED):
-        cells = states + len(model.states) * np.arange(len(times))
-        hits += np.bincount(cells.ravel(), minlength=hits.size).reshape(hits.shape)
-        paths += len(states)
-    intervals = (binomial_interval(hits.T, paths, risk) for risk in (RISK, BEYOND_CHANCE))
-    simulation = _Simulation(hits.T / paths, *intervals)
+    simulation, paths = _shares(model, np.arange(len(model.states)), times, PATHS)
     if (
         solved is not None
         and solved.error.max() <= simulation.error.max()
@@ -145,3 +144,30 @@ def probabilities(
     ):
         return solved, "the solver's best"
     return Approximation(simulation.value, simulation.error), f"a simulation of {paths:,} paths"
+
+
+def _shares(model: Model, row_of: Indices, times: Array, most_paths: int) -> tuple[_Simulation, int]:
+    """The share of the paths [row, time] that are in the states of each row, and the number of paths."""
+    hits, paths = np.zeros((len(times), row_of.max() + 1)), 0
+    for states, _ in ages_at(model, times, most_paths, SEED):
+        cells = row_of[states] + hits.shape[1] * np.arange(len(times))
+        hits += np.bincount(cells.ravel(), minlength=hits.size).reshape(hits.shape)
+        paths += len(states)
+    intervals = (binomial_interval(hits.T, paths, risk) for risk in (RISK, BEYOND_CHANCE))
+    return _Simulation(hits.T / paths, *intervals), paths
+
+
+def shares_for_a_picture(model: Model, row_of: Indices, times: Array) -> Approximation:
+    """[row, time], or NaN if not even a simulation can tell."""
+    try:
+        simulation, _ = _shares(model, row_of, times, PICTURE_PATHS)
+    except Undefined:
+        return Approximation.exact(np.full((row_of.max() + 1, len(times)), np.nan))
+    return Approximation(simulation.value, simulation.error)
+
+
+def for_a_picture(subject: Model | System, name: str, args: Mapping[str, Any]) -> Approximation:
+    """A measure at the times among its `args`, with NaN where there is no value."""
+    found = Simulator(PICTURE_PATHS, SEED, 1 - RISK).estimate(subject, name, args)
+    value, low, high = (_filled(own, np.shape(args["t"])) for own in (found.value, found.low, found.high))
+    return Approximation(value, _Simulation(value, (low, high), (low, high)).error)

@@ -29,7 +29,7 @@ COMMANDS = {
     "inspect": "show, export or draw what a result file holds",
     "converge": "refine the grid or raise the order, and tabulate error and time",
     "simulate": "check a case against a Monte Carlo simulation",
-    "report": "write a self-contained HTML page on a case or a result file",
+    "report": "write a self-contained HTML page on a case, a result file or a sweep",
     "convert": "turn a spreadsheet, a PRISM or Storm model, or a fault tree into a case file",
 }
 _FAILED, _BAD_INPUT, _BROKEN_PIPE = 1, 2, 141

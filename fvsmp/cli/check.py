@@ -13,9 +13,9 @@ from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import printable, say, table
 from fvsmp.description import CLOCK_HEADER, JUMP_HEADER, STATE_HEADER, Description
 from fvsmp.errors import located
-from fvsmp.files.results.tables import plain
 from fvsmp.model.plant.system import System
 from fvsmp.model.slips import likely_slips
+from fvsmp.values import plain
 
 _SHOWN = 40
 
@@ -60,7 +60,7 @@ def main(args: argparse.Namespace) -> int:
 def _check_system(case: Case[System], args: argparse.Namespace) -> int:
     from fvsmp.plant_description import COMPONENT_HEADER, PlantDescription
 
-    system, description = case.model, PlantDescription(case.model)
+    system, description = case.model, PlantDescription(case.model, case.time_unit)
     with located(args.case), Status():
         description.validate()
     if args.diagram:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fvsmp.case import Case, Measure
+from fvsmp.asked import Measure, coordinates
+from fvsmp.case import Case
 from fvsmp.cli import options
 from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.status import Status
@@ -19,6 +20,7 @@ from fvsmp.files.results import tables
 from fvsmp.measures.catalogue import MEASURES
 from fvsmp.studies.convergence import converge, curve_of
 from fvsmp.studies.levels import Convergence
+from fvsmp.values import filled, plain
 
 _OF_GRIDS = ("scheme", "degree", "steps", "step", "value", "error", "order", "seconds")
 _OF_ORDERS = ("order", "value", "error", "seconds")
@@ -101,7 +103,7 @@ def _chosen(case: Case, word: str | None) -> Measure | None:
 
 
 def _last(value: Any) -> float:
-    return float(np.ravel(tables.filled(value))[-1])
+    return float(np.ravel(filled(value))[-1])
 
 
 def _columns(study: Convergence) -> tuple[str, ...]:
@@ -123,7 +125,7 @@ def _as_json(case: Case, study: Convergence) -> Any:
         levels += [
             {"scheme": series.scheme, "degree": series.degree, **own._asdict()} for own in series.levels
         ]
-    return tables.plain(
+    return plain(
         {
             "case": case.name,
             "measure": study.measure.name,
@@ -154,9 +156,7 @@ def _table(study: Convergence) -> str:
 
 def _as_text(study: Convergence) -> str:
     value, error = _last(study.reference.value), _last(study.reference.error)
-    at = "".join(
-        f" at {name} = {_last(given):g}" for name, given in tables.coordinates(study.measure).items()
-    )
+    at = "".join(f" at {name} = {_last(given):g}" for name, given in coordinates(study.measure).items())
     heading = f"{study.measure.name}{at}: reference {rounded(value, error)}, error {error_text(error)}"
     purpose = "to be measured" if study.orders else "to give an order"
     footing = (

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fvsmp.case import Measure, Result
+from fvsmp.asked import Measure
 from fvsmp.cli import options, parallel
 from fvsmp.cli.figures import check_figure
 from fvsmp.cli.terminal import say
@@ -18,7 +18,9 @@ from fvsmp.estimate import Estimate
 from fvsmp.files.atomic import check_writable
 from fvsmp.files.cases.reading import read_case
 from fvsmp.files.results import tables
+from fvsmp.results import Result
 from fvsmp.studies.decisions.study import ParameterStudy
+from fvsmp.values import filled, plain
 
 MOST_PANELS = 12
 
@@ -58,7 +60,7 @@ def show(
     args: argparse.Namespace, document: dict[str, Any], blocks: Iterable[str], warnings: Sequence[str]
 ) -> None:
     """The JSON or the text, and then the warnings."""
-    text = json.dumps(tables.plain({**document, "warnings": warnings})) if args.json else "\n\n".join(blocks)
+    text = json.dumps(plain({**document, "warnings": warnings})) if args.json else "\n\n".join(blocks)
     print(text, flush=True)
     for warning in warnings:
         say(f"warning: {warning}")
@@ -79,7 +81,7 @@ def write_tidy(path: str, header: Sequence[str], blocks: Sequence[tuple[tables.F
             columns = [
                 [own] * size
                 if isinstance(own, str)
-                else np.broadcast_to(np.ravel(tables.filled(own)), size).tolist()
+                else np.broadcast_to(np.ravel(filled(own)), size).tolist()
                 for own in cells
             ]
             yield from map(tables.csv_line, zip(*columns, strict=True))
@@ -89,5 +91,5 @@ def write_tidy(path: str, header: Sequence[str], blocks: Sequence[tuple[tables.F
 
 def entry(values: Any, position: int) -> float:
     """One of the values of a curve, with NaN for none."""
-    flat = np.ravel(tables.filled(values))
+    flat = np.ravel(filled(values))
     return float(flat[min(position, len(flat) - 1)])

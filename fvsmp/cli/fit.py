@@ -13,7 +13,6 @@ from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import printable, say, table
 from fvsmp.digits import rounded
 from fvsmp.errors import InputError
-from fvsmp.files.results.tables import plain
 from fvsmp.fitting.case_file import check_replaceable
 from fvsmp.fitting.choice import has_mean
 from fvsmp.fitting.families import FAMILIES, USUAL
@@ -21,6 +20,7 @@ from fvsmp.fitting.fits import Fit, quiet_fit
 from fvsmp.fitting.fitted_law import FittedLaw
 from fvsmp.fitting.records.headings import ROLES
 from fvsmp.fitting.records.options import FitOptions
+from fvsmp.values import plain
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

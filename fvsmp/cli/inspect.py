@@ -3,9 +3,6 @@
 import argparse
 import os
 from collections.abc import Sequence
-from typing import Any
-
-import numpy as np
 
 from fvsmp.cli import options, sweep_table
 from fvsmp.cli.density_tables import COLUMNS, density_rows, density_text
@@ -131,9 +128,8 @@ def _inspect_sweep(args: argparse.Namespace) -> int:
         sweep_table.overview(sweep, best),
         sep="\n\n",
     )
-    for key, own in sweep.measures.items():
-        if short := int((~own.converged & ~sweep.failed.ravel()).sum()):
-            say(f"warning: {key} did not converge at {counted(short, 'point')}")
+    for shortfall in sweep.shortfalls():
+        say(f"warning: {shortfall}")
     return 0
 
 
@@ -251,14 +247,9 @@ def _draw_maps(stored: StoredResult, chosen: Selection, path: str) -> None:
 
 
 def _draw_measures(stored: StoredResult, path: str) -> None:
-    from fvsmp.plots import plot_measure, plot_probabilities
-    from fvsmp.plots.jumps import with_jumps
+    from fvsmp.plots.over_time import drawings
 
-    curves = [result for result in stored.results if np.size(result.estimate.value) > 1]
-    style: dict[str, Any] = {"time_unit": stored.time_unit, "discrete": stored.discrete}
-    with panels(path, len(curves) + 1) as (*axes, last):
-        for result, ax in zip(curves, axes, strict=True):
-            plot_measure(result, ax=ax, **style)
-        history = stored.history if stored.has_history else None
-        times, probability = with_jumps(history, stored.times, stored.probability)
-        plot_probabilities(times, probability, stored.states, ax=last, **style)
+    planned = drawings(stored)
+    with panels(path, len(planned)) as axes:
+        for (_, draw), ax in zip(planned, axes, strict=True):
+            draw(ax)

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fvsmp.case import Result
 from fvsmp.cli.terminal import table
 from fvsmp.digits import error_text, rounded
-from fvsmp.files.results.tables import Flat, arguments_in_use, filled
+from fvsmp.files.results.tables import Flat, arguments_in_use
 from fvsmp.measures.arguments import heading
 from fvsmp.piecewise import Array
+from fvsmp.results import Result
+from fvsmp.values import filled
 
 _WHOLE_UP_TO, _THINNED_TO = 25, 11
 
@@ -20,7 +21,7 @@ def measure_table(results: Sequence[Result], time_unit: str = "") -> str:
     along = arguments_in_use(flats)
     names = [heading(name, time_unit) for name in along]
     rows = [row for pair in zip(results, flats, strict=True) for row in _rows(*pair, along)]
-    text = table(["measure", *names, "value", "error", "expected", ""], rows)
+    text = table(["measure", *names, "value", "error", "unit", "expected", ""], rows)
     if any(flat.value.size > _WHOLE_UP_TO for flat in flats):
         text += f"\n\nLong curves are shown at {_THINNED_TO} of their points."
     return text
@@ -51,6 +52,7 @@ def _rows(result: Result, flat: Flat, along: Sequence[str]) -> Iterator[list[str
             *(f"{given[name][row]:.10g}" if name in given else "" for name in along),
             rounded(values[row], errors[row]),
             error_text(errors[row]),
+            flat.unit,
             "" if expected is None else f"{expected[row]:.10g}",
             marks.get(row, ""),
         ]

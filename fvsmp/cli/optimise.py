@@ -139,17 +139,8 @@ def _rows_around(values: Array, middle: int) -> Iterable[int]:
 
 
 def _export(best: Optimum, path: str) -> None:
-    names = list(best.profiles)
-    header = [*names, "objective", "error", *best.constraints, "feasible", "note"]
-
-    def lines() -> Iterator[str]:
-        for own in sorted(best._verdicts, key=lambda own: [own.point[name] for name in names]):
-            numbers = [best._sign * own.cost, own.error, *(left.value for left, _ in own.sides)]
-            cells = [None] * (2 + len(best.constraints)) if own.failure else numbers
-            note = own.failure and f"failed: {own.failure.message}"
-            yield tables.csv_line([*(own.point[name] for name in names), *cells, own.is_feasible, note])
-
-    tables.write_csv(path, header, lines())
+    header, rows = best._rows()
+    tables.write_csv(path, header, map(tables.csv_line, rows))
 
 
 def _draw(best: Optimum, path: str) -> None:

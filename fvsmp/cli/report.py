@@ -1,4 +1,4 @@
-"""`fvsmp report`: write a self-contained HTML page on a case or a result file."""
+"""`fvsmp report`: write a self-contained HTML page on a case, a result file or a sweep."""
 
 import argparse
 from pathlib import Path
@@ -11,12 +11,13 @@ from fvsmp.cli.terminal import printable, say
 from fvsmp.errors import InputError, located
 from fvsmp.files.atomic import check_writable
 from fvsmp.files.results.reading import StoredResult, load_result
+from fvsmp.files.results.stored_sweeps import is_sweep, read_sweep
 
 _RESULT_SUFFIXES = (".h5", ".hdf5")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("case", metavar="FILE", help="a case file, or a result file (.h5)")
+    parser.add_argument("case", metavar="FILE", help="a case file, or the .h5 file of a run or a sweep")
     parser.add_argument(
         "--out",
         metavar="PATH",
@@ -37,6 +38,8 @@ def main(args: argparse.Namespace) -> int:
     if stored:
         if args.set:
             raise InputError("--set cannot change a result file; give the case file instead")
+        if is_sweep(source):
+            return _of_sweep(source, target)
         solved = load_result(source)
     else:
         case = options.chosen_case(args)
@@ -51,4 +54,12 @@ def main(args: argparse.Namespace) -> int:
     print(printable(f"Report: {target}"))
     for remark in remarks(solved.results):
         say(remark)
+    return 0
+
+
+def _of_sweep(source: Path, target: Path) -> int:
+    from fvsmp.plots.report.page import write_sweep_report
+
+    write_sweep_report(read_sweep(source), target)
+    print(printable(f"Report: {target}"))
     return 0

@@ -8,16 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from fvsmp.case import Result
 from fvsmp.cli import options, parallel
 from fvsmp.cli.measure_table import measure_table, remarks
 from fvsmp.cli.ranking_table import ranking_text
 from fvsmp.cli.terminal import printable, say
 from fvsmp.errors import InputError, counted
-from fvsmp.files.results.tables import plain
 from fvsmp.measures.catalogue import MEASURES
 from fvsmp.measures.definition import Definition
+from fvsmp.results import Result
 from fvsmp.studies.batch import TABLE, Run, run_batch
+from fvsmp.values import plain
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -88,6 +88,8 @@ def _result_as_json(result: Result) -> dict[str, Any]:
     measure, estimate = result.measure, result.estimate
     entry = {"measure": measure.name, "args": measure.args, "value": estimate.value, "error": estimate.error}
     entry["converged"] = bool(estimate.converged)
+    if result.unit:
+        entry["unit"] = result.unit
     if estimate.note:
         entry["note"] = estimate.note
     if measure.expected is not None:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from fvsmp.case import Result
 from fvsmp.cli import options
 from fvsmp.cli.measure_table import label, thinned
 from fvsmp.cli.status import Status
@@ -16,9 +15,11 @@ from fvsmp.crosscheck import DIFFERS, INSIDE, NEAR, UNCLEAR, Comparison, compari
 from fvsmp.digits import rounded
 from fvsmp.errors import located
 from fvsmp.estimate import Estimate
-from fvsmp.files.results.tables import Flat, arguments_in_use, filled, plain
+from fvsmp.files.results.tables import Flat, arguments_in_use
 from fvsmp.measures.arguments import heading
+from fvsmp.results import Result
 from fvsmp.simulation.simulator import PATHS, Simulator
+from fvsmp.values import filled, plain
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

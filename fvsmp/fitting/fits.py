@@ -20,6 +20,7 @@ from fvsmp.fitting.fitted_law import FittedLaw, fitted_law
 from fvsmp.fitting.records.options import FitOptions
 from fvsmp.fitting.records.reading import read_field_data
 from fvsmp.fitting.stays import FieldData, Stays
+from fvsmp.frames import Columns, Tabular, stacked
 from fvsmp.laws import Law
 from fvsmp.markup import html_table
 from fvsmp.model.model import Model
@@ -27,7 +28,7 @@ from fvsmp.model.transition import State, Transition, law_text
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Fit(Tabular):
     """The `laws` that were fitted to a table, one for each transition, and the `model` that they make.
 
     `notes` say how the table was read, and `warnings` why to doubt the result.
@@ -108,6 +109,9 @@ class Fit:
         from fvsmp.fitting.case_file import save_fit
 
         save_fit(self, Path(path))
+
+    def _columns(self) -> Columns:
+        return stacked([own._columns() for own in self.laws])
 
     def _repr_html_(self) -> str:
         rows = [[own.arrow, law_text(own.law), own.events, own.censored] for own in self.laws]

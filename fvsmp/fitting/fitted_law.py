@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fvsmp.fitting.choice import LawChoice
+from fvsmp.frames import Columns, Tabular, led_by, of_rows
 from fvsmp.laws import Law
 
 _NUDGE = 1e-4
@@ -14,7 +15,7 @@ _NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
-class FittedLaw:
+class FittedLaw(Tabular):
     """The `law` from `source` to `target`, of the family `name`.
 
     `parameters` are those of the law's first form. Their `standard_errors` are from the observed
@@ -47,6 +48,20 @@ class FittedLaw:
     @property
     def arrow(self) -> str:
         return f"{self.source} -> {self.target}"
+
+    def _columns(self) -> Columns:
+        """A row for each parameter."""
+        estimates = dict(self.parameters) | (
+            {} if self.probability is None else {"probability": self.probability}
+        )
+        rows = []
+        for name, estimate in estimates.items():
+            error, interval = self.standard_errors[name], self.intervals[name] or (math.nan, math.nan)
+            rows.append(
+                (name, estimate, math.nan if error is None else error, *interval, self.events, self.censored)
+            )
+        header = ("parameter", "estimate", "standard_error", "low", "high", "events", "censored")
+        return led_by({"from": self.source, "to": self.target, "law": self.name}, of_rows(header, rows))
 
 
 def fitted_law(choice: LawChoice, way: int, deviations: float) -> FittedLaw:

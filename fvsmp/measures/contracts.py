@@ -38,7 +38,7 @@ def _promise(
     return engine.from_time(start or 0.0, lambda later: later.promise(kept, t, alpha))
 
 
-@measure(PROBABILITY, check=_check_form)
+@measure(PROBABILITY, check=_check_form, solves_each_time=True)
 def interval_availability(
     engine: Engine,
     windows: Array | None = None,
@@ -54,7 +54,7 @@ def interval_availability(
     return _promise(engine, True, windows, t, alpha, start)
 
 
-@measure(PROBABILITY, check=_check_form)
+@measure(PROBABILITY, check=_check_form, solves_each_time=True)
 def interval_breach(
     engine: Engine,
     windows: Array | None = None,
@@ -70,7 +70,7 @@ def interval_breach(
     return _promise(engine, False, windows, t, alpha, start)
 
 
-@measure(SHARE)
+@measure(SHARE, solves_each_time=True)
 def promisable_share(engine: Engine, t: Array, confidence: Array, start: float = 0.0) -> Approximation:
     """The largest share of [start, start + t] that is up with at least this probability.
 

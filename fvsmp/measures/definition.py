@@ -27,23 +27,33 @@ _PLANT_SETUP = """\
 
 
 class Quantity(NamedTuple):
-    """A kind of number. In its `unit`, {} stands for the unit of time."""
+    """A kind of number. Its unit holds that of time to the `power` 1, 0 or −1."""
 
     name: str
-    unit: str = ""
+    power: int = 0
     low: float = 0.0
     high: float = math.inf
+
+    def unit_in(self, time_unit: str, amount: str = "") -> str:
+        """`amount` is the unit of a reward or an output."""
+        if self.power == 0:
+            return amount
+        if self.power > 0 or not time_unit:
+            return time_unit
+        if self == RATE:
+            return f"1/{time_unit}"
+        return f"{amount}/{time_unit}" if amount else f"per {time_unit}"
 
 
 PROBABILITY = Quantity("probability", high=1.0)
 SHARE = Quantity("share", high=1.0)
 COUNT = Quantity("count")
-TIME = Quantity("time", "{}")
-RATE = Quantity("per time", "1/{}")
+TIME = Quantity("time", power=1)
+RATE = Quantity("per time", power=-1)
 RATIO = Quantity("ratio", low=-math.inf)
 OUTPUT = Quantity("output")
 REWARD = Quantity("reward", low=-math.inf)
-REWARD_RATE = Quantity("reward per time", "per {}", low=-math.inf)
+REWARD_RATE = Quantity("reward per time", power=-1, low=-math.inf)
 
 
 class Definition(NamedTuple):
@@ -58,6 +68,8 @@ class Definition(NamedTuple):
     check: Callable[[Mapping[str, Any]], None] | None
     needs: str
     """What only a system has, if it takes that: "components" or "output"."""
+    is_traced: bool
+    """Whether its values at many times cost so little that a whole curve can be traced."""
 
     @property
     def description(self) -> str:
@@ -88,6 +100,7 @@ def measure(
     conditional: bool = False,
     check: Callable[[Mapping[str, Any]], None] | None = None,
     needs: str = "",
+    solves_each_time: bool = False,
     **special: Argument,
 ) -> Callable[[Formula], Formula]:
     """Enter a function as the measure of its name.
@@ -98,7 +111,7 @@ def measure(
 
     With `on_grid`, a fixed grid applies to it. A `conditional` measure has no meaning for some models.
     `check` refuses arguments that do not go together. One that `needs` a system gets a `PlantEngine`, and its
-    example is on `plant`.
+    example is on `plant`. One that `solves_each_time` by itself is drawn only at the times that were asked.
     """
 
     def enter(function: Formula) -> Formula:
@@ -112,8 +125,9 @@ def measure(
         function.__doc__ = text + setup + prompt + example if prompt else text
         arguments = {own.name: known[own.name] for own in parameters}
         defaults = {own.name: own.default for own in parameters if own.default is not own.empty}
+        is_traced = "t" in arguments and not solves_each_time
         MEASURES[name] = Definition(
-            name, function, quantity, arguments, defaults, on_grid, conditional, check, needs
+            name, function, quantity, arguments, defaults, on_grid, conditional, check, needs, is_traced
         )
         return function
 

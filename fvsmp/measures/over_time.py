@@ -196,7 +196,7 @@ def residual_reliability(engine: Engine, t: Array, s: Array) -> Approximation:
     return _given_survival(engine, Query(~engine.down), t + s, t)
 
 
-@measure(PROBABILITY)
+@measure(PROBABILITY, solves_each_time=True)
 def interval_reliability(engine: Engine, t: Array, s: Array) -> Approximation:
     """P(up throughout [t, t + s]), whatever happened before t.
 

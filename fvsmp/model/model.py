@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NoReturn, Self
 
@@ -18,6 +18,8 @@ from fvsmp.model.start import index_of, start_of
 from fvsmp.model.subject import Subject
 from fvsmp.model.transition import GivenPrevious, Reward, State, Transition, law_text, state_name
 
+TRANSITION_HEADER = ("number", "from", "to", "after", "remarks")
+_MOST_LETTERS = 400
 _KINDS_OF_TIME = ("continuous", "discrete")
 
 
@@ -187,37 +189,41 @@ class Model(Subject):
             f"initial={self.initial!r:.200}, down={down}{time})"
         )
 
-    def _repr_html_(self) -> str:
-        """The numbered transitions, as a notebook and a report show them."""
-        from fvsmp.markup import html_table
+    def _with_rewards(self, rewards: Mapping[str, Reward]) -> Self:
+        """They must name only its own states and jumps."""
+        other = copy.copy(self)
+        vars(other).update(rewards=dict(rewards))
+        return other
 
-        def row(number: int, transition: Transition) -> list[object]:
+    def _transition_rows(self) -> Iterator[list[str]]:
+        """Under `TRANSITION_HEADER`, as a notebook and a report show them."""
+        down = set(self.down)
+        for number, transition in enumerate(self.transitions, 1):
             source = transition.source + " (down)" * (transition.source in down)
             targets = [target + " (down)" * (target in down) for target in transition.targets]
             if transition.shares != (1.0,):
                 shares = [getattr(share, "__name__", share) for share in transition.shares]
                 targets = [f"{target}: {share}" for target, share in zip(targets, shares, strict=True)]
             law = law_text(transition.law)
-            remarks = [f"drawn with probability {transition.probability}"] * (
-                transition.probability is not None
-            )
-            remarks += ["keeps the age"] * transition.keep_age
-            remarks += [f'clock "{transition.clock}"'] * (transition.clock is not None)
-            remarks += [f"at speed {transition.speed:g}" if transition.speed else "paused"] * (
-                transition.speed != 1
-            )
-            return [
-                number,
-                source,
-                "; ".join(targets),
-                law[:400] + "…" * (len(law) > 400),
-                "; ".join(remarks),
-            ]
+            law = law if len(law) <= _MOST_LETTERS else f"{law:.{_MOST_LETTERS}}…"
+            yield [str(number), source, "; ".join(targets), law, "; ".join(_remarks(transition))]
 
-        down = set(self.down)
-        rows = (row(number, transition) for number, transition in enumerate(self.transitions, 1))
-        header = ["", "from", "to", "after", ""] if self.transitions else []
-        return html_table(header, rows, caption=repr(self))
+    def _repr_html_(self) -> str:
+        from fvsmp.markup import html_table
+
+        header = TRANSITION_HEADER if self.transitions else ()
+        return html_table(header, self._transition_rows(), caption=repr(self))
+
+
+def _remarks(transition: Transition) -> Iterator[str]:
+    if transition.probability is not None:
+        yield f"drawn with probability {transition.probability}"
+    if transition.keep_age:
+        yield "keeps the age"
+    if transition.clock is not None:
+        yield f'clock "{transition.clock}"'
+    if transition.speed != 1:
+        yield f"at speed {transition.speed:g}" if transition.speed else "paused"
 
 
 def copied(given: Any) -> Any:

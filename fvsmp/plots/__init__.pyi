@@ -1,13 +1,14 @@
 from .components import plot_ranking as plot_ranking
 from .convergence import plot_convergence as plot_convergence
+from .curves import plot_curves as plot_curves
 from .curves import plot_measure as plot_measure
 from .curves import plot_probabilities as plot_probabilities
 from .decisions import plot_optimum as plot_optimum
 from .decisions import plot_spread as plot_spread
 from .decisions import plot_tornado as plot_tornado
-from .densities import plot_age_map as plot_age_map
 from .densities import plot_density as plot_density
 from .diagram import plot_diagram as plot_diagram
 from .fits import plot_fit as plot_fit
 from .joint import plot_joint_density as plot_joint_density
+from .maps import plot_age_map as plot_age_map
 from .report import write_report as write_report

@@ -8,6 +8,8 @@ from matplotlib.ticker import ScalarFormatter
 from fvsmp.piecewise import Array
 from fvsmp.plots.style import FAINT
 
+POINT_MASS = "#d62728"
+
 
 def darkest(image: Array) -> float:
     """The top of the colour scale. One singular corner would leave the rest of the map in a single colour."""

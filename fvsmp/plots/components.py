@@ -1,16 +1,13 @@
-"""The components of a system: how much each matters, and how likely each is to be down."""
-
-from collections.abc import Mapping
+"""The components of a system, by how much each matters."""
 
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
 from fvsmp.errors import InputError
-from fvsmp.piecewise import Array
-from fvsmp.plots.style import DOWN, INK, axes, finish, legend_below, literal, with_unit
+from fvsmp.plots.style import DOWN, INK, axes, literal
 from fvsmp.ranking import Ranking
 
-MOST_BARS, MOST_LINES = 12, 6
+_MOST_BARS = 12
 
 
 def plot_ranking(ranking: Ranking, ax: Axes | None = None) -> Axes:
@@ -23,7 +20,7 @@ def plot_ranking(ranking: Ranking, ax: Axes | None = None) -> Axes:
     """
     if not ranking.units:
         raise InputError(f"there is no ranking to draw: {ranking.note}")
-    ax, units = axes(ax), ranking.units[:MOST_BARS]
+    ax, units = axes(ax), ranking.units[:_MOST_BARS]
     names = [literal(own.name, 24) + f" (each of {own.count})" * (own.count > 1) for own in units]
     bars = ax.barh(range(len(units)), [own.share for own in units], 0.7, color=DOWN, edgecolor=INK)
     ax.bar_label(bars, [f"{100 * own.share:.3g}%" for own in units], padding=3, fontsize="small")
@@ -31,14 +28,4 @@ def plot_ranking(ranking: Ranking, ax: Axes | None = None) -> Axes:
     ax.set(ylim=(max(len(units), 4) - 0.4, -0.6), xlabel="downtime that would go if the unit never failed")
     ax.margins(x=0.18)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    return ax
-
-
-def plot_components(times: Array, curves: Mapping[str, Array], ax: Axes, time_unit: str) -> Axes:
-    """The unavailability of the first few."""
-    for name, curve in list(curves.items())[:MOST_LINES]:
-        ax.plot(times, curve, label=literal(name, 20))
-    ax.set_ylim(bottom=0)
-    finish(ax, with_unit("time", time_unit), "unavailability of a unit")
-    legend_below(ax)
     return ax

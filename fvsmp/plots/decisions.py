@@ -7,12 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from fvsmp.case import Measure, Result
+from fvsmp.asked import Measure
 from fvsmp.errors import InputError, unknown
 from fvsmp.estimate import Estimate
-from fvsmp.files.results.tables import Flat, filled
-from fvsmp.measures.catalogue import MEASURES
-from fvsmp.plots.curves import plot_measure
+from fvsmp.files.results.tables import Flat
+from fvsmp.plots.curves import abscissa, plot_measure
 from fvsmp.plots.style import (
     DOWN,
     FAINT,
@@ -22,17 +21,22 @@ from fvsmp.plots.style import (
     finish,
     legend_below,
     literal,
+    measure_label,
     plain_log_ticks,
     whole_ticks,
     with_unit,
 )
+from fvsmp.results import Result
 from fvsmp.studies.decisions.optimisation import Optimum
 from fvsmp.studies.decisions.sensitivities import Influence
 from fvsmp.studies.decisions.study import shown_value
 from fvsmp.studies.decisions.uncertainties import MeasureSpread
+from fvsmp.values import filled
 
 _MOST_BARS, _BINS = 12, 24
 _SPANS_DECADES = 20
+_BAND_WIDTH = 250
+"""In points, that of all the bars of a curve together."""
 
 
 def plot_optimum(optimum: Optimum, parameter: str | None = None, ax: Axes | None = None) -> Axes:
@@ -70,7 +74,8 @@ def plot_optimum(optimum: Optimum, parameter: str | None = None, ax: Axes | None
             best, y[np.argmin(np.abs(x - best))], "*", color=INK, markersize=12, label=f"best: {best:.5g}"
         )
     log_if_wide(ax, x, y)
-    finish(ax, literal(name), literal(label.replace("_", " ") if label in MEASURES else label))
+    quantity = literal(label.replace("_", " ") if label in optimum.units else label)
+    finish(ax, literal(name), with_unit(quantity, optimum.units.get(label, "")))
     if is_whole and ax.get_xscale() == "linear":
         whole_ticks(ax.xaxis)
     legend_below(ax)
@@ -117,7 +122,7 @@ def plot_tornado(influence: Influence, ax: Axes | None = None) -> Axes:
 
 
 def plot_spread(spread: MeasureSpread, ax: Axes | None = None, time_unit: str = "") -> Axes:
-    """A number's histogram with its interval, or a curve's median with its band.
+    """A number's histogram with its interval, or a curve's medians with their intervals.
 
     >>> import fvsmp as fv
     >>> from fvsmp.plots import plot_spread
@@ -139,14 +144,13 @@ def plot_spread(spread: MeasureSpread, ax: Axes | None = None, time_unit: str = 
 
 
 def _draw_band(spread: MeasureSpread, ax: Axes, time_unit: str, interval: str) -> None:
-    lines = []
-    for values, style in ((spread.low, ""), (spread.high, ""), (spread.median, "median")):
-        result = Result(spread.measure, Estimate(values, 0.0, True))
-        look = {"label": style} if style else {"label": None, "linewidth": 0.6, "markersize": 2}
-        plot_measure(result, ax, time_unit, log=None if style else False, color="C0", **look)
-        lines.append(ax.lines[-1])
-    low, high, _ = (own.get_ydata() for own in lines)
-    ax.fill_between(lines[0].get_xdata(), low, high, color="C0", alpha=0.2, linewidth=0, label=interval)
+    """Only the times asked were solved, so nothing is drawn between them."""
+    median = Result(spread.measure, Estimate(spread.median, 0.0, True), spread.time_unit, spread.unit)
+    _, x, order = abscissa(Flat.of(median))
+    low, high = (np.broadcast_to(np.ravel(filled(own)), len(x))[order] for own in (spread.low, spread.high))
+    plot_measure(median, ax, time_unit, color="C0", label="median")
+    ax.vlines(x, low, high, "C0", alpha=0.3, linewidth=min(6, _BAND_WIDTH / len(x)), label=interval)
+    ax.autoscale(axis="y")
 
 
 def _draw_histogram(spread: MeasureSpread, ax: Axes, time_unit: str, interval: str) -> None:
@@ -168,8 +172,7 @@ def _draw_histogram(spread: MeasureSpread, ax: Axes, time_unit: str, interval: s
         log_if_wide(ax, samples, [])
     ax.axvspan(*np.nan_to_num([low, high], posinf=samples.max(initial=0)), color=UP, zorder=0, label=interval)
     ax.axvline(value, color=INK, linestyle="--", linewidth=1.2, label="as the case stands")
-    name, unit = spread.measure.name.replace("_", " "), MEASURES[spread.measure.name].quantity.unit
-    finish(ax, with_unit(name, time_unit, unit) if unit else name, "share of the points")
+    finish(ax, measure_label(spread, time_unit), "share of the points")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     if ax.get_xscale() == "linear":
         ax.locator_params(axis="x", nbins=4)

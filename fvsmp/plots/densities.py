@@ -1,4 +1,4 @@
-"""A state's density over age: at some times, and as a map over all times."""
+"""A state's density over age, at some times."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -6,21 +6,18 @@ from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from numpy.typing import ArrayLike
 
 from fvsmp.errors import InputError, numbers
 from fvsmp.model.start import index_of
 from fvsmp.piecewise import Array
-from fvsmp.plots.colours import colour_bar, darkest, say_empty
-from fvsmp.plots.jumps import jump_times
+from fvsmp.plots.colours import say_empty
 from fvsmp.plots.style import (
     age_label,
     axes,
     finish,
     legend_below,
     literal,
-    tidy_ticks,
     whole_ticks,
     with_unit,
 )
@@ -28,12 +25,10 @@ from fvsmp.solver.densities.history import Density, History
 from fvsmp.solver.densities.snapshots import Snapshots
 
 _MOST_TIMES, _MOST_MARKS = 12, 12
-_MAP_TIMES, _MAP_AGES = 120, 160
 _SHOWN = 0.999
 """The share of the probability whose ages are on the axis."""
 _NEGLIGIBLE = 1e-9
 """A point mass with less than this share of its state's probability is left out."""
-_ATOM = "#d62728"
 
 
 def plot_density(
@@ -56,19 +51,22 @@ def plot_density(
     >>> plot_density(fv.solve(unit, horizon=2).history(), "1", times=[1, 2], time_unit="h").get_xlabel()
     'age [h]'
     """
-    at = _reader(history, state, clock)
+    at = reader(history, state, clock)
     times = numbers("times", np.ravel(times).tolist(), low=0)
     if not times:
         raise InputError("times is empty")
     picked = np.unique(np.linspace(0, len(times) - 1, _MOST_TIMES).round().astype(int))
     snapshots = [at(times[k]) for k in picked]
     ax, spread = axes(ax), any((snapshot.density > 0).any() for snapshot in snapshots)
+    top = 1.08 * max(map(_height, snapshots))
     for snapshot in snapshots:
         label = f"t = {snapshot.t:.6g} {literal(time_unit, 16)}".strip()
+        if (peak := snapshot.density.max(initial=0)) > top:
+            label += f", a peak of {peak:.2g} is off the scale"
         (_draw_density if spread else _draw_masses)(ax, snapshot, label)
-    oldest = _oldest(snapshots)
+    oldest = oldest_age(snapshots)
     ax.set_xlim(-0.02 * oldest, 1.04 * oldest)
-    ax.set_ylim(0, 1.08 * max(map(_height, snapshots)) if spread else None)
+    ax.set_ylim(0, top if spread else None)
     if not any(snapshot.probability > 0 for snapshot in snapshots):
         say_empty(ax)
     ax.set_title(literal(state), fontsize="medium")
@@ -88,7 +86,7 @@ def spread_times(times: Array) -> Array:
 
 
 def _draw_density(ax: Axes, snapshot: Density, label: str) -> None:
-    ages, masses = _atoms(snapshot)
+    ages, masses = point_masses(snapshot)
     if len(ages):
         label += f", point mass{'es' * (len(ages) > 1)} {masses.sum():.2g}"
     (line,) = ax.plot(snapshot.age, snapshot.density, label=label, linewidth=1.3)
@@ -99,86 +97,13 @@ def _draw_density(ax: Axes, snapshot: Density, label: str) -> None:
 
 
 def _draw_masses(ax: Axes, snapshot: Density, label: str) -> None:
-    ages, masses = _atoms(snapshot)
+    ages, masses = point_masses(snapshot)
     (line,) = ax.plot(ages, masses, "o", markersize=3.5, label=label)
     if len(ages) <= 200:
         ax.vlines(ages, 0, masses, color=line.get_color(), linewidth=0.8, alpha=0.6)
 
 
-def plot_age_map(
-    history: History | Snapshots,
-    state: str,
-    ax: Axes | None = None,
-    time_unit: str = "",
-    *,
-    clock: str | None = None,
-) -> Axes:
-    """The density of `state` as a colour over time and age. Red dots are point masses.
-
-    A cohort that entered together moves along a diagonal. In discrete time the colour is the
-    probability of each age. `Snapshots` give one column for each of their times, over the age of a `clock`.
-
-    >>> import fvsmp as fv
-    >>> from fvsmp.plots import plot_age_map
-    >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
-    >>> plot_age_map(fv.solve(unit, horizon=2).history(), "0", time_unit="h").get_xlabel()
-    'time [h]'
-    """
-    at = _reader(history, state, clock)
-    lattice = isinstance(history, History) and bool(history.discrete)
-    times, borders = _columns(history)
-    snapshots = [at(t) for t in times]
-    at_jumps = [at(t) for t in jump_times(history)] if isinstance(history, History) else []
-    oldest = _oldest(snapshots, weighted=True)
-    edges = np.linspace(0, oldest, _MAP_AGES + 1)
-    if lattice:
-        width = np.ceil(oldest / _MAP_AGES)
-        edges = np.arange(0, oldest + width + 0.5, width) - 0.5
-    image = np.array([_binned(snapshot, edges, lattice) for snapshot in snapshots]).T
-
-    ax, top = axes(ax), darkest(image)
-    extent = (borders[0], borders[-1], edges[0], edges[-1])
-    picture: ScalarMappable
-    if isinstance(history, History):
-        picture = ax.imshow(image, "Blues", origin="lower", aspect="auto", extent=extent, vmin=0, vmax=top)
-    else:
-        picture = ax.pcolormesh(borders, edges, image, cmap="Blues", vmin=0, vmax=top, rasterized=True)
-    if image.any():
-        label = "probability of an age" if lattice else with_unit("density", time_unit, "1/{}")
-        colour_bar(ax, picture, label, top < image.max())
-    marked = not lattice and _mark_atoms(ax, snapshots + at_jumps, oldest)
-    if not (marked or image.any()):
-        say_empty(ax)
-    ax.set(
-        xlim=extent[:2],
-        ylim=extent[2:],
-        xlabel=with_unit("time", time_unit),
-        ylabel=age_label(snapshots[0].clock, time_unit),
-    )
-    ax.set_title(literal(state), fontsize="medium")
-    tidy_ticks(ax)
-    if lattice:
-        whole_ticks(ax.xaxis, ax.yaxis)
-    if marked:
-        legend_below(ax)
-    return ax
-
-
-def _mark_atoms(ax: Axes, snapshots: Sequence[Density], oldest: float) -> bool:
-    dots = []
-    for snapshot in snapshots:
-        ages, masses = _atoms(snapshot)
-        dots += [(snapshot.t, ages[k], masses[k]) for k in np.argsort(-masses)[:_MOST_MARKS]]
-    if dots:
-        t, age, mass = np.array(dots).T
-        seen = (mass > 1e-4 * mass.max()) & (age <= oldest)
-        sizes = 0.4 + 12 * np.sqrt(mass[seen] / mass.max())
-        label = "point mass: larger dots hold more"
-        ax.scatter(t[seen], age[seen], sizes, _ATOM, linewidths=0, label=label, clip_on=False, zorder=3)
-    return bool(dots)
-
-
-def _reader(history: History | Snapshots, state: str, clock: str | None) -> Callable[[float], Density]:
+def reader(history: History | Snapshots, state: str, clock: str | None) -> Callable[[float], Density]:
     """The density of this state over one age, as a function of the time."""
     if not isinstance(history, (History, Snapshots)):
         raise InputError(f"expected a history() or, with named clocks, snapshots(times); got {history!r:.60}")
@@ -186,42 +111,18 @@ def _reader(history: History | Snapshots, state: str, clock: str | None) -> Call
     if isinstance(history, History):
         if clock is not None:
             raise InputError("this has no named clocks, so its densities are over one age; leave clock out")
-        return partial(history.density, index)
+        return partial(history._density, index, is_fine=True)
     if isinstance(clock, (list, tuple)) and len(clock) > 1:
         raise InputError("this plot is over one clock; plot_joint_density draws two")
     return lambda t: cast(Density, history.density(index, t, clock))
 
 
-def _columns(history: History | Snapshots) -> tuple[Array, Array]:
-    """The times of a map's columns, and the borders around them."""
-    if isinstance(history, Snapshots):
-        times = history.times
-        if len(times) < 2:
-            raise InputError("a map over time needs the densities at two times or more; give more snapshots")
-        return times, np.concatenate((times[:1], (times[:-1] + times[1:]) / 2, times[-1:]))
-    times = (np.arange(_MAP_TIMES) + 0.5) * (history.horizon / _MAP_TIMES)
-    if history.discrete:
-        times = np.arange(0, history.horizon + 0.5, np.ceil(history.horizon / _MAP_TIMES))
-    half = (times[1] - times[0]) / 2
-    return times, np.append(times - half, times[-1] + half)
-
-
-def _atoms(snapshot: Density) -> tuple[Array, Array]:
+def point_masses(snapshot: Density) -> tuple[Array, Array]:
     held = snapshot.atom_mass > _NEGLIGIBLE * snapshot.probability
     return snapshot.atom_age[held], snapshot.atom_mass[held]
 
 
-def _binned(snapshot: Density, edges: Array, lattice: bool) -> Array:
-    if lattice:
-        return np.histogram(snapshot.atom_age, edges, weights=snapshot.atom_mass)[0] / np.diff(edges)
-    if not len(snapshot.age):
-        return np.zeros(len(edges) - 1)
-    own = np.append(snapshot.age[0] - snapshot.age_width[0] / 2, snapshot.age + snapshot.age_width / 2)
-    below = np.append(0, np.cumsum(snapshot.density * snapshot.age_width))
-    return np.maximum(np.diff(np.interp(edges, own, below)), 0) / np.diff(edges)
-
-
-def _oldest(snapshots: Sequence[Density], weighted: bool = False) -> float:
+def oldest_age(snapshots: Sequence[Density], weighted: bool = False) -> float:
     """The end of the age axis. Unless `weighted`, a point mass is shown however small it is."""
     oldest = 0.0
     largest = max(snapshot.probability for snapshot in snapshots)

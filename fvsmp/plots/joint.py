@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from fvsmp.errors import InputError
 from fvsmp.piecewise import Array
-from fvsmp.plots.colours import colour_bar, darkest, say_empty
+from fvsmp.plots.colours import POINT_MASS, colour_bar, darkest, say_empty
 from fvsmp.plots.style import age_label, axes, literal, tidy_ticks, with_unit
 from fvsmp.solver.densities.snapshots import JointDensity
 
@@ -15,7 +15,6 @@ _FEWEST_CELLS = 8
 _SPIKE, _SEEN = 5, 1e-3
 """A marked cell has so many times the density of any beside it, and this share of the probability."""
 _MOST_MARKS = 3
-_MARK = "#d62728"
 
 
 def plot_joint_density(joint: JointDensity, ax: Axes | None = None, time_unit: str = "") -> Axes:
@@ -76,7 +75,7 @@ def _spikes(density: Array, masses: Array) -> list[tuple[int, int]]:
 
 
 def _mark(ax: Axes, place: tuple[float, float], mass: float, ends: list[float]) -> None:
-    ax.plot(*place, "o", markersize=11, markerfacecolor="none", color=_MARK, clip_on=False)
+    ax.plot(*place, "o", markersize=11, markerfacecolor="none", color=POINT_MASS, clip_on=False)
     right, high = (age > end / 2 for age, end in zip(place, ends, strict=True))
     ax.annotate(
         f"{mass:.2g} in one cell",
@@ -85,7 +84,7 @@ def _mark(ax: Axes, place: tuple[float, float], mass: float, ends: list[float]) 
         textcoords="offset points",
         ha="right" if right else "left",
         va="top" if high else "bottom",
-        color=_MARK,
+        color=POINT_MASS,
         fontsize="small",
         bbox={"facecolor": "white", "linewidth": 0, "pad": 1.5},
     )

@@ -8,6 +8,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import offset_copy
 
+from fvsmp.asked import unit_of
+from fvsmp.results import OfMeasure
+
 UP, DOWN, INK, FAINT = "#dcebf7", "#fbd9c9", "#22303c", "#66727d"
 """Up and down differ in hue and in outline, so that they survive colour blindness and a grey print."""
 _LEGEND_LETTERS, _KEY_LETTERS = 68, 6
@@ -42,7 +45,14 @@ def with_unit(quantity: str, unit: str, template: str = "{}") -> str:
     >>> with_unit("density", "h", "1/{}"), with_unit("time", "")
     ('density [1/h]', 'time')
     """
-    return f"{quantity} [{template.format(literal(unit, 16))}]" if unit else quantity
+    return f"{quantity} [{template.format(literal(unit, 24))}]" if unit else quantity
+
+
+def measure_label(found: OfMeasure, time_unit: str = "") -> str:
+    """With its own unit, unless another `time_unit` is given."""
+    is_other = time_unit not in ("", found.time_unit)
+    unit = unit_of(found.measure, time_unit, {}) if is_other else found.unit
+    return with_unit(found.measure.name.replace("_", " "), unit)
 
 
 def age_label(clock: str | None, unit: str) -> str:

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from fvsmp.files.results.stored_sweeps import StoredSweep
 from fvsmp.plots.decisions import log_if_wide
-from fvsmp.plots.style import INK, finish, legend_below, literal, whole_ticks
+from fvsmp.plots.style import INK, finish, legend_below, literal, whole_ticks, with_unit
 from fvsmp.studies.best_row import BestRow
 
 _MOST_LINES, _MARKED_UP_TO = 7, 40
@@ -60,7 +60,7 @@ def plot_sweep(sweep: StoredSweep, key: str, best: BestRow | None, ax: Axes) -> 
         *held,
     ]
     ax.set_title(literal(", ".join(filter(None, about)), 52), fontsize="medium")
-    finish(ax, literal(names[along]), literal(key.replace("_", " ")))
+    finish(ax, literal(names[along]), with_unit(literal(key.replace("_", " ")), measure.unit))
     if ax.get_xscale() == "linear" and (x == x.round()).all():
         whole_ticks(ax.xaxis)
     if best or others:

@@ -8,6 +8,7 @@ import numpy as np
 from fvsmp import limits
 from fvsmp.doubles import LARGE
 from fvsmp.errors import InputError
+from fvsmp.frames import Labelled, Variable, WithAxes
 from fvsmp.model.graph import fresh
 from fvsmp.piecewise import Array
 from fvsmp.solver.core import Solver
@@ -26,7 +27,7 @@ _FEWEST_STEPS, _MOST_STEPS = 10.0, 1e5
 
 
 @dataclass(frozen=True)
-class EmbeddedChain:
+class EmbeddedChain(WithAxes):
     """`matrix[i, j]` is P(the next state entered at age 0 is j | i was).
 
     An absorbing state returns to itself. `stationary` is the long-run share of these entries, from the
@@ -42,6 +43,15 @@ class EmbeddedChain:
     matrix: Array
     stationary: Array
     mean_sojourn: Array
+
+    def _labelled(self) -> Labelled:
+        places = {axis: Variable((axis,), list(self.states)) for axis in ("state", "next_state")}
+        variables = {
+            "probability": Variable(("state", "next_state"), self.matrix),
+            "stationary": Variable(("state",), self.stationary),
+            "mean_sojourn": Variable(("state",), self.mean_sojourn),
+        }
+        return Labelled(places, variables)
 
 
 def embedded_chain(solver: Solver) -> EmbeddedChain:

@@ -9,25 +9,27 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from fvsmp.case import Result
+from fvsmp.case import Outcome
 from fvsmp.errors import InputError, located, unknown
 from fvsmp.files.atomic import PathLike, check_writable, replacing
 from fvsmp.files.cases.reading import CaseSource, read_case
 from fvsmp.files.results import tables
 from fvsmp.files.results.reading import load_result
 from fvsmp.files.results.writing import save_result
+from fvsmp.frames import Columns, ResultList, led_by
 from fvsmp.model.plant.system import System
 from fvsmp.ranking import Ranking
+from fvsmp.results import NO_RESULTS, Result, Results, WithResults
 from fvsmp.safety import safety_band
 from fvsmp.studies import naming, pool
-from fvsmp.studies.evaluation import portable
+from fvsmp.studies.evaluation import columns_of, portable
 from fvsmp.studies.failure import Failure, Progress, noting_what_is_kept
 
 TABLE = "batch.csv"
 
 
 @dataclass(frozen=True)
-class Run:
+class Run(WithResults):
     """How one case of a batch went. `file` is its result file, or None if there is a `failure`.
 
     `results` may be there in spite of a failure, if only the file could not be written. `note` is the
@@ -38,7 +40,7 @@ class Run:
     >>> fuse = fv.Model([fv.Transition("up", "down", rate=0.5)], initial="up", down=["down"])
     >>> fv.save_case(fv.Case(fuse, [fv.Measure("mttf")]), "fuse.toml")
     >>> (run,) = fv.run_batch(["fuse.toml"])
-    >>> run.name, run.passed, run.results[0].estimate.value
+    >>> run.name, run.passed, run.results["mttf"].value
     ('fuse', True, 2.0)
     """
 
@@ -47,7 +49,7 @@ class Run:
     file: Path | None = None
     title: str = ""
     time_unit: str = ""
-    results: tuple[Result, ...] = ()
+    results: Results[Result] = NO_RESULTS
     failure: Failure | None = None
     resumed: bool = False
     note: str = ""
@@ -60,6 +62,9 @@ class Run:
         """Whether the case was solved and stored, and met its expected values."""
         return self.failure is None and not any(result.missed for result in self.results)
 
+    def _columns(self) -> Columns:
+        return led_by({"case": self.name}, columns_of(self.results, self.failure))
+
 
 def run_batch(
     cases: PathLike | Iterable[PathLike],
@@ -71,7 +76,7 @@ def run_batch(
     resume: bool | None = None,
     progress: Progress | None = None,
     on_run: Callable[[Run], None] | None = None,
-) -> list[Run]:
+) -> ResultList[Run]:
     """Solve case files and folders of them, and return a `Run` for each. A failure stops no other case.
 
     Each case goes to `out/<name>.h5`, and with several cases all values go to `out/batch.csv`.
@@ -136,20 +141,25 @@ class _Job:
                 check_writable(self.target)
             with located(str(run.path)):
                 outcome = case.run()
-                results = tuple(map(portable, outcome.results))
+                results = Results(map(portable, outcome.results))
                 run = replace(run, title=case.title, time_unit=case.time_unit, results=results)
                 if isinstance(case.model, System):
                     run = replace(
                         run, ranking=outcome.solution.ranking(), safety=safety_band(case.model, results)
                     )
-                if not self.remote:
-                    note = save_result(outcome, self.target, origin=self.origin)
-                    return replace(run, file=self.target, note=note), None
-                with tempfile.TemporaryDirectory() as folder:
-                    note = save_result(outcome, Path(folder, "result.h5"), origin=self.origin)
-                    return replace(run, note=note), Path(folder, "result.h5").read_bytes()
+                note, content = self._saved(outcome)
+            traced = Results(map(portable, outcome.results))  # writing the file has given them their curves
+            return replace(run, results=traced, file=None if self.remote else self.target, note=note), content
         except (Exception, SystemExit) as problem:
             return replace(run, failure=Failure.of(problem, run.path)), None
+
+    def _saved(self, outcome: Outcome[Any]) -> tuple[str, bytes | None]:
+        """The file's note, and its bytes if they are to be sent back."""
+        if not self.remote:
+            return save_result(outcome, self.target, origin=self.origin), None
+        with tempfile.TemporaryDirectory() as folder:
+            file = Path(folder, "result.h5")
+            return save_result(outcome, file, origin=self.origin), file.read_bytes()
 
     def received(self, answer: tuple[Run, bytes | None] | pool.Lost) -> Run:
         if isinstance(answer, pool.Lost):
@@ -195,7 +205,7 @@ class _Tally:
     def __init__(self, total: int, progress: Progress | None, on_run: Callable[[Run], None] | None) -> None:
         self._total, self._progress, self._on_run = total, progress, on_run
         self._early: dict[int, Run] = {}
-        self.runs: list[Run] = []
+        self.runs: ResultList[Run] = ResultList()
         self.kept = 0
         self._report()
 

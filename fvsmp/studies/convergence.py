@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.case import Case, Measure
+from fvsmp.asked import Measure, coordinates
+from fvsmp.case import Case
 from fvsmp.errors import InputError, OutOfReach, positive, whole
 from fvsmp.estimate import Estimate
-from fvsmp.files.results.tables import coordinates, filled
 from fvsmp.measures.questions import question
 from fvsmp.model.model import Model
 from fvsmp.model.one_age import with_one_age
@@ -24,6 +24,7 @@ from fvsmp.model.subject import Subject
 from fvsmp.settings import Settings
 from fvsmp.solution import Solution
 from fvsmp.studies.levels import Convergence, Level, OrderLevel, Series, Yardstick
+from fvsmp.values import filled
 
 _REFERENCE_TOLERANCE = 1e-11
 _ROUGHEST_REFERENCE, _REFERENCE_SHARE = 1e-6, 0.01

@@ -1,5 +1,6 @@
 """Solve one case at many points of its parameters. Every study of parameters is built on this."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -9,20 +10,23 @@ from functools import partial
 from inspect import Parameter, signature
 from typing import Any
 
-from fvsmp.case import Case, Measure, Result
+from fvsmp.asked import Measure
+from fvsmp.case import Case
 from fvsmp.errors import InputError, located, unknown
 from fvsmp.files.atomic import PathLike
 from fvsmp.files.cases.reading import CaseSource, read_case
-from fvsmp.files.results.tables import plain
+from fvsmp.frames import Columns, ResultList, led_by, stacked
 from fvsmp.measures.arguments import AXES
+from fvsmp.results import NO_RESULTS, Result, Results, WithResults
 from fvsmp.studies import pool
 from fvsmp.studies.failure import Failure, Progress
+from fvsmp.values import plain
 
 _LARGEST_CHUNK = 100
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Evaluation(WithResults):
     """A case at one `point` of its parameters. It has the `results` of its measures, or else a `failure`.
 
     >>> import fvsmp as fv
@@ -34,8 +38,11 @@ class Evaluation:
     """
 
     point: Mapping[str, Any]
-    results: tuple[Result, ...] = ()
+    results: Results[Result] = NO_RESULTS
     failure: Failure | None = None
+
+    def _columns(self) -> Columns:
+        return led_by(self.point, columns_of(self.results, self.failure))
 
 
 @dataclass(frozen=True)
@@ -70,11 +77,11 @@ class Evaluator:
                 if self.parameters is not None and name not in self.parameters:
                     raise unknown("parameter", name, self.parameters)
 
-    def __call__(self, point: Mapping[str, Any]) -> tuple[Result, ...] | Failure:
+    def __call__(self, point: Mapping[str, Any]) -> Results[Result] | Failure:
         try:
             case = self.case_at({**self.fixed, **point})
             with located(self.name):
-                return tuple(map(portable, case.run().results))
+                return Results(map(portable, case.run().results))
         except (Exception, SystemExit) as problem:
             return Failure.of(problem, self.name)
 
@@ -106,14 +113,22 @@ def take_notes(source: CaseSource, parameters: Mapping[str, Any]) -> None:
 
 
 def portable(result: Result) -> Result:
-    """The result with plain arguments. A Python case may pass a function, which would not pickle."""
+    """The result without its solution, and with plain arguments: a Python case may pass a function."""
     measure = result.measure
-    if measure.args.keys() <= set(AXES):
-        return result
-    args = {name: given if name in AXES else plain(given) for name, given in measure.args.items()}
-    return Result(
-        Measure(measure.name, expected=measure.expected, within=measure.within, **args), result.estimate
+    if not measure.args.keys() <= set(AXES):
+        args = {name: given if name in AXES else plain(given) for name, given in measure.args.items()}
+        measure = Measure(measure.name, expected=measure.expected, within=measure.within, **args)
+    return Result(measure, result.estimate, result.time_unit, result.unit, result._curve.as_it_is())
+
+
+def columns_of(results: Iterable[Result], failure: Failure | None) -> Columns:
+    """As in the CSV tables, a failure has a row of its own."""
+    failed = (
+        [{"value": [math.nan], "converged": [False], "note": [f"failed: {failure.message}"]}]
+        if failure
+        else []
     )
+    return stacked([*(own._columns() for own in results), *failed])
 
 
 def evaluate_each(
@@ -140,14 +155,12 @@ def evaluate_each(
     )
 
 
-def _of_numbered(
-    evaluator: Evaluator, numbered: tuple[int, Mapping[str, Any]]
-) -> tuple[Result, ...] | Failure:
+def _of_numbered(evaluator: Evaluator, numbered: tuple[int, Mapping[str, Any]]) -> Results[Result] | Failure:
     _, point = numbered
     return evaluator(point)
 
 
-def _evaluation(point: Mapping[str, Any], answer: tuple[Result, ...] | Failure | pool.Lost) -> Evaluation:
+def _evaluation(point: Mapping[str, Any], answer: Results[Result] | Failure | pool.Lost) -> Evaluation:
     if isinstance(answer, pool.Lost):
         return Evaluation(point, failure=Failure(answer.reason))
     return Evaluation(point, failure=answer) if isinstance(answer, Failure) else Evaluation(point, answer)
@@ -161,7 +174,7 @@ def evaluate(
     workers: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-) -> list[Evaluation]:
+) -> ResultList[Evaluation]:
     """Solve a case at each of `points`, in memory. A point that fails stops no other.
 
     `case` is a case file, or a function that takes the parameters as keywords and returns a `Case`.
@@ -171,7 +184,7 @@ def evaluate(
     >>> def fuse(rate):
     ...     model = fv.Model([fv.Transition("up", "down", rate=rate)], "up", ["down"])
     ...     return fv.Case(model, [fv.Measure("mttf")])
-    >>> [one.results[0].estimate.value for one in fv.evaluate(fuse, [{"rate": 0.5}, {"rate": 4}])]
+    >>> [one.results["mttf"].value for one in fv.evaluate(fuse, [{"rate": 0.5}, {"rate": 4}])]
     [2.0, 0.25]
     """
     source = source_of(case)
@@ -190,7 +203,7 @@ def evaluate(
     if isinstance(source, CaseSource) and listed:
         take_notes(source, {**evaluator.fixed, **listed[0]})
         source.warn()
-    return [done[position] for position in range(len(listed))]
+    return ResultList(done[position] for position in range(len(listed)))
 
 
 def _listed(points: Any) -> list[dict[str, Any]]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -82,15 +82,16 @@ def _remove(path: Path) -> None:
             part.unlink()
 
 
-def fingerprint(source: CaseSource, *more: object) -> str:
+def fingerprint(source: CaseSource | Callable[..., object], *more: object) -> str:
     """A digest of the case's text, of every file that it refers to, of this program, and of `more`."""
-    files = sorted((name, hashlib.sha256(content).hexdigest()) for name, content in source.files.items())
-    return hashlib.sha256(ascii((source.text, files, _program(), more)).encode()).hexdigest()[:32]
+    text, files = (source.text, source.files) if isinstance(source, CaseSource) else ("", {})
+    digests = sorted((name, hashlib.sha256(content).hexdigest()) for name, content in files.items())
+    return hashlib.sha256(ascii((text, digests, _program(), more)).encode()).hexdigest()[:32]
 
 
-def may_reuse(source: CaseSource, resume: bool | None) -> bool:
-    """A Python case can read anything, so no fingerprint shows that it is unchanged: the user must say so."""
-    return not source.is_python if resume is None else resume
+def may_reuse(source: CaseSource | Callable[..., object], resume: bool | None) -> bool:
+    """Python can read anything, so no fingerprint shows that it is unchanged: the user must say so."""
+    return isinstance(source, CaseSource) and not source.is_python if resume is None else resume
 
 
 @cache

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fvsmp.case import Measure
+from fvsmp.asked import Measure
 from fvsmp.errors import InputError
 from fvsmp.estimate import Estimate
-from fvsmp.files.results.tables import filled
+from fvsmp.frames import Columns, Tabular, led_by, stacked
 from fvsmp.piecewise import Array
+from fvsmp.values import filled
 
 _ROUND_OFF = 1e-14
 
@@ -78,7 +79,7 @@ class OrderLevel(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Convergence:
+class Convergence(Tabular):
     """A convergence study. Relative errors below `floor` are lost in that of the `reference`.
 
     One over the grid has `series`, and one over the order has `orders`. `note` is empty, unless an order
@@ -99,6 +100,20 @@ class Convergence:
     series: tuple[Series, ...]
     orders: tuple[OrderLevel, ...] = ()
     note: str = ""
+
+    def _columns(self) -> Columns:
+        """A row for each grid or order. Of a curve it has the last value."""
+
+        def row(level: Level | OrderLevel) -> Columns:
+            cells = level._asdict() | {"value": np.ravel(filled(level.value))[-1]}
+            return {name: [math.nan if cell is None else cell] for name, cell in cells.items()}
+
+        grids = [
+            led_by({"scheme": own.scheme, "degree": own.degree}, row(level))
+            for own in self.series
+            for level in own.levels
+        ]
+        return stacked([*grids, *map(row, self.orders)])
 
 
 class Yardstick:

@@ -13,9 +13,8 @@ import numpy as np
 
 from fvsmp import limits
 from fvsmp.analyses.several_ages import SeveralAgesAnalysis
-from fvsmp.case import Measure
+from fvsmp.asked import Measure
 from fvsmp.errors import OutOfReach
-from fvsmp.files.results.tables import filled
 from fvsmp.measures.questions import question
 from fvsmp.model.model import Model
 from fvsmp.model.plant.system import System
@@ -23,6 +22,7 @@ from fvsmp.model.subject import Subject
 from fvsmp.settings import Settings
 from fvsmp.solver.clocks.orders import ORDERS
 from fvsmp.systems.analysis import SystemAnalysis
+from fvsmp.values import filled
 
 _TOLERANCE = 1e-9
 """Of all in a solve that the order does not fix, such as its steps in time. Default orders end here too."""

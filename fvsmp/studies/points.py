@@ -3,9 +3,8 @@
 import json
 import math
 import struct
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sized
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -20,12 +19,13 @@ _LENGTH = struct.Struct("<Q")
 class Grid:
     """Every combination of the values of some parameters. The last parameter changes fastest."""
 
-    def __init__(self, vary: Mapping[str, Iterable[float]], parameters: Mapping[str, Any]) -> None:
+    def __init__(self, vary: Mapping[str, Iterable[float]], parameters: Collection[str] | None) -> None:
+        """`parameters` are those of the case, or None if it takes any."""
         if not isinstance(vary, Mapping) or not vary:
             raise InputError("a sweep needs at least one parameter to vary, as {name: values}")
         self.axes: dict[str, Point] = {}
         for name, values in vary.items():
-            if name not in parameters:
+            if parameters is not None and name not in parameters:
                 raise unknown("parameter", name, parameters)
             check_count(len(values) if isinstance(values, Sized) else 0)
             self.axes[name] = axis = numbers(f'the values of "{name}"', values)
@@ -59,8 +59,12 @@ def unpack(packed: bytes) -> list[Flat]:
     """The inverse of `pack`."""
     end = _LENGTH.size + _LENGTH.unpack_from(packed)[0]
     doubles, flats = np.frombuffer(packed, "<f8", offset=end), []
-    for measure, arguments, along, shape, converged, note in json.loads(packed[_LENGTH.size : end]):
+    for measure, arguments, along, shape, converged, note, unit, time_unit in json.loads(
+        packed[_LENGTH.size : end]
+    ):
         rows = len(along) + 2
         own, doubles = doubles[: rows * math.prod(shape)], doubles[rows * math.prod(shape) :]
-        flats.append(Flat(measure, arguments, along, shape, converged, note, own.reshape(rows, -1)))
+        flats.append(
+            Flat(measure, arguments, along, shape, converged, note, unit, time_unit, own.reshape(rows, -1))
+        )
     return flats

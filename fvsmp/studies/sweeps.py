@@ -5,29 +5,36 @@ one mechanism keeps memory flat, restores the grid's order, and lets an interrup
 """
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from fvsmp import limits
+from fvsmp.case import Case
 from fvsmp.digits import point_text
 from fvsmp.errors import InputError, located
 from fvsmp.files.atomic import PathLike, check_writable
-from fvsmp.files.cases.reading import CaseSource, read_case
+from fvsmp.files.cases.reading import CaseSource
 from fvsmp.files.results import tables
+from fvsmp.files.results.stored_sweeps import labelled_sweep, tidy_sweep
 from fvsmp.files.results.sweeps import SweepLayout, mapped, write_sweep
+from fvsmp.frames import Columns, Labelled, WithAxes
 from fvsmp.piecewise import Array
 from fvsmp.studies import naming, pool
-from fvsmp.studies.evaluation import Evaluation, Evaluator, evaluate_each, take_notes
+from fvsmp.studies.evaluation import Evaluation, Evaluator, evaluate_each, source_of, take_notes
 from fvsmp.studies.failure import Failure, Progress, noting_what_is_kept
 from fvsmp.studies.journal import Journal, fingerprint, journal_at, may_reuse
 from fvsmp.studies.points import Grid, Point, pack, unpack
+from fvsmp.values import plain
+
+_LONGEST_NAME = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class Sweep(WithAxes):
     """A finished sweep. `values` and `errors` map each measure to an array[*axes] or [*axes, time].
 
     A measure that is asked twice has the keys "mttf" and "mttf_2". NaN marks a value that is undefined,
@@ -55,10 +62,17 @@ class Sweep:
     failures: Mapping[Point, Failure] = field(repr=False)
     remarks: Mapping[str, tuple[int, str]] = field(repr=False)
     resumed: int
+    _table: Labelled = field(default=Labelled({}, {}), repr=False)
+
+    def _labelled(self) -> Labelled:
+        return self._table
+
+    def _columns(self) -> Columns:
+        return tidy_sweep(self._table, list(self.axes))
 
 
 def sweep(
-    case: PathLike,
+    case: PathLike | Callable[..., Case[Any]],
     vary: Mapping[str, Iterable[float]],
     out: PathLike = "results",
     *,
@@ -68,24 +82,20 @@ def sweep(
     resume: bool | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """Solve a case file at every combination of the values in `vary`, as in {"repair_time": [4, 8, 16]}.
+    """Solve a case at every combination of the values in `vary`, as in {"repair_time": [4, 8, 16]}.
 
-    The table goes to `out/<name>-sweep.csv` and `.h5`. A point that fails stops no other; if all do,
-    the first cause is raised. `parameters` set others to one value. The remaining keywords are those
-    of `run_batch`.
+    The case is a file, or a function that takes the parameters as keywords and returns a `Case`. The table
+    goes to `out/<name>-sweep.csv` and `.h5`. A point that fails stops no other; if all do, the first cause
+    is raised. `parameters` set others to one value. The remaining keywords are those of `run_batch`.
 
     >>> import fvsmp as fv
-    >>> from pathlib import Path
-    >>> size = Path("fuse.toml").write_text('''
-    ... parameters = { life = 100 }
-    ... model.initial = "up"
-    ... model.down = ["down"]
-    ... model.transitions = [{ from = "up", to = "down", rate = "1 / life" }]
-    ... measures = [{ name = "mttf" }]''')
-    >>> fv.sweep("fuse.toml", {"life": [10, 20]}).values["mttf"]
+    >>> def fuse(life):
+    ...     model = fv.Model([fv.Transition("up", "down", rate=1 / life)], "up", ["down"])
+    ...     return fv.Case(model, [fv.Measure("mttf")])
+    >>> fv.sweep(fuse, {"life": [10, 20]}).values["mttf"]
     array([10., 20.])
     """
-    source = read_case(case)
+    source = source_of(case)
     done = sweep_source(
         source,
         vary,
@@ -96,13 +106,14 @@ def sweep(
         resume=resume,
         progress=progress,
     )
-    take_notes(source, {**(parameters or {}), **{name: axis[0] for name, axis in done.axes.items()}})
-    source.warn()
+    if isinstance(source, CaseSource):
+        take_notes(source, {**(parameters or {}), **{name: axis[0] for name, axis in done.axes.items()}})
+        source.warn()
     return done
 
 
 def sweep_source(
-    source: CaseSource,
+    source: CaseSource | Callable[..., Case[Any]],
     vary: Mapping[str, Iterable[float]],
     out: PathLike,
     *,
@@ -113,14 +124,12 @@ def sweep_source(
     progress: Progress | None,
 ) -> Sweep:
     """`sweep` of a file that has been read. Its notes are left to the caller."""
-    case, out = source.path, Path(out)
-    assert case is not None
-    workers = pool.checked_workers(workers)
-    with located(str(case)):
-        grid = Grid(vary, source.parameters)
+    out, workers = Path(out), pool.checked_workers(workers)
     evaluator = Evaluator.of(source, parameters)
+    with located(evaluator.name):
+        grid = Grid(vary, evaluator.parameters)
     evaluator.check(grid.axes)
-    (name,) = naming.result_names([case], out, "-sweep.h5")
+    name, about = _described(source, evaluator, out)
     csv, hdf5 = out / f"{name}-sweep.csv", out / f"{name}-sweep.h5"
     check_writable(csv)
     check_writable(hdf5)
@@ -133,7 +142,7 @@ def sweep_source(
                 evaluator, work.pending(), grid.count - work.resumed, work.deliver, workers, executor
             )
         if len(work.failures) < grid.count:
-            return _tabulate(work, csv, hdf5, _about(source, evaluator.fixed, naming.origin(case, out)))
+            return _tabulate(work, csv, hdf5, about)
     point = next(iter(grid))
     first = work.failures[point]
     raise (InputError if first.bad_input else ChildProcessError)(
@@ -205,12 +214,22 @@ class _Work:
             yield None if packed is None else unpack(packed)
 
 
-def _about(source: CaseSource, fixed: Mapping[str, Any], origin: str) -> dict[str, str]:
-    return {
+def _described(
+    source: CaseSource | Callable[..., Case[Any]], evaluator: Evaluator, out: Path
+) -> tuple[str, dict[str, str]]:
+    """The name of the tables, and the attributes of the HDF5 one."""
+    about = {"set": json.dumps(plain(evaluator.fixed))}
+    if not isinstance(source, CaseSource):
+        stem = "".join(re.findall(r"\w", evaluator.name))[:_LONGEST_NAME] or "case"
+        (name,) = naming.result_names([out / stem], out, "-sweep.h5")
+        return name, {"name": evaluator.name, "case": "", **about}
+    assert source.path is not None
+    (name,) = naming.result_names([source.path], out, "-sweep.h5")
+    return name, {
         "name": source.name,
         "case": source.text,
-        "origin": origin,
-        "set": json.dumps(tables.plain(fixed)),
+        "origin": naming.origin(source.path, out),
+        **about,
     }
 
 
@@ -239,4 +258,4 @@ def _tabulate(work: _Work, csv: Path, hdf5: Path, about: Mapping[str, str]) -> S
         key: (column.warnings, column.warning) for key, column in layout.columns.items() if column.warnings
     }
     failures = {point: work.failures[point] for point in grid if point in work.failures}
-    return Sweep(grid.axes, values, errors, csv, hdf5, failures, remarks, work.resumed)
+    return Sweep(grid.axes, values, errors, csv, hdf5, failures, remarks, work.resumed, labelled_sweep(hdf5))

@@ -8,6 +8,7 @@ import numpy as np
 
 from fvsmp.analyses import fallback
 from fvsmp.analyses.base import Analysis
+from fvsmp.analyses.members import Members
 from fvsmp.approximation import Approximation, Goal, relative
 from fvsmp.engine import Ask
 from fvsmp.errors import AccuracyWarning, OutOfReach
@@ -24,6 +25,7 @@ from fvsmp.solver.embedded import horizon_for
 from fvsmp.systems import ranking
 from fvsmp.systems.engine import KeptDiagram, SystemEngine
 from fvsmp.systems.factors import Factors
+from fvsmp.systems.outline import component_landmarks, components_of
 from fvsmp.systems.sources.solved import analysis_of, has_grid, without_grid
 
 
@@ -31,14 +33,37 @@ class SystemAnalysis(Analysis):
     subject: System
     without_one_age = "needs a model of states; the parts of a system have it"
 
-    def __init__(self, system: System, settings: Settings) -> None:
+    def __init__(
+        self, system: System, settings: Settings, diagrams: dict[int | None, KeptDiagram] | None = None
+    ) -> None:
         super().__init__(system, settings)
         self.fixed_grid = has_grid(settings)
         self._joints: dict[object, Joint] = {}
-        self._diagrams: dict[int | None, KeptDiagram] = {}
+        self._diagrams = {} if diagrams is None else diagrams
+        self._kept: dict[Settings, SystemEngine] | None = None
+
+    @property
+    def has_several_ages(self) -> bool:
+        return any(joint.model.clocks for joint in self.subject.joints.values())
+
+    def keep_engines(self) -> None:
+        self._kept = {}
+
+    def for_one_question(self, tolerance: float) -> "SystemAnalysis":
+        """It shares the diagrams, which can take seconds to build."""
+        other = SystemAnalysis(self.subject, self.settings.to_tolerance(tolerance), self._diagrams)
+        other.keep_engines()
+        return other
 
     def _engine(self, settings: Settings) -> SystemEngine:
-        return SystemEngine(Factors(self.subject, settings, self._joints), self._diagrams)
+        engine = SystemEngine(Factors(self.subject, settings, self._joints), self._diagrams)
+        return engine if self._kept is None else self._kept.setdefault(settings, engine)
+
+    def members(self, horizon: float) -> Members:
+        return components_of(self.subject, self._engine(self.settings), horizon)
+
+    def landmarks(self, horizon: float) -> Array:
+        return component_landmarks(self.subject, self._engine(self.settings), horizon)
 
     def _uses_grid(self, definition: Definition) -> bool:
         return definition.on_grid or self.settings.order is not None

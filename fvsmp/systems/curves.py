@@ -3,7 +3,7 @@
 import numpy as np
 
 from fvsmp.analyses import fallback
-from fvsmp.approximation import LEAST_SHARE
+from fvsmp.approximation import LEAST_SHARE, Approximation
 from fvsmp.engine import Query
 from fvsmp.errors import OutOfReach, Undefined
 from fvsmp.model.plant.joint import Joint
@@ -58,11 +58,11 @@ def unavailabilities(joint: Joint, probability: Array) -> dict[str, Array]:
     return curves
 
 
-def simulated_unavailability(system: System, name: str, times: Array) -> Array:
-    """For a component whose group has no model. It is NaN if not even a simulation can tell."""
+def simulated_unavailability(system: System, name: str, times: Array) -> Approximation:
+    """For a component that the solver cannot answer for. It is NaN if not even a simulation can tell."""
     try:
-        return unit_unavailability(
-            PlantExperiment(system, PATHS, fallback.SEED), system.units[name], times
-        ).value
+        sample = unit_unavailability(PlantExperiment(system, PATHS, fallback.SEED), system.units[name], times)
     except Undefined:
-        return np.full(len(times), np.nan)
+        return Approximation.exact(np.full(len(times), np.nan))
+    low, high = np.clip(sample.interval(fallback.RISK), 0, 1)
+    return Approximation(sample.value, np.maximum(sample.value - low, high - sample.value))

@@ -55,10 +55,10 @@ class MatrixEngine:
         return gains[:, None] * (outputs[:, None] == np.arange(query.output_count))
 
     def curve(self, query, times, goal):
-        assert query.mode == "now"
-        return Approximation.exact(
-            np.array([expm(self.generator * t)[0] @ self.gains(query) for t in times]).T
-        )
+        # The exponential of this matrix holds that of the generator, and beside it its integral.
+        both = np.block([[self.generator, np.eye(4)], [np.zeros((4, 8))]])
+        part = {"now": slice(4), "total": slice(4, 8)}[query.mode]
+        return Approximation.exact(np.array([expm(both * t)[0, part] @ self.gains(query) for t in times]).T)
 
     def limit(self, query):
         if query.mode == "total":

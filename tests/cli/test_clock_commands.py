@@ -146,9 +146,10 @@ def test_a_report_shows_the_clocks_as_text(command, shocks_case):
     assert command("report", "results/shocks.h5").code == 0
     page = Path("results/shocks.html").read_text(encoding="utf-8")
     assert "<b>$knock" not in page
-    assert "<td>up -&gt; up</td><td>surge</td><td>&lt;b&gt;$knock/1</td><td>surge</td>" in page
+    cells = re.sub(r"<td [^>]*>", "<td>", page)
+    assert "<td>up -&gt; up</td><td>surge</td><td>&lt;b&gt;$knock/1</td><td>surge</td>" in cells
     assert 'alt="Ages of &lt;b&gt;$knock/1 and surge in up"' in page
-    diagram, *others = (base64.b64decode(one).decode() for one in re.findall(r'base64,([^"]+)"', page))
+    _, _, diagram, *others = (base64.b64decode(one).decode() for one in re.findall(r'base64,([^"]+)"', page))
     assert "[surge ×2]" in diagram
     assert "age of &lt;b&gt;$knock/1 [h]" in others[-1]
 

@@ -195,5 +195,6 @@ def test_the_pictures_show_the_results():
     number, curve = fv.uncertainty(
         decisions.unit, laws, measures=[3, 2], parameters=times, points=64, workers=1
     ).results
-    assert plot_spread(curve).lines[1].get_ydata() == pytest.approx(curve.high)
+    (bars,) = plot_spread(curve).collections
+    assert [top for _, (_, top) in bars.get_segments()] == pytest.approx(curve.high)
     assert sum(bar.get_height() for bar in plot_spread(number).containers[0]) == pytest.approx(1)

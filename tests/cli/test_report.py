@@ -37,10 +37,11 @@ def test_a_report_is_self_contained_and_keeps_names_as_text(command, unit_case):
     assert not page.tags & {"b", "script", "link", "iframe"}
     assert {ODD, "=1+1", "<script> unit", "exponential(rate=0.25)", case.read_text()} <= set(page.text)
     assert any("--set failure=0.25" in text for text in page.text)
-    assert float(page.text[page.text.index("mttf") + 1]) == pytest.approx(4)
-    diagram, probabilities, *others = page.pictures()
+    words = [text for text in page.text if text.strip()]
+    assert float(words[words.index("value [h]") + 2]) == pytest.approx(4)
+    unavailability, probabilities, diagram, *others = page.pictures()
     assert "=1+1" in diagram and ODD in probabilities and "time [h]" in probabilities
-    assert len(others) == 5
+    assert "unavailability" in unavailability and len(others) == 4
 
 
 def test_a_result_file_gives_the_model_that_was_run(command, unit_case):

@@ -150,9 +150,10 @@ def test_the_report_draws_the_structure_and_keeps_names_as_text(command, plant, 
     Path(plant).write_text(PLANT.replace("up = ", f"{sense} = "), encoding="utf-8")
     assert command("report", plant).code == 0
     page = Path("results/plant.html").read_text(encoding="utf-8")
-    assert ("Block diagram" if sense == "up" else "Fault tree") in page and "What matters most" in page
+    assert ("Block diagram" if sense == "up" else "Fault tree") in page and "by component" in page
     assert "<b>" not in page and "&lt;b&gt;$valve A" in page
-    assert sum("&lt;b&gt;$valve A" in own for own in pictures(page)) == 3
+    assert sum("&lt;b&gt;$valve A" in own for own in pictures(page)) == 2
+    assert '<div class="bar"><span>&lt;b&gt;$valve A</span>' in page
 
 
 def test_a_report_on_a_result_file_draws_the_diagram_too(command):

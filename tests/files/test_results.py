@@ -11,7 +11,8 @@ import xarray
 
 import fvsmp as fv
 from fvsmp import limits
-from fvsmp.case import Case, Measure
+from fvsmp.asked import Measure
+from fvsmp.case import Case
 from fvsmp.files.results.reading import load_result
 from fvsmp.files.results.shield import Shield
 from fvsmp.files.results.writing import save_result

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from fvsmp import Estimate
-from fvsmp.case import Measure, Result
+from fvsmp.asked import Measure
 from fvsmp.files.results.tables import Flat, csv_line, write_csv
+from fvsmp.results import Result
 
 
 def read_back(tmp_path, cells, **dialect):

@@ -7,9 +7,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import fvsmp as fv
-from fvsmp.case import Result
 from fvsmp.plots import plot_age_map, plot_convergence, plot_density, plot_measure, plot_probabilities
-from fvsmp.plots.jumps import with_jumps
+from fvsmp.results import Result
 from fvsmp.studies.convergence import converge
 
 ODD = r"_<b>$x_1/\..$"
@@ -96,16 +95,6 @@ def test_the_map_holds_the_probability_of_the_state(ax, markov):
         -math.expm1(-4) / 2, rel=0.01
     )
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("time [h]", "age [h]")
-
-
-def test_a_visit_shorter_than_the_spacing_of_the_times_is_not_stepped_over(ax):
-    solution = fv.solve(unit(fv.fixed(730), fv.fixed(0.5)), 2000)
-    even = solution.times(12)
-    times, probability = with_jumps(solution.history(), even, solution.probabilities(even))
-    assert times[probability[:, 1] > 0.5] == pytest.approx([730, 730.5, 1460.5, 1461])
-    assert probability.sum(axis=1) == pytest.approx(1)
-    (dots,) = plot_age_map(solution.history(), "down", ax).collections
-    assert dots.get_offsets().tolist() == [[730, 0], [1460.5, 0]]
 
 
 def test_discrete_time_shows_probabilities(ax):

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from fvsmp.case import Case, Measure
+from fvsmp.asked import Measure
+from fvsmp.case import Case
 from fvsmp.errors import InputError, located, number
 from fvsmp.files.cases import schema
 from fvsmp.files.cases.labels import Labels
@@ -50,6 +51,7 @@ def assemble_case(document: Document, scope: Scope, imports: Imports, **about: A
         [_measure(count, given, scope, labels) for count, given in enumerate(measures, 1)],
         title=words(document, "title", ""),
         time_unit=schema.time_unit(document),
+        units=document.get("units"),
         **about,
         **options,
     )

@@ -14,6 +14,7 @@ Document = dict[str, Any]
 TOP = (
     "title",
     "time_unit",
+    "units",
     "warnings",
     "parameters",
     "model",

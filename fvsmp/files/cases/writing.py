@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from fvsmp.case import Case, Measure
+from fvsmp.asked import Measure
+from fvsmp.case import Case
 from fvsmp.errors import InputError, located
 from fvsmp.files.atomic import replacing
 from fvsmp.files.cases.schema import Document
@@ -59,7 +60,9 @@ def case_text(case: Case) -> str:
     solve = {key: value for key, value in asdict(case.settings).items() if value != defaults[key]}
     if case.snapshots is not None:
         solve["snapshots"] = case.snapshots
-    document: Document = {key: getattr(case, key) for key in ("title", "time_unit") if getattr(case, key)}
+    document: Document = {
+        key: getattr(case, key) for key in ("title", "time_unit", "units") if getattr(case, key)
+    }
     if isinstance(case.model, System):
         document |= system_tables(case.model, _model)
     else:
@@ -143,7 +146,9 @@ def document_text(document: Document, notes: Mapping[str, Iterable[str]] | None 
         return [block(f"[{name}]", outer), block(f"[{name}.{inner}]", own) if own else ""]
 
     blocks = [
-        block("", {key: document[key] for key in ("title", "time_unit", "warnings") if key in document})
+        block(
+            "", {key: document[key] for key in ("title", "time_unit", "units", "warnings") if key in document}
+        )
     ]
     if "parameters" in document:
         blocks.append(block("[parameters]", document["parameters"]))

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 import h5py
 import numpy as np
 
-from fvsmp.case import STANDARD_TIMES
 from fvsmp.files.results import hdf5
 from fvsmp.files.results.densities import DEFAULT_SNAPSHOTS, check_horizon
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array
-from fvsmp.solution import Solution
+from fvsmp.solution import STANDARD_TIMES, Solution
 from fvsmp.solver.densities.age_cells import subsets
 from fvsmp.solver.densities.snapshots import Marginal, Snapshots
 

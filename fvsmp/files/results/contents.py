@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fvsmp.case import STANDARD_TIMES
+from fvsmp.curve import Outline
 from fvsmp.errors import AccuracyWarning, InputError
 from fvsmp.files.results.clocks import clock_times
 from fvsmp.files.results.densities import snapshot_times
@@ -17,7 +17,7 @@ from fvsmp.files.results.plants import PlantContents
 from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
 from fvsmp.piecewise import Array
-from fvsmp.solution import Solution
+from fvsmp.solution import STANDARD_TIMES, Solution
 from fvsmp.solver.densities.history import History
 from fvsmp.solver.densities.snapshots import Snapshots
 
@@ -45,6 +45,7 @@ class Contents(NamedTuple):
     snapshots: Array
     note: str
     parts: Mapping[str, "Contents"]
+    outline: Outline | None
     plant: PlantContents | None = None
 
     @property
@@ -87,7 +88,8 @@ def _of_states(
         probability = solution.probabilities(times) if probability is None else probability
     parts = {name: contents_of(part, asked) for name, part in solution.parts.items()}
     note = "; ".join(dict.fromkeys(notes))
-    return Contents(subject, times, probability, history, over_clocks, snapshots, note, parts)
+    outline = solution.outline() if has_densities else None
+    return Contents(subject, times, probability, history, over_clocks, snapshots, note, parts, outline)
 
 
 def _of_system(solution: Solution[System], asked: Asked) -> Contents:
@@ -118,10 +120,21 @@ def _of_system(solution: Solution[System], asked: Asked) -> Contents:
         is_same = settings.tolerance == solution.settings.tolerance
         probability = (solution if is_same else Solution(system, settings)).probabilities(times)
     if missing := [name for name in system.components if name not in curves]:
-        curves |= {name: simulated_unavailability(system, name, times) for name in missing}
+        curves |= {name: simulated_unavailability(system, name, times).value for name in missing}
         notes.append(f"the curves of {', '.join(missing):.200} are simulated, and have no densities")
     plant = PlantContents({name: curves[name] for name in system.components}, solution.ranking())
-    return Contents(system, times, probability, None, None, np.empty(0), "; ".join(notes), parts, plant)
+    return Contents(
+        system,
+        times,
+        probability,
+        None,
+        None,
+        np.empty(0),
+        "; ".join(notes),
+        parts,
+        solution.outline(),
+        plant,
+    )
 
 
 def _over_clocks(solution: Solution[Any], asked: Asked) -> Snapshots:

@@ -1,7 +1,8 @@
 """HDF5 in the form that netCDF readers, and so xarray, open as it is.
 
 They want a dimension scale on every axis, variable-length UTF-8 text, flat attributes, no booleans,
-and no filter but gzip.
+and no filter but gzip. A dataset's unit is its attribute `unit`: under `units`, xarray would turn a number of
+"days" into a timedelta.
 """
 
 import math

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
@@ -11,17 +11,20 @@ from typing import Any, overload
 import h5py
 import numpy as np
 
-from fvsmp.case import Measure, Result
+from fvsmp.asked import Measure, unit_of
+from fvsmp.curve import Outline
 from fvsmp.errors import AccuracyWarning, InputError
 from fvsmp.files.atomic import PathLike
 from fvsmp.files.results import hdf5, tables
 from fvsmp.files.results.clocks import read_clocks
+from fvsmp.files.results.curves import read_curve, read_outline
 from fvsmp.files.results.plants import read_plant
 from fvsmp.files.results.writing import FORMAT, FORMAT_VERSION, state_axis
 from fvsmp.measures.arguments import AXES
 from fvsmp.model.start import index_of
 from fvsmp.piecewise import Array
 from fvsmp.ranking import Ranking
+from fvsmp.results import LaterCurve, Result, Results, WithResults
 from fvsmp.settings import Settings
 from fvsmp.solver.densities.history import Density, History
 from fvsmp.solver.densities.snapshots import JointDensity, Snapshots
@@ -30,7 +33,7 @@ _ASK_FOR_DENSITIES = "run the case with a count or a list of times as snapshots 
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StoredResult:
+class StoredResult(WithResults):
     """What a result file holds. `probability[time, state]` runs along `times` and `states`.
 
     `results` are the measures with their estimates, `snapshots` the times of the stored densities,
@@ -38,7 +41,7 @@ class StoredResult:
     probabilities or the densities fall short of the tolerance. `parts` are those of the solution.
     If the model has named `clocks`, its densities are in `over_clocks`, and otherwise in `history`.
     A system has the unavailability of its `components` along `times`, their `ranking`, and maybe a sentence
-    on its `safety` band.
+    on its `safety` band. The `outline` is that of the solution; files of early releases have none.
 
     >>> import fvsmp as fv
     >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
@@ -62,7 +65,7 @@ class StoredResult:
     down: tuple[str, ...]
     times: Array
     probability: Array
-    results: tuple[Result, ...]
+    results: Results[Result]
     snapshots: Array
     note: str
     _flux: Mapping[str, Any] = field(repr=False)
@@ -72,6 +75,8 @@ class StoredResult:
     components: Mapping[str, Array] = field(default_factory=dict)
     ranking: Ranking | None = None
     safety: str = ""
+    outline: Outline | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def has_history(self) -> bool:
@@ -141,15 +146,15 @@ def load_result(path: PathLike) -> StoredResult:
     >>> import fvsmp as fv
     >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
     >>> note = fv.save_result(fv.Case(unit, [fv.Measure("mttf")]).run(), "unit.h5")
-    >>> fv.load_result("unit.h5").results[0].estimate.value
+    >>> fv.load_result("unit.h5").results["mttf"].value
     1.0
     """
     with hdf5.reading(path, FORMAT, FORMAT_VERSION) as file:
-        measures = sorted(file["measures"].values(), key=lambda group: group.attrs["number"])
-        return _read_solved(file, Path(path), tuple(map(_read_measure, measures)))
+        keys = sorted(file["measures"], key=lambda key: file["measures"][key].attrs["number"])
+        return _read_solved(file, Path(path), [_read_measure(file, key) for key in keys])
 
 
-def _read_solved(group: h5py.Group, path: Path, results: tuple[Result, ...] = ()) -> StoredResult:
+def _read_solved(group: h5py.Group, path: Path, results: Sequence[Result] = ()) -> StoredResult:
     """A part takes from the whole what it does not state itself."""
     about = {**group.file.attrs, **group.attrs}
     states = tuple(group[state_axis(group)].asstr()[()])
@@ -178,7 +183,7 @@ def _read_solved(group: h5py.Group, path: Path, results: tuple[Result, ...] = ()
         down=tuple(state for state, down in zip(states, group["down"][()], strict=True) if down),
         times=times,
         probability=probability,
-        results=results,
+        results=Results(results),
         snapshots=over_clocks.times if over_clocks else snapshots,
         note=about.get("note", ""),
         _flux={name: data[()] for name, data in flux.items() if not data.is_scale},
@@ -186,11 +191,18 @@ def _read_solved(group: h5py.Group, path: Path, results: tuple[Result, ...] = ()
         clocks=clocks,
         _over_clocks=over_clocks,
         safety=group.attrs.get("safety", ""),
+        outline=read_outline(group["outline"]) if "outline" in group else None,
+        units=_units(group.file),
         **plant,
     )
 
 
-def _read_measure(group: h5py.Group) -> Result:
+def _units(file: h5py.File) -> dict[str, str]:
+    return dict(json.loads(file.attrs.get("units", "{}")))
+
+
+def _read_measure(file: h5py.File, key: str) -> Result:
+    group, time_unit = file["measures"][key], file.attrs["time_unit"]
     about, args = dict(group.attrs), dict(json.loads(group.attrs["arguments"]))
     for name in AXES:
         if name in group:
@@ -201,4 +213,6 @@ def _read_measure(group: h5py.Group) -> Result:
         args.update(expected=group["expected"][()].tolist(), within=float(about["within"]))
     value, error = np.asarray(group["value"][()], float), np.asarray(group["error"][()], float)
     estimate = tables.stored_estimate(value, error, about["converged"], about["note"])
-    return Result(Measure(about["measure"], **args), estimate)
+    measure = Measure(about["measure"], **args)
+    curve = read_curve(file["curves"][key]) if f"curves/{key}" in file else None
+    return Result(measure, estimate, time_unit, unit_of(measure, time_unit, _units(file)), LaterCurve(curve))

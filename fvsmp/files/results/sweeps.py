@@ -7,16 +7,17 @@ read twice, first to find the `SweepLayout` and then to fill it, a block at a ti
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import count, islice
+from itertools import islice
 from typing import Any
 
 import h5py
 import numpy as np
 
+from fvsmp.asked import measure_keys
 from fvsmp.files.atomic import PathLike
 from fvsmp.files.results import hdf5
 from fvsmp.files.results.tables import Flat
-from fvsmp.files.results.writing import measure_keys
+from fvsmp.frames import free_name
 from fvsmp.measures.arguments import AXES
 from fvsmp.piecewise import Array
 
@@ -135,9 +136,7 @@ class _SweepTable:
         self._curves: dict[tuple[str, bytes], h5py.Dataset] = {}
 
     def _free(self, name: str) -> str:
-        name = name.replace("/", "_").replace("\0", "_").lstrip(".") or "_"
-        candidates = (name if number == 1 else f"{name}_{number}" for number in count(1))
-        return next(candidate for candidate in candidates if candidate not in self._file)
+        return free_name(name.replace("/", "_").replace("\0", "_").lstrip(".") or "_", self._file)
 
     def variable(self, name: str, curve: list[h5py.Dataset], dtype: Any = float) -> h5py.Dataset:
         return hdf5.streamed(self._file, self._free(name), self._axes + curve, dtype)
@@ -148,10 +147,13 @@ class _SweepTable:
         curve = [self._curve(steady, constant, column.size)] if column.curve else []
         value = self.variable(key, curve)
         hdf5.describe(value, measure=column.first.measure, arguments=column.first.arguments, **constant)
+        hdf5.describe(value, unit=column.first.unit or None)
         key = value.name.removeprefix("/")
         parts = {part: self.variable(f"{key}_{part}", curve) for part in ("error", *sorted(column.moving))}
         for name in [name for name in steady if name not in constant][1:]:
             hdf5.variable(self._file, self._free(f"{key}_{name}"), steady[name], curve)
+        hdf5.describe(parts["error"], unit=column.first.unit or None)
+        hdf5.describe(self._file, time_unit=column.first.time_unit)
         return {"value": value, **parts, "converged": self.variable(f"{key}_converged", [], np.int8)}
 
     def _curve(self, steady: Mapping[str, Array], constant: Mapping[str, float], size: int) -> h5py.Dataset:

@@ -1,75 +1,23 @@
 """Results as flat data: JSON values, the rows of a tidy table, and CSV that a spreadsheet opens safely."""
 
-import json
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fvsmp.case import Measure, Result
+from fvsmp.asked import arguments_text, coordinates
 from fvsmp.estimate import Estimate
 from fvsmp.files.atomic import PathLike, replacing
 from fvsmp.measures.arguments import AXES
 from fvsmp.piecewise import Array
+from fvsmp.results import Result
+from fvsmp.values import filled, unfilled
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
-
-
-def plain(value: Any) -> Any:
-    """`value` as JSON holds it. Infinity is "inf", what is undefined is None, and an object is its repr.
-
-    >>> plain({"t": np.array([1.0, np.inf]), "value": np.ma.masked_array([0.5, 0.0], [False, True])})
-    {'t': [1.0, 'inf'], 'value': [0.5, None]}
-    """
-    if isinstance(value, (np.ndarray, np.generic)):
-        return plain(value.tolist())
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    if value is None or isinstance(value, (str, int, float)):
-        return value
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, (list, tuple, range, set, frozenset)):
-        return [plain(item) for item in value]
-    return repr(value)
-
-
-def filled(values: Any) -> Array:
-    """Values or errors as a plain array, with NaN for those that are undefined."""
-    if isinstance(values, np.ma.MaskedArray):
-        return np.ma.filled(values.astype(float), np.nan)
-    return np.asarray(np.nan if values is None else values, dtype=float)
-
-
-def unfilled(values: Array) -> Any:
-    """The inverse of `filled`."""
-    undefined = np.isnan(values)
-    if values.ndim == 0:
-        return None if undefined else float(values)
-    return np.ma.masked_array(np.where(undefined, 0.0, values), undefined) if undefined.any() else values
-
-
-def coordinates(measure: Measure) -> dict[str, Array]:
-    """Those of the `AXES` that the measure was given."""
-    args = measure.args
-    return {name: np.asarray(args[name], float) for name in AXES if args.get(name) is not None}
-
-
-def arguments_text(measure: Measure) -> str:
-    """The arguments other than the `coordinates`.
-
-    >>> arguments_text(Measure("state_probability", state="repair", t=[1, 2], down=["a", "b"]))
-    'state=repair, down=["a", "b"]'
-    """
-    others = {name: plain(value) for name, value in measure.args.items() if name not in AXES}
-    return ", ".join(
-        f"{name}={value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
-        for name, value in others.items()
-    )
 
 
 class Flat(NamedTuple):
@@ -81,6 +29,8 @@ class Flat(NamedTuple):
     shape: Sequence[int]
     converged: bool
     note: str
+    unit: str
+    time_unit: str
     numbers: Array
 
     @classmethod
@@ -94,7 +44,14 @@ class Flat(NamedTuple):
         for row, array in enumerate([*given.values(), value, np.where(np.isnan(value), np.nan, error)]):
             numbers[row] = array
         head = (measure.name, arguments_text(measure), tuple(given), shape)
-        return cls(*head, bool(estimate.converged), estimate.note, numbers.reshape(len(numbers), -1))
+        return cls(
+            *head,
+            bool(estimate.converged),
+            estimate.note,
+            result.unit,
+            result.time_unit,
+            numbers.reshape(len(numbers), -1),
+        )
 
     @property
     def value(self) -> Array:

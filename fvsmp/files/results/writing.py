@@ -1,40 +1,30 @@
 """Writing result files: a solved case in HDF5. docs/result-files.md has the layout."""
 
 import json
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import h5py
 import numpy as np
 
-from fvsmp.case import Outcome, Result
+from fvsmp.asked import coordinates, measure_keys
+from fvsmp.case import Outcome
 from fvsmp.files.atomic import PathLike
 from fvsmp.files.results import hdf5, tables
 from fvsmp.files.results.clocks import write_clocks
 from fvsmp.files.results.contents import Contents, contents_of
+from fvsmp.files.results.curves import write_curve, write_outline
 from fvsmp.files.results.densities import time_edges, write_densities
 from fvsmp.files.results.plants import write_plant
+from fvsmp.measures.arguments import ARGUMENTS
+from fvsmp.results import Result
 from fvsmp.safety import safety_band
 from fvsmp.settings import Settings
+from fvsmp.values import plain
 
 FORMAT, FORMAT_VERSION = "fvsmp", 3
 _WITHOUT_CLOCKS, _WITHOUT_SYSTEM = 1, 2
 """A file has the first version that can hold it, so that earlier releases read it."""
-
-
-def measure_keys(names: Iterable[str]) -> list[str]:
-    """A distinct name for each measure: its own, with a number from the second of a kind on.
-
-    >>> measure_keys(["mttf", "mut", "mttf"])
-    ['mttf', 'mut', 'mttf_2']
-    """
-    seen: Counter[str] = Counter()
-    keys = []
-    for name in names:
-        seen[name] += 1
-        keys.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
-    return keys
 
 
 def save_result(outcome: Outcome[Any], path: PathLike, *, origin: str | None = None) -> str:
@@ -50,6 +40,7 @@ def save_result(outcome: Outcome[Any], path: PathLike, *, origin: str | None = N
     """
     case, settings = outcome.case, outcome.case.settings
     solved = contents_of(outcome.solution, case.snapshots)
+    curves = [result.curve for result in outcome.results]
     version = FORMAT_VERSION if solved.plant else _WITHOUT_SYSTEM if solved.has_clocks else _WITHOUT_CLOCKS
     with hdf5.writing(path, FORMAT, version) as (file, check):
         hdf5.describe(
@@ -57,9 +48,10 @@ def save_result(outcome: Outcome[Any], path: PathLike, *, origin: str | None = N
             name=case.name,
             title=case.title,
             time_unit=case.time_unit,
+            units=json.dumps(case.units) if case.units else None,
             origin=origin,
             case=case.text,
-            parameters=json.dumps(tables.plain(case.parameters)),
+            parameters=json.dumps(plain(case.parameters)),
             scheme=settings.scheme,
             steps=settings.steps,
             degree=settings.degree,
@@ -74,6 +66,8 @@ def save_result(outcome: Outcome[Any], path: PathLike, *, origin: str | None = N
         keys = measure_keys(result.measure.name for result in outcome.results)
         for number, (key, result) in enumerate(zip(keys, outcome.results, strict=True), 1):
             _write_measure(measures.create_group(key), number, result)
+            if curve := curves[number - 1]:
+                write_curve(file.create_group(f"curves/{key}"), curve, result.time_unit, result.unit)
     return "; ".join(solved.notes())
 
 
@@ -90,6 +84,8 @@ def _write_solved(group: h5py.Group, solved: Contents, settings: Settings, check
     state = hdf5.scale(group, state_axis(group), states)
     hdf5.variable(group, "probability", solved.probability, [time, state])
     hdf5.variable(group, "down", np.array([name in down for name in states], np.int8), [state])
+    if solved.outline:
+        write_outline(group.create_group("outline"), solved.outline, group.file.attrs["time_unit"])
     if history:
         write_densities(group.create_group("density"), history, solved.snapshots, check)
         _write_flux(group.create_group("flux"), history.to_arrays())
@@ -119,10 +115,10 @@ def _grid_text(settings: Settings, solved: Contents) -> str:
 
 def _write_measure(group: h5py.Group, number: int, result: Result) -> None:
     measure, flat = result.measure, tables.Flat.of(result)
-    value, given = flat.value, tables.coordinates(measure)
+    value, given = flat.value, coordinates(measure)
     curve = {name: np.broadcast_to(array, value.shape) for name, array in given.items() if array.ndim}
     others = {name: argument for name, argument in measure.args.items() if name not in curve}
-    hdf5.describe(group, measure=measure.name, number=number, arguments=json.dumps(tables.plain(others)))
+    hdf5.describe(group, measure=measure.name, number=number, arguments=json.dumps(plain(others)))
     hdf5.describe(group, converged=flat.converged, note=flat.note)
     if value.ndim == 1 and curve:
         first = next(iter(curve))
@@ -131,6 +127,10 @@ def _write_measure(group: h5py.Group, number: int, result: Result) -> None:
         axes = [hdf5.scale(group, f"axis_{k}", np.arange(size)) for k, size in enumerate(value.shape)]
     for name, values in {**curve, "value": value, "error": flat.error}.items():
         hdf5.variable(group, name, values, axes)
+    units = {"value": result.unit, "error": result.unit}
+    units |= {name: result.time_unit for name in given if name in group and ARGUMENTS[name].is_time}
+    for name, unit in units.items():
+        hdf5.describe(group[name], unit=unit or None)
     if measure.expected is not None:
         hdf5.variable(group, "expected", np.asarray(measure.expected, float).reshape(value.shape), axes)
         hdf5.describe(group, within=measure.within)

@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.errors import InputError, number
+from fvsmp.frames import Columns, Labelled, Variable, WithAxes, led_by, stacked
 from fvsmp.model.graph import Ages
 from fvsmp.piecewise import Array, merged
 from fvsmp.solver.densities.arrays import arrays_of, streams_from
 from fvsmp.solver.densities.streams import Stream, pooled
 
 _EQUAL_CELLS, _TAIL_CELLS = 200, 12
+_IN_A_PANEL, _FINEST_CELL = np.arange(8) / 8, 1e-4
+"""Cost: the fine cells of a panel, and their least width as a share of the usual ages."""
 _UNSEEN = 1e-5
 """Cost: the equal age cells end where this share of a sojourn's time is still to come."""
 _TRIAL_AGES = 0.9 ** np.arange(1, 60)
@@ -24,7 +27,7 @@ PAST_HORIZON = 1e-12
 
 
 @dataclass(frozen=True)
-class Density:
+class Density(WithAxes):
     """One state's probability at the time t, by age: cell averages, and point masses apart from them.
 
     `age` holds the centre of each cell, and `density` is per unit of age. `mean_age` is None if the state
@@ -49,6 +52,22 @@ class Density:
     mean_age: float | None
     clock: str | None = None
     error: float = 0.0
+
+    def _labelled(self) -> Labelled:
+        places = {"age": Variable(("age",), self.age), "atom_age": Variable(("atom_age",), self.atom_age)}
+        variables = {
+            "age_width": Variable(("age",), self.age_width),
+            "density": Variable(("age",), self.density),
+            "atom_mass": Variable(("atom_age",), self.atom_mass),
+        }
+        return Labelled(places, variables)
+
+    def _columns(self) -> Columns:
+        """The cells, and then the point masses. Their masses add up to the probability."""
+        cells = {"age": self.age, "age_width": self.age_width, "density": self.density}
+        cells = led_by({"kind": "cell"}, cells | {"mass": self.density * self.age_width})
+        points = led_by({"kind": "point"}, {"age": self.atom_age, "mass": self.atom_mass})
+        return led_by({"state": self.state, "t": self.t}, stacked([cells, points]))
 
     def __repr__(self) -> str:
         age = "" if self.mean_age is None else f", mean_age={self.mean_age:.6g}"
@@ -123,13 +142,17 @@ class History:
 
     def density(self, state: int, t: float) -> Density:
         """That of the state at this position in `states`."""
+        return self._density(state, t, is_fine=False)
+
+    def _density(self, state: int, t: float, is_fine: bool) -> Density:
+        """Cells that are to be fine follow the solution's own panels, so a narrow ridge has its height."""
         t = number("t", t, low=0)
         if t > self.horizon * (1 + PAST_HORIZON):
             raise InputError(f"t = {t:g} is beyond the horizon, {self.horizon:g}")
         if self.discrete and not t.is_integer():
             raise InputError(f"in discrete time, t must be a whole number, got {t:g}")
         parts = [stream.ages(t) for stream in self._streams[state]]
-        edges = self.age_cells(state)
+        edges = _finer(self.age_cells(state), parts) if is_fine else self.age_cells(state)
         masses, age_sum = _in_cells(parts, edges)
         atom_age, atom_mass = _point_masses(parts)
 
@@ -152,6 +175,9 @@ class History:
             mean_age=age_sum / probability if probability > 0 else None,
             error=self.error,
         )
+
+    def _streams_in(self, state: int) -> Sequence[Stream]:
+        return self._streams[state]
 
     def to_arrays(self) -> dict[str, Array]:
         """Everything as flat arrays, as a result file holds it."""
@@ -178,6 +204,13 @@ class History:
     def __repr__(self) -> str:
         cells = len(self.grid) - 1
         return f"History({len(self.states)} states, horizon={self.horizon:g}, {cells} time cells)"
+
+
+def _finer(edges: Array, parts: Sequence[Ages]) -> Array:
+    panels = [part.density.edges for part in parts if part.density is not None]
+    inner = [(own[:-1, None] + np.diff(own)[:, None] * _IN_A_PANEL).ravel() for own in panels]
+    step = _FINEST_CELL * edges[_EQUAL_CELLS]
+    return merged(*(np.round(own / step) * step for own in (edges, *inner)), low=0, high=edges[-1])
 
 
 def _in_cells(parts: Sequence[Ages], edges: Array) -> tuple[Array, float]:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.errors import InputError, number, unknown
+from fvsmp.frames import Labelled, Variable, WithAxes
 from fvsmp.piecewise import Array
 from fvsmp.solver.densities.history import PAST_HORIZON, Density
 
 
 @dataclass(frozen=True)
-class JointDensity:
+class JointDensity(WithAxes):
     """One state's probability at the time t, by the ages of two clocks.
 
     `age` and `age_width` hold the centres and the widths of each clock's cells. `density[i, j]` is the
@@ -35,6 +36,14 @@ class JointDensity:
     density: Array
     probability: float
     error: float
+
+    def _labelled(self) -> Labelled:
+        places = {
+            f"age_{k}": Variable((f"age_{k}",), self.age[k - 1], {"clock": self.clocks[k - 1]})
+            for k in (1, 2)
+        }
+        widths = {f"age_width_{k}": Variable((f"age_{k}",), self.age_width[k - 1]) for k in (1, 2)}
+        return Labelled(places, {**widths, "density": Variable(("age_1", "age_2"), self.density)})
 
     def __repr__(self) -> str:
         cells = " × ".join(map(str, self.density.shape))

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from fvsmp import units
-from fvsmp.case import Measure
+from fvsmp.asked import Measure
 from fvsmp.errors import InputError, excerpt, located, number, unknown
 from fvsmp.files.formulas.functions import CONSTANTS
 from fvsmp.files.formulas.scope import Scope

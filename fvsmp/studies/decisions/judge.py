@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.errors import InputError
-from fvsmp.files.results.tables import filled
 from fvsmp.studies.decisions.criteria import Constraint, Criterion, Rated
 from fvsmp.studies.decisions.study import Asking, ParameterStudy, Values
 from fvsmp.studies.evaluation import Evaluation
 from fvsmp.studies.failure import Failure
+from fvsmp.values import filled
 
 _LARGEST = 1e300
 _ROUND_OFF = 1e-13

@@ -1,5 +1,6 @@
 """`optimise`: the best values of some parameters, within constraints."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ import numpy as np
 
 from fvsmp.errors import InputError, located, whole
 from fvsmp.estimate import Estimate
+from fvsmp.frames import Columns, Labelled, Tabular, Variable, WithAxes, of_rows
 from fvsmp.piecewise import Array
 from fvsmp.studies.decisions.criteria import constraint, criterion
 from fvsmp.studies.decisions.judge import Judge, Verdict
@@ -21,7 +23,7 @@ SCAN_POINTS = 25
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class Profile(WithAxes):
     """The `objective` at some `values` of one parameter, and whether the constraints are met there.
 
     Along an interval, the other parameters are held at their best. For a choice, they are the best
@@ -42,14 +44,26 @@ class Profile:
     constraints: Mapping[str, Array]
     """The left side of each."""
 
+    def _labelled(self) -> Labelled:
+        found = {
+            "objective": self.objective,
+            "error": self.errors,
+            **self.constraints,
+            "feasible": self.feasible,
+        }
+        along = ("parameter",)
+        variables = {name: Variable(along, own) for name, own in found.items()}
+        return Labelled({"parameter": Variable(along, self.values)}, variables)
+
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
+class Optimum(Tabular):
     """The best `parameters`, with the `value` of the `objective` there and its `error`.
 
     If nothing meets the constraints, all three are None, and `nearest` is the point that breaks them least.
     `constraints` has the left side of each at that point or the best. `near` has each parameter's range
     in which the objective stays within 1% of the best. `standing` is the objective of the case as it is.
+    `units` are those of the case's measures, by name. As a table, it is every point that was tried.
 
     >>> import fvsmp as fv
     >>> def fuse(rate=1.0):
@@ -74,8 +88,21 @@ class Optimum:
     _sign: int = field(repr=False)
     _digits: int = field(repr=False)
     _limits: Mapping[str, tuple[str, float]] = field(repr=False)
-    """By constraint, the text of its left side and the value of its right side."""
     """For each constraint, what its left side is called, and the value of its right."""
+    units: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+    def _rows(self) -> tuple[list[str], list[list[Any]]]:
+        """The header, and a row for each point that was tried."""
+        names, rows = list(self.profiles), []
+        for own in sorted(self._verdicts, key=lambda own: [own.point[name] for name in names]):
+            numbers = [self._sign * own.cost, own.error, *(left.value for left, _ in own.sides)]
+            cells = [math.nan] * (2 + len(self.constraints)) if own.failure else numbers
+            note = f"failed: {own.failure.message}" if own.failure else ""
+            rows.append([*(own.point[name] for name in names), *cells, own.is_feasible, note])
+        return [*names, "objective", "error", *self.constraints, "feasible", "note"], rows
+
+    def _columns(self) -> Columns:
+        return of_rows(*self._rows())
 
 
 def optimise(
@@ -157,6 +184,7 @@ def optimum_of(
         warnings=(*search.doubts(best, curves), *study.doubts()),
         _verdicts=list(judge.verdicts.values()),
         _sign=judge.sign,
+        units=study.units,
         _limits={own.text: (own.left.text, right.value) for own, (_, right) in sides},
     )
 

@@ -1,20 +1,23 @@
 """`sensitivity`: how much each measure changes with each parameter."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from fvsmp.case import Measure, Result
+from fvsmp.asked import Measure
 from fvsmp.errors import InputError, excerpt, located
-from fvsmp.files.results.tables import Flat, unfilled
+from fvsmp.files.results.tables import Flat
+from fvsmp.frames import Labelled, Variable, in_unit
 from fvsmp.piecewise import Array
+from fvsmp.results import OfMeasure, Result, Results, WithResults
 from fvsmp.studies.decisions.slopes import OFFSETS, Slope, difference, slope_of
 from fvsmp.studies.decisions.study import Asking, CaseLike, ParameterStudy, shown_value
 from fvsmp.studies.evaluation import Evaluation
 from fvsmp.studies.failure import Progress
+from fvsmp.values import unfilled
 
 _FIRST_STEP, _STEP_IN_NOISE, _SHRINK = 0.08, 0.2, 8
 """As shares of the parameter, and the factor between rounds."""
@@ -29,7 +32,7 @@ _ROUNDED_STEP = 16 * np.finfo(float).eps
 
 
 @dataclass(frozen=True, eq=False)
-class Influence:
+class Influence(OfMeasure):
     """How one `measure`, of this `value`, changes with each parameter. The one that matters most comes first.
 
     An elasticity is the percent by which the measure changes for one percent more of the parameter. Each
@@ -49,10 +52,25 @@ class Influence:
     elasticity_errors: Mapping[str, Any] = field(repr=False)
     derivatives: Mapping[str, Any] = field(repr=False)
     derivative_errors: Mapping[str, Any] = field(repr=False)
+    time_unit: str = field(default="", repr=False)
+    unit: str = field(default="", repr=False)
+
+    def _found(self, axes: tuple[str, ...], shaped: Callable[..., Any]) -> Labelled:
+        names = sorted(self.elasticities)
+        parts = {
+            "derivative": self.derivatives,
+            "derivative_error": self.derivative_errors,
+            "elasticity": self.elasticities,
+            "elasticity_error": self.elasticity_errors,
+        }
+        variables = {"value": Variable(axes, shaped(self.value), in_unit(self.unit))}
+        for key, own in parts.items():
+            variables[key] = Variable(("parameter", *axes), [shaped(own[name]) for name in names])
+        return Labelled({"parameter": Variable(("parameter",), names)}, variables)
 
 
 @dataclass(frozen=True, eq=False)
-class Sensitivity:
+class Sensitivity(WithResults):
     """The `results` for each measure, at these `parameters`.
 
     For the parameters in `whole`, which must be whole numbers, a derivative is the change for one more.
@@ -64,7 +82,7 @@ class Sensitivity:
     {'rate': 0.5}
     """
 
-    results: tuple[Influence, ...]
+    results: Results[Influence]
     parameters: Mapping[str, float]
     whole: tuple[str, ...] = field(repr=False)
     time_unit: str = field(repr=False)
@@ -94,7 +112,7 @@ def sensitivity(
     ...     both = [fv.Transition("up", "down", wear), fv.Transition("down", "up", mend)]
     ...     model = fv.Model(both, "up", ["down"])
     ...     return fv.Case(model, [fv.Measure("steady_unavailability")])
-    >>> round(fv.sensitivity(pump).results[0].elasticities["repair"], 5)
+    >>> round(fv.sensitivity(pump).results["steady_unavailability"].elasticities["repair"], 5)
     0.99206
     """
     study = ParameterStudy(case, parameters, workers, executor, progress)
@@ -116,7 +134,7 @@ def sensitivity_of(study: ParameterStudy, vary: str | Iterable[str] | None, meas
     at = {name: study.numbers[name] for name in names}
     work = _Differencing(study, asking, results, at)
     work.run()
-    influences = tuple(_influence(own, work.of_measure(k), at) for k, own in enumerate(results))
+    influences = Results(_influence(own, work.of_measure(k), at) for k, own in enumerate(results))
     warnings = (*work.doubts(), *study.doubts())
     return Sensitivity(influences, at, tuple(work.whole), study.base.time_unit, study.solves, warnings)
 
@@ -261,5 +279,15 @@ def _influence(result: Result, slopes: Mapping[str, Slope], at: Mapping[str, flo
             elasticity_error = bound * np.abs(factor) + np.abs(elasticity * error / value)
         parts[name] = [elasticity, elasticity_error, derivative, bound]
     ranked = sorted(parts, key=lambda name: -np.nan_to_num(np.abs(parts[name][0][shown_value(value)])))
-    tables = ({name: unfilled(parts[name][k].reshape(flat.shape)) for name in ranked} for k in range(4))
-    return Influence(result.measure, result.estimate.value, *tables)
+    tables = [{name: unfilled(parts[name][k].reshape(flat.shape)) for name in ranked} for k in range(4)]
+    elasticities, elasticity_errors, derivatives, derivative_errors = tables
+    return Influence(
+        result.measure,
+        result.value,
+        elasticities,
+        elasticity_errors,
+        derivatives,
+        derivative_errors,
+        result.time_unit,
+        result.unit,
+    )

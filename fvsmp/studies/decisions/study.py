@@ -15,19 +15,21 @@ import numpy as np
 
 from fvsmp.analyses.fallback import is_simulated
 from fvsmp.approximation import LEAST_SHARE
-from fvsmp.case import Case, Measure, Result, standard_measures
+from fvsmp.asked import Measure, measure_keys, unit_of
+from fvsmp.case import Case, standard_measures
 from fvsmp.digits import point_text
 from fvsmp.errors import InputError, counted, excerpt, located, unknown
 from fvsmp.estimate import Estimate
 from fvsmp.files.atomic import PathLike
 from fvsmp.files.cases.reading import CaseSource
-from fvsmp.files.results.tables import filled
 from fvsmp.measures.catalogue import MEASURES
 from fvsmp.measures.questions import question
+from fvsmp.results import Result
 from fvsmp.solution import Solution
 from fvsmp.studies import pool
 from fvsmp.studies.evaluation import Evaluation, Evaluator, evaluate_each, source_of
 from fvsmp.studies.failure import Failure, Progress
+from fvsmp.values import filled
 
 CaseLike = PathLike | CaseSource | Callable[..., Case[Any]]
 Values = Mapping[str, Any]
@@ -98,6 +100,15 @@ class ParameterStudy:
     @property
     def name(self) -> str:
         return self.evaluator.name
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Those of its measures, by their keys."""
+        keys, case = measure_keys(own.name for own in self.measures), self.base
+        return {
+            key: unit_of(own, case.time_unit, case.units)
+            for key, own in zip(keys, self.measures, strict=True)
+        }
 
     @property
     def numbers(self) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """`uncertainty`: what is not known of the parameters, carried to the measures."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.case import Measure, Result
+from fvsmp.asked import Measure
 from fvsmp.digits import point_text
 from fvsmp.errors import InputError, counted, excerpt, located, number, whole
 from fvsmp.files.cases.reading import CaseSource
 from fvsmp.files.cases.uncertain import CORRELATIONS, UncertainParameters, read_uncertainty
 from fvsmp.files.formulas.parameters import texts_in
 from fvsmp.files.formulas.scope import Scope
-from fvsmp.files.results.tables import Flat, filled, unfilled
+from fvsmp.files.results.tables import Flat
+from fvsmp.frames import Labelled, Variable, in_unit
 from fvsmp.piecewise import Array
+from fvsmp.results import OfMeasure, Result, Results, WithResults
 from fvsmp.studies.decisions.spreads import (
     SCRAMBLES,
     Features,
@@ -29,6 +31,7 @@ from fvsmp.studies.decisions.study import CaseLike, ParameterStudy, as_error, sh
 from fvsmp.studies.evaluation import Evaluation
 from fvsmp.studies.failure import Failure, Progress
 from fvsmp.syntax import names_in
+from fvsmp.values import filled, unfilled
 
 POINTS, CONFIDENCE = 1024, 0.9
 STATISTICS = ("mean", "low", "median", "high")
@@ -40,7 +43,7 @@ _HEAVY, _HEAVY_OF_FEW = 0.05, 12
 
 
 @dataclass(frozen=True, eq=False)
-class MeasureSpread:
+class MeasureSpread(OfMeasure):
     """How one `measure` spreads: its interval is `low` to `high`, and `value` is that of the case as it is.
 
     `errors` has the 99% sampling error of "mean", "low", "median" and "high", with the solver's own.
@@ -66,10 +69,21 @@ class MeasureSpread:
     shares: Mapping[str, Any] = field(repr=False)
     samples: Array = field(repr=False)
     _confidence: float = field(repr=False)
+    time_unit: str = field(default="", repr=False)
+    unit: str = field(default="", repr=False)
+
+    def _found(self, axes: tuple[str, ...], shaped: Callable[..., Any]) -> Labelled:
+        numbers = {name: getattr(self, name) for name in ("value", *STATISTICS)}
+        numbers |= {f"{name}_error": self.errors[name] for name in STATISTICS}
+        variables = {name: Variable(axes, shaped(own), in_unit(self.unit)) for name, own in numbers.items()}
+        shares = {
+            f"share of {name}": Variable(axes, shaped(self.shares[name])) for name in sorted(self.shares)
+        }
+        return Labelled({}, variables | shares)
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertainty:
+class Uncertainty(WithResults):
     """The `results` for each measure. `points` has the values that each parameter took.
 
     `failures` are the points that could not be solved. The errors of the quantiles allow for them.
@@ -82,7 +96,7 @@ class Uncertainty:
     ((64,), ())
     """
 
-    results: tuple[MeasureSpread, ...]
+    results: Results[MeasureSpread]
     confidence: float
     points: Mapping[str, Array] = field(repr=False)
     failures: tuple[Evaluation, ...] = field(repr=False)
@@ -164,7 +178,7 @@ def uncertainty_of(
         spreads.append(_spread(result, samples, found.values, found.errors + errors, shares, confidence))
     warnings = (*known, *_doubts(spreads, len(failures), count * tail), *study.doubts())
     columns = dict(zip(uncertain.names, drawn.T, strict=True))
-    return Uncertainty(tuple(spreads), confidence, columns, failures, study.base.time_unit, warnings)
+    return Uncertainty(Results(spreads), confidence, columns, failures, study.base.time_unit, warnings)
 
 
 def _uncertain_parameters(
@@ -228,6 +242,8 @@ def _spread(
         shares={name: unfilled(shares[name].reshape(shape)) for name in ranked},
         samples=samples.reshape(-1, *shape),
         _confidence=confidence,
+        time_unit=standing.time_unit,
+        unit=standing.unit,
     )
 
 

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.approximation import Approximation, Goal
-from fvsmp.doubles import ENDLESS_VALUE, INVISIBLE
+from fvsmp.approximation import Approximation, Goal, by_row
 from fvsmp.engine import Query
 from fvsmp.model.rhythm import NO_RHYTHM
 from fvsmp.piecewise import Array
@@ -30,14 +29,7 @@ class Aim(NamedTuple):
 
     @classmethod
     def by_row(cls, tolerance: float, share: float) -> "Aim":
-        """As `relative`, with the largest value of each output by itself."""
-
-        def allowed(values: Array) -> Array:
-            sizes = np.abs(values)
-            largest = sizes.max(axis=-1, keepdims=True, initial=0, where=sizes < ENDLESS_VALUE)
-            return np.fmax(tolerance * np.maximum(sizes, share * largest), INVISIBLE)
-
-        return cls(tolerance, allowed)
+        return cls(tolerance, by_row(tolerance, share))
 
 
 class Regime(NamedTuple):

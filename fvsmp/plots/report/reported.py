@@ -4,7 +4,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fvsmp.case import Outcome, Result
+from fvsmp.case import Outcome
+from fvsmp.curve import Outline
 from fvsmp.errors import AccuracyWarning, InputError
 from fvsmp.files.cases.reading import source_from_text
 from fvsmp.files.results.contents import contents_of
@@ -13,13 +14,14 @@ from fvsmp.model.model import Model
 from fvsmp.model.plant.system import System
 from fvsmp.piecewise import Array
 from fvsmp.ranking import Ranking
+from fvsmp.results import Result
 from fvsmp.safety import safety_band
 from fvsmp.settings import Settings
 from fvsmp.solver.densities.history import History
 from fvsmp.solver.densities.snapshots import Snapshots
 from fvsmp.version import __version__
 
-_OF_THE_CASE = ("name", "title", "time_unit", "text", "parameters", "settings")
+_OF_THE_CASE = ("name", "title", "time_unit", "units", "text", "parameters", "settings")
 
 
 class Reported(NamedTuple):
@@ -28,6 +30,7 @@ class Reported(NamedTuple):
     name: str
     title: str
     time_unit: str
+    units: Mapping[str, str]
     text: str
     parameters: Mapping[str, Any]
     settings: Settings
@@ -43,6 +46,7 @@ class Reported(NamedTuple):
     model: Model | System | None
     history: History | None
     over_clocks: Snapshots | None
+    outline: Outline | None
     components: Mapping[str, Array]
     ranking: Ranking | None
     safety: str
@@ -58,7 +62,7 @@ def reported(solved: Outcome[Any] | StoredResult) -> Reported:
         shared = {name: getattr(solved, name) for name in Reported._fields if name not in own}
         return Reported(**shared | own)
     if not isinstance(solved, Outcome):
-        raise InputError(f"a report takes case.run() or load_result(path), got {solved!r:.60}")
+        raise InputError(f"a report takes case.run(), load_result(path) or a sweep, got {solved!r:.60}")
     case, solution = solved.case, solved.solution
     is_system = isinstance(case.model, System)
     contents = contents_of(solution, 0 if is_system or case.snapshots == 0 else None)
@@ -78,6 +82,7 @@ def reported(solved: Outcome[Any] | StoredResult) -> Reported:
         model=case.model,
         history=None if case.model.clocks or is_system else contents.history or solution.history(),
         over_clocks=contents.over_clocks if len(contents.snapshots) else None,
+        outline=solution.outline(),
         components=contents.plant.components if contents.plant else {},
         ranking=contents.plant and contents.plant.ranking,
         safety=safety_band(case.model, solved.results),

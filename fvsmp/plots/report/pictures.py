@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 # Letters stay letters, so that the browser's fonts can supply those that matplotlib's lack.
 _DRAWING = {"svg.fonttype": "none", "svg.hashsalt": "fvsmp", "font.size": 9.5, "text.usetex": False}
 _NO_METADATA = dict.fromkeys(("Date", "Creator", "Type", "Format"))
-_INCHES = (5.2, 3.7)
+_INCHES = (4.9, 3.5)
 
 
 class Picture(NamedTuple):

@@ -7,10 +7,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from fvsmp.plots.densities import plot_age_map, plot_density, spread_times
+from fvsmp.plots.densities import plot_density, spread_times
 from fvsmp.plots.joint import plot_joint_density
-from fvsmp.plots.pictures import Picture, picture
-from fvsmp.plots.reported import Reported
+from fvsmp.plots.maps import plot_age_map
+from fvsmp.plots.report.pictures import Picture, picture
+from fvsmp.plots.report.reported import Reported
 from fvsmp.solver.densities.history import History
 from fvsmp.solver.densities.snapshots import JointDensity, Snapshots
 
@@ -38,6 +39,9 @@ def age_section(solved: Reported) -> AgeSection:
 
 def _likeliest(solved: Reported, among: Sequence[int]) -> list[int]:
     shares, down = solved.probability.mean(axis=0), set(solved.down)
+    for name, curve in solved.outline.members.items() if solved.outline else ():
+        if name in solved.states:  # even times may step over all the visits to a state
+            shares[solved.states.index(name)] = np.trapezoid(curve.value, curve.t) / solved.horizon
     ranked = sorted((state for state in among if shares[state] > 0), key=lambda state: -shares[state])
     likeliest_down = [state for state in ranked if solved.states[state] in down][:2]
     return sorted(list(dict.fromkeys(likeliest_down + ranked))[:_MOST_STATES])
