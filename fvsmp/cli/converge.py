@@ -19,10 +19,11 @@ from fvsmp.files.atomic import check_writable
 from fvsmp.files.results import tables
 from fvsmp.measures.catalogue import MEASURES
 from fvsmp.studies.convergence import converge, curve_of
-from fvsmp.studies.levels import Convergence
+from fvsmp.studies.levels import Convergence, Series
 from fvsmp.values import filled, plain
 
 _OF_GRIDS = ("scheme", "degree", "steps", "step", "value", "error", "order", "seconds")
+_NEARLY = 0.85
 _OF_ORDERS = ("order", "value", "error", "seconds")
 _ROUGH = 1e-6
 """A reference that is better than this needs no warning, whatever tolerance it aimed at."""
@@ -163,7 +164,17 @@ def _as_text(study: Convergence) -> str:
         "The error is the largest over all values asked, relative to the largest of them.\n"
         f"Below {error_text(10 * study.floor)} it is too near that of the reference {purpose}."
     )
+    if any(_falls_short(series) for series in study.series):
+        footing += (
+            "\nThe moment scheme's order is 2 × degree + 2 only once the steps resolve every law, "
+            "and at times on the edges of cells."
+        )
     return "\n\n".join([printable(heading), _table(study), footing])
+
+
+def _falls_short(series: Series) -> bool:
+    order = series.order
+    return series.scheme == "moment" and order is not None and order < _NEARLY * (2 * series.degree + 2)
 
 
 def _draw(study: Convergence, path: str) -> None:

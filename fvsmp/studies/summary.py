@@ -1,6 +1,7 @@
 """What the person who decides asks of any case, whatever its own measures are."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -21,9 +22,17 @@ from fvsmp.studies import causes
 from fvsmp.studies.causes import Contribution
 from fvsmp.systems.ranking import lasts
 
-_TOLERANCE = 1e-4
-"""The figures are shown to three digits."""
+_TOLERANCE, _AT_FIRST = 1e-4, 1e-2
+"""The figures are shown to three digits. Those of the first year are only for comparison."""
 _MOST_REWARDS = 3
+
+
+class Beginning(NamedTuple):
+    """Averages over the first `span` of time, which can be far from those of the long run."""
+
+    span: float
+    unavailability: Estimate | None
+    rewards: Mapping[str, Estimate | None]
 
 
 class KeyFigures(NamedTuple):
@@ -40,6 +49,7 @@ class KeyFigures(NamedTuple):
     mdt: Estimate | None
     output: Estimate | None
     rewards: Mapping[str, Estimate]
+    beginning: Beginning | None
     downtime_causes: Sequence[Contribution]
     failure_causes: Sequence[Contribution]
     reward_causes: Mapping[str, Sequence[Contribution]]
@@ -96,11 +106,13 @@ def summary_of(
     results: Sequence[Result],
     tolerance: float,
     horizon: float,
+    year: float | None,
     is_doubted: bool,
 ) -> KeyFigures:
-    """A case that `is_doubted` has warnings, as the fit to a short log has.
+    """`year` is the length of one, if the time has a unit.
 
-    If such a case asks nothing of the long run, that is taken to be on purpose.
+    A case that `is_doubted` has warnings, as a rough fit has. If it asks nothing of the long run, that is
+    taken to be on purpose.
     """
     ask = _Answers(model, results, tolerance)
     may_extrapolate = not is_doubted or any(_is_of_long_run(own.measure) for own in results)
@@ -127,10 +139,19 @@ def summary_of(
         mdt=ask("mdt") if does_fail and not span else None,
         output=None if span else ask("steady_output"),
         rewards=rewards,
+        beginning=None if span else _beginning(model, results, year or horizon, rewards),
         downtime_causes=causes.of_downtime(model, unavailability, rate_of),
         failure_causes=causes.of_failures(model, failures, rate_of),
         reward_causes={name: causes.of_reward(model, name, own, rate_of) for name, own in rewards.items()},
     )
+
+
+def _beginning(
+    model: Model | System | None, results: Sequence[Result], span: float, rewards: Iterable[str]
+) -> Beginning:
+    ask = _Answers(model, results, _AT_FIRST)
+    span = math.ceil(span) if model and model.time == "discrete" else span
+    return Beginning(span, ask.unavailability(span), {name: ask.reward(name, span) for name in rewards})
 
 
 def _is_of_long_run(measure: Measure) -> bool:

@@ -61,6 +61,19 @@ def test_a_model_s_causes_are_its_states_and_jumps(scratch):
     assert "Time to the first failure 2.5 days" in text
 
 
+def test_a_first_year_that_is_unlike_the_long_run_is_told(scratch):
+    serviced = fv.Component(
+        rate=1e-7, repair=fv.exponential(mean=1), service_age=5000, service=fv.fixed(10), count=2
+    )
+    text = text_of(
+        fv.Case(fv.System({"pump": serviced}, up="any(pump)"), [fv.Measure("mdt")], time_unit="h", horizon=10)
+    )
+    # New pumps fall due together. In the long run they have drifted apart: (10 / 5010)² of a year.
+    assert (
+        "down for 2.09 minutes a year" in text and "Over the first year, it is down for 9.99 hours." in text
+    )
+
+
 def test_what_is_never_repaired_is_told_over_its_mission(scratch):
     fuse = fv.Model([T("up", "down", rate=1e-7)], "up", ["down"])
     text = text_of(fv.Case(fuse, [fv.Measure("reliability", t=100)], time_unit="h"))

@@ -14,7 +14,7 @@ from fvsmp.studies.causes import Contribution
 from fvsmp.studies.summary import KeyFigures
 
 _MOST_BARS = 8
-_MOSTLY_DOWN = 0.9
+_MOSTLY_DOWN, _UNLIKE = 0.9, 0.2
 _RARE = 1e-3
 """A smaller chance is told as one in so many."""
 
@@ -54,12 +54,13 @@ class Opening:
         else:
             self._period, self._per = span, "in all"
 
-    def _amount(self, rate: Estimate, unit: str = "") -> str:
-        return f"{words.figure(rate, self._period)} {unit}".rstrip()
+    def _amount(self, rate: Estimate, unit: str = "", period: float | None = None) -> str:
+        return f"{words.figure(rate, period or self._period)} {unit}".rstrip()
 
-    def _time_down(self, share: Estimate) -> str:
+    def _time_down(self, share: Estimate, period: float | None = None) -> str:
+        period = period or self._period
         return self._time.suited(
-            Estimate(share.value * self._period, share.error * self._period, share.converged), "hour"
+            Estimate(share.value * period, share.error * period, share.converged), "hour"
         )
 
     def _mean_time(self, heading: str, time: Estimate, about: str) -> Tile:
@@ -124,7 +125,23 @@ class Opening:
                 said += [
                     f"{opening} {name} comes to {self._amount(rate, self._units.get(name, ''))} {self._per}."
                 ]
-        return said + list(self._of_causes())
+        return [*said, *self._of_causes()]
+
+    @property
+    def beginning(self) -> str:
+        """A sentence on the first year, if the long run would mislead about it."""
+        summary, first = self._summary, self._summary.beginning
+        if first is None:
+            return ""
+        said = []
+        if down := _differing(first.unavailability, summary.unavailability):
+            said.append(f"it is down for {self._time_down(down, first.span)}")
+        for name, rate in first.rewards.items():
+            if own := _differing(rate, summary.rewards[name]):
+                said.append(f"the {name} comes to {self._amount(own, self._units.get(name, ''), first.span)}")
+        return f"It is different at first. Over {self._time.span(first.span)}, {', and '.join(said)}." * bool(
+            said
+        )
 
     def _how_often(self) -> str:
         failures, between = _known(self._summary.failures), self._between_failures()
@@ -205,6 +222,14 @@ class Opening:
 
 def _known(estimate: Estimate | None) -> Estimate | None:
     return None if estimate is None or estimate.value is None else estimate
+
+
+def _differing(first: Estimate | None, later: Estimate | None) -> Estimate | None:
+    """The first, if it is surely far from the later one."""
+    if first is None or later is None or first.value is None or later.value is None:
+        return None
+    gap = abs(first.value - later.value) - first.error - later.error
+    return first if gap > _UNLIKE * abs(later.value) else None
 
 
 def _chance(chance: Estimate) -> str:

@@ -20,6 +20,7 @@ from fvsmp.plots.report.pictures import picture
 from fvsmp.plots.report.reported import Reported, reported
 from fvsmp.plots.report.subject import modelled
 from fvsmp.plots.report.tables import PageTable, measure_table
+from fvsmp.plots.report.words import TimeWords
 from fvsmp.plots.sweeps import plot_sweep
 from fvsmp.progress import progress
 from fvsmp.studies.best_row import best_row
@@ -45,8 +46,9 @@ def write_report(solved: Outcome[Any] | StoredResult | Sweep, path: PathLike) ->
     shown = reported(solved)
     document = _document(shown.text)
     warnings = schema.warnings_in(document)
+    year = TimeWords(shown.time_unit).year
     summary = summary_of(
-        shown.model, shown.results, shown.settings.tolerance, shown.horizon, is_doubted=bool(warnings)
+        shown.model, shown.results, shown.settings.tolerance, shown.horizon, year, is_doubted=bool(warnings)
     )
     planned = drawings(shown)
     progress("drawing the report")

@@ -53,17 +53,21 @@ def _mean(law: object, time: TimeWords) -> str:
     return time.own(law.mean) if isinstance(law, Law) and not isinstance(law, HazardFunction) else ""
 
 
+def _with_mean(text: str, law: Law | None, time: TimeWords) -> str:
+    return f"{text}\nmean {mean}" if (mean := _mean(law, time)) else text
+
+
 def _of_system(system: System, time_unit: str) -> Modelled:
     from fvsmp.plant_description import PlantDescription
 
     description, time = PlantDescription(system, time_unit), TimeWords(time_unit)
     rows = (
-        [name, count, life, _mean(own.life, time), repair, _mean(own.repair, time), rules]
+        [name, count, _with_mean(life, own.life, time), _with_mean(repair, own.repair, time), rules]
         for own, (name, count, life, repair, rules) in zip(
             system.components.values(), description.component_rows(MOST_ROWS), strict=False
         )
     )
-    header = ("component", "units", "life", "mean life", "repair", "mean repair", "rules and costs")
+    header = ("component", "units", "life", "repair", "rules and costs")
     tables = {
         "Components": PageTable.of(header, rows, len(system.components)),
         "Gates": PageTable.of(
