@@ -1,4 +1,4 @@
-"""Time fvsmp beside its peers and its targets, in one run, and print a Markdown table.
+"""Time fvsmp on its examples and beside its peers, in one run, and print a Markdown table.
 
 The peers are not dependencies. Install them anywhere, and name that Python with --peers:
 
@@ -14,6 +14,7 @@ sys.path.insert(0, str(Path(__file__).with_name("benchmarks")))
 
 import clocks
 import decisions
+import everyday
 import fitting
 import plants
 import scaling
@@ -21,6 +22,7 @@ import sweeps
 import versus
 
 PARTS = {
+    "cases": lambda _: everyday.measure(),
     "repyability": lambda python: versus.rings_beside(python, "repyability", each=5, mean=10),
     "jact": lambda python: versus.rings_beside(python, "jact", each=100),
     "numpy": lambda _: versus.beside_numpy(),
@@ -48,14 +50,15 @@ def main() -> None:
         "--peers", default=sys.executable, metavar="PYTHON", help="the Python that has the peers"
     )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="also draw the error against the time")
+    parser.add_argument("--targets", action="store_true", help="also give each target, and whether it is met")
     options = parser.parse_args()
-    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
+    columns = 4 if options.targets else 2
+    for row in (["Work", "Measured", "Target", "Met"], ["---"] * 4):
+        print(f"| {' | '.join(row[:columns])} |")
     for part in options.only:
-        for work, measured, target, met in PARTS[part](options.peers):
-            print(
-                f"| {work} | {measured} | {target} | {'' if met is None else 'yes' if met else 'NO'} |",
-                flush=True,
-            )
+        for *row, met in PARTS[part](options.peers):
+            row.append("" if met is None else "yes" if met else "NO")
+            print(f"| {' | '.join(row[:columns])} |", flush=True)
     if options.plot:
         versus.draw(options.peers, options.plot)
 

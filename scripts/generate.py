@@ -1,8 +1,9 @@
 """Write what follows from the definitions of the measures: the stub of their methods, and tables in the docs.
 
-usage: python scripts/generate.py        after a measure has been added or changed
+Run it after a measure has been added or changed.
 """
 
+import argparse
 import re
 import textwrap
 from collections.abc import Iterator
@@ -108,5 +109,6 @@ def _measure_row(definition: Definition) -> list[str]:
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
     STUB.write_text(stub(), encoding="utf-8")
     PAGE.write_text(page(), encoding="utf-8")

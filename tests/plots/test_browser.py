@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from pictures import OFFLINE
 from playwright.sync_api import sync_playwright
 
 import fvsmp as fv
@@ -12,12 +13,6 @@ from fvsmp.plots import write_report
 
 CASES = Path(__file__).parents[2] / "cases"
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
 PHONE, DESK, A4 = 390, 1280, 672
 LONG = "<script>alert(1)</script>" + "x" * 150
 
