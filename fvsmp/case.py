@@ -138,7 +138,7 @@ class Case(Generic[SubjectT]):
                 estimate = solution.quiet_estimate(measure.name, measure.args)
             curve = LaterCurve(trace=partial(solution._curve, measure.name, measure.args, estimate))
             unit = unit_of(measure, self.time_unit, self.units)
-            results.append(Result(measure, estimate, self.time_unit, unit, curve))
+            results.append(Result(measure, estimate, self.time_unit, unit)._with_curve(curve))
         return Outcome(self, solution, Results(results))
 
 

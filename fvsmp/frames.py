@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import import_module
 from itertools import count
-from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -22,7 +21,7 @@ class Variable(NamedTuple):
 
     axes: tuple[str, ...]
     values: Any
-    about: Mapping[str, Any] = MappingProxyType({})
+    about: Mapping[str, Any] = {}  # it is never changed, and a proxy would not pickle
 
 
 class Labelled(NamedTuple):

@@ -1,5 +1,6 @@
 """What was found for a measure, and for all the measures of a case."""
 
+import copy
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -69,6 +70,9 @@ class LaterCurve:
         """One that lets go of the solution."""
         return LaterCurve(self._curve)
 
+    def __deepcopy__(self, memo: object) -> "LaterCurve":
+        return self
+
     def __reduce__(self) -> tuple[Any, ...]:
         return LaterCurve, (self._curve,)
 
@@ -88,7 +92,12 @@ class Result(OfMeasure):
     estimate: Estimate
     time_unit: str = field(default="", repr=False, compare=False)
     unit: str = field(default="", compare=False)
-    _curve: LaterCurve = field(default_factory=LaterCurve, repr=False, compare=False)
+    _curve = LaterCurve()  # no field, so that `asdict` and `==` see only plain values
+
+    def _with_curve(self, curve: LaterCurve) -> "Result":
+        other = copy.copy(self)
+        vars(other).update(_curve=curve)
+        return other
 
     @property
     def value(self) -> Any:

@@ -6,6 +6,7 @@ answers at the first times, and the curve has a note.
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,11 @@ from fvsmp.analyses.members import Members
 from fvsmp.analyses.tracing import RESOLUTION, Reader, Trace, around, first_times, trace
 from fvsmp.approximation import Approximation, relative
 from fvsmp.curve import Curve, Outline
-from fvsmp.engine import Query
+from fvsmp.engine import Engine, Mode, Query
 from fvsmp.errors import InputError, OutOfReach, Undefined
 from fvsmp.estimate import Estimate
 from fvsmp.measures.definition import PROBABILITY, RATE, Quantity
-from fvsmp.measures.queries import curve, failures, total
+from fvsmp.measures.queries import failures, in_state
 from fvsmp.measures.questions import Question
 from fvsmp.model.instants import fixed_instants
 from fvsmp.piecewise import Array
@@ -44,7 +45,7 @@ def outline_of(analysis: Analysis, horizon: float) -> Outline:
 
     def solved() -> Trace:
         times = _first(kept, 0.0, horizon, around(_landmarks(kept, horizon)))
-        return trace(members.read, times, _is_discrete(kept), members.integrate)
+        return trace(members.read, times, _is_discrete(kept), members.integrate, members.count_failures)
 
     found, note = _traced_or_simulated(solved, members.simulate, kept, 0.0, horizon)
     return _outline(
@@ -85,7 +86,9 @@ def measure_curve(
     def solved() -> Trace:
         first = _first(kept, begin, end, seeds, seeds - further[0], times[:: 1 + len(times) // len(seeds)])
         if asked.definition.quantity == RATE:  # a failure that is mended at once leaves no mark on the states
-            first = _failure_times(kept, first)
+            first = _times_of(failures, kept, first)
+        if "state" in others:  # which the outline may have added to others
+            first = _times_of(lambda engine: Query(in_state(engine, others["state"])), kept, first)
         return trace(read, first, _is_discrete(kept))
 
     def simulate(t: Array) -> Approximation:
@@ -110,13 +113,16 @@ def _tolerance_for(estimate: Estimate, analysis: Analysis) -> float:
     return max(analysis.settings.tolerance, _FINEST, min(_loosest(analysis), RESOLUTION / 2 * variation))
 
 
-def _failure_times(kept: Analysis, first: Array) -> Array:
+def _times_of(query: Callable[[Engine], Query], kept: Analysis, first: Array) -> Array:
+    """Those that hold every peak of this query."""
     goal = relative(kept.settings.tolerance)
 
-    def reader(mode: Callable[[Query], Query]) -> Reader:
-        return lambda t: _as_row(kept.approximate(lambda own: curve(own, mode(failures(own)), t), goal, True))
+    def read(mode: Mode, t: Array) -> Approximation:
+        return kept.approximate(lambda own: own.curve(query(own)._replace(mode=mode), t, goal), goal, True)
 
-    return trace(reader(lambda query: query), first, _is_discrete(kept), reader(total)).times
+    if kept.has_several_ages:
+        return first
+    return trace(partial(read, "now"), first, _is_discrete(kept), partial(read, "total")).times
 
 
 def _traced_or_simulated(
@@ -138,7 +144,7 @@ def _traced_or_simulated(
 
 def _landmarks(kept: Analysis, horizon: float) -> Array:
     marks = None if _is_discrete(kept) or kept.fixed_grid else kept.landmarks(horizon)
-    return np.empty(0) if marks is None else marks[marks <= horizon]
+    return np.empty(0) if marks is None else np.append(horizon, marks[marks < horizon])
 
 
 def _is_discrete(analysis: Analysis) -> bool:

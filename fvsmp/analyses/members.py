@@ -11,6 +11,7 @@ from fvsmp.analyses.tracing import Reader
 from fvsmp.approximation import Approximation, Goal, by_row, relative
 from fvsmp.engine import Engine, Mode, Query
 from fvsmp.errors import InputError, OutOfReach, Undefined
+from fvsmp.measures.queries import failures, total
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array, Indices, Mask
 
@@ -24,11 +25,12 @@ SHARE_WITH_DIGITS = 1e-3
 
 
 class Members(NamedTuple):
-    """Each reader gives the unavailability in its first row, and then a row for each of the `names`."""
+    """The readers give the unavailability, and then a row for each of the `names`."""
 
     names: Sequence[str]
     read: Reader
     integrate: Reader | None
+    count_failures: Reader | None
     simulate: Reader
     most_shown: int
 
@@ -52,8 +54,12 @@ def states_of(analysis: "Analysis", horizon: float) -> Members:
         assert isinstance(model, Model)
         return with_sum(fallback.shares_for_a_picture(model, row_of, times))
 
-    integrate = None if analysis.has_several_ages else partial(solved, "total")
-    return Members(names, partial(solved, "now"), integrate, simulated, len(names))
+    def count(times: Array) -> Approximation:
+        goal = by_row(tolerance, SHARE_WITH_DIGITS)
+        return analysis.approximate(lambda own: own.curve(total(failures(own)), times, goal), goal, True)
+
+    members = Members(names, partial(solved, "now"), partial(solved, "total"), count, simulated, len(names))
+    return members._replace(integrate=None, count_failures=None) if analysis.has_several_ages else members
 
 
 def _by_row(analysis: "Analysis", row_of: Indices, mode: Mode, times: Array, goal: Goal) -> Approximation:

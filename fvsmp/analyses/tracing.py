@@ -5,8 +5,11 @@ It begins with a graded grid and both sides of each landmark. A segment of the w
     |second divided difference| · h² / 4 > RESOLUTION · (the curve's range),
 
 or while that is a visible share of the value itself, as a logarithmic scale would show. A peak may still hide
-between two readings. So the area under the lines is set against the engine's own integral, and a stretch on
-which they differ is split too.
+between two readings, and two things give it away:
+
+    its area        The area under the lines is set against the engine's own integral, stretch by stretch.
+    its failures    A peak of the height h takes h failures. They are a step in the count of failures, however
+                    brief it is, so that count is traced too.
 """
 
 from collections.abc import Callable, Iterable
@@ -25,6 +28,8 @@ _OF_THE_VALUE, _PIXEL = 0.02, 1e-3
 """Error: the share of the value that lines may miss there, on segments longer than this share of the span."""
 _OF_THE_AREA = 0.03
 """Error: the share of the area over a stretch that the lines may lack or add."""
+_OF_A_FAILURE = 1e-4
+"""Error: the bend of a count at which a segment is split. A step of eight times that bends it so much."""
 INSTANT = 1e-9
 """Range: a segment that is shorter than this share of its time is a jump."""
 _FIRST_SEGMENTS, _GRADING, _STRETCHES = 512, 1.2, 128
@@ -67,16 +72,22 @@ def around(landmarks: Array) -> Array:
     return np.concatenate((marks, marks * (1 - INSTANT / 2), marks[:-1] + gaps / 3, marks[1:] - gaps / 3))
 
 
-def trace(read: Reader, times: Array, discrete: bool, integrate: Reader | None = None) -> Trace:
-    """`integrate` gives the curves' totals from the time 0, or NaN for one in which no peak can hide."""
-    values = read(times)
+def trace(
+    read: Reader, times: Array, discrete: bool, integrate: Reader | None = None, count: Reader | None = None
+) -> Trace:
+    """`integrate` gives the curves' totals from the time 0, or NaN for one in which no peak can hide.
+
+    `count` gives any number of counts of failures.
+    """
+    values, counts = read(times), count and count(times)
     edges = np.unique(times[np.linspace(0, len(times) - 1, _STRETCHES + 1).astype(int)])
     totals = None
     for _ in range(_MOST_ROUNDS):
         found = Trace(times, values, is_resolved=False)
         if found.blur > RESOLUTION * _SPLITS.size:  # more readings would only repeat the engine's failure
             break
-        more = _inside(times, _is_bent(times, values), discrete)
+        is_bent = _is_bent(times, values) | (_has_step(times, counts) if counts else False)
+        more = _inside(times, is_bent, discrete)
         if integrate and not len(more):
             totals = totals or integrate(edges)
             inner = _inside(edges, _hides_area(found, edges, totals, discrete), discrete)
@@ -89,6 +100,8 @@ def trace(read: Reader, times: Array, discrete: bool, integrate: Reader | None =
             return found._replace(is_resolved=True)
         if len(times) + len(more) > min(_MOST_TIMES, _MOST_VALUES / len(values.value)):
             break
+        if count and counts:
+            _, counts = _joined(times, counts, more, count(more))
         times, values = _joined(times, values, more, read(more))
     return Trace(times, values, is_resolved=False)
 
@@ -116,19 +129,28 @@ def _inside(times: Array, marked: Mask, discrete: bool) -> Array:
 
 
 @np.errstate(invalid="ignore", over="ignore")
-def _is_bent(times: Array, values: Approximation) -> Mask:
-    """For each segment, whether some curve may be further off its line than its errors explain."""
+def _misses(times: Array, values: Approximation) -> Array:
+    """[curve, segment]: how far it may be off its line, beyond what its errors explain."""
     value = np.where(np.isfinite(values.value), values.value, np.nan)
     widths = np.diff(times) / (times[-1] - times[0])
     slopes = np.where(_is_instant(times), np.nan, np.diff(value) / widths)
     noise = (values.error[:, :-1] + values.error[:, 1:]) / widths
     turns = np.abs(np.diff(slopes)) - noise[:, :-1] - noise[:, 1:]
     bends = np.pad(np.fmax(turns, 0) / (widths[:-1] + widths[1:]), ((0, 0), (1, 1)))
-    misses = np.maximum(bends[:, :-1], bends[:, 1:]) * widths**2 / 4
+    return np.maximum(bends[:, :-1], bends[:, 1:]) * widths**2 / 4
 
+
+def _has_step(times: Array, counts: Approximation) -> Mask:
+    allowed = np.minimum(_OF_A_FAILURE, RESOLUTION * counts.value[:, -1:])
+    return np.logical_or.reduce(_misses(times, counts) > allowed)
+
+
+def _is_bent(times: Array, values: Approximation) -> Mask:
+    """For each segment, whether some curve may be visibly off its line."""
+    value, misses = np.where(np.isfinite(values.value), values.value, np.nan), _misses(times, values)
     top, bottom = (own.reduce(value, axis=1, keepdims=True) for own in (np.fmax, np.fmin))
     sizes = np.fmax(np.fmax(np.abs(value[:, :-1]), np.abs(value[:, 1:])), FAINTEST * np.abs(top))
-    on_log_scale = (misses > _OF_THE_VALUE * sizes) & (widths > _PIXEL)
+    on_log_scale = (misses > _OF_THE_VALUE * sizes) & (np.diff(times) > _PIXEL * np.ptp(times))
     on_linear_scale = misses > RESOLUTION * np.maximum(top - bottom, INSTANT * np.abs(top))
     return (on_linear_scale | on_log_scale).any(axis=0)
 

@@ -1,7 +1,6 @@
 """The pictures over time that a report and `fvsmp inspect --plot` show."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -40,7 +39,7 @@ def drawings(solved: "StoredResult | Reported") -> list[Drawing]:
     planned = [Drawing(f"the {quantity} over time", partial(curves, outline.members, quantity=quantity))]
     if same := next((own for own in asked if _lies_on(own, outline.unavailability)), None):
         asked = [own for own in asked if own is not same]
-        planned.insert(0, of_measure(replace(same, _curve=LaterCurve(outline.unavailability))))
+        planned.insert(0, of_measure(_prolonged(same, outline.unavailability)))
     elif solved.down:
         draw = partial(curves, {"unavailability": outline.unavailability}, quantity="unavailability")
         planned.insert(0, Drawing("unavailability", draw))
@@ -53,3 +52,15 @@ def _lies_on(result: Result, unavailability: Curve) -> bool:
     if not is_plain or (own := result.curve) is None:
         return False
     return bool(own.t[0] == 0 and unavailability.t[-1] / 2 <= own.t[-1] <= unavailability.t[-1])
+
+
+def _prolonged(result: Result, unavailability: Curve) -> Result:
+    own = result.curve
+    assert own is not None
+    later = unavailability.t > own.t[-1]
+    parts = (
+        np.append(getattr(own, name), getattr(unavailability, name)[later])
+        for name in ("t", "value", "error")
+    )
+    t, value, error = parts
+    return result._with_curve(LaterCurve(Curve(t, value, error, own.note or unavailability.note)))

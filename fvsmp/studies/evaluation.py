@@ -118,7 +118,9 @@ def portable(result: Result) -> Result:
     if not measure.args.keys() <= set(AXES):
         args = {name: given if name in AXES else plain(given) for name, given in measure.args.items()}
         measure = Measure(measure.name, expected=measure.expected, within=measure.within, **args)
-    return Result(measure, result.estimate, result.time_unit, result.unit, result._curve.as_it_is())
+    return Result(measure, result.estimate, result.time_unit, result.unit)._with_curve(
+        result._curve.as_it_is()
+    )
 
 
 def columns_of(results: Iterable[Result], failure: Failure | None) -> Columns:

@@ -1,6 +1,5 @@
 """What the person who decides asks of any case, whatever its own measures are."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -15,6 +14,7 @@ from fvsmp.measures.catalogue import MEASURES, TOPICS
 from fvsmp.model.model import Model
 from fvsmp.model.plant.system import System
 from fvsmp.progress import progress
+from fvsmp.ranking import Ranking
 from fvsmp.results import Result
 from fvsmp.settings import Settings
 from fvsmp.solution import Solution
@@ -42,6 +42,8 @@ class KeyFigures(NamedTuple):
     """
 
     span: float | None
+    is_timeless: bool
+    """Whether nothing ever changes, as in a fault tree of fixed probabilities."""
     unavailability: Estimate | None
     failures: Estimate | None
     unreliability: Estimate | None
@@ -50,6 +52,7 @@ class KeyFigures(NamedTuple):
     output: Estimate | None
     rewards: Mapping[str, Estimate]
     beginning: Beginning | None
+    ranking: Ranking | None
     downtime_causes: Sequence[Contribution]
     failure_causes: Sequence[Contribution]
     reward_causes: Mapping[str, Sequence[Contribution]]
@@ -59,8 +62,9 @@ class _Answers:
     """From the case's own results where they serve. Without the model, there are no others."""
 
     def __init__(self, model: Model | System | None, results: Sequence[Result], tolerance: float) -> None:
-        self._results = results
-        self._solution = model and Solution(model, Settings(tolerance=max(tolerance, _TOLERANCE)))
+        self._results, self._is_discrete = results, model is not None and model.time == "discrete"
+        settings = Settings(tolerance=max(tolerance, _TOLERANCE))
+        self._solution = Solution(model, settings) if model else None
 
     def __call__(self, name: str, **args: Any) -> Estimate | None:
         estimate = self.asked(name, args)
@@ -90,11 +94,15 @@ class _Answers:
             return found
         return replace(found, value=found.value / span, error=found.error / span)
 
+    def ranking(self, t: float) -> Ranking | None:
+        return self._solution.ranking(t) if self._solution else None
+
     def reward(self, name: str, span: float | None) -> Estimate | None:
         return self.rate("steady_reward", "reward", span, reward=name)
 
     def unavailability(self, span: float | None) -> Estimate | None:
-        kind, args = ("steady", {}) if span is None else ("average", {"t": span})
+        # In discrete time, a span ends before its last step, and that average takes the step in.
+        kind, args = ("steady", {}) if span is None else ("average", {"t": span - self._is_discrete})
         if direct := self(f"{kind}_unavailability", **args):
             return direct
         up = self(f"{kind}_availability", **args)
@@ -104,19 +112,20 @@ class _Answers:
 def summary_of(
     model: Model | System | None,
     results: Sequence[Result],
+    ranking: Ranking | None,
     tolerance: float,
-    horizon: float,
-    year: float | None,
+    mission: float,
+    at_first: float,
     is_doubted: bool,
 ) -> KeyFigures:
-    """`year` is the length of one, if the time has a unit.
+    """Over the `mission` if the long run says nothing. Otherwise that is set against the span `at_first`.
 
     A case that `is_doubted` has warnings, as a rough fit has. If it asks nothing of the long run, that is
     taken to be on purpose.
     """
     ask = _Answers(model, results, tolerance)
     may_extrapolate = not is_doubted or any(_is_of_long_run(own.measure) for own in results)
-    span = None if may_extrapolate and _settles(model, ask) else horizon
+    span = None if may_extrapolate and _settles(model, ask) else mission
     has_down = model is None or bool(model.down)
     unavailability = ask.unavailability(span) if has_down else None
     failures = ask.rate("steady_rocof", "expected_failures", span) if has_down else None
@@ -127,11 +136,15 @@ def summary_of(
     is_costly = isinstance(model, System) and span is None
     mean_life = ask("mttf") if does_fail and may_extrapolate and not is_costly else ask.asked("mttf", {})
 
+    is_rough = unavailability is not None and not unavailability.converged
+
     def rate_of(subject: Model | System, reward: str) -> Estimate | None:
         return _Answers(subject, (), tolerance).reward(reward, span)
 
     return KeyFigures(
         span=span,
+        is_timeless=isinstance(model, System)
+        and all(own.probability is not None for own in model.components.values()),
         unavailability=unavailability,
         failures=failures if does_fail else None,
         unreliability=ask("unreliability", t=span) if does_fail and span else None,
@@ -139,7 +152,8 @@ def summary_of(
         mdt=ask("mdt") if does_fail and not span else None,
         output=None if span else ask("steady_output"),
         rewards=rewards,
-        beginning=None if span else _beginning(model, results, year or horizon, rewards),
+        beginning=None if span or is_rough else _beginning(model, results, at_first, rewards),
+        ranking=ask.ranking(span) if span and ranking and ranking.t != span and model else ranking,
         downtime_causes=causes.of_downtime(model, unavailability, rate_of),
         failure_causes=causes.of_failures(model, failures, rate_of),
         reward_causes={name: causes.of_reward(model, name, own, rate_of) for name, own in rewards.items()},
@@ -150,7 +164,6 @@ def _beginning(
     model: Model | System | None, results: Sequence[Result], span: float, rewards: Iterable[str]
 ) -> Beginning:
     ask = _Answers(model, results, _AT_FIRST)
-    span = math.ceil(span) if model and model.time == "discrete" else span
     return Beginning(span, ask.unavailability(span), {name: ask.reward(name, span) for name in rewards})
 
 
@@ -170,5 +183,6 @@ def _settles(model: Model | System | None, ask: _Answers) -> bool:
     if model is None:
         down = ask.unavailability(None)
         return bool(ask("mdt") or (down and down.value and down.value < 1))
-    rates = [ask("steady_rocof")] if model.down else [ask.reward(name, None) for name in model.rewards]
-    return any(own and own.value for own in rates)
+    if not model.down:
+        return any(own and own.value for own in (ask.reward(name, None) for name in model.rewards))
+    return all(own and own.value for own in (ask("steady_rocof"), ask("steady_availability")))

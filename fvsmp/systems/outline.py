@@ -1,6 +1,9 @@
 """The curves in the outline of a system: its own unavailability, and that of each component."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +13,7 @@ from fvsmp.approximation import Approximation
 from fvsmp.engine import Query
 from fvsmp.measures.over_time import unavailability
 from fvsmp.model.plant.system import System
-from fvsmp.piecewise import Array
+from fvsmp.piecewise import Array, Indices
 from fvsmp.systems.curves import simulated_unavailability
 from fvsmp.systems.engine import SystemEngine
 from fvsmp.systems.sources.source import Aim, Source
@@ -19,27 +22,46 @@ _MOST_SHOWN = 6
 """Cost: the components whose curves are kept."""
 
 
+class _Watched(NamedTuple):
+    """A component's source, and its queries. They are made once, so that an engine knows them again."""
+
+    source: Source
+    down: Query
+    downtime: Query
+    failures: Query
+
+
+def _watched(engine: SystemEngine, units: range) -> _Watched:
+    factor, down = engine.share_down(units)
+
+    def rise(sources: Indices, targets: Indices) -> Array:
+        return np.maximum(down[targets] - down[sources], 0)
+
+    return _Watched(factor.source, Query(down), Query(down, mode="total"), Query(jumps=rise, mode="total"))
+
+
 def components_of(system: System, engine: SystemEngine, horizon: float) -> Members:
     """All the components that change are traced, since a peak of the system is made of theirs."""
     aim, names = Aim.by_row(engine.tolerance, SHARE_WITH_DIGITS), _traced(system)
 
     @cache
-    def feeds() -> list[tuple[Source, Query, Query]]:
-        """The queries are made once, so that an engine knows them again."""
-        shares = (engine.share_down(system.units[name]) for name in names)
-        return [(factor.source, Query(down), Query(down, mode="total")) for factor, down in shares]
+    def watched() -> list[_Watched]:
+        """It may raise `OutOfReach`."""
+        return [_watched(engine, system.units[name]) for name in names]
+
+    @cache
+    def may_hide_a_peak(position: int) -> bool:
+        source, _, downtime, _ = watched()[position]
+        return source.may_peak(downtime) and source.landmarks(horizon) is not None
 
     def read(times: Array) -> Approximation:
-        rows = [source.curve(now, times, aim) for source, now, _ in feeds()]
+        rows = [own.source.curve(own.down, times, aim) for own in watched()]
         return _stacked([unavailability(engine, times), *rows])
 
-    def may_peak(source: Source, total: Query) -> bool:
-        return source.may_peak(total) and source.landmarks(horizon) is not None
-
-    def integrate(times: Array) -> Approximation:
+    def totals(query_of: Callable[[_Watched], Query], times: Array) -> Approximation:
         rows = [
-            source.curve(total, times, aim) if may_peak(source, total) else _unknown(times)
-            for source, _, total in feeds()
+            own.source.curve(query_of(own), times, aim) if may_hide_a_peak(position) else _unknown(times)
+            for position, own in enumerate(watched())
         ]
         return _stacked([_unknown(times), *rows])
 
@@ -48,7 +70,8 @@ def components_of(system: System, engine: SystemEngine, horizon: float) -> Membe
         rows += [_unknown(times)] * (len(names) - len(rows))
         return _stacked([fallback.for_a_picture(system, "unavailability", {"t": times}), *rows])
 
-    return Members(names, read, integrate, simulate, _MOST_SHOWN)
+    integrate, count = (partial(totals, attrgetter(query)) for query in ("downtime", "failures"))
+    return Members(names, read, integrate, count, simulate, _MOST_SHOWN)
 
 
 def component_landmarks(system: System, engine: SystemEngine, horizon: float) -> Array:

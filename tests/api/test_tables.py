@@ -1,5 +1,7 @@
 """Results as pandas tables and xarray datasets, by name, and with units."""
 
+import copy
+import dataclasses
 import inspect
 import json
 import math
@@ -147,6 +149,15 @@ def test_a_sweep_s_table_has_the_values_of_its_csv_whatever_the_parameters_are_c
         for own in (done.to_dataframe(), pandas.read_csv(done.csv))
     )
     pandas.testing.assert_frame_equal(ours, written, check_dtype=False)
+
+
+def test_results_are_still_plain_values(scratch):
+    result, done = unit().run().results["unavailability"], fv.sweep(unit, {"repair": [1, 2]}, workers=1)
+    life = dataclasses.asdict(unit().run().results["mttf"])
+    assert json.loads(json.dumps(life)) == life
+    assert copy.deepcopy(result).curve is result.curve is not None
+    for other in (pickle.loads(pickle.dumps(done)), copy.deepcopy(done)):
+        assert other.to_xarray().identical(done.to_xarray())
 
 
 def test_a_batch_and_a_failure_are_rows_too(scratch):

@@ -35,7 +35,7 @@ def test_a_plant_opens_with_a_year_s_downtime_failures_and_cost_and_their_causes
         in opening
     )
     assert "“pump”: if it were never down, 98% of the downtime would go" in opening
-    assert "Time between failures 910 h 37.9 days" in opening and "Length of an outage 9.28 h" in opening
+    assert "Time between failures 910 h 37.9 days" in opening and "Time down per failure 9.28 h" in opening
     assert (
         "repairs of pump 17,500 EUR (79%) downtime 4,470 EUR (20%) repairs of valve 87.6 EUR (0.4%)"
         in opening
@@ -79,6 +79,48 @@ def test_what_is_never_repaired_is_told_over_its_mission(scratch):
     text = text_of(fv.Case(fuse, [fv.Measure("reliability", t=100)], time_unit="h"))
     assert "Over the first 100 h" in text and "the chance that it fails at all is 1 in 100,000" in text
     assert "Time down 1.8 seconds in all" in text and "long run" not in text.partition("Over time")[0]
+
+
+def test_a_unit_that_is_never_repaired_makes_it_a_year_and_the_ranking_that_of_its_end(scratch):
+    parts = {
+        "pump": fv.Component(rate=1e-3, repair=fv.exponential(mean=10)),
+        "tank": fv.Component(rate=1.5e-6),
+    }
+    text = text_of(fv.Case(fv.System(parts, up="pump and tank"), [fv.Measure("mttf")], time_unit="h"))
+    assert "Over the first year" in text and "down for 143 hours in all" in text
+    assert "At the end of the first year, the component that matters most is “tank”" in text
+    assert "57% of the chance of being down" in text
+
+
+def test_a_long_run_in_which_it_is_always_down_is_left_out(scratch):
+    jumps = [T("up", "down", fv.weibull(2, 5000), keep_age=True), T("down", "up", rate=0.1, keep_age=True)]
+    text = text_of(
+        fv.Case(fv.Model(jumps, "up", ["down"]), [fv.Measure("availability", t=8760)], time_unit="h")
+    )
+    assert "Over the first year, the system is available 99.65% of the time" in text
+
+
+def test_steps_of_discrete_time_are_counted_as_a_reward_counts_them(scratch):
+    jumps = [T("up", "down", fv.fixed(3)), T("down", "done", fv.fixed(2))]
+    model = fv.Model(jumps, "up", ["down"], time="discrete", rewards={"cost": fv.Reward({"down": 1})})
+    text = text_of(fv.Case(model, [fv.Measure("availability", t=10)], time_unit="day"))
+    assert "first 10 days" in text and "down for 48 hours in all" in text and "cost comes to 2 in all" in text
+
+
+def test_a_tree_of_probabilities_has_no_hours(scratch):
+    parts = {"a": fv.Component(probability=0.1), "b": fv.Component(probability=0.2)}
+    text = text_of(
+        fv.Case(fv.System(parts, down="a and b"), [fv.Measure("unavailability", t=1)], time_unit="h")
+    )
+    opening = text.partition("Over time")[0]
+    assert "The system is down with the probability 0.02." in opening and not re.search("hour|year", opening)
+
+
+def test_gains_and_losses_are_no_shares_of_their_sum(scratch):
+    jumps = [T("up", "down", rate=1), T("down", "up", rate=1)]
+    model = fv.Model(jumps, "up", ["down"], rewards={"profit": fv.Reward({"up": 2, "down": -3})})
+    text = text_of(fv.Case(model, [fv.Measure("mttf")]))
+    assert "time in down -1,500 time in up 1,000 Over time" in text and "largest part" not in text
 
 
 def test_a_case_with_warnings_that_avoids_the_long_run_gets_none(scratch, unit_case):

@@ -35,6 +35,13 @@ PLANT = fv.System(
     up="any(pump) and valve",
     output="sum(pump)",
 )
+STAGGERED = fv.System(
+    {
+        name: fv.Component(rate=1e-4, test=720, first_test=first, repair=fv.exponential(mean=8))
+        for name, first in (("a", 720), ("b", 100))
+    },
+    up="a or b",
+)
 
 
 def unit(life, repair, **options):
@@ -70,6 +77,7 @@ def drawn(model, name, t, log=False, **args):
         (unit(fv.weibull(400, mean=1000), fv.fixed(0)), "rocof", 20_000, {}),
         (unit(fv.empirical([310, 470, 905]), fv.gamma(2, mean=2)), "unavailability", 3000, {}),
         (PLANT, "unavailability", 3000, {}),
+        (STAGGERED, "unavailability", 8760, {}),
         (PLANT, "mean_output", 3000, {}),
         (PLANT, "importance", 3000, {"component": "valve", "kind": "birnbaum"}),
         (fv.load_case(ROOT / "cases/load-sharing.toml").model, "unavailability", 3000, {}),
@@ -97,6 +105,42 @@ def test_a_peak_that_begins_and_ends_at_no_landmark_is_found():
     stages = [T("a", "b", fv.fixed(1e6)), T("b", "down", rate=1), T("down", "c", rate=1)]
     _, y = drawn(fv.Model(stages, "a", ["down"]), "unavailability", [0, 1e7])
     assert y.max() == pytest.approx(1 / math.e, rel=2e-3)
+
+
+BRIEF_STOPS = fv.Model(
+    [
+        T("ok", "service", fv.normal(700, 0.1)),
+        T("service", "ok", rate=5),
+        T("ok", "repair", rate=1e-3),
+        T("repair", "ok", rate=1 / 200),
+    ],
+    "ok",
+    ["service", "repair"],
+)
+OFTEN_IN_REPAIR = fv.Component(
+    rate=1e-3, repair=fv.exponential(mean=200), service_age=700, service=fv.exponential(mean=1)
+)
+
+
+@pytest.mark.parametrize(("component", "horizon"), [(BRIEF_STOPS, 8760), (OFTEN_IN_REPAIR, 87_600)])
+def test_brief_stops_are_found_above_long_repairs_of_the_same_component(component, horizon):
+    solution = fv.solve(fv.System({"unit": component}, up="unit"), horizon, tolerance=1e-4)
+    curve = solution.outline().unavailability
+    near = np.add.outer([700, 1400, 2100, 2800], np.linspace(-1.01, 12, 300)).ravel()
+    true = solution.unavailability(near)
+    assert np.interp(near, curve.t, curve.value) == pytest.approx(true, abs=3e-3 * true.max())
+
+
+def test_brief_stops_are_found_in_discrete_time_and_among_many_states():
+    life, repair = (fv.mixture([fv.fixed(steps), fv.geometric(0.01)], [0.9, 0.1]) for steps in (365, 1))
+    model, steps = unit(life, repair, time="discrete"), np.arange(18_251)
+    x, y = drawn(model, "unavailability", [0, 18_250])
+    assert np.interp(steps, x, y) == pytest.approx(fv.solve(model).unavailability(steps), abs=3e-3)
+
+    stages = [T(f"wear {k}", f"wear {k + 1}", rate=1e-4) for k in range(11)]
+    stop = [T("wear 0", "stop", fv.normal(2000, 0.1)), T("stop", "wear 1", fv.fixed(1))]
+    _, y = drawn(fv.Model([*stages, *stop], "wear 0", []), "state_probability", [0, 1e5], state="stop")
+    assert y.max() == pytest.approx(math.exp(-0.2), rel=2e-3)
 
 
 def test_a_narrow_smooth_peak_beside_a_steady_level_is_found():

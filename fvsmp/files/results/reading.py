@@ -215,4 +215,5 @@ def _read_measure(file: h5py.File, key: str) -> Result:
     estimate = tables.stored_estimate(value, error, about["converged"], about["note"])
     measure = Measure(about["measure"], **args)
     curve = read_curve(file["curves"][key]) if f"curves/{key}" in file else None
-    return Result(measure, estimate, time_unit, unit_of(measure, time_unit, _units(file)), LaterCurve(curve))
+    result = Result(measure, estimate, time_unit, unit_of(measure, time_unit, _units(file)))
+    return result._with_curve(LaterCurve(curve))

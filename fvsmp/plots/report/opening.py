@@ -40,10 +40,8 @@ class Bars(NamedTuple):
 class Opening:
     """Amounts are for a year if the time has a known unit, and otherwise for a span or per unit time."""
 
-    def __init__(
-        self, summary: KeyFigures, ranking: Ranking | None, time_unit: str, units: Mapping[str, str]
-    ) -> None:
-        self._summary, self._ranking, self._units = summary, ranking, units
+    def __init__(self, summary: KeyFigures, time_unit: str, units: Mapping[str, str]) -> None:
+        self._summary, self._ranking, self._units = summary, summary.ranking, units
         self._time = time = TimeWords(time_unit)
         span = summary.span
         self.when = "in the long run" if span is None else f"over {time.span(span)}"
@@ -53,6 +51,10 @@ class Opening:
             self._period, self._per = 1000.0, f"per 1,000 {time.label}"
         else:
             self._period, self._per = span, "in all"
+
+    @property
+    def are_averages(self) -> bool:
+        return bool(self.tiles) and not self._summary.is_timeless
 
     def _amount(self, rate: Estimate, unit: str = "", period: float | None = None) -> str:
         return f"{words.figure(rate, period or self._period)} {unit}".rstrip()
@@ -75,7 +77,7 @@ class Opening:
             "Failures": summary.failures,
             "Chance of a failure": summary.unreliability,
             "Time to the first failure": summary.mttf,
-            "Length of an outage": summary.mdt,
+            "Time down per failure": summary.mdt,
             "Output": summary.output,
         }
         yield from ((name, own) for name, own in named.items() if own)
@@ -84,6 +86,9 @@ class Opening:
     @property
     def tiles(self) -> list[Tile]:
         summary, per, tiles = self._summary, self._per, []
+        if summary.is_timeless:
+            down = _known(summary.unavailability)
+            return [Tile("Probability of being down", words.figure(down), _chance(down))] if down else []
         if down := _known(summary.unavailability):
             tiles += [Tile("Availability", words.availability(down), "of the time")]
             tiles += [Tile("Time down", self._time_down(down), per)]
@@ -99,7 +104,7 @@ class Opening:
         if between := self._between_failures():
             tiles += [self._mean_time("Time between failures", between, "on average (MTBF)")]
         if mdt := _known(summary.mdt):
-            tiles += [self._mean_time("Length of an outage", mdt, "on average (MDT)")]
+            tiles += [self._mean_time("Time down per failure", mdt, "on average (MDT)")]
         if output := _known(summary.output):
             tiles += [
                 Tile("Output", f"{words.figure(output)} {self._units.get(OUTPUT, '')}".rstrip(), "on average")
@@ -109,7 +114,9 @@ class Opening:
     @property
     def sentences(self) -> list[str]:
         summary, said = self._summary, []
-        if down := _known(summary.unavailability):
+        if (down := _known(summary.unavailability)) and summary.is_timeless:
+            return [f"The system is down with the probability {words.figure(down)}.", *self._of_causes()]
+        if down:
             said += [
                 f"{_capitalised(self.when)}, the system is available {words.availability(down)} of the time."
             ]
@@ -158,19 +165,26 @@ class Opening:
             return None
         return Estimate(1 / rate.value, rate.error / rate.value / (rate.value - rate.error), rate.converged)
 
+    def _ranked(self, ranking: Ranking) -> str:
+        """What its shares are of. At one instant, that is no amount of time."""
+        return "downtime" if ranking.t is None and not self._summary.is_timeless else "chance of being down"
+
     def _of_causes(self) -> Iterator[str]:
         if self._ranking and self._ranking.units:
             first = self._ranking.units[0]
             name = f"one of the {first.count}" if first.count > 1 else "it"
+            opening = (
+                "The" if self._ranking.t is None else f"At the end of {self._time.span(self._ranking.t)}, the"
+            )
             yield (
-                f"The component that matters most is “{first.name}”: if {name} were never down, "
-                f"{words.share(first.share)} of the downtime would go."
+                f"{opening} component that matters most is “{first.name}”: if {name} were never down, "
+                f"{words.share(first.share)} of the {self._ranked(self._ranking)} would go."
             )
         elif causes := self._summary.downtime_causes:
             part = "all" if len(causes) == 1 else words.share(causes[0].share)
             yield f"The state “{causes[0].name}” takes {part} of the downtime."
         for name, causes in self._summary.reward_causes.items():
-            if len(causes) > 1:
+            if len(causes) > 1 and _have_one_sign(causes):
                 largest = causes[0]
                 yield f"The largest part of the {name}, {words.share(largest.share)}, is for {largest.name}."
 
@@ -204,7 +218,14 @@ class Opening:
         return found
 
     def _bars(self, heading: str, causes: Sequence[Contribution], amount: Callable[[Estimate], str]) -> Bars:
-        bars = [Bar(own.name, own.share, f"{amount(own.rate)} ({words.share(own.share)})") for own in causes]
+        bars = [
+            Bar(
+                own.name,
+                own.share,
+                amount(own.rate) + f" ({words.share(own.share)})" * _have_one_sign(causes),
+            )
+            for own in causes
+        ]
         return Bars(heading, bars[:_MOST_BARS], _left_out(len(bars)))
 
     def _of_ranking(self, ranking: Ranking) -> Bars:
@@ -212,16 +233,22 @@ class Opening:
             Bar(own.name + f" (each of {own.count})" * (own.count > 1), own.share, words.share(own.share))
             for own in ranking.units
         ]
-        when = "in the long run" if ranking.t is None else f"at the end of {self._time.span(ranking.t)}"
+        ranked = self._ranked(ranking)
+        when = "" if ranking.t is None else f" at the end of {self._time.span(ranking.t)}"
         remark = (
-            f"The share of the downtime {when} that would go if the unit were never down. Redundant units "
-            f"share their outages, so the shares need not add up to 100%.{_left_out(len(bars))}"
+            f"The share that would go if the unit were never down. Redundant units share their outages, "
+            f"so the shares need not add up to 100%.{_left_out(len(bars))}"
         )
-        return Bars("Downtime, by component", bars[:_MOST_BARS], remark)
+        return Bars(f"{_capitalised(ranked)}{when}, by component", bars[:_MOST_BARS], remark)
 
 
 def _known(estimate: Estimate | None) -> Estimate | None:
     return None if estimate is None or estimate.value is None else estimate
+
+
+def _have_one_sign(causes: Sequence[Contribution]) -> bool:
+    """Only then are they shares of their sum."""
+    return len({own.rate.value > 0 for own in causes}) == 1
 
 
 def _differing(first: Estimate | None, later: Estimate | None) -> Estimate | None:

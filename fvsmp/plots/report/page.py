@@ -1,5 +1,6 @@
 """`write_report`: the parts of a page, put into its template."""
 
+import math
 import shlex
 import tomllib
 from functools import partial
@@ -46,9 +47,8 @@ def write_report(solved: Outcome[Any] | StoredResult | Sweep, path: PathLike) ->
     shown = reported(solved)
     document = _document(shown.text)
     warnings = schema.warnings_in(document)
-    year = TimeWords(shown.time_unit).year
     summary = summary_of(
-        shown.model, shown.results, shown.settings.tolerance, shown.horizon, year, is_doubted=bool(warnings)
+        shown.model, shown.results, shown.ranking, shown.settings.tolerance, *_spans(shown), bool(warnings)
     )
     planned = drawings(shown)
     progress("drawing the report")
@@ -58,7 +58,8 @@ def write_report(solved: Outcome[Any] | StoredResult | Sweep, path: PathLike) ->
         title=shown.title or shown.name,
         warnings=warnings,
         solved=shown,
-        opening=Opening(summary, shown.ranking, shown.time_unit, shown.units),
+        unranked=summary.ranking.note if summary.ranking else "",
+        opening=Opening(summary, shown.time_unit, shown.units),
         has_uncertainty="uncertainty" in document,
         curves=[picture(draw, description) for description, draw in planned[:_MOST_CURVES]],
         curves_left_out=len(planned[_MOST_CURVES:]),
@@ -90,6 +91,13 @@ def write_sweep_report(sweep: StoredSweep, path: PathLike) -> None:
         values=PageTable.of(header, rows),
         text=sweep.text,
     )
+
+
+def _spans(solved: Reported) -> tuple[float, float]:
+    """The case's mission, and its first year. A horizon that the solver chose may be centuries."""
+    year = TimeWords(solved.time_unit).year or solved.horizon
+    year = math.ceil(year) if solved.discrete else year
+    return solved.horizon if solved.has_own_horizon else year, year
 
 
 def _write(template: str, path: PathLike, **parts: Any) -> None:

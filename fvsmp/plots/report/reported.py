@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from fvsmp.case import Outcome
+from fvsmp.case import Case, Outcome
 from fvsmp.curve import Outline
 from fvsmp.errors import AccuracyWarning, InputError
 from fvsmp.files.cases.reading import source_from_text
@@ -37,6 +37,7 @@ class Reported(NamedTuple):
     version: str
     discrete: bool
     horizon: float
+    has_own_horizon: bool
     states: Sequence[str]
     down: Sequence[str]
     times: Array
@@ -54,8 +55,10 @@ class Reported(NamedTuple):
 
 def reported(solved: Outcome[Any] | StoredResult) -> Reported:
     if isinstance(solved, StoredResult):
+        case = _stored_case(solved)
         own: dict[str, Any] = {
-            "model": _stored_model(solved),
+            "model": case.model if case else None,
+            "has_own_horizon": case is None or _has_own_horizon(case),
             "history": solved.history if solved.has_history else None,
             "over_clocks": solved.over_clocks if solved.clocks and len(solved.snapshots) else None,
         }
@@ -73,6 +76,7 @@ def reported(solved: Outcome[Any] | StoredResult) -> Reported:
         version=__version__,
         discrete=case.model.time == "discrete",
         horizon=solution.horizon,
+        has_own_horizon=_has_own_horizon(case),
         states=case.model.states,
         down=case.model.down,
         times=contents.times,
@@ -89,9 +93,13 @@ def reported(solved: Outcome[Any] | StoredResult) -> Reported:
     )
 
 
-def _stored_model(stored: StoredResult) -> Model | System | None:
+def _has_own_horizon(case: Case[Any]) -> bool:
+    return case.settings.horizon is not None
+
+
+def _stored_case(stored: StoredResult) -> Case[Any] | None:
     try:
-        model = source_from_text(stored.text, stored.name).case(stored.parameters).model
+        case = source_from_text(stored.text, stored.name).case(stored.parameters)
     except InputError:
         return None
-    return model if model.states == stored.states else None
+    return case if case.model.states == stored.states else None

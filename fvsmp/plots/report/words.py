@@ -62,7 +62,9 @@ def availability(unavailability: Estimate) -> str:
         return f"over {100 - _LEAST_PERCENT:.12g}%"
     if down <= error:
         return f"over {100 - min(_rounded_up(down + error), 100):.12g}%"
-    places = max(1, 1 - math.floor(math.log10(down)))
+    if down > 100 - _LEAST_PERCENT:
+        return "0%"
+    places = max(1, 1 - math.floor(math.log10(min(down, 100 - down))))
     rough = f" ± {amount(_rounded_up(error))}" if error > 10**-places / 2 else ""
     return f"{100 - down:.{places}f}{rough}%"
 
@@ -82,7 +84,7 @@ class TimeWords:
     """Times in a case's `time_unit`, which may be only a label."""
 
     def __init__(self, time_unit: str) -> None:
-        self.label = time_unit or "time units"
+        self.label = time_unit + "s" * (time_unit in units.SECONDS) or "time units"
         self._unit = units.unit_named(time_unit)
         self.one = self._unit or "unit of time"
         self.year = units.ratio("year", self._unit) if self._unit else None
