@@ -66,7 +66,7 @@ def contents_of(solution: Solution[Any], asked: Asked) -> Contents:
     if isinstance(solution.model, System):
         return _of_system(solution, asked)
     times = solution.times(min(STANDARD_TIMES, _MOST_PROBABILITIES // len(solution.model.states) + 1))
-    return _of_states(solution, asked, times)
+    return _of_states(solution, asked, times)._replace(outline=solution.outline())
 
 
 def _of_states(
@@ -88,8 +88,7 @@ def _of_states(
         probability = solution.probabilities(times) if probability is None else probability
     parts = {name: contents_of(part, asked) for name, part in solution.parts.items()}
     note = "; ".join(dict.fromkeys(notes))
-    outline = solution.outline() if has_densities else None
-    return Contents(subject, times, probability, history, over_clocks, snapshots, note, parts, outline)
+    return Contents(subject, times, probability, history, over_clocks, snapshots, note, parts, outline=None)
 
 
 def _of_system(solution: Solution[System], asked: Asked) -> Contents:
@@ -115,6 +114,8 @@ def _of_system(solution: Solution[System], asked: Asked) -> Contents:
             quick_probabilities(system, joint, settings, times),
             has_densities,
         )
+        if has_densities and not joint.model.clocks:  # with named clocks, that would double the work
+            parts[name] = parts[name]._replace(outline=part.outline())
         curves |= unavailabilities(joint, parts[name].probability)
     with _noted() as notes:
         is_same = settings.tolerance == solution.settings.tolerance
