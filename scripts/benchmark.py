@@ -2,7 +2,7 @@
 
 The peers are not dependencies. Install them anywhere, and name that Python with --peers:
 
-    python3.12 -m venv peers && peers/bin/pip install repyability surpyval jact stormpy
+    python3.12 -m venv peers && peers/bin/pip install "repyability[fast]" surpyval jact stormpy
     python scripts/benchmark.py --peers peers/bin/python --plot work-precision.png
 """
 

@@ -64,8 +64,6 @@ BRIDGE = {
 }
 PAIR = {"a": Unit(1000, 2, 50, 0.5), "b": Unit(1200, 1.5, 80, 1)}
 PLANT_TIMES = np.linspace(0, 5000, 101)
-PAIR_PATHS, PAIR_HORIZON = 20_000, 150_000.0
-"""Hardly one path in a million outlives the horizon."""
 
 
 def voters(count: int) -> list[dict[str, Unit]]:
@@ -127,12 +125,11 @@ def repyability_votes(factor: float) -> Any:
 
 
 def repyability_pair(factor: float) -> Any:
-    """The mean time to the first failure, and its standard error."""
+    """The mean time to the first failure, at its default tolerance."""
     from repyability import RepairableRBD
 
     system = RepairableRBD([tuple(edge) for edge in ("sa", "sb", "at", "bt")], _nodes(PAIR, factor))
-    lives = system.simulate_timelines(PAIR_HORIZON, mc_samples=PAIR_PATHS, seed=1).system.first_failure
-    return [np.mean(lives), np.std(lives) / math.sqrt(PAIR_PATHS)]
+    return system.mean_time_to_first_failure()
 
 
 def jact_job(ring: Ring, steps: int) -> Callable[[float], Any]:

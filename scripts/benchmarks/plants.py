@@ -71,6 +71,6 @@ def measure(python: str) -> Iterator[Row]:
     ours, mttf = timed(_mean_life)
     measured = f"{mttf.value:.3f} ± {mttf.error:.3f} in {duration(ours)}"
     if "S3" in results:
-        theirs, (mean, deviation) = results["S3"]
-        measured += f", against {mean:.0f} with a standard error of {deviation:.0f} in {duration(theirs)}"
-    yield "S3 beside repyability's simulation", measured, "to 1e-6", mttf.converged
+        theirs, (mean,) = results["S3"]
+        measured += f", against {mean:.3f} in {duration(theirs)}"
+    yield "S3 beside repyability", measured, "to 1e-6", mttf.converged
