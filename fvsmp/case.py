@@ -52,8 +52,8 @@ class Case(Generic[SubjectT]):
 
     With no measures, a standard set is taken. `snapshots` are the times at which a result file
     keeps the densities: a list, a count, or "all". `text` is the file that the case was read from,
-    and `parameters` are the values that it was read with. `units` names those of its rewards and of
-    a system's output, as in {"cost": "EUR", "output": "MW"}.
+    and `parameters` are the values that it was read with. `units` names those of its rewards, its
+    `parameters` and a system's output, as in {"cost": "EUR", "output": "MW"}.
 
     >>> import fvsmp as fv
     >>> unit = fv.markov_chain([[-1, 1], [9, -9]], initial=0, down=[1])
@@ -111,7 +111,7 @@ class Case(Generic[SubjectT]):
             name=name,
             title=title,
             time_unit=time_unit,
-            units=_units(units or {}, model),
+            units=_units(units or {}, model, parameters or {}),
             parameters=dict(parameters or {}),
             text=text,
         )
@@ -142,13 +142,13 @@ class Case(Generic[SubjectT]):
         return Outcome(self, solution, Results(results))
 
 
-def _units(given: Any, model: Subject) -> dict[str, str]:
+def _units(given: Any, model: Subject, parameters: Iterable[str]) -> dict[str, str]:
     if not isinstance(given, Mapping) or not all(isinstance(unit, str) for unit in given.values()):
         raise InputError(f'units must be a table such as {{ cost = "EUR" }}, got {given!r:.60}')
-    known = [*model.rewards, *([OUTPUT] if getattr(model, OUTPUT, None) else [])]
+    known = [*model.rewards, *([OUTPUT] if getattr(model, OUTPUT, None) else []), *parameters]
     for name in given:
         if name not in known:
-            raise InputError(f"units: {unknown('reward or output', name, known)}")
+            raise InputError(f"units: {unknown('reward, output or parameter', name, known)}")
     return dict(given)
 
 

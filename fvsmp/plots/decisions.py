@@ -75,7 +75,8 @@ def plot_optimum(optimum: Optimum, parameter: str | None = None, ax: Axes | None
         )
     log_if_wide(ax, x, y)
     quantity = literal(label.replace("_", " ") if label in optimum.units else label)
-    finish(ax, literal(name), with_unit(quantity, optimum.units.get(label, "")))
+    units = optimum.units
+    finish(ax, with_unit(literal(name), units.get(name, "")), with_unit(quantity, units.get(label, "")))
     if is_whole and ax.get_xscale() == "linear":
         whole_ticks(ax.xaxis)
     legend_below(ax)

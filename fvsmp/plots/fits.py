@@ -82,7 +82,12 @@ def plot_fit(
     ax.plot(ages, line, color="C0", linewidth=2, label=fitted.name)
     band = fitted_band(choice, way, ages, deviations_for(fit.confidence))
     ax.fill_between(
-        ages, *band, color="C0", alpha=0.18, linewidth=0, label=f"its {100 * fit.confidence:g}% band"
+        ages,
+        *band,
+        color="C0",
+        alpha=0.18,
+        linewidth=0,
+        label=f"{fitted.name}, {100 * fit.confidence:g}% band",
     )
     _draw_rivals(ax, fitted, ages)
     ax.set_xscale("log")

@@ -60,7 +60,8 @@ def plot_sweep(sweep: StoredSweep, key: str, best: BestRow | None, ax: Axes) -> 
         *held,
     ]
     ax.set_title(literal(", ".join(filter(None, about)), 52), fontsize="medium")
-    finish(ax, literal(names[along]), with_unit(literal(key.replace("_", " ")), measure.unit))
+    parameter = with_unit(literal(names[along]), sweep.units.get(names[along], ""))
+    finish(ax, parameter, with_unit(literal(key.replace("_", " ")), measure.unit))
     if ax.get_xscale() == "linear" and (x == x.round()).all():
         whole_ticks(ax.xaxis)
     if best or others:

@@ -159,9 +159,8 @@ def _working(units: range) -> Structure:
 def unit_unavailability(run: PlantExperiment, units: range, t: Array) -> Sample:
     """The mean over these units."""
     run.watch(at.LEVEL, _working(units))
-    return mean(
-        (1 - paths.amount[paths.at(t)] / len(units), None) for paths in run.paths(t.max(), cost=len(t))
-    )
+    shares = (1 - paths.amount[paths.at(t)] / len(units) for paths in run.paths(t.max(), cost=len(t)))
+    return mean(((own, None) for own in shares), high=1.0, bounded=True)
 
 
 def importance(run: PlantExperiment, component: str, kind: str, t: Array | None = None) -> Sample:

@@ -41,5 +41,7 @@ def sweep_rows(sweep: StoredSweep, best: BestRow | None, most: int) -> SweepRows
     if best:
         word = "least" if best.sign > 0 else "greatest"
         remarks.append(f"The best has the {word} {best.key}: {point_text(sweep.point(best.row), 10)}.")
-    names = [f"{key} [{unit}]" if (unit := sweep.measures[key].unit) else key for key in keys]
-    return SweepRows([*sweep.axes, *names, ""], rows, remarks)
+    columns_with_units = [(name, sweep.units.get(name)) for name in sweep.axes]
+    columns_with_units += [(key, sweep.measures[key].unit) for key in keys]
+    names = [f"{name} [{unit}]" if unit else name for name, unit in columns_with_units]
+    return SweepRows([*names, ""], rows, remarks)

@@ -228,6 +228,7 @@ def _described(
     return name, {
         "name": source.name,
         "case": source.text,
+        "units": json.dumps(plain(source.units)),
         "origin": naming.origin(source.path, out),
         **about,
     }

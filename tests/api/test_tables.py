@@ -8,6 +8,7 @@ import math
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas
@@ -91,9 +92,28 @@ def test_the_command_gives_units(command):
     assert json.loads(command("run", "unit.toml", "--json").out)["results"][1]["unit"] == "days"
 
 
+def test_a_parameter_has_its_unit_in_tables_plots_and_reports(command, scratch):
+    Path("fuse.toml").write_text("""
+        units = { life = "days" }
+        parameters = { life = 4 }
+        model.initial = "up"
+        model.down = ["down"]
+        model.transitions = [{ from = "up", to = "down", rate = "1 / life" }]
+        measures = [{ name = "mttf" }]
+    """)
+    assert "life [days]" in command("sweep", "fuse.toml", "--vary", "life=1,2").out
+    assert fv.sweep("fuse.toml", {"life": [1, 2]}, workers=1).to_xarray().life.units == "days"
+    best = fv.optimise("fuse.toml", {"life": [1, 2]}, maximise="mttf", workers=1)
+    assert fv.plots.plot_optimum(best).get_xlabel() == "life [days]"
+    command("report", "fuse.toml", "--out", "fuse.html")
+    assert "<dd>4 days</dd>" in Path("fuse.html").read_text("utf-8")
+    fv.save_case(fv.load_case("fuse.toml"), "copy.toml")  # which has no parameters
+    assert fv.load_case("copy.toml").run().results["mttf"].value == 4
+
+
 @pytest.mark.parametrize(
     ("units", "message"),
-    [('{ cots = "EUR" }', "units: unknown reward or output"), ('"EUR"', "must be a table")],
+    [('{ cots = "EUR" }', "units: unknown reward, output or parameter"), ('"EUR"', "must be a table")],
 )
 def test_units_that_fit_nothing_are_refused(command, unit_case, units, message):
     done = command("run", unit_case(changes=[("[parameters]", f"units = {units}\n[parameters]")]))

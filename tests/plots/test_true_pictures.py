@@ -207,6 +207,7 @@ def test_a_simulated_curve_has_its_jumps_and_says_that_it_is_simulated():
     outline = fv.solve(fv.System({"pump": pump}, up="any(pump)", crews={"fitters": 1}), 600).outline()
     down = outline.unavailability
     assert down.value.max() == pytest.approx(WEAR.survival(500) ** 7, abs=0.02)
+    assert outline.members["pump"].error.max() < 0.01  # also at the start, where no path has a unit down
     ax = plot_curves({"unavailability": down}, new_axes())
     assert "simulated" in ax.get_title() and len(ax.collections) == 1
 

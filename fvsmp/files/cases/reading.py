@@ -102,6 +102,11 @@ class CaseSource:
             return schema.table(self._document.get("uncertainty", {}))
 
     @property
+    def units(self) -> schema.Document:
+        """Those of a TOML case, as they are written. A Python case has them only once it is run."""
+        return {} if self.is_python else self._document.get("units", {})
+
+    @property
     def _time_unit(self) -> str:
         return schema.time_unit(self._document)
 

@@ -60,9 +60,10 @@ def case_text(case: Case) -> str:
     solve = {key: value for key, value in asdict(case.settings).items() if value != defaults[key]}
     if case.snapshots is not None:
         solve["snapshots"] = case.snapshots
-    document: Document = {
-        key: getattr(case, key) for key in ("title", "time_unit", "units") if getattr(case, key)
-    }
+    written_out = case.parameters.keys() - case.model.rewards.keys()  # the text has their values, not them
+    units = {name: unit for name, unit in case.units.items() if name not in written_out}
+    labels = {"title": case.title, "time_unit": case.time_unit, "units": units}
+    document: Document = {key: label for key, label in labels.items() if label}
     if isinstance(case.model, System):
         document |= system_tables(case.model, _model)
     else:

@@ -51,6 +51,8 @@ class StoredSweep(NamedTuple):
     version: str
     fixed: Mapping[str, Any]
     """The parameters that were set to one value."""
+    units: Mapping[str, str]
+    """Those that its case names."""
 
     def shortfalls(self) -> Iterator[str]:
         if failed := int(self.failed.sum()):
@@ -87,14 +89,14 @@ def read_sweep(path: PathLike) -> StoredSweep:
         moves = [f"{key}_t" in file and file[f"{key}_t"].shape == file[key].shape for key in keys]
         units = [file[key].attrs.get("unit", "") for key in keys]
         of_file, failed = dict(file.attrs), failed[()] != 0
-        fixed = dict(json.loads(of_file["set"]))
+        fixed, of_case = dict(json.loads(of_file["set"])), dict(json.loads(of_file.get("units", "{}")))
     arrays = [own.reshape(failed.size, -1) for own in mapped(path, [*keys, *errors])]
     measures = {
         key: SweptMeasure(*about[key], arrays[k], arrays[len(keys) + k], converged[k], moves[k], units[k])
         for k, key in enumerate(keys)
     }
     return StoredSweep(
-        of_file["name"], of_file["case"], axes, measures, failed, of_file["program_version"], fixed
+        of_file["name"], of_file["case"], axes, measures, failed, of_file["program_version"], fixed, of_case
     )
 
 
@@ -113,11 +115,11 @@ def labelled_sweep(path: PathLike) -> Labelled:
             if own.dtype == float and own.id.get_offset() and not own.is_scale
         ]
         arrays = dict(zip(large, mapped(path, large), strict=True))
-        coordinates, variables = {}, {}
+        coordinates, variables, of_case = {}, {}, json.loads(file.attrs.get("units", "{}"))
         for name, own in sorted(file.items(), key=lambda pair: pair[1].id.get_offset() or 0):  # as written
             values = arrays[name] if name in arrays else own[()] != 0 if own.dtype == np.int8 else own[()]
             if own.is_scale:
-                coordinates[name] = Variable((name,), values)
+                coordinates[name] = Variable((name,), values, in_unit(of_case.get(name, "")))
                 continue
             about = {key: given for key, given in own.attrs.items() if key not in ("DIMENSION_LIST", "unit")}
             about |= in_unit(own.attrs.get("unit", ""))

@@ -65,7 +65,7 @@ def write_report(solved: Outcome[Any] | StoredResult | Sweep, path: PathLike) ->
         curves_left_out=len(planned[_MOST_CURVES:]),
         subject=shown.model and modelled(shown.model, shown.time_unit, shown.units),
         parameters=[
-            (name, f"{x:.10g}" if isinstance(x, float) else str(x)) for name, x in shown.parameters.items()
+            (name, _amount(value, shown.units.get(name, ""))) for name, value in shown.parameters.items()
         ],
         measures=[measure_table(result) for result in shown.results],
         ages=age_section(shown),
@@ -141,3 +141,8 @@ def _document(text: str) -> schema.Document:
     except (tomllib.TOMLDecodeError, RecursionError):
         return {}
     return {} if document.keys().isdisjoint(("model", "system")) else document
+
+
+def _amount(value: object, unit: str) -> str:
+    number = f"{value:.10g}" if isinstance(value, float) else str(value)
+    return f"{number} {unit}".rstrip()

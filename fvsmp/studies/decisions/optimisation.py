@@ -63,7 +63,7 @@ class Optimum(Tabular):
     If nothing meets the constraints, all three are None, and `nearest` is the point that breaks them least.
     `constraints` has the left side of each at that point or the best. `near` has each parameter's range
     in which the objective stays within 1% of the best. `standing` is the objective of the case as it is.
-    `units` are those of the case's measures, by name. As a table, it is every point that was tried.
+    `units` are those of its measures and parameters. As a table, it is every point that was tried.
 
     >>> import fvsmp as fv
     >>> def fuse(rate=1.0):

@@ -103,9 +103,9 @@ class ParameterStudy:
 
     @property
     def units(self) -> dict[str, str]:
-        """Those of its measures, by their keys."""
+        """Those of its parameters, and of its measures by their keys."""
         keys, case = measure_keys(own.name for own in self.measures), self.base
-        return {
+        return {name: unit for name, unit in case.units.items() if name in case.parameters} | {
             key: unit_of(own, case.time_unit, case.units)
             for key, own in zip(keys, self.measures, strict=True)
         }
