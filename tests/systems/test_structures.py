@@ -54,7 +54,7 @@ def test_the_failure_frequency_counts_every_critical_jump(seed):
     random, counts, sense, is_down = drawn(seed)
     rates = {name: (10 ** random.uniform(-7, 0), 10 ** random.uniform(-1, 1)) for name in counts}
     components = {
-        name: fv.Component(rate=failure, repair=fv.exponential(repair), count=counts[name])
+        name: fv.Component(rate=failure, repair=fv.exponential(rate=repair), count=counts[name])
         for name, (failure, repair) in rates.items()
     }
     solution, rates = fv.solve(fv.System(components, **sense)), by_unit(counts, rates)
