@@ -73,10 +73,13 @@ def measure_curve(
         return None
     end = float(times.max())
     begin = float(times.min()) if times.min() > end / 2 else 0.0  # times that lie far from 0 are a close-up
-    guide = outline().unavailability
+    guide, tolerance = outline().unavailability, _tolerance_for(estimate, analysis)
     seeds = guide.t
+    has_same_span = (begin, end) == (seeds[0], seeds[-1])
+    if asked.definition.name == "unavailability" and has_same_span and tolerance >= _loosest(analysis):
+        return guide
     progress(f"tracing the curve of {asked.definition.name}")
-    kept = analysis.for_one_question(_tolerance_for(estimate, analysis))
+    kept = analysis.for_one_question(tolerance)
     goal = relative(kept.settings.tolerance)
 
     def read(t: Array) -> Approximation:
