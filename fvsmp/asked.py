@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from fvsmp.measures.methods import MeasureArguments
 
 OUTPUT = "output"
-"""Among a case's `units`, the key of what a system delivers. The others are the names of rewards."""
+"""Among a case's `units`, the key of what a system delivers. The others are the names of rewards
+and parameters."""
 
 
 @dataclass(frozen=True, init=False)

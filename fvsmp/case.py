@@ -4,7 +4,7 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, Self, TypedDict, Unpack
+from typing import Any, Generic, Self, TypedDict, Unpack
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from fvsmp.model.subject import Subject, SubjectT, check_subject
 from fvsmp.results import LaterCurve, Result, Results, WithResults
 from fvsmp.settings import Settings
 from fvsmp.solution import STANDARD_TIMES, Solution
-
-if TYPE_CHECKING:
-    pass
 
 
 class _SolveOptions(TypedDict, total=False):

@@ -23,8 +23,9 @@ from fvsmp.studies.levels import Convergence, Series
 from fvsmp.values import filled, plain
 
 _OF_GRIDS = ("scheme", "degree", "steps", "step", "value", "error", "order", "seconds")
-_NEARLY = 0.85
 _OF_ORDERS = ("order", "value", "error", "seconds")
+_NEARLY = 0.85
+"""An order falls short if it is below this share of 2 × degree + 2."""
 _ROUGH = 1e-6
 """A reference that is better than this needs no warning, whatever tolerance it aimed at."""
 

@@ -51,9 +51,9 @@ class FittedLaw(Tabular):
 
     def _columns(self) -> Columns:
         """A row for each parameter."""
-        estimates = dict(self.parameters) | (
-            {} if self.probability is None else {"probability": self.probability}
-        )
+        estimates = dict(self.parameters)
+        if self.probability is not None:
+            estimates["probability"] = self.probability
         rows = []
         for name, estimate in estimates.items():
             error, interval = self.standard_errors[name], self.intervals[name] or (math.nan, math.nan)

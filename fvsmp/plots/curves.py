@@ -128,7 +128,7 @@ def plot_curves(
     if not (isinstance(curves, Mapping) and curves and all(isinstance(c, Curve) for c in curves.values())):
         raise InputError(f"plot_curves takes curves by name, such as outline.members; got {curves!r:.60}")
     ax = axes(ax)
-    tops = np.array([own.value.max(where=np.isfinite(own.value), initial=0) for own in curves.values()])
+    tops = np.array([lines.top_of(own) for own in curves.values()])
     is_pressed = tops[tops > 0].min(initial=1) < _RARE * tops.max() or lines.is_pressed(*curves.values())
     if (is_pressed if log is None else log) and tops.any():
         ax.set_yscale("log", nonpositive="mask")

@@ -68,6 +68,11 @@ def lower_end(ax: Axes, value: Array, error: Array) -> Array:
     return np.maximum(value - error, least)
 
 
+def top_of(curve: Curve) -> float:
+    """Its largest finite value, and at least 0."""
+    return float(curve.value.max(where=np.isfinite(curve.value), initial=0))
+
+
 def _evenly(curve: Curve) -> Array:
     values = np.interp(curve.t[0] + np.ptp(curve.t) * _EVEN_TIMES, curve.t, curve.value)
     return values[np.isfinite(values)]
@@ -75,7 +80,7 @@ def _evenly(curve: Curve) -> Array:
 
 def is_pressed(*curves: Curve) -> bool:
     """Whether a linear scale would press them all against 0 for most of the time."""
-    top = max(own.value.max(where=np.isfinite(own.value), initial=0) for own in curves)
+    top = max(map(top_of, curves))
     seen = [values for own in curves if len(values := _evenly(own))]
     usual = max((float(np.median(values)) for values in seen), default=0.0)
     return bool(top / 10**_DECADES < usual < top / _PRESSED and all((values >= 0).all() for values in seen))
@@ -85,7 +90,7 @@ def fit_log_scale(ax: Axes, curves: Sequence[Curve], points: Array) -> None:
     """A curve that starts from 0 passes through any number of decades, which would flatten the rest."""
     if ax.get_autoscaley_on() is False and ax.get_lines()[: -1 - len(curves)]:
         points = np.append(points, np.multiply(ax.get_ylim(), (2, 1 / 2)))  # which an earlier plot needs
-    tops = [own.value.max(where=np.isfinite(own.value), initial=0) for own in curves]
+    tops = [top_of(own) for own in curves]
     usual = [np.quantile(seen, 0.03) for own in curves if len(seen := _evenly(own)[_evenly(own) > 0])]
     levels = np.array([*tops, *usual, *points])
     levels = levels[levels > 0]

@@ -125,12 +125,10 @@ def portable(result: Result) -> Result:
 
 def columns_of(results: Iterable[Result], failure: Failure | None) -> Columns:
     """As in the CSV tables, a failure has a row of its own."""
-    failed = (
-        [{"value": [math.nan], "converged": [False], "note": [f"failed: {failure.message}"]}]
-        if failure
-        else []
-    )
-    return stacked([*(own._columns() for own in results), *failed])
+    tables = [own._columns() for own in results]
+    if failure:
+        tables.append({"value": [math.nan], "converged": [False], "note": [f"failed: {failure.message}"]})
+    return stacked(tables)
 
 
 def evaluate_each(

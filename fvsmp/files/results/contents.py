@@ -128,13 +128,13 @@ def _of_system(solution: Solution[System], asked: Asked) -> Contents:
         system,
         times,
         probability,
-        None,
-        None,
-        np.empty(0),
-        "; ".join(notes),
-        parts,
-        solution.outline(),
-        plant,
+        history=None,
+        over_clocks=None,
+        snapshots=np.empty(0),
+        note="; ".join(notes),
+        parts=parts,
+        outline=solution.outline(),
+        plant=plant,
     )
 
 

@@ -5,6 +5,7 @@ and no filter but gzip. A dataset's unit is its attribute `unit`: under `units`,
 "days" into a timedelta.
 """
 
+import json
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -155,3 +156,8 @@ def _create(group: h5py.Group, name: str, values: Any) -> h5py.Dataset:
 def _storable(text: str) -> str:
     """HDF5 text ends at a NUL, and a file's name need not be valid Unicode."""
     return text.replace("\0", "\ufffd").encode(errors="backslashreplace").decode()
+
+
+def case_units(file: h5py.File) -> dict[str, str]:
+    """The `units` of its case, which an attribute holds as JSON."""
+    return dict(json.loads(file.attrs.get("units", "{}")))

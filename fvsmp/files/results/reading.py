@@ -192,13 +192,9 @@ def _read_solved(group: h5py.Group, path: Path, results: Sequence[Result] = ()) 
         _over_clocks=over_clocks,
         safety=group.attrs.get("safety", ""),
         outline=read_outline(group["outline"]) if "outline" in group else None,
-        units=_units(group.file),
+        units=hdf5.case_units(group.file),
         **plant,
     )
-
-
-def _units(file: h5py.File) -> dict[str, str]:
-    return dict(json.loads(file.attrs.get("units", "{}")))
 
 
 def _read_measure(file: h5py.File, key: str) -> Result:
@@ -215,5 +211,5 @@ def _read_measure(file: h5py.File, key: str) -> Result:
     estimate = tables.stored_estimate(value, error, about["converged"], about["note"])
     measure = Measure(about["measure"], **args)
     curve = read_curve(file["curves"][key]) if f"curves/{key}" in file else None
-    result = Result(measure, estimate, time_unit, unit_of(measure, time_unit, _units(file)))
+    result = Result(measure, estimate, time_unit, unit_of(measure, time_unit, hdf5.case_units(file)))
     return result._with_curve(LaterCurve(curve))

@@ -89,7 +89,7 @@ def read_sweep(path: PathLike) -> StoredSweep:
         moves = [f"{key}_t" in file and file[f"{key}_t"].shape == file[key].shape for key in keys]
         units = [file[key].attrs.get("unit", "") for key in keys]
         of_file, failed = dict(file.attrs), failed[()] != 0
-        fixed, of_case = dict(json.loads(of_file["set"])), dict(json.loads(of_file.get("units", "{}")))
+        fixed, of_case = dict(json.loads(of_file["set"])), hdf5.case_units(file)
     arrays = [own.reshape(failed.size, -1) for own in mapped(path, [*keys, *errors])]
     measures = {
         key: SweptMeasure(*about[key], arrays[k], arrays[len(keys) + k], converged[k], moves[k], units[k])
@@ -115,9 +115,11 @@ def labelled_sweep(path: PathLike) -> Labelled:
             if own.dtype == float and own.id.get_offset() and not own.is_scale
         ]
         arrays = dict(zip(large, mapped(path, large), strict=True))
-        coordinates, variables, of_case = {}, {}, json.loads(file.attrs.get("units", "{}"))
+        coordinates, variables, of_case = {}, {}, hdf5.case_units(file)
         for name, own in sorted(file.items(), key=lambda pair: pair[1].id.get_offset() or 0):  # as written
-            values = arrays[name] if name in arrays else own[()] != 0 if own.dtype == np.int8 else own[()]
+            values = arrays[name] if name in arrays else own[()]
+            if own.dtype == np.int8:  # as which the file holds booleans
+                values = values != 0
             if own.is_scale:
                 coordinates[name] = Variable((name,), values, in_unit(of_case.get(name, "")))
                 continue

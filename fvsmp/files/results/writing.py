@@ -40,7 +40,7 @@ def save_result(outcome: Outcome[Any], path: PathLike, *, origin: str | None = N
     """
     case, settings = outcome.case, outcome.case.settings
     solved = contents_of(outcome.solution, case.snapshots)
-    curves = [result.curve for result in outcome.results]
+    curves = [result.curve for result in outcome.results]  # traced before the file is opened
     version = FORMAT_VERSION if solved.plant else _WITHOUT_SYSTEM if solved.has_clocks else _WITHOUT_CLOCKS
     with hdf5.writing(path, FORMAT, version) as (file, check):
         hdf5.describe(

@@ -146,9 +146,9 @@ class Opening:
         for name, rate in first.rewards.items():
             if own := _differing(rate, summary.rewards[name]):
                 said.append(f"the {name} comes to {self._amount(own, self._units.get(name, ''), first.span)}")
-        return f"It is different at first. Over {self._time.span(first.span)}, {', and '.join(said)}." * bool(
-            said
-        )
+        if not said:
+            return ""
+        return f"It is different at first. Over {self._time.span(first.span)}, {', and '.join(said)}."
 
     def _how_often(self) -> str:
         failures, between = _known(self._summary.failures), self._between_failures()

@@ -91,12 +91,14 @@ def _of_stream(stream: Stream, times: Array, ages: Array, discrete: bool) -> Arr
     middles = np.floor(middles) + 0.5 if discrete else middles
 
     # What entered before the time 0 decays with the time, and not with its age.
-    is_aged = stream.rate and min(stream.inflow.edges[0], stream.inflow.times.min(initial=0)) < 0
-    borders = merged(times, decaying, low=times[0], high=times[-1]) if is_aged else times
+    began_earlier = stream.rate and min(stream.inflow.edges[0], stream.inflow.times.min(initial=0)) < 0
+    borders = merged(times, decaying, low=times[0], high=times[-1]) if began_earlier else times
     entered = np.diff(_summed(stream.inflow, borders - middles[:, None]))
     if stream.rate:
         lasted = (
-            np.minimum(middles[:, None], (borders[:-1] + borders[1:]) / 2) if is_aged else middles[:, None]
+            np.minimum(middles[:, None], (borders[:-1] + borders[1:]) / 2)
+            if began_earlier
+            else middles[:, None]
         )
         held = np.diff(lags)[:, None] * np.exp(-stream.rate * lasted)
     else:

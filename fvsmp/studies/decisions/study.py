@@ -105,10 +105,9 @@ class ParameterStudy:
     def units(self) -> dict[str, str]:
         """Those of its parameters, and of its measures by their keys."""
         keys, case = measure_keys(own.name for own in self.measures), self.base
-        return {name: unit for name, unit in case.units.items() if name in case.parameters} | {
-            key: unit_of(own, case.time_unit, case.units)
-            for key, own in zip(keys, self.measures, strict=True)
-        }
+        of_parameters = {name: unit for name, unit in case.units.items() if name in case.parameters}
+        of_measures = [unit_of(own, case.time_unit, case.units) for own in self.measures]
+        return of_parameters | dict(zip(keys, of_measures, strict=True))
 
     @property
     def numbers(self) -> dict[str, float]:
