@@ -25,9 +25,10 @@ ONSET = 1e-300
 """Range: the width of a first panel that holds a function's limit at 0."""
 NARROWEST = 1e-10
 """Cost: a panel this narrow, relative to where it lies, is not split again."""
-MOST_PANELS = 6000
-_MOST_ROUNDS = 60
+MOST_PANELS, _MOST_ROUNDS = 6000, 60
 """Cost: after these, what a table still misses goes into its error."""
+MANY_PANELS = 2**17
+"""Cost: the same for a hazard that swings with the days or the seasons, and needs some for each swing."""
 _AT_ZERO = 1e-9
 _GRADING = 0.5 ** np.arange(2, 12)
 """Cost: a panel that starts this near to 0, relative to its end, is cut at these shares of its width."""
@@ -240,12 +241,18 @@ class TableFit(NamedTuple):
     """The mass by which it may be off, beyond the precision that was asked for."""
 
 
-def fit(function: Callable[[Array], Array], edges: Array, precision: float, floor: float) -> TableFit:
+def fit(
+    function: Callable[[Array], Array],
+    edges: Array,
+    precision: float,
+    floor: float,
+    most_panels: int = MOST_PANELS,
+) -> TableFit:
     """Tabulate `function(x)[row, *x.shape]`, to a relative `precision` or to a mass `floor` per panel."""
     values = function(nodes(edges))
     for _ in range(_MOST_ROUNDS):
         marked = (excess(values, edges, precision) > floor) & splittable(edges)
-        if not marked.any() or len(edges) + marked.sum() > MOST_PANELS:
+        if not marked.any() or len(edges) + marked.sum() > most_panels:
             break
         finer = split(edges, marked)
         parent = edges.searchsorted(finer[:-1], "right") - 1

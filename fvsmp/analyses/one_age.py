@@ -4,6 +4,7 @@ a computed start      SAFETY · |value from the start − value from its rough p
 continuous states     |value − value with fewer nodes|
 """
 
+import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -62,6 +63,14 @@ class OneAgeAnalysis(Analysis):
 
     def keep_engines(self) -> None:
         self._kept = {}
+
+    def for_one_question(self, tolerance: float) -> Analysis:
+        """Discrete time is solved exactly whatever the tolerance, so what has been solved serves again."""
+        if self.subject.time != "discrete":
+            return super().for_one_question(tolerance)
+        other = copy.copy(self)
+        other.keep_engines()
+        return other
 
     def landmarks(self, horizon: float) -> Array:
         return self._solvers()[0].landmarks(horizon)

@@ -12,7 +12,7 @@ from fvsmp.doubles import FAR, INFINITE_RATE, TINY
 from fvsmp.errors import InputError, numbers
 from fvsmp.laws.base import Law
 from fvsmp.laws.parametric import duration
-from fvsmp.piecewise import ORDER, Array, Table, fit, merged
+from fvsmp.piecewise import MANY_PANELS, MOST_PANELS, ORDER, Array, Table, fit, merged
 
 _YOUNGEST = 2.0**-200
 _LEAST_POWER = 1e-3
@@ -25,6 +25,8 @@ _IDLE, _LEAP = 1e-12, 2.0**20
 """While the cumulative hazard is below the first, a piece spans the second factor in age, and then 2."""
 _FAINT, _NIL, _UNDERFLOW = 36.0, -math.log(TINY), 800.0
 """The cumulative hazards beyond which a survival is lost beside 1, is nil, and fits no double."""
+_DEEP, _UNRESOLVED = 45.0, 1e-3
+"""A piece may have many panels until the cumulative hazard is the first, or is off by the second."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -111,6 +113,8 @@ class _Integral(NamedTuple):
     """Where each piece ends, and the value there. The first of both are for the age at which all begin."""
     fault: float = math.inf
     """The age from which on the function has no value. Nothing is tabulated beyond it."""
+    unresolved: float = math.inf
+    """The end of the first piece whose panels did not suffice."""
 
 
 class HazardFunction(Law):
@@ -151,6 +155,7 @@ class HazardFunction(Law):
         grid = np.geomspace(start, stop, 2 + int(_PANELS_PER_OCTAVE * math.log2(stop / start)))[1:-1]
         edges = merged(grid, self.breaks, np.outer(self.breaks, _AROUND).ravel(), low=start, high=stop)
         faults = [math.inf]
+        most_panels = MANY_PANELS if total < _DEEP and start < known.unresolved else MOST_PANELS
 
         def rates(age: Array) -> Array:
             values = of_age(self.function, age)
@@ -158,7 +163,7 @@ class HazardFunction(Law):
             return np.fmax(np.minimum(values, INFINITE_RATE), 0)[None]
 
         with np.errstate(over="ignore", invalid="ignore"):
-            table, _ = fit(rates, edges, _PRECISION, _FLOOR)
+            table, error = fit(rates, edges, _PRECISION, _FLOOR, most_panels)
         fault = min(faults)
         panels = len(table.edges) - 1 if fault == math.inf else int(table.panel_of(np.array(fault)))
         piece = table.cumulative()
@@ -171,9 +176,9 @@ class HazardFunction(Law):
         longer = Table(
             np.append(known.table.edges, table.edges[1 : panels + 1]), coef, np.zeros(coef.shape[:2])
         )
-        return _Integral(
-            longer, (*known.ends, end), (*known.totals, total), end if fault < math.inf else fault
-        )
+        unresolved = min(known.unresolved, end if error > _UNRESOLVED else math.inf)
+        fault = end if fault < math.inf else fault
+        return _Integral(longer, (*known.ends, end), (*known.totals, total), fault, unresolved)
 
     def _integral(self, youngest: float, oldest: float) -> _Integral:
         """Up to `oldest`, or until nothing is left of what was alive at `youngest`."""
@@ -237,4 +242,4 @@ def _first_pieces(integral: _Integral, count: int) -> _Integral:
     edges, coef, atoms = integral.table
     panels = int(edges.searchsorted(integral.ends[count - 1]))
     table = Table(edges[: panels + 1], coef[:, :panels], atoms[:, :panels])
-    return _Integral(table, integral.ends[:count], integral.totals[:count])
+    return _Integral(table, integral.ends[:count], integral.totals[:count], unresolved=integral.unresolved)

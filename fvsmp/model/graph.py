@@ -47,6 +47,9 @@ class Rates(Sequence[Sequence[Clock]]):
             self._made[state] = [Clock(Exponential(rate), (target,), (1.0,)) for target, rate in pairs]
         return self._made[state]
 
+    def targets_of(self, state: int) -> list[int]:
+        return list(self.targets[self._starts[state] : self._starts[state + 1]].tolist())
+
     def without(self, absorbing: Mask) -> "Rates":
         """The same, with no way out of these states."""
         kept = ~absorbing[self.sources]

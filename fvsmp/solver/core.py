@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,11 @@ from fvsmp.model.graph import Ages
 from fvsmp.piecewise import Array, Mask
 from fvsmp.solver.densities.streams import Stream, pooled, streams_of
 from fvsmp.solver.problem import Problem
-from fvsmp.solver.schemes.adaptive import AdaptiveScheme, round_horizon
+from fvsmp.solver.schemes.adaptive import round_horizon
+from fvsmp.solver.schemes.choice import Choice
 from fvsmp.solver.schemes.inflows import InflowScheme
 from fvsmp.solver.schemes.long_run import LongRun
-from fvsmp.solver.schemes.scheme import Answer, Scheme
+from fvsmp.solver.schemes.scheme import Answer
 from fvsmp.solver.spells.precision import Deepening, first_floor
 
 _DEEP_FLOOR = 1e-60
@@ -56,7 +58,7 @@ class Solver:
         self.tolerance = problem.settings.tolerance
         self.reduction = problem.reduction
         self._floor = min(floor, first_floor(self.tolerance))
-        self._inflow_schemes: dict[tuple[float, bool], InflowScheme] = {}
+        self._choices: dict[tuple[float, bool], Choice] = {}
         self._stopped: dict[bytes, Solver] = {}
 
     @property
@@ -86,7 +88,7 @@ class Solver:
 
     def curve(self, query: Query, times: Array, goal: Goal) -> Approximation:
         """A query's values [output, time]."""
-        return self._deep_enough(lambda: self._scheme(query, times).answer(query, times, goal)).result
+        return self._deep_enough(lambda: self._answer(query, times, goal)).result
 
     def limit(self, query: Query) -> Approximation:
         """A query's one value at an infinite time."""
@@ -95,7 +97,7 @@ class Solver:
 
     def landmarks(self, horizon: float) -> Array:
         """The times at which an inflow has a point mass, a jump or a kink."""
-        return self._inflow_scheme(Query(), np.array([horizon])).landmarks
+        return self._choice(Query(), np.array([horizon])).scheme.landmarks
 
     def long_run(self) -> LongRun:
         """The chain of spells, on the present tables."""
@@ -103,8 +105,8 @@ class Solver:
 
     def densities(self, times: Array, goal: Goal) -> Densities:
         query = Query(np.ones(len(self.graph.clocks)), outputs=self.graph.label)
-        answer = self._deep_enough(lambda: self._inflow_scheme(query, times).answer(query, times, goal, True))
-        return Densities(answer, self._inflow_scheme(query, times))
+        answer = self._deep_enough(lambda: self._choice(query, times).answer(query, times, goal, True))
+        return Densities(answer, self._choice(query, times).scheme)
 
     def ages(self, t: float, goal: Goal | None = None) -> AgeLaws:
         """The law of (state, age) at the time t."""
@@ -123,33 +125,35 @@ class Solver:
             if floor is None:
                 return answer
             self._floor = floor
-            self._inflow_schemes.clear()
+            self._choices.clear()
 
-    def _scheme(self, query: Query, times: Array) -> Scheme:
+    def _answer(self, query: Query, times: Array, goal: Goal) -> Answer:
         if times is _INFINITY:
-            return self._problem.limit_scheme(self._floor, query.discount)
+            return self._problem.limit_scheme(self._floor, query.discount).answer(query, times, goal)
         chain = self._problem.uniformisation
         if chain and chain.suits(query, float(times.max()), self.tolerance):
-            return chain
-        return self._inflow_scheme(query, times)
+            return chain.answer(query, times, goal)
+        return self._choice(query, times).answer(query, times, goal)
 
-    def _inflow_scheme(self, query: Query, times: Array) -> InflowScheme:
+    def _choice(self, query: Query, times: Array) -> Choice:
         problem = self._problem
-        whole_spells = query.mode == "remaining" and (self.reduction.keeps_ages or self.graph.discrete)
+        whole_spells = query.mode == "remaining"
         key = query.discount, whole_spells
         latest = float(times.max())
-        if key in self._inflow_schemes and self._inflow_schemes[key].covers(latest):
-            return self._inflow_schemes[key]
+        if key in self._choices and self._choices[key].scheme.covers(latest):
+            return self._choices[key]
         horizon = latest or min(self.settings.horizon or 1.0, 1.0)
-        scheme: InflowScheme
         if problem.fixed_grid:
-            scheme = problem.on_fixed_grid(self._floor, horizon, query.discount)
+            choice = Choice(partial(problem.on_fixed_grid, self._floor, horizon, query.discount))
         elif self.graph.discrete:
             reach = math.inf if whole_spells else horizon
-            scheme = problem.on_steps(problem.network(self._floor, reach, query.discount, horizon), horizon)
+            network = problem.network(self._floor, reach, query.discount, horizon)
+            choice = Choice(partial(problem.on_steps, network, horizon))
         else:
             horizon = round_horizon(horizon)
+            unlikely = None if whole_spells else problem.unlikely(horizon, self._floor)
+            problem = problem.stopped(unlikely.states) if unlikely else problem
             network = problem.network(self._floor, math.inf if whole_spells else horizon, query.discount)
-            scheme = AdaptiveScheme(network, horizon, times, self.tolerance)
-        self._inflow_schemes[key] = scheme
-        return scheme
+            choice = Choice.in_continuous_time(network, horizon, times, self.tolerance, unlikely)
+        self._choices[key] = choice
+        return choice

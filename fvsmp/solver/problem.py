@@ -12,10 +12,12 @@ from typing import Generic, TypeVar
 from fvsmp import limits
 from fvsmp.errors import InputError
 from fvsmp.model.graph import Clock, Graph, Rates, fresh
-from fvsmp.piecewise import Mask
+from fvsmp.piecewise import MANY_PANELS, Mask
 from fvsmp.settings import Settings
+from fvsmp.solver.schemes.chain import Chain
 from fvsmp.solver.schemes.inflows import InflowScheme
 from fvsmp.solver.schemes.lattice import LatticeScheme, steps_until
+from fvsmp.solver.schemes.likely import Unlikely, unlikely_states
 from fvsmp.solver.schemes.limit import LimitScheme
 from fvsmp.solver.schemes.moment import FixedGridScheme
 from fvsmp.solver.schemes.uniformisation import UniformisationScheme
@@ -41,10 +43,10 @@ class _Latest(Generic[_Thing]):
         self._things: dict[Hashable, _Thing] = {}
 
     def get(self, key: Hashable, make: Callable[[], _Thing]) -> _Thing:
-        thing = self._things.get(key)
-        if thing is None:
-            thing = make()
-            self._things = dict([*self._things.items(), (key, thing)][-_KEPT:])
+        if key in (known := self._things):
+            return known[key]
+        thing = make()
+        self._things = dict([*self._things.items(), (key, thing)][-_KEPT:])
         return thing
 
 
@@ -60,6 +62,7 @@ class Problem:
         self._networks: _Latest[Network] = _Latest()
         self._limit_schemes: _Latest[LimitScheme] = _Latest()
         self._grid_schemes: _Latest[InflowScheme] = _Latest()
+        self._unlikely: _Latest[Unlikely | None] = _Latest()
         self._stopped: _Latest[Problem] = _Latest()
 
     def related(self, graph: Graph, settings: Settings) -> "Problem":
@@ -73,9 +76,15 @@ class Problem:
         )
 
     def network(self, floor: float, reach: float, discount: float, horizon: float = 0.0) -> Network:
-        if not (self.reduction.keeps_ages or self.graph.discrete):
-            reach = math.inf  # the tables do not depend on it, so all horizons share one network
+        """Tables that need not depend on the `reach` do not, so that all horizons share them."""
         precision = Precision(table_precision(self.settings.tolerance), floor, reach, horizon)
+        is_shared = not (self.reduction.keeps_ages or self.graph.discrete)
+        usual = self._network(precision._replace(reach=math.inf) if is_shared else precision, discount)
+        return (
+            self._network(precision._replace(panels=MANY_PANELS), discount) if usual.wants_panels else usual
+        )
+
+    def _network(self, precision: Precision, discount: float) -> Network:
         return self._networks.get(
             (precision, discount), lambda: Network(self.reduction, self.start, precision, discount)
         )
@@ -87,8 +96,21 @@ class Problem:
         )
 
     @cached_property
+    def _chain(self) -> Chain | None:
+        return None if self.fixed_grid else Chain.of(self.graph)
+
+    @cached_property
     def uniformisation(self) -> UniformisationScheme | None:
-        return None if self.fixed_grid else UniformisationScheme.of(self.graph)
+        return UniformisationScheme(self._chain) if self._chain else None
+
+    def unlikely(self, horizon: float, floor: float) -> Unlikely | None:
+        """The states that a large Markov chain can do without."""
+        chain = self._chain
+        return (
+            self._unlikely.get((horizon, floor), lambda: unlikely_states(chain, horizon, floor))
+            if chain
+            else None
+        )
 
     def on_steps(self, network: Network, horizon: float) -> InflowScheme:
         """The scheme of discrete time."""

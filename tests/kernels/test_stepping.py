@@ -15,6 +15,7 @@ from fvsmp.solver.kernels import lattice
 from fvsmp.solver.kernels.elimination import SCALAR, SCRATCH, factor, substitute
 from fvsmp.solver.kernels.layout import Links
 from fvsmp.solver.schemes.elimination import ordering
+from fvsmp.solver.schemes.skeleton import Skeleton
 from fvsmp.solver.schemes.stepper import Stepper
 from fvsmp.solver.spells.network import Network
 from fvsmp.solver.spells.precision import Precision
@@ -75,7 +76,7 @@ def test_the_moment_scheme(count):
             t, weights = quadrature(*cell, network.spells[0].table.edges)
             given[target, n] += share * weights * network.spells[0].table(t)[1] @ modes(t, *cell)
 
-    stepped = Stepper(network, mesh[-1]).solve(mesh)
+    stepped = Stepper(network, Skeleton.of(network, mesh[-1]).points).solve(mesh)
     for found, size in ((stepped.fine, 8), (stepped.rough, 6)):
         own = matrix[:, :, :size, :, :, :size].reshape(count * 3 * size, -1)
         expected = np.linalg.solve(np.eye(len(own)) - own, given[:, :, :size].ravel())

@@ -13,11 +13,10 @@ from numpy.polynomial import legendre
 from fvsmp.doubles import EPSILON
 from fvsmp.piecewise import Array, Indices, Table
 from fvsmp.solver.interval.points import SAME, merged_points
-from fvsmp.solver.kernels.blocks import many_blocks
-from fvsmp.solver.kernels.layout import MODES, ROUGH, Tables, pack
-from fvsmp.solver.kernels.moments import MIRRORED_NORM, NORM, many_moments
+from fvsmp.solver.kernels.layout import MODES, ROUGH, pack
+from fvsmp.solver.kernels.moments import MIRRORED_NORM, NORM
 from fvsmp.solver.kernels.plane import Strides
-from fvsmp.solver.kernels.scratch import thread_scratch
+from fvsmp.solver.schemes.projections import pair_blocks, window_moments
 from fvsmp.solver.spells.cohorts import projected
 from fvsmp.solver.spells.spell import SURVIVAL
 
@@ -41,20 +40,6 @@ class _CellPairs(NamedTuple):
     shapes: Array
     """The distinct [(gap, width, earlier width)]."""
     shape_of_pair: Indices
-
-
-def window_moments(tables: Tables, row: int, lows: Array, highs: Array) -> Array:
-    """The moments [*window, mode] of a row's density on each window (low, high]."""
-    moments = np.empty((*lows.shape, MODES))
-    many_moments(tables, row, lows.flatten(), highs.flatten(), thread_scratch(), moments.reshape(-1))
-    return moments
-
-
-def pair_blocks(tables: Tables, row: int, shapes: Array) -> Array:
-    """K [pair, a, b] of a row, for each of `shapes` [pair, (gap, width, earlier width)]."""
-    blocks = np.empty((len(shapes), MODES, MODES))
-    many_blocks(tables, row, shapes, thread_scratch(), blocks.reshape(-1))
-    return blocks
 
 
 class Axis:

@@ -11,12 +11,13 @@ from fvsmp.doubles import FAR
 from fvsmp.model.graph import Ages
 from fvsmp.piecewise import MONOMIALS, Array, Mask, Table, merged
 from fvsmp.solver.densities.streams import pooled, streams_of
-from fvsmp.solver.interval.axis import Axis, pair_blocks, window_moments
+from fvsmp.solver.interval.axis import Axis
 from fvsmp.solver.interval.plane import DOWN, UP, Plane
 from fvsmp.solver.interval.points import SAME, AxisPoints, merged_points
 from fvsmp.solver.kernels.layout import MODES, pack
 from fvsmp.solver.kernels.moments import NORM
 from fvsmp.solver.schemes.mesh import cut_at
+from fvsmp.solver.schemes.projections import pair_blocks, window_moments
 from fvsmp.solver.spells.cohorts import Inflow
 
 _MOST_BREAKS = 400

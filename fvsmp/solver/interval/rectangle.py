@@ -17,12 +17,10 @@ from fvsmp.solver.interval.plane import SIDES, Plane, Thresholds
 from fvsmp.solver.kernels.layout import BLOCK, MODES, ROUGH
 from fvsmp.solver.schemes import mesh
 from fvsmp.solver.schemes.inflows import LOSS_SHARE
-from fvsmp.solver.spells.precision import Deepening, Precision, table_precision
+from fvsmp.solver.spells.precision import PAST_REACH, Deepening, Precision, table_precision
 
 _UNFOLLOWED, _LEAST_UNFOLLOWED = 1e-6, 1e-17
 """Error: within a tile, outages are followed down to this share of the tolerance, or to round-off."""
-_PAST_END = 1.01
-"""Error: tables go this much further than they are read."""
 _WIDE = 4
 _OSCILLATION, _MOST_OSCILLATION = 30, 1e-4
 """Error: a cell of so many typical durations may hide an oscillation from both solutions. Its top modes
@@ -67,7 +65,7 @@ class Rectangle:
         self._ends = ends
         self._tolerance = solver.tolerance
         self._discrete = solver.graph.discrete
-        reach = _PAST_END * sum(ends) + 1 / LARGE
+        reach = PAST_REACH * sum(ends) + 1 / LARGE
         self._precision = Precision(table_precision(solver.tolerance), solver.floor, reach)
         self._crossings = Crossings(solver.reduction, solver.start, sum(ends))
         self._level = 0

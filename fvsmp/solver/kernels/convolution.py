@@ -8,6 +8,7 @@ solution has the moments B', and lacks the top modes. So it differs from the fin
 and that is the stated error. No cell may cancel another in it.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +49,17 @@ class Convolved(NamedTuple):
     """The sum of the absolute contributions, which bounds the round-off."""
     by_cell: Array
     """[time, cell]: the part of the error that is due to the top modes of each cell."""
+
+    @classmethod
+    def empty(cls, outputs: int, times: int, cells: int) -> "Convolved":
+        value, error, size = np.zeros((3, outputs, times))
+        return cls(value, error, size, np.zeros((times, cells)))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Convolved"]) -> "Convolved":
+        """Those at the times of all `parts`."""
+        value, error, size, by_cell = zip(*parts, strict=True)
+        return cls(np.hstack(value), np.hstack(error), np.hstack(size), np.vstack(by_cell))
 
 
 @kernel
@@ -90,23 +102,23 @@ def convolve(
                     continue
                 high = max(high, low + 2 * EPSILON * abs(low))
                 moments(tables, row, low, high, scratch, variable(MODES), flag(True), 0.0, condensed)
-                part, top, apart = _of_cell(inflows.moments, at, 1.0 / (high - low), pointwise, scratch)
+                part, top, apart = of_cell(inflows.moments, at, 1.0 / (high - low), pointwise, scratch)
                 value += part
                 error += top + apart
                 size += abs(part)
                 sums.by_cell[i, k] += top * abs(weight)
 
             since = mesh[n] if summed_up else t - reach / scale * (1 + SAME_TIME)
-            of_points, size_of_points = _of_points(tables, row, scale, points, node, since, times[i])
+            part, bulk = of_points(tables, row, scale, points, node, since, np.inf, times[i])
 
             output = terms.outputs[term]
-            sums.value[output, i] += (value + of_points) * weight
+            sums.value[output, i] += (value + part) * weight
             sums.error[output, i] += error * abs(weight)
-            sums.size[output, i] += (size + size_of_points) * abs(weight)
+            sums.size[output, i] += (size + bulk) * abs(weight)
 
 
 @inner
-def _of_cell(
+def of_cell(
     inflow: Array, at: int, per_width: float, pointwise: bool, scratch: Array
 ) -> tuple[float, float, float]:
     """What one cell adds: to the value, to the error by its top modes, and to the error by the others.
@@ -128,15 +140,16 @@ def _of_cell(
 
 
 @inlined
-def _of_points(
-    tables: Tables, row: TableRow, scale: float, points: PointEntries, node: int, since: float, time: float
-) -> tuple[float, float]:
-    """What the point masses that entered from `since` on add at this `time`, and the size of that sum."""
+def of_points(
+    tables: Tables, row: TableRow, scale: float, points: PointEntries, node: int,
+    since: float, before: float, time: float,
+) -> tuple[float, float]:  # fmt: skip
+    """What the point masses that entered in [since, before) add at this `time`, and the size of that sum."""
     latest = time * (1 + SAME_TIME)
     first, last = points.starts[node], points.starts[node + 1]
     value = size = 0.0
     for point in range(locate(points.times, first, last - first, since), last):
-        if points.times[point] > latest:
+        if points.times[point] > latest or points.times[point] >= before:
             break
         if points.times[point] >= since:
             age, slack = time - points.times[point], SAME_TIME * latest

@@ -7,6 +7,8 @@ caller computes directly. The entries are 8 × 8 blocks of which `modes` count, 
 
 from typing import NamedTuple
 
+import numpy as np
+
 from fvsmp.jit import inner, kernel
 from fvsmp.piecewise import Array, Indices
 from fvsmp.solver.kernels.lanes import load, store, variable
@@ -97,6 +99,11 @@ def factor(
                 scratch[entry] = values[area * slot + entry]
                 values[area * slot + entry] = 0.0
             multiply(values, area * pivots[earlier], scratch, variable(0), values, area * slot, modes, area)
+            if modes == SCALAR:  # a large chain spends its time here, so no index is tested for its sign
+                flow = values[slot]
+                for other in range(np.uint64(pivots[earlier] + 1), np.uint64(starts[earlier + 1])):
+                    values[np.uint64(slot_of[np.uint64(rows[other])])] += values[other] * flow
+                continue
             for onward in range(pivots[earlier] + 1, starts[earlier + 1]):
                 fill = slot_of[rows[onward]]
                 multiply(values, area * onward, values, area * slot, values, area * fill, modes, area)

@@ -68,6 +68,14 @@ def step(
 
 
 @inner
+def _is_empty(inflow: Array, start: int, stop: int) -> bool:
+    """That is so all along for a node that only the start enters."""
+    while start < stop and inflow[start] == 0.0:
+        start += 1
+    return start == stop
+
+
+@inner
 def _history(chances: Array, at: int, inflow: Array, newest: int, lags: int, out: Array) -> None:
     """out[m] = Σ_k chances[at + 1 + m + k] · inflow[newest − k], for m < TILE and k < lags.
 
@@ -77,6 +85,8 @@ def _history(chances: Array, at: int, inflow: Array, newest: int, lags: int, out
     """
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
     for chunk in range(0, lags, _CHUNK):
+        if _is_empty(inflow, newest - min(chunk + _CHUNK, lags) + 1, newest - chunk + 1):
+            continue
         for phase in range(chunk, min(chunk + WIDTH, lags)):
             q0 = load(chances, at + 1 + phase)
             q1 = load(chances, at + 1 + phase + WIDTH)
@@ -118,3 +128,33 @@ def powers(arrivals: Arrivals, floor: float, vectors: Array, low: int, high: int
             last -= 1
         low, high = first, last
     return low, high
+
+
+class StepDelays(NamedTuple):
+    """Fixed delays in whole steps. Those of node i lie from starts[i] up to starts[i + 1], shortest first."""
+
+    starts: Indices
+    steps: Indices
+    targets: Indices
+    chances: Array
+
+
+@kernel
+def hand_on(delays: StepDelays, floor: float, masses: Array, start: int, stop: int) -> float:
+    """Pass masses[node, step] on, from the step `start` to `stop`. Returns what is dropped below `floor`."""
+    dropped = 0.0
+    for now in range(start, stop):
+        for node in range(len(masses)):
+            mass = masses[node, now]
+            if mass == 0.0:
+                continue
+            if abs(mass) < floor and now > 0:
+                dropped += abs(mass)
+                masses[node, now] = 0.0
+                continue
+            for delay in range(delays.starts[node], delays.starts[node + 1]):
+                then = now + delays.steps[delay]
+                if then >= masses.shape[1]:
+                    break
+                masses[np.uint64(delays.targets[delay]), np.uint64(then)] += mass * delays.chances[delay]
+    return dropped

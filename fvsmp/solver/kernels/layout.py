@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.jit import inner
-from fvsmp.piecewise import ORDER, Array, Indices, Table
+from fvsmp.piecewise import ORDER, Array, Indices, Mask, Table
 
 MODES = 8
 """Those of the fine solution: the degrees 0 to 7."""
@@ -56,6 +56,8 @@ class PackedNetwork(NamedTuple):
     """The constant hazard of each memoryless node, and 0 for the others."""
     first_exit: Indices
     links: Links
+    entered: Mask
+    """Whether anything but the start enters each node."""
 
 
 class PointEntries(NamedTuple):

@@ -156,7 +156,7 @@ def _arrivals(
                     )
 
             oldest_cell = n  # the earlier cells within reach
-            while oldest_cell > 0 and begin - mesh[oldest_cell] < reach:
+            while network.entered[node] and oldest_cell > 0 and begin - mesh[oldest_cell] < reach:
                 oldest_cell -= 1
             if oldest_cell < looked_up:
                 _look_up(cache.keys, mesh, n, oldest_cell, looked_up, slots)

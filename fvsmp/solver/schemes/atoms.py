@@ -1,11 +1,13 @@
 """Point masses in time. The start is one, and fixed delays pass it on.
 
 These are followed exactly, apart from the cells. Times are added as whole numbers of a small unit, so that
-long sums gather no round-off.
+long sums gather no round-off. If that unit can be a step which all delays share, the sums are few, however
+many paths lead to each.
 """
 
 import heapq
 import math
+from functools import cache
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -13,12 +15,18 @@ import numpy as np
 
 from fvsmp.doubles import BRIEF, SAME_TIME
 from fvsmp.piecewise import Array, Indices, sums_by
+from fvsmp.solver.kernels.lattice import StepDelays, hand_on
 from fvsmp.solver.kernels.layout import PointEntries
+from fvsmp.solver.schemes.common_step import common_step
 from fvsmp.solver.schemes.jump_chain import JumpChain
 from fvsmp.solver.spells.network import Network
 
 _MOST_JUMPS = 1_500_000
 """Cost: the work of following point masses, in jumps. What is left goes into the cells and the error."""
+_FEW_JUMPS = 20_000
+"""Cost: if more are needed, the delays' common step is looked for."""
+_MOST_STEPS, _MOST_STEP_JUMPS, _SLICE = 1e7, 2e9, 1e8
+"""Cost: with such a step: nodes × steps, delays × steps, and how many of those are taken before Ctrl-C."""
 _INSTANT_WORK, _NODES_PER_JUMP = 10, 20
 """Cost: solving for the jumps that take no time costs this much, and one more for so many nodes."""
 _UNIT_BITS = 54
@@ -91,10 +99,59 @@ def point_masses(
 ) -> PointMasses:
     """Those up to `horizon`. `stay` is the probability that each node's spell takes any time."""
     if any(delays):
-        return _Follower(network, delays, stay, horizon, most_jumps).follow()
+        few = _Follower(network, delays, stay, horizon, min(most_jumps, _FEW_JUMPS)).follow()
+        if not len(few.spilled.masses):
+            return few
+        on_steps = _on_common_steps(network, delays, stay, horizon)
+        return on_steps or _Follower(network, delays, stay, horizon, most_jumps).follow()
     masses = [mass for _, mass in sorted(network.initial.items())]
     starts = np.array([0, *accumulate(node in network.initial for node in range(len(delays)))])
     return PointMasses(PointEntries(starts, np.zeros(len(masses)), np.array(masses)))
+
+
+def _on_common_steps(network: Network, delays: Delays, stay: Array, horizon: float) -> PointMasses | None:
+    """All point masses, if the delays share a step that is not too short."""
+    count, instant = len(delays), _instant_chain(delays, stay)
+
+    @cache
+    def entries(node: int) -> list[tuple[int, float]]:
+        """The nodes that an arrival in this one enters at once, and how often."""
+        if instant is None:
+            return [(node, 1.0)]
+        visits = instant.visits(sums_by([node], [1.0], count))
+        return [(other, visits[other]) for other in np.flatnonzero(visits).tolist()]
+
+    later = [
+        (node, age, entered, chance * visits)
+        for node, own in enumerate(delays)
+        for age, target, chance in own
+        if 0 < age <= horizon * (1 + SAME_TIME)
+        for entered, visits in entries(target)
+    ]
+    nodes, ages, targets, chances = np.array(later).reshape(-1, 4).T
+    step = common_step(ages, least=horizon * max(count / _MOST_STEPS, len(later) / _MOST_STEP_JUMPS))
+    if step is None:
+        return None
+
+    steps = int(horizon * (1 + SAME_TIME) / step) + 1
+    masses = np.zeros((count, steps))
+    for node, mass in network.initial.items():
+        for entered, visits in entries(node):
+            masses[entered, 0] += mass * visits
+    in_steps = StepDelays(
+        starts=nodes.searchsorted(np.arange(count + 1)),
+        steps=np.round(ages / step).astype(np.int64),
+        targets=targets.astype(np.int64),
+        chances=chances.copy(),
+    )
+    stride = 1 + int(_SLICE / len(later))
+    dropped = sum(
+        hand_on(in_steps, network.precision.floor, masses, start, min(start + stride, steps))
+        for start in range(0, steps, stride)
+    )
+    node_of, step_of = masses.nonzero()
+    starts = node_of.searchsorted(np.arange(count + 1))
+    return PointMasses(PointEntries(starts, step * step_of, masses[node_of, step_of]), dropped=dropped)
 
 
 class _Follower:

@@ -49,6 +49,8 @@ class InflowScheme(ABC):
     horizon: float
     fixed: bool
     """Whether the grid was given. Its error is then found by comparison, and not estimated here."""
+    resolved = True
+    """Whether the cells were fine enough for the last question."""
 
     @property
     @abstractmethod

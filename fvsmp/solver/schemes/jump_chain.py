@@ -7,8 +7,9 @@ import numpy as np
 
 from fvsmp.errors import InputError
 from fvsmp.piecewise import Array, Indices, sums_by
+from fvsmp.progress import progress
 from fvsmp.solver.kernels.elimination import SCALAR, SCRATCH, factor, substitute
-from fvsmp.solver.schemes.elimination import ordering
+from fvsmp.solver.schemes.elimination import Ordering, ordering
 
 _MOST_PRODUCTS = 3e10
 """Cost: a chain that needs more is refused."""
@@ -30,9 +31,11 @@ class _ColumnSlots(NamedTuple):
 class JumpChain:
     """The chain with these `chances` from `sources` to `targets`. With its `leak`, a node ends the chain."""
 
-    def __init__(self, sources: Indices, targets: Indices, chances: Array, leak: Array) -> None:
+    def __init__(
+        self, sources: Indices, targets: Indices, chances: Array, leak: Array, order: Ordering | None = None
+    ) -> None:
         count = len(leak)
-        order = ordering(count, sources, targets, _MOST_PRODUCTS)
+        order = order or ordering(count, sources, targets, _MOST_PRODUCTS)
         if order is None:
             raise InputError(
                 f"the {count} states are too densely linked for a long-run solve; lump states that act alike"
@@ -45,6 +48,8 @@ class JumpChain:
         scratch = np.empty(SCRATCH)
         stride = count if order.products <= _LONG else max(1, int(count * _SLICE / order.products))
         for start in range(0, count, stride):
+            if start:
+                progress(f"eliminating state {start:,} of {count:,}")
             factor(self._pattern, SCALAR, self._values, slot_of, scratch, start, min(start + stride, count))
 
     def visits(self, entries: Array) -> Array:

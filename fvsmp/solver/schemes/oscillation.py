@@ -16,6 +16,7 @@ import numpy as np
 from fvsmp.doubles import TINY
 from fvsmp.piecewise import Array
 from fvsmp.solver.kernels.layout import ROUGH
+from fvsmp.solver.schemes.reading import Reading
 from fvsmp.solver.spells.network import Network
 from fvsmp.solver.spells.spell import Spell
 
@@ -27,6 +28,14 @@ _NOISE = 1e-13
 """Error: top modes below this share of the mass are round-off."""
 _MOST_PERIODS = 1e4
 """Error: the trace fades no further beyond this many periods."""
+_TOLERANCE_SHARE, _MOST_AMPLITUDE = 0.25, 1e-3
+"""Error: the amplitude that may stay hidden: a share of the tolerance, and at most so much."""
+LASTING = 4
+"""Error: the amplitude of an oscillation that lasts through many cells counts this many times."""
+
+
+def allowed_amplitude(tolerance: float) -> float:
+    return min(_TOLERANCE_SHARE * tolerance, _MOST_AMPLITUDE)
 
 
 def shortest_cycle(network: Network) -> float:
@@ -59,11 +68,11 @@ def _duration(spell: Spell) -> float:
 
 
 def amplitudes(
-    network: Network, mesh: Array, moments: Array, cycle: float, latest: float, faintest: float
+    network: Network, mesh: Array, moments: Array, cycle: float, latest: float, reading: Reading
 ) -> Array:
     """For each cell, the relative amplitude that it may hide. `moments` are [node, cell, mode].
 
-    Only cells before the time `latest` count. `faintest` is the least value that is to keep its digits.
+    Only cells before the time `latest` count. The `reading` tells which values are to keep their digits.
     """
     widths = mesh[1:] - mesh[:-1]
     wide = (widths > cycle) & (mesh[:-1] < latest)
@@ -74,7 +83,7 @@ def amplitudes(
     sizes = np.abs(moments[has_exits])
     masses, tops = sizes[:, :, 0], sizes[:, :, ROUGH] + sizes[:, :, ROUGH + 1]
     peaks = (masses / widths).max(axis=1, keepdims=True)
-    least = min(_OF_PEAK, _OF_FAINTEST * faintest) * widths * peaks + _EMPTY
+    least = min(_OF_PEAK, _OF_FAINTEST * reading.faintest) * widths * peaks + _EMPTY
     traces = (tops / (masses + least)).max(axis=0)
     # A period is no shorter than a cycle. One far shorter than the cell before would have shown there.
     half_before = np.concatenate(((0,), widths[:-1] / 2))

@@ -12,7 +12,7 @@ from fvsmp.solver.kernels.elimination import Pattern
 from fvsmp.solver.kernels.layout import BLOCK, MODES, PAIR, ROUGH, Inflows
 from fvsmp.solver.kernels.scratch import thread_scratch
 from fvsmp.solver.kernels.stepping import BlockCache, CellPolicy, march
-from fvsmp.solver.schemes import atoms
+from fvsmp.solver.schemes.atoms import PointMasses
 from fvsmp.solver.schemes.elimination import SMALL, ordering
 from fvsmp.solver.spells.cohorts import projected
 from fvsmp.solver.spells.network import Network
@@ -41,13 +41,30 @@ class Stepped(NamedTuple):
     work: int
 
 
-class Stepper:
-    """For a network up to `horizon`. The fine and the rough solution have so many `modes`."""
+def factorised(network: Network) -> tuple[Factorised, int] | None:
+    """Room for the factors of a cell, and the products that they take. None if those would be too many."""
+    sources, targets = network.branch_sources, network.links.targets
+    order = ordering(len(network), sources, targets, _MOST_PRODUCTS)
+    if order is None or len(order.pattern.rows) > _MOST_ENTRIES:
+        return None
+    factors = Factorised(
+        pattern=order.pattern,
+        columns=order.columns,
+        slots=order.slots(sources, targets),
+        slot_of=np.empty(len(network) + 1, np.int64),
+        values=np.empty((2, BLOCK * len(order.pattern.rows))),
+    )
+    return factors, order.products
 
-    def __init__(self, network: Network, horizon: float, modes: tuple[int, int] = (MODES, ROUGH)) -> None:
+
+class Stepper:
+    """For a network with these `points`. The fine and the rough solution have so many `modes`."""
+
+    def __init__(
+        self, network: Network, points: PointMasses, modes: tuple[int, int] = (MODES, ROUGH)
+    ) -> None:
         self._network = network
-        self.delays = atoms.delays_of(network)
-        self.points = atoms.point_masses(network, self.delays, atoms.staying(network, self.delays), horizon)
+        self._points = points
         self._cell = Cell(
             pairs=np.empty(PAIR * len(network)),
             blocks=np.empty(BLOCK * len(network.exit_nodes)),
@@ -69,7 +86,7 @@ class Stepper:
         held, departed = np.zeros((2, count, cells + 1, 2))
         inflows = Inflows(mesh, moments.reshape(-1), held, departed)
         slots = np.empty(cells, np.int64)
-        packed, points = network.packed("now"), self.points.followed
+        packed, points = network.packed("now"), self._points.followed
         n = work = 0
         while n < cells:
             n, done, stuck = march(
@@ -90,29 +107,19 @@ class Stepper:
         return Stepped(inflows, moments[:, :, 0], moments[:, :, 1], work)
 
     def _add_spilled(self, mesh: Array, moments: Array) -> None:
-        nodes, times, masses = self.points.spilled
+        nodes, times, masses = self._points.spilled
         for node in np.unique(nodes) if len(nodes) else ():
             own = nodes == node
             moments[node] = projected(mesh, times[own], masses[own])[:, None]
 
     def _eliminate_from(self, width: float) -> None:
         """Cells of this width or more hold too many jumps for a few sweeps."""
-        network, policy = self._network, self._policy
-        products = policy.factoring_work
+        policy, products = self._policy, self._policy.factoring_work
         if self._factors is _NO_FACTORS:
-            sources, targets = network.branch_sources, network.links.targets
-            order = ordering(len(network), sources, targets, _MOST_PRODUCTS)
-            if order is None or len(order.pattern.rows) > _MOST_ENTRIES:
+            if (found := factorised(self._network)) is None:
                 self._sweep_longer()
                 return
-            self._factors = Factorised(
-                pattern=order.pattern,
-                columns=order.columns,
-                slots=order.slots(sources, targets),
-                slot_of=np.empty(len(network) + 1, np.int64),
-                values=np.empty((2, BLOCK * len(order.pattern.rows))),
-            )
-            products = order.products
+            self._factors, products = found
         self._policy = CellPolicy(policy.modes, float(width), policy.most_sweeps, products)
 
     def _sweep_longer(self) -> None:

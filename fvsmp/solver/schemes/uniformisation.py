@@ -18,17 +18,15 @@ from fvsmp.approximation import Approximation, Goal
 from fvsmp.doubles import EPSILON, NEGLIGIBLE
 from fvsmp.engine import Query
 from fvsmp.laws.parametric import stirling
-from fvsmp.model.graph import Graph, Rates
 from fvsmp.piecewise import Array, Indices, sums_by
 from fvsmp.solver.kernels.lattice import Arrivals, powers
+from fvsmp.solver.schemes.chain import Chain
 from fvsmp.solver.schemes.scheme import Answer
 
 _SET_UP = 20
 """Error: the roundings in a Poisson weight."""
 _STIRLING_FROM = 60
 """Error: from this k on, Stirling's series for log k! is exact to round-off."""
-_FEWEST_STATES = 40
-"""Cost: a smaller chain gains nothing."""
 _MOST_WORK, _STEP_WORK = 3e9, 300
 """Cost: steps × (jumps + states + the second) beyond which the moment scheme is the better way."""
 _CHUNK = 32
@@ -49,11 +47,9 @@ class _Powers(NamedTuple):
 
 
 class UniformisationScheme:
-    """For a graph in which every rate is constant."""
-
-    def __init__(self, graph: Graph, jumps: Rates) -> None:
-        count = len(jumps)
-        self._jumps = jumps
+    def __init__(self, chain: Chain) -> None:
+        jumps, count = chain.jumps, len(chain.jumps)
+        self._chain = chain
         moves = np.flatnonzero(jumps.sources != jumps.targets)
         moves = moves[np.argsort(jumps.targets[moves], kind="stable")]
         leaving = sums_by(jumps.sources[moves], jumps.rates[moves], count)
@@ -65,35 +61,22 @@ class UniformisationScheme:
             stay=(self._rate - leaving) / self._rate,
             band=int(np.abs(jumps.sources - jumps.targets).max()),
         )
-        start = graph.start or ()
-        self._initial = sums_by([part.state for part in start], [part.mass for part in start], count)
-
-    @classmethod
-    def of(cls, graph: Graph) -> "UniformisationScheme | None":
-        """The scheme, if the graph is a Markov chain that is large enough to gain from it."""
-        if graph.discrete or len(graph.clocks) < _FEWEST_STATES:
-            return None
-        jumps = graph.clocks if isinstance(graph.clocks, Rates) else _as_rates(graph)
-        return cls(graph, jumps) if jumps is not None and len(jumps.rates) else None
 
     def suits(self, query: Query, horizon: float, tolerance: float) -> bool:
         """Whether the steps are few enough, for the work and for the round-off."""
         steps = self._steps(horizon, _FLOORS[-1])
-        work = steps * (len(self._jumps.rates) + len(self._jumps) + _STEP_WORK)
+        work = steps * (len(self._chain.jumps.rates) + len(self._chain.jumps) + _STEP_WORK)
         return query.mode != "remaining" and work <= _MOST_WORK and 2 * EPSILON * steps < tolerance
 
     def answer(self, query: Query, times: Array, goal: Goal) -> Answer:
-        jumps, count = self._jumps, len(self._jumps)
-        gains = np.zeros(count) if query.states is None else query.states.astype(float)
-        if query.jumps is not None:
-            gains += sums_by(jumps.sources, jumps.rates * query.jumps(jumps.sources, jumps.targets), count)
+        gains = self._chain.gains(query)
         worth = np.abs(gains).max() * (times if query.mode == "total" else times > 0)
         for floor in _FLOORS:
             if query.outputs is None:
                 value, size = self._one_sum(query, gains, times, floor)
             else:
                 value = size = self._by_output(query, query.outputs, gains, times, floor)
-            lost = floor * count * self._steps(float(times.max()), floor) * worth
+            lost = floor * len(gains) * self._steps(float(times.max()), floor) * worth
             if (lost <= _LOSS_SHARE * goal(value)).all():
                 break
         round_off = EPSILON * (_SET_UP + self._rate * times) * np.abs(size)
@@ -105,9 +88,9 @@ class UniformisationScheme:
         return math.ceil(mean + math.sqrt(2 * depth * mean) + depth)
 
     def _powers(self, horizon: float, floor: float) -> Iterator[_Powers]:
-        laws = np.zeros((_CHUNK + 1, len(self._initial)))
-        laws[0] = self._initial
-        occupied = np.flatnonzero(self._initial)
+        laws = np.zeros((_CHUNK + 1, len(self._chain.initial)))
+        laws[0] = self._chain.initial
+        occupied = np.flatnonzero(laws[0])
         low, high = int(occupied[0]), int(occupied[-1]) + 1
         for first in range(0, self._steps(horizon, floor), _CHUNK):
             low, high = powers(self._arrivals, floor, laws, low, high)
@@ -156,21 +139,3 @@ def _poisson(counts: Indices, mean: Array) -> Array:
         plain = special.xlogy(counts, mean) - mean - special.gammaln(counts + 1)
         deviance = k * np.log1p((mean - k) / k) - (mean - k)
     return np.exp(np.where(counts < _STIRLING_FROM, plain, deviance - stirling(k)))
-
-
-def _as_rates(graph: Graph) -> Rates | None:
-    """The graph's jumps, if all have a constant rate and none a negative share."""
-    sources, targets, rates = [], [], []
-    for state, clocks in enumerate(graph.clocks):
-        for clock in clocks:
-            rate = clock.law.constant_rate
-            drawn_first = clock.probability is not None and len(clocks) > 1
-            if rate is None or callable(clock.shares) or drawn_first:
-                return None
-            for target, share in zip(clock.targets, clock.shares, strict=True):
-                sources.append(state)
-                targets.append(target)
-                rates.append(rate * share)
-    if not rates or min(rates) < 0:
-        return None
-    return Rates(len(graph.clocks), np.array(sources), np.array(targets), np.array(rates))

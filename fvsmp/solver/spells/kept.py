@@ -19,7 +19,7 @@ from fvsmp.piecewise import ORDER, Array, Mask, Table, merged, octaves, split
 from fvsmp.solver.spells.characteristic import Characteristic, follow
 from fvsmp.solver.spells.group import Group
 from fvsmp.solver.spells.plan import plan
-from fvsmp.solver.spells.precision import Precision
+from fvsmp.solver.spells.precision import PAST_REACH, Precision
 from fvsmp.solver.spells.single import lumping
 from fvsmp.solver.spells.spell import Spell, framed
 from fvsmp.solver.spells.tails import ENDLESS, Course, Tail
@@ -28,8 +28,6 @@ _MOST_VALUES = 60_000_000
 """Cost: panels × nodes × rows × members that refinement may hold. A first table may have twice as many."""
 _MOST_PANELS = 3000
 """Cost: beyond these, what the panels still miss goes into the error."""
-_PAST_REACH = 1.01
-"""Error: a table goes this much further than it is read, so that its last panel is never met."""
 _YOUNGEST = 1e-9
 """Cost: panels are graded down to this share of the entry age, at most."""
 _LONG = 1e3
@@ -64,7 +62,7 @@ class _Tabulation:
         span = max([*ends, entry_age + BRIEF]) - entry_age
         self._typical = max((own.typical for own in plans), default=0.0) or span
         self._singular = any(own.singular for own in plans)
-        longest = min(ENDLESS * self._typical, _PAST_REACH * precision.reach)
+        longest = min(ENDLESS * self._typical, PAST_REACH * precision.reach)
         self._oldest = min(max(risks.oldest for risks in group.members), entry_age + longest)
         self._breaks = [age for own in group.members for age in (*own.breaks, own.oldest) if age > entry_age]
 

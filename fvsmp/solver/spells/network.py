@@ -13,7 +13,7 @@ import numpy as np
 
 from fvsmp.engine import Mode, Query
 from fvsmp.model.graph import Ages, fresh
-from fvsmp.piecewise import Array, Indices, Table
+from fvsmp.piecewise import Array, Indices, Mask, Table
 from fvsmp.solver.kernels.layout import Links, PackedNetwork, Terms, pack
 from fvsmp.solver.spells.cohorts import Cohort, Inflow
 from fvsmp.solver.spells.discount import SINK, discounted, discounted_memoryless
@@ -67,6 +67,7 @@ class Network:
 
         self._begin(start)
         self._link()
+        self.wants_panels = any(spell.wants_panels for spell in self.spells)
         if discount:
             self._discount(discount)
             self._link()
@@ -168,6 +169,11 @@ class Network:
         return [targets[ends[node] : ends[node + 1]] for node in range(len(self))]
 
     @cached_property
+    def entered(self) -> Mask:
+        """For each node, whether any branch leads to it."""
+        return np.bincount(self.links.targets, minlength=len(self)) > 0
+
+    @cached_property
     def summary(self) -> Summary:
         return Summary(*np.array([(spell.lost, spell.displaced, spell.typical) for spell in self.spells]).T)
 
@@ -187,7 +193,9 @@ class Network:
             ]
             if mode != "now":
                 tables = self._integrated(tables, mode)
-            self._packed[mode] = PackedNetwork(pack(tables), self.rates, self.first_exit, self.links)
+            self._packed[mode] = PackedNetwork(
+                pack(tables), self.rates, self.first_exit, self.links, self.entered
+            )
         return self._packed[mode]
 
     def _integrated(self, tables: list[Table], mode: Mode) -> list[Table]:

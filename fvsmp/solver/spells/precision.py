@@ -8,9 +8,12 @@ import math
 from typing import NamedTuple
 
 from fvsmp.doubles import SMALLEST
+from fvsmp.piecewise import MOST_PANELS
 
 TABLE_SHARE = 1 / 300
 """Cost: the share of the tolerance that a table's relative precision takes."""
+PAST_REACH = 1.01
+"""Error: a table goes this much further than it is read, so that its last panel is never met."""
 _FINEST, _COARSEST = 1e-14, 1e-6
 """Cost: the bounds on that precision."""
 _FIRST_FLOOR = 1e-12
@@ -29,13 +32,15 @@ class Precision(NamedTuple):
     """Tables are accurate to `relative`, but ignore probabilities below `floor`.
 
     Spells that keep ages, and those on a lattice, are followed only as far as `reach`. Without one, a table
-    of discrete time still lists each step up to the `horizon`.
+    of discrete time still lists each step up to the `horizon`. Any other table may have so many `panels`, and
+    if that is more than usual, it too ends at the reach.
     """
 
     relative: float
     floor: float = 1e-18
     reach: float = math.inf
     horizon: float = 0.0
+    panels: int = MOST_PANELS
 
     @property
     def depth(self) -> float:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from fvsmp.model.classes import reachable
 from fvsmp.model.graph import Graph, Rates
+from fvsmp.piecewise import MOST_PANELS
 from fvsmp.solver.spells.group import Group
 from fvsmp.solver.spells.kept import tabulate_kept
 from fvsmp.solver.spells.precision import Precision
@@ -79,12 +80,18 @@ class Reduction:
             return tabulate_stepped(group or Group([risks]), states, entry_age, precision, self._step)
         if group:
             return tabulate_kept(group, states, entry_age, precision)
-        if entry_age > 0:
+        if entry_age > 0 or (
+            precision.panels > MOST_PANELS and self._usual_spell(risks, precision).wants_panels
+        ):
             return [tabulate(risks, entry_age, precision)]
+        return [self._usual_spell(risks, precision)]
+
+    def _usual_spell(self, risks: Risks, precision: Precision) -> Spell:
+        """That from the age 0, for all time and with the usual panels."""
         key = risks, precision.relative, precision.floor
         if key not in self._from_age_zero:
-            self._from_age_zero[key] = tabulate(risks, entry_age, precision)
-        return [self._from_age_zero[key]]
+            self._from_age_zero[key] = tabulate(risks, 0.0, Precision(precision.relative, precision.floor))
+        return self._from_age_zero[key]
 
 
 def _joined_by_kept_ages(graph: Graph) -> dict[int, list[int]]:

@@ -20,7 +20,7 @@ from fvsmp.piecewise import MOST_PANELS, ORDER, Array, Table, merged, split
 from fvsmp.solver.kernels import panels
 from fvsmp.solver.kernels.panels import LEFT, RIGHT, Interpolant
 from fvsmp.solver.spells.plan import Plan, plan
-from fvsmp.solver.spells.precision import Precision
+from fvsmp.solver.spells.precision import PAST_REACH, Precision
 from fvsmp.solver.spells.risks import Atoms, Risks
 from fvsmp.solver.spells.spell import Spell, Tabulated, framed
 from fvsmp.solver.spells.tails import NEARLY_ENDLESS
@@ -46,6 +46,7 @@ class _ExitDensities(NamedTuple):
     """The survival at the last edge, if no point mass lies there."""
     lost: float = 0.0
     displaced: float = 0.0
+    wants_panels: bool = False
 
 
 @np.errstate(all="ignore")
@@ -59,6 +60,10 @@ def tabulate(risks: Risks, entry_age: float, precision: Precision) -> Spell:
         edges, typical, singular = plan(risks, entry_age, precision)
     else:
         edges, typical, singular = Plan(np.array([entry_age, risks.oldest]), typical=0.0, singular=False)
+
+    farthest = entry_age + PAST_REACH * precision.reach
+    if is_cut := precision.panels > MOST_PANELS and farthest < edges[-1]:
+        edges = merged(edges, low=entry_age, high=farthest)
 
     atoms = _atoms_after(risks, entry_age, edges[-1])
     breaks = [age for age in risks.breaks if entry_age < age <= edges[-1]] + atoms.ages.tolist()
@@ -77,7 +82,9 @@ def tabulate(risks: Risks, entry_age: float, precision: Precision) -> Spell:
     length = (edges[-1] - entry_age) / typical if has_density else 1.0
     endless = length >= NEARLY_ENDLESS
     lasting = left > precision.floor and (endless or not has_density)
-    if lasting:
+    if is_cut:
+        lasting = True
+    elif lasting:
         rates = risks.rates(edges[-1:])[:, 0]
         if rates.sum() * edges[-1] > _VANISHED:  # a heavy tail ends here at last, by the outlets' shares
             masses[1:, -1] += left * rates / rates.sum()
@@ -96,6 +103,7 @@ def tabulate(risks: Risks, entry_age: float, precision: Precision) -> Spell:
         breaks=(0.0, *[age - entry_age for age in breaks]) if has_density else (),
         lost=densities.lost + cut + max(abs(mass - 1) - precision.relative, 0.0),
         displaced=densities.displaced,
+        wants_panels=densities.wants_panels,
     )
 
 
@@ -123,7 +131,7 @@ def _densities(
     risks: Risks, edges: Array, origin: float, singular: bool, precision: Precision
 ) -> _ExitDensities:
     """Halve the panels until none is off by more than the floor."""
-    scratch = np.empty((3, ORDER))
+    scratch, wants_panels = np.empty((3, ORDER)), False
     while True:
         hazards = risks.sample(edges, precision.relative)
         errors, lumps = np.zeros((2, len(edges) - 1))
@@ -134,7 +142,8 @@ def _densities(
         if error <= precision.floor:
             break
         marked = errors > precision.floor
-        if not marked.any() or len(edges) + marked.sum() > MOST_PANELS:
+        wants_panels = len(edges) + marked.sum() > precision.panels
+        if wants_panels or not marked.any():
             break
         edges = split(edges, marked)
     if not math.isfinite(coef[:, :, 0].sum()):
@@ -150,7 +159,7 @@ def _densities(
             1 + left / lumps[-1]
         )  # a density that is infinite at its end has mass in the last digit
     lumped = lumping(edges, lumps, hazards.rates[:, 0, RIGHT].sum(), precision)
-    return _ExitDensities(edges, coef, left, error + lumped.lost, lumped.displaced)
+    return _ExitDensities(edges, coef, left, error + lumped.lost, lumped.displaced, wants_panels)
 
 
 def lumping(edges: Array, lumps: Array, early_flow: float, precision: Precision) -> Lumping:

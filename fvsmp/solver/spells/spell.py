@@ -47,6 +47,8 @@ class Spell:
     """Probability × width of the first panel, if that holds only its mean."""
     unfollowed: float = 0.0
     """The probability in a last lump of steps, which holds only the totals of the rows."""
+    wants_panels: bool = False
+    """Whether some of that loss is for want of panels."""
     listing: Listing | None = None
     """In discrete time, the steps that the table lists, if it skips any."""
     breaks: tuple[float, ...] = ()
@@ -90,6 +92,7 @@ class Tabulated(Spell):
         unfollowed: float = 0.0,
         tail: Tail | None = None,
         listing: Listing | None = None,
+        wants_panels: bool = False,
     ) -> None:
         self.table = table
         self.states = states
@@ -103,6 +106,7 @@ class Tabulated(Spell):
         endless = table.last_start >= NEARLY_ENDLESS * self.typical
         self.tail = tail or (Tail(table.last_start) if endless else None)
         self.listing = listing
+        self.wants_panels = wants_panels
         if len(table.coef) > 1 + len(outlets):
             self.occupancy_rows = slice(1 + len(outlets), None)
 
