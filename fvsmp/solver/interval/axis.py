@@ -145,11 +145,12 @@ class Axis:
         return weights.reshape(len(x), self.segments, MODES)
 
 
-class DiscreteAxis(Axis):
-    """An axis in discrete time. It has no cells, and a block depends only on the distance of its segments."""
+class SteppedAxis(Axis):
+    """One with an atom at each `step`, and no cells. A block depends only on the distance of its segments."""
 
-    def __init__(self, end: float) -> None:
-        super().__init__(np.arange(np.floor(end * (1 + SAME)) + 1), np.array([end]))
+    def __init__(self, end: float, step: float) -> None:
+        super().__init__(step * np.arange(np.floor(end / step * (1 + SAME)) + 1), np.array([end]))
+        self._step = step
 
     @property
     def strides(self) -> Strides:
@@ -161,7 +162,7 @@ class DiscreteAxis(Axis):
 
     def blocks(self, table: Table, row: int, interpolated: bool) -> ExitBlocks:
         steps = MODES * self.segments
-        ages = table.edges[:-1]
+        ages = np.round(np.minimum(table.edges[:-1], steps * self._step) / self._step)
         within = ages < steps
         # A negative lag reads the zeros that are added at the end.
         chances = np.bincount(ages[within].astype(int), table.atoms[row, within], steps + MODES)

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.piecewise import Array, Mask
-from fvsmp.solver.interval.axis import Axis, DiscreteAxis
+from fvsmp.solver.interval.axis import Axis, SteppedAxis
 from fvsmp.solver.interval.half import Blocks, Half
 from fvsmp.solver.interval.plane import DOWN, SIDES, UP
-from fvsmp.solver.interval.points import AxisPoints, axis_points
+from fvsmp.solver.interval.points import AxisPoints, axis_points, step_of
 from fvsmp.solver.kernels.layout import MODES
 from fvsmp.solver.schemes.mesh import first_mesh
 from fvsmp.solver.spells.network import Network
@@ -19,6 +19,9 @@ MOST_BLOCKS = 8e5
 """Cost: the blocks of 512 bytes that refinement may hold."""
 _MOST_ATOMS, _ATOM_SHARE = 2400, 0.3
 """Cost: the atoms of an axis, and the share of the blocks that they may take."""
+_MANY_ATOMS, _MOST_STEPPED_WORK, _USUAL_SEGMENTS = 500, 5e7, 16.0
+"""Cost: an axis with so many atoms gets one at each common step instead, if that takes no more block products
+than the second. The other axis is taken to have at least so many segments."""
 _FEW_CELLS, _FIRST_CELLS = 2, 4
 """Cost: the equal cells of a first mesh, on a short axis and on a long one."""
 
@@ -48,38 +51,54 @@ class Halves(NamedTuple):
         durations = self.network.summary.typical[self.sides[side].own & ~self.interpolated]
         return float(durations.min(initial=math.inf, where=durations > 0))
 
-    def points(self, side: int, end: float, cuts: Array) -> AxisPoints:
-        """Those of an axis, with the `cuts` as its first breaks."""
+    def points(self, ends: Sequence[float], cuts: Sequence[Array], may_step: bool) -> list[AxisPoints]:
+        """Those of both axes, with the `cuts` as their first breaks."""
         if self.discrete:
-            return AxisPoints(np.empty(0), np.empty(0))
+            return [AxisPoints.in_steps(1.0)] * len(SIDES)
+        points = [self._points(side, ends[side], cuts[side]) for side in SIDES]
+        others = _USUAL_SEGMENTS
+        for side in (DOWN, UP) if may_step and not self.interpolated.any() else ():
+            if len(points[side].atoms) < _MANY_ATOMS:
+                continue
+            most_work = _MOST_STEPPED_WORK * MODES**2 / others
+            if step := step_of(self.network, self.sides[side].own, ends[side], most_work):
+                points[side], others = AxisPoints.in_steps(step), max(ends[side] / step / MODES, others)
+        return points
+
+    def _points(self, side: int, end: float, cuts: Array) -> AxisPoints:
         half = self.sides[side]
         segments = int(math.sqrt(_ATOM_SHARE * MOST_BLOCKS / (len(half.exits) + 1)))
         most_atoms = min(_MOST_ATOMS, MODES * max(segments, 1))
-        atoms, breaks = axis_points(self.network, half.own, self.interpolated, end, most_atoms)
+        atoms, breaks, _ = axis_points(self.network, half.own, self.interpolated, end, most_atoms)
         return AxisPoints(atoms, np.append(cuts, breaks))
 
-    def first_edges(self, side: int, end: float, breaks: Array) -> Array:
-        if self.discrete or end == 0:
+    def first_edges(self, side: int, end: float, points: AxisPoints) -> Array:
+        if points.step or end == 0:
             return np.array([end])
         finest = min(2 * self.typical(side), end)
-        return first_mesh(end, _FEW_CELLS if end < _FIRST_CELLS * finest else _FIRST_CELLS, finest, breaks)
+        cells = _FEW_CELLS if end < _FIRST_CELLS * finest else _FIRST_CELLS
+        return first_mesh(end, cells, finest, points.breaks)
 
     def axes(self, points: Sequence[AxisPoints], edges: Sequence[Array]) -> tuple[Axis, Axis]:
-        if self.discrete:
-            return DiscreteAxis(edges[UP][-1]), DiscreteAxis(edges[DOWN][-1])
-        return Axis(points[UP].atoms, edges[UP]), Axis(points[DOWN].atoms, edges[DOWN])
+        up, down = (
+            SteppedAxis(own_edges[-1], own.step) if own.step else Axis(own.atoms, own_edges)
+            for own, own_edges in zip(points, edges, strict=True)
+        )
+        return up, down
 
     def blocks(self, axes: tuple[Axis, Axis]) -> list[Blocks]:
         return [self.sides[side].blocks(axes[side], self.interpolated) for side in SIDES]
 
     def block_count(self, points: Sequence[AxisPoints], edges: Sequence[Array]) -> float:
         """How many blocks a solve on such axes would hold: for the inflows, the exits and the factors."""
-        if self.discrete:
-            sizes = [edges[side][-1] / MODES + 1 for side in SIDES]
-            of_exits = sum(len(self.sides[side].exits) * sizes[side] for side in SIDES)
-            return len(self.network) * sizes[UP] * sizes[DOWN] + of_exits
-        sizes = [len(points[side].atoms) / MODES + len(edges[side]) for side in SIDES]
-        count = 2 * len(self.network) * sizes[UP] * sizes[DOWN]
-        for half, size in zip(self.sides, sizes, strict=True):
-            count += len(half.exits) * size**2 + len(half.pattern.rows) * size
-        return count
+        count, tiles = 0.0, 1.0
+        for half, own, own_edges in zip(self.sides, points, edges, strict=True):
+            if own.step:
+                segments = own_edges[-1] / own.step / MODES + 1
+                count += len(half.exits) * segments
+            else:
+                segments = len(own.atoms) / MODES + len(own_edges)
+                count += len(half.exits) * segments**2 + len(half.pattern.rows) * segments
+            tiles *= segments
+        solutions = 1 if self.discrete else 2
+        return count + solutions * len(self.network) * tiles

@@ -27,8 +27,9 @@ class Blocks(NamedTuple):
 
     def roughen(self, axis: Axis) -> None:
         """Drop the top modes, in place."""
-        kept = 1 - axis.top
-        self.values[:] *= (kept[:, None, None, :] * kept[:, :, None]).ravel()
+        if axis.top.any():
+            kept = 1 - axis.top
+            self.values[:] *= (kept[:, None, None, :] * kept[:, :, None]).ravel()
 
 
 class Half:

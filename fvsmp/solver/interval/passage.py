@@ -42,7 +42,7 @@ class Passages(NamedTuple):
 def passages(solver: Solver, length: float, most: float) -> Passages:
     """The law over this `length` of time. A downtime above `most` never ends."""
     most = min(most, length)
-    rectangle = Rectangle(solver, (length, most))
+    rectangle = Rectangle(solver, (length, most), may_step=False)
     probes = Thresholds(length - most * _PROBES, most * _PROBES)
     rectangle.probability(DOWN, probes, relative(solver.tolerance), smooth=_SMOOTH * solver.tolerance)
     lost = float(table_losses(rectangle.fine, probes).max())

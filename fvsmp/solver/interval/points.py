@@ -1,5 +1,6 @@
 """What one axis must hold exactly: the sums of its fixed delays, and the breaks of its inflows."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from fvsmp.piecewise import Array, Mask
 from fvsmp.solver.schemes.atoms import Delay, delays_of, point_masses, staying
 from fvsmp.solver.schemes.breaks import break_ages, break_times
+from fvsmp.solver.schemes.common_step import common_step
 from fvsmp.solver.spells.network import Network
 
 SAME = 5e-12
@@ -21,6 +23,12 @@ class AxisPoints(NamedTuple):
     atoms: Array
     """The times that can carry a point mass, in order. The first is 0."""
     breaks: Array
+    step: float = 0.0
+    """If all that moves along the axis does so in steps, their length. It then needs no more."""
+
+    @classmethod
+    def in_steps(cls, step: float) -> "AxisPoints":
+        return cls(np.empty(0), np.empty(0), step)
 
 
 def axis_points(network: Network, own: Mask, interpolated: Mask, end: float, most_atoms: int) -> AxisPoints:
@@ -43,6 +51,21 @@ def axis_points(network: Network, own: Mask, interpolated: Mask, end: float, mos
     times, masses = merged_points(times, np.abs(masses))
     heaviest = np.sort(np.argsort(-masses, kind="stable")[:most_atoms])
     return AxisPoints(times[heaviest], break_times(network, delays, ages, points, end)[:_MOST_BREAKS])
+
+
+def step_of(network: Network, own: Mask, end: float, most_work: float) -> float | None:
+    """The common step of the nodes `own`, if they have only fixed delays.
+
+    Each step up to `end` meets every step of the longest delay, and that may make only `most_work` pairs.
+    """
+    spells = [spell for spell, is_own in zip(network.spells, own, strict=True) if is_own]
+    if any(spell.table.coef[spell.exit_rows].any() for spell in spells):
+        return None
+    delays = [
+        delay for found, is_own in zip(delays_of(network), own, strict=True) if is_own for delay in found
+    ]
+    ages = np.unique([delay.age for delay in delays if delay.age > 0])
+    return common_step(ages, least=math.sqrt(end * min(ages[-1], end) / most_work))
 
 
 def _at_once(network: Network, node: int) -> list[Delay]:

@@ -56,13 +56,18 @@ class _Marked(NamedTuple):
 class Rectangle:
     """A process on [0, U] × [0, D], with these `ends`. `cuts` are the edges that each axis must have.
 
-    `fine` and `rough` are the present solutions, and `points` those of each axis.
+    `fine` and `rough` are the present solutions, and `points` those of each axis. One that `may_step`
+    has no cells if all its delays share a step. It gives probabilities, but no densities to hand on.
     """
 
     def __init__(
-        self, solver: Solver, ends: tuple[float, float], cuts: tuple[Array, Array] = (_NO_CUTS, _NO_CUTS)
+        self,
+        solver: Solver,
+        ends: tuple[float, float],
+        cuts: tuple[Array, Array] = (_NO_CUTS, _NO_CUTS),
+        may_step: bool = True,
     ) -> None:
-        self._ends = ends
+        self._ends, self._may_step = ends, may_step
         self._tolerance = solver.tolerance
         self._discrete = solver.graph.discrete
         reach = PAST_REACH * sum(ends) + 1 / LARGE
@@ -72,7 +77,7 @@ class Rectangle:
         self._spent = 0.0
         self._edges = [np.unique(np.concatenate(((0.0, ends[side]), cuts[side]))) for side in SIDES]
         self._halves = self._tabulate(MODES)
-        self.points = [self._halves.points(side, ends[side], cuts[side]) for side in SIDES]
+        self.points = self._halves.points(ends, cuts, may_step)
         self._choose_first_edges()
         self._solve()
 
@@ -83,9 +88,7 @@ class Rectangle:
     def _choose_first_edges(self) -> None:
         halves = self._halves
         while True:
-            self._edges = [
-                halves.first_edges(side, self._ends[side], self.points[side].breaks) for side in SIDES
-            ]
+            self._edges = [halves.first_edges(side, self._ends[side], self.points[side]) for side in SIDES]
             blocks = halves.block_count(self.points, self._edges)
             if blocks <= _THINNED_ABOVE or all(len(own.breaks) <= 2 for own in self.points):
                 break
@@ -153,9 +156,10 @@ class Rectangle:
     def _deepen(self, floor: float) -> None:
         self._precision = self._precision._replace(floor=floor)
         self._halves = self._tabulate(MODES)
-        self.points = [
-            self._halves.points(side, self._ends[side], self.points[side].breaks) for side in SIDES
-        ]
+        steps = [own.step for own in self.points]
+        self.points = self._halves.points(self._ends, [own.breaks for own in self.points], self._may_step)
+        if steps != [own.step for own in self.points]:  # deeper tables may hold further delays
+            self._choose_first_edges()
         self._solve()
 
     def _mark(self, worst: float, stalled: int, sought: float, smooth: float) -> list[_Marked]:

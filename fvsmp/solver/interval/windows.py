@@ -123,7 +123,7 @@ def _stage(solver: Solver, kept: bool, promise: Thresholds, length: float, goal:
     if calendar := Calendar.of(solver, length, downtime.item()):
         window = calendar.window(length, rough)
         return _Stage(window.probability(side, downtime, goal), window.survivors(downtime, goal, rough))
-    rectangle = Rectangle(solver, (length, downtime.item()), cuts=(uptime, np.empty(0)))
+    rectangle = Rectangle(solver, (length, downtime.item()), cuts=(uptime, np.empty(0)), may_step=False)
     probability = rectangle.probability(side, promise, goal, smooth=_SMOOTH * solver.tolerance)
     if not rough:
         return _Stage(probability, survivors(rectangle.fine, rectangle.points, uptime.item(), MODES))
