@@ -1,7 +1,7 @@
 """Results as tables for pandas, and as labelled arrays for xarray. Neither is imported until it is needed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from importlib import import_module
 from itertools import count
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
@@ -129,10 +129,15 @@ def free_name(name: str, taken: Iterable[str]) -> str:
     return next(own for k in count(1) if (own := name if k == 1 else f"{name}_{k}") not in used)
 
 
+def parameter_heading(name: str, taken: Container[str]) -> str:
+    """A parameter may well be called "t" or "value", and a table needs distinct headings."""
+    return f"parameter {name}" if name in taken else name
+
+
 def of_rows(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Columns:
     """A heading that comes again later, as a parameter's may, is "parameter NAME"."""
     listed = list(rows)
-    names = [f"parameter {name}" if name in header[k + 1 :] else name for k, name in enumerate(header)]
+    names = [parameter_heading(name, header[k + 1 :]) for k, name in enumerate(header)]
     return {name: [row[k] for row in listed] for k, name in enumerate(names)}
 
 
@@ -161,9 +166,7 @@ def stacked(tables: Sequence[Columns]) -> Columns:
 def led_by(leading: Mapping[str, Any], table: Columns) -> Columns:
     """With columns in front that have one value each. One whose heading is taken is "parameter NAME"."""
     length = len(next(iter(table.values()), ()))
-    return {
-        f"parameter {name}" if name in table else name: [own] * length for name, own in leading.items()
-    } | table
+    return {parameter_heading(name, table): [own] * length for name, own in leading.items()} | table
 
 
 def _imported(package: str) -> Any:

@@ -22,9 +22,9 @@ def safety_band(subject: Subject, results: Sequence[Result]) -> str:
     ]
     if not estimates:
         return ""
-    values, errors = (
-        np.concatenate([np.ravel(getattr(own, key)) for own in estimates]) for key in ("value", "error")
-    )
-    worst, best = (int((float((values + sign * errors).max()) < _BOUNDS).sum()) for sign in (1, -1))
+    values = np.concatenate([np.ravel(own.value) for own in estimates])
+    errors = np.concatenate([np.ravel(own.error) for own in estimates])
+    worst = np.count_nonzero((values + errors).max() < _BOUNDS)
+    best = np.count_nonzero((values - errors).max() < _BOUNDS)
     bands = " or ".join(f"SIL {level}" if level else "no SIL" for level in range(worst, best + 1))
     return f"As a PFDavg, {values.max():.3g} is in the low-demand band of {bands}."

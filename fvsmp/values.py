@@ -41,3 +41,12 @@ def unfilled(values: Array) -> Any:
     if values.ndim == 0:
         return None if undefined else float(values)
     return np.ma.masked_array(np.where(undefined, 0.0, values), undefined) if undefined.any() else values
+
+
+def evenly_picked(count: int, most: int) -> list[int]:
+    """At most so many of `count` positions, from the first to the last.
+
+    >>> evenly_picked(101, 3), evenly_picked(2, 3)
+    ([0, 50, 100], [0, 1])
+    """
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()

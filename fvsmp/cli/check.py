@@ -10,7 +10,7 @@ from fvsmp.case import Case
 from fvsmp.cli import options
 from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.status import Status
-from fvsmp.cli.terminal import printable, say, table
+from fvsmp.cli.terminal import printable, say, table, titled
 from fvsmp.description import CLOCK_HEADER, JUMP_HEADER, STATE_HEADER, Description
 from fvsmp.errors import located
 from fvsmp.model.plant.system import System
@@ -89,7 +89,7 @@ def _page(case: Case, summary: list[tuple[str, str]], tables: list[str]) -> str:
         facts.append(
             ("Parameters", ", ".join(f"{name} = {_shown(x)}" for name, x in case.parameters.items()))
         )
-    heading = printable(f"{case.name}: {case.title}" if case.title else case.name)
+    heading = titled(case.name, case.title)
     listing = "\n".join(printable(f"{name:<12} {fact}") for name, fact in facts)
     return "\n\n".join((heading, listing, *tables, "The case is valid."))
 

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,15 +14,12 @@ from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import printable, say, table
 from fvsmp.digits import error_text, rounded
 from fvsmp.errors import InputError, located, whole
-from fvsmp.files.atomic import check_writable
 from fvsmp.files.results import tables
 from fvsmp.measures.catalogue import MEASURES
 from fvsmp.studies.convergence import converge, curve_of
 from fvsmp.studies.levels import Convergence, Series
 from fvsmp.values import filled, plain
 
-_OF_GRIDS = ("scheme", "degree", "steps", "step", "value", "error", "order", "seconds")
-_OF_ORDERS = ("order", "value", "error", "seconds")
 _NEARLY = 0.85
 """An order falls short if it is below this share of 2 × degree + 2."""
 _ROUGH = 1e-6
@@ -70,7 +66,7 @@ def main(args: argparse.Namespace) -> int:
     if args.order:
         keywords["orders"] = options.listed("--order", args.order)
     if args.csv:
-        check_writable(args.csv)
+        options.check_csv(args.csv, args.case, "case")
     if args.plot:
         check_figure(args.plot)
     with located(args.case), Status():
@@ -79,7 +75,7 @@ def main(args: argparse.Namespace) -> int:
         print(json.dumps(_as_json(case, study)) if args.json else _as_text(study), flush=True)
     finally:  # a reader such as `head` may cut the output short
         if args.csv:
-            tables.write_csv(args.csv, _columns(study), map(tables.csv_line, _rows(study)))
+            tables.write_table(args.csv, study)
         if args.plot:
             _draw(study, args.plot)
     if study.note:
@@ -108,18 +104,6 @@ def _last(value: Any) -> float:
     return float(np.ravel(filled(value))[-1])
 
 
-def _columns(study: Convergence) -> tuple[str, ...]:
-    return _OF_ORDERS if study.orders else _OF_GRIDS
-
-
-def _rows(study: Convergence) -> Iterator[tuple[Any, ...]]:
-    for level in study.orders:
-        yield level.order, _last(level.value), level.error, level.seconds
-    for series in study.series:
-        for steps, step, value, error, order, seconds in series.levels:
-            yield series.scheme, series.degree, steps, step, _last(value), error, order, seconds
-
-
 def _as_json(case: Case, study: Convergence) -> Any:
     reference = study.reference
     levels = [level._asdict() for level in study.orders]
@@ -142,18 +126,17 @@ def _as_json(case: Case, study: Convergence) -> Any:
 
 
 def _table(study: Convergence) -> str:
-    if study.orders:
-        cells = (
-            [order, f"{x:.12g}", f"{error:.2e}", f"{spent:.2g}"] for order, x, error, spent in _rows(study)
-        )
-        return table(_OF_ORDERS, cells)
+    rows: list[list[object]] = []
+    for order, value, error, seconds in study.orders:
+        rows.append([order, f"{_last(value):.12g}", f"{error:.2e}", f"{seconds:.2g}"])
+    if rows:
+        return table(["order", "value", "error", "seconds"], rows)
+    for series in study.series:
+        for steps, step, value, error, slope, seconds in series.levels:
+            accuracy = (f"{_last(value):.12g}", f"{error:.2e}", "" if slope is None else f"{slope:.2f}")
+            rows.append([series.scheme, series.degree, steps, f"{step:.4g}", *accuracy, f"{seconds:.2g}"])
     unit = f" [{study.time_unit}]" if study.time_unit else ""
-    header = [f"step{unit}" if name == "step" else name for name in _OF_GRIDS]
-    rows = []
-    for scheme, degree, steps, step, value, error, order, seconds in _rows(study):
-        accuracy = (f"{value:.12g}", f"{error:.2e}", "" if order is None else f"{order:.2f}")
-        rows.append([scheme, degree, steps, f"{step:.4g}", *accuracy, f"{seconds:.2g}"])
-    return table(header, rows)
+    return table(["scheme", "degree", "steps", f"step{unit}", "value", "error", "order", "seconds"], rows)
 
 
 def _as_text(study: Convergence) -> str:

@@ -2,23 +2,17 @@
 
 import argparse
 import json
-import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
-from fvsmp.asked import Measure
 from fvsmp.cli import options, parallel
 from fvsmp.cli.figures import check_figure
 from fvsmp.cli.terminal import say
-from fvsmp.errors import InputError
-from fvsmp.estimate import Estimate
-from fvsmp.files.atomic import check_writable
 from fvsmp.files.cases.reading import read_case
 from fvsmp.files.results import tables
-from fvsmp.results import Result
 from fvsmp.studies.decisions.study import ParameterStudy
 from fvsmp.values import filled, plain
 
@@ -42,9 +36,7 @@ def add_measures(parser: argparse.ArgumentParser) -> None:
 def studying(args: argparse.Namespace) -> Iterator[ParameterStudy]:
     """The study of the case on the command line, with its progress shown."""
     if args.csv:
-        if os.path.exists(args.csv) and os.path.exists(args.case) and os.path.samefile(args.csv, args.case):
-            raise InputError(f"{args.csv} is the case itself; choose another name")
-        check_writable(args.csv)
+        options.check_csv(args.csv, args.case, "case")
     if args.plot:
         check_figure(args.plot)
     parameters = options.overrides(args)
@@ -66,27 +58,23 @@ def show(
         say(f"warning: {warning}")
 
 
-def flat_of(measure: Measure, value: Any) -> tables.Flat:
-    return tables.Flat.of(Result(measure, Estimate(value, 0.0, True)))
-
-
 def write_tidy(path: str, header: Sequence[str], blocks: Sequence[tuple[tables.Flat, Sequence[Any]]]) -> None:
     """A row for each value of each block's measure. Its cells are texts, or are shaped like that value."""
     along = tables.arguments_in_use(flat for flat, _ in blocks)
 
     def lines() -> Iterator[str]:
         for flat, cells in blocks:
-            given, size = dict(zip(flat.along, flat.numbers, strict=False)), flat.value.size
-            cells = [flat.measure, flat.arguments, *(given.get(name) for name in along), *cells]
-            columns = [
-                [own] * size
-                if isinstance(own, str)
-                else np.broadcast_to(np.ravel(filled(own)), size).tolist()
-                for own in cells
-            ]
+            cells = [flat.measure, flat.arguments, *map(flat.given.get, along), *cells]
+            columns = [_column(own, flat.value.size) for own in cells]
             yield from map(tables.csv_line, zip(*columns, strict=True))
 
     tables.write_csv(path, ["measure", "arguments", *along, *header], lines())
+
+
+def _column(cell: Any, size: int) -> list[Any]:
+    if isinstance(cell, str):
+        return [cell] * size
+    return np.broadcast_to(np.ravel(filled(cell)), size).tolist()
 
 
 def entry(values: Any, position: int) -> float:

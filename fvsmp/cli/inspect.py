@@ -1,7 +1,6 @@
 """`fvsmp inspect`: show, export or draw what a result file holds."""
 
 import argparse
-import os
 from collections.abc import Sequence
 
 from fvsmp.cli import options, sweep_table
@@ -10,9 +9,8 @@ from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.measure_table import measure_table, remarks
 from fvsmp.cli.ranking_table import ranking_text
 from fvsmp.cli.selection import Selection
-from fvsmp.cli.terminal import printable, say, table
+from fvsmp.cli.terminal import printable, say, table, titled
 from fvsmp.errors import InputError, counted, located, unknown
-from fvsmp.files.atomic import check_writable
 from fvsmp.files.results import tables
 from fvsmp.files.results.reading import StoredResult, load_result
 from fvsmp.files.results.stored_sweeps import is_sweep, read_sweep
@@ -88,9 +86,7 @@ def main(args: argparse.Namespace) -> int:
     if args.map and len(chosen.clocks) == 2:
         raise InputError("--map is over time and one clock; --plot draws two")
     if args.csv:
-        if os.path.exists(args.csv) and os.path.samefile(args.csv, args.result):
-            raise InputError(f"{args.csv} is the result file itself; choose another name")
-        check_writable(args.csv)
+        options.check_csv(args.csv, args.result, "result file")
     for path in filter(None, (args.plot, args.map)):
         check_figure(path)
 
@@ -179,7 +175,7 @@ def _summary(stored: StoredResult, states: Sequence[str]) -> str:
         "" if settings.order or settings.fixes_grid(discrete=False) else f", tolerance {settings.tolerance:g}"
     )
     facts = {
-        "case": f"{stored.name}: {stored.title}" if stored.title else stored.name,
+        "case": titled(stored.name, stored.title),
         "parameters": ", ".join(f"{name} = {value}" for name, value in stored.parameters.items()),
         "states": "" if stored.components else f"{len(stored.states)}, of which {len(down)} down",
         "parts": f"{', '.join(stored.parts):.300}" + "; --part shows one" * bool(stored.parts),

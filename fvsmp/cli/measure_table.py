@@ -10,7 +10,7 @@ from fvsmp.files.results.tables import Flat, arguments_in_use
 from fvsmp.measures.arguments import heading
 from fvsmp.piecewise import Array
 from fvsmp.results import Result
-from fvsmp.values import filled
+from fvsmp.values import evenly_picked, filled
 
 _WHOLE_UP_TO, _THINNED_TO = 25, 11
 
@@ -33,15 +33,18 @@ def label(flat: Flat) -> str:
     return f"{flat.measure}({arguments})" if arguments else flat.measure
 
 
+def argument_cells(flat: Flat, along: Sequence[str], row: int) -> list[str]:
+    """Those that have a column."""
+    return [f"{flat.given[name][row]:.10g}" if name in flat.along else "" for name in along]
+
+
 def thinned(count: int) -> list[int]:
     """The rows to show out of `count`."""
-    shown = count if count <= _WHOLE_UP_TO else _THINNED_TO
-    return np.linspace(0, count - 1, shown).round().astype(int).tolist()
+    return evenly_picked(count, count if count <= _WHOLE_UP_TO else _THINNED_TO)
 
 
 def _rows(result: Result, flat: Flat, along: Sequence[str]) -> Iterator[list[str]]:
     *_, values, errors = flat.numbers
-    given = dict(zip(flat.along, flat.numbers, strict=False))
     expected = None if result.measure.expected is None else np.ravel(filled(result.measure.expected))
     marks = {0: "not converged"} if _fell_short(flat) else {}
     if expected is not None and result.missed:
@@ -49,7 +52,7 @@ def _rows(result: Result, flat: Flat, along: Sequence[str]) -> Iterator[list[str
     for row in sorted({*thinned(len(values)), *marks}):
         yield [
             label(flat) if row == 0 else "",
-            *(f"{given[name][row]:.10g}" if name in given else "" for name in along),
+            *argument_cells(flat, along, row),
             rounded(values[row], errors[row]),
             error_text(errors[row]),
             flat.unit,

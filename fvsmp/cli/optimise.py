@@ -60,7 +60,7 @@ def main(args: argparse.Namespace) -> int:
         }
         best = optimum_of(study, vary, args.minimise, args.maximise, args.subject_to, args.points)
     if args.csv:
-        _export(best, args.csv)
+        tables.write_table(args.csv, best)
     if args.plot:
         _draw(best, args.plot)
     deciding.show(args, _as_json(best), _blocks(best), best.warnings)
@@ -136,11 +136,6 @@ def _rows_around(values: Array, middle: int) -> Iterable[int]:
     wanted = centre * _AROUND if is_wide else np.linspace(values[0], values[-1], _CURVE_ROWS)
     nearest = np.abs(values[:, None] - wanted).argmin(axis=0).tolist()
     return [k for k in nearest if f"{values[k]:.3g}" != f"{centre:.3g}"]
-
-
-def _export(best: Optimum, path: str) -> None:
-    header, rows = best._rows()
-    tables.write_csv(path, header, map(tables.csv_line, rows))
 
 
 def _draw(best: Optimum, path: str) -> None:

@@ -1,12 +1,14 @@
 """Options that several commands share."""
 
 import argparse
+import os
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from fvsmp.cli.terminal import say
 from fvsmp.errors import InputError, number
+from fvsmp.files.atomic import check_writable
 
 if TYPE_CHECKING:
     from fvsmp.case import Case
@@ -50,6 +52,13 @@ def chosen_case(args: argparse.Namespace) -> "Case":
     for note in source.notes:
         say(str(note))
     return case
+
+
+def check_csv(path: str, source: str, noun: str) -> None:
+    """Refuse a table that cannot be written, or would replace its `source`, before the work is done."""
+    if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
+        raise InputError(f"{path} is the {noun} itself; choose another name")
+    check_writable(path)
 
 
 def assignments(option: str, items: Iterable[str]) -> dict[str, str]:

@@ -11,7 +11,7 @@ from typing import Any
 from fvsmp.cli import options, parallel
 from fvsmp.cli.measure_table import measure_table, remarks
 from fvsmp.cli.ranking_table import ranking_text
-from fvsmp.cli.terminal import printable, say
+from fvsmp.cli.terminal import printable, say, titled
 from fvsmp.errors import InputError, counted
 from fvsmp.measures.catalogue import MEASURES
 from fvsmp.measures.definition import Definition
@@ -68,7 +68,7 @@ def _show(display: parallel.Display, as_json: bool, run: Run) -> None:
 
 
 def _as_text(run: Run) -> str:
-    heading = printable(f"{run.name}: {run.title}" if run.title else run.name)
+    heading = titled(run.name, run.title)
     ending = [printable(f"Result file: {run.file}")] if run.file else []
     ranking = ranking_text(run.ranking, run.time_unit) if run.ranking else ""
     return "\n\n".join(

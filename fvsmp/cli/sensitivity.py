@@ -8,6 +8,7 @@ from fvsmp.cli.figures import panels
 from fvsmp.cli.terminal import printable, table
 from fvsmp.digits import error_text, rounded
 from fvsmp.errors import excerpts
+from fvsmp.files.results.tables import Flat
 from fvsmp.studies.decisions.sensitivities import Sensitivity, sensitivity_of
 from fvsmp.studies.decisions.study import shown_value
 
@@ -69,15 +70,13 @@ def _blocks(found: Sensitivity) -> Iterator[str]:
                 ]
             )
         value = deciding.entry(own.value, shown)
-        heading = (
-            f"{deciding.flat_of(own.measure, own.value).title(shown)}: {rounded(value, abs(value) * 1e-6)}"
-        )
+        heading = f"{Flat.of_value(own.measure, own.value).title(shown)}: {rounded(value, abs(value) * 1e-6)}"
         yield f"{printable(heading)}\n{table(_HEADER, rows)}"
     notes = ["An elasticity is the percent by which the measure changes for 1% more of the parameter."]
     if found.whole:
         notes.append(f"For {excerpts(found.whole, 10)}, a derivative is the change for one more.")
     if len(found.parameters) > _MOST_ROWS or any(
-        deciding.flat_of(own.measure, own.value).value.size > 1 for own in found.results
+        Flat.of_value(own.measure, own.value).value.size > 1 for own in found.results
     ):
         notes.append("--csv and --json hold every parameter, and every time of a curve.")
     yield "\n".join(map(printable, notes))
@@ -86,7 +85,7 @@ def _blocks(found: Sensitivity) -> Iterator[str]:
 def _export(found: Sensitivity, path: str) -> None:
     blocks = [
         (
-            deciding.flat_of(own.measure, own.value),
+            Flat.of_value(own.measure, own.value),
             [own.value, name, found.parameters[name], *(getattr(own, key)[name] for key in _PARTS)],
         )
         for own in found.results

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from fvsmp.cli import options
-from fvsmp.cli.measure_table import label, thinned
+from fvsmp.cli.measure_table import argument_cells, label, thinned
 from fvsmp.cli.status import Status
-from fvsmp.cli.terminal import printable, say, table
+from fvsmp.cli.terminal import say, table, titled
 from fvsmp.crosscheck import DIFFERS, INSIDE, NEAR, UNCLEAR, Comparison, comparisons
 from fvsmp.digits import rounded
 from fvsmp.errors import located
@@ -42,7 +42,7 @@ def main(args: argparse.Namespace) -> int:
         settings = {"case": case.name, "seed": simulator.seed, "confidence": simulator.confidence}
         print(json.dumps(plain({**settings, "results": [_as_json(one) for one in compared]})))
     else:
-        print(printable(f"{case.name}: {case.title}" if case.title else case.name), end="\n\n")
+        print(titled(case.name, case.title), end="\n\n")
         print(_table(compared, case.time_unit, simulator.confidence), end="\n\n")
         print(_summary(compared, simulator))
     for remark in _remarks(compared, simulator):
@@ -73,18 +73,16 @@ def _rows(compared: Comparison, flat: Flat, along: Sequence[str]) -> Iterator[li
     simulated = compared.simulated
     columns = (*map(filled, (simulated.value, simulated.low, simulated.high)), compared.verdict)
     value, low, high, verdict = (np.broadcast_to(column, flat.shape).ravel() for column in columns)
-    given = dict(zip(flat.along, flat.numbers, strict=False))
     *_, solved, error = flat.numbers
     shown = sorted({*thinned(len(value)), *np.flatnonzero(verdict == DIFFERS)[:10].tolist()})
     for row in shown:
         known = not np.isnan(value[row])
         width = high[row] - low[row] if np.isfinite(high[row]) else np.inf
+        last_digit = min(width, _margin(solved[row])) / 1e3
         yield [
             label(flat) if row == shown[0] else "",
-            *(f"{given[name][row]:.10g}" if name in given else "" for name in along),
-            rounded(solved[row], max(error[row], min(width, _margin(solved[row])) / 1e3))
-            if compared.solved
-            else "",
+            *argument_cells(flat, along, row),
+            rounded(solved[row], max(error[row], last_digit)) if compared.solved else "",
             rounded(value[row], width / 10) if known else "-",
             f"{rounded(low[row], width / 10)} .. {rounded(high[row], width / 10)}" if known else "",
             {INSIDE: "", DIFFERS: "DIFFERS"}.get(verdict[row], verdict[row]),

@@ -19,6 +19,10 @@ def printable(text: object) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in shown)
 
 
+def titled(name: str, title: str) -> str:
+    return printable(f"{name}: {title}" if title else name)
+
+
 class _PassingLine:
     """The last line of a terminal, which is written over until a message takes its place."""
 

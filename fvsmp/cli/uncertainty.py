@@ -7,12 +7,12 @@ from typing import Any
 
 from fvsmp.cli import deciding, options
 from fvsmp.cli.figures import panels
-from fvsmp.cli.measure_table import label, thinned
+from fvsmp.cli.measure_table import argument_cells, label, thinned
 from fvsmp.cli.terminal import printable, say, table
 from fvsmp.digits import error_text, point_text, rounded
 from fvsmp.errors import located
 from fvsmp.files.cases.schema import parse_document
-from fvsmp.files.results.tables import arguments_in_use
+from fvsmp.files.results.tables import Flat, arguments_in_use
 from fvsmp.measures.arguments import heading
 from fvsmp.studies.decisions.study import shown_value
 from fvsmp.studies.decisions.uncertainties import CONFIDENCE, POINTS, STATISTICS, Uncertainty, uncertainty_of
@@ -89,10 +89,9 @@ def _count(found: Uncertainty) -> int:
 
 
 def _blocks(found: Uncertainty) -> Iterator[str]:
-    flats = [deciding.flat_of(own.measure, own.value) for own in found.results]
+    flats = [Flat.of_value(own.measure, own.value) for own in found.results]
     along, rows = arguments_in_use(flats), []
     for own, flat in zip(found.results, flats, strict=True):
-        given = dict(zip(flat.along, flat.numbers, strict=False))
         for k in thinned(flat.value.size):
             errors = [deciding.entry(own.errors[key], k) for key in STATISTICS]
             numbers = [deciding.entry(getattr(own, key), k) for key in STATISTICS]
@@ -100,7 +99,7 @@ def _blocks(found: Uncertainty) -> Iterator[str]:
             finite = [own for own in numbers if math.isfinite(own)] or [0.0]
             least = max((max(finite) - min(finite)) / 100, abs(finite[0]) * 1e-9)
             cells = [rounded(value, least) for value in (deciding.entry(own.value, k), *numbers)]
-            places = [f"{given[name][k]:.10g}" if name in given else "" for name in along]
+            places = argument_cells(flat, along, k)
             rows.append([label(flat) if k == 0 else "", *places, *cells, error_text(max(errors))])
     tail = 50 * (1 - found.confidence)
     names = [heading(name, found.time_unit) for name in along]
@@ -122,7 +121,7 @@ def _shares(found: Uncertainty) -> Iterator[str]:
         shares = {name: deciding.entry(share, shown) for name, share in own.shares.items()}
         parts = [f"{name} {share:.0%}" for name, share in shares.items() if share >= 0.005][:_MOST_SHARES]
         if parts:
-            yield printable(f"  {deciding.flat_of(own.measure, own.value).title(shown)}: {', '.join(parts)}")
+            yield printable(f"  {Flat.of_value(own.measure, own.value).title(shown)}: {', '.join(parts)}")
 
 
 def _export(found: Uncertainty, path: str) -> None:
@@ -135,7 +134,7 @@ def _export(found: Uncertainty, path: str) -> None:
     ]
     blocks = [
         (
-            deciding.flat_of(own.measure, own.value),
+            Flat.of_value(own.measure, own.value),
             [
                 own.value,
                 *(getattr(own, key) for key in STATISTICS),

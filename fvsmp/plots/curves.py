@@ -206,7 +206,7 @@ def plot_probabilities(
 
 def _held_fixed(flat: Flat, along: str) -> str:
     """The arguments that tell this curve from others of the same measure."""
-    given = zip(flat.along, flat.numbers, strict=False)
+    given = flat.given.items()
     fixed = [f"{name}={x[0]:.10g}" for name, x in given if name != along and len(np.unique(x)) == 1]
     return ", ".join(filter(None, (flat.arguments, *fixed)))
 

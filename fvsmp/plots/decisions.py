@@ -211,4 +211,4 @@ def _finish_bars(ax: Axes, names: list[str], label: str, title: str) -> None:
 
 
 def _title(measure: Measure, value: Any, position: int) -> str:
-    return literal(Flat.of(Result(measure, Estimate(value, 0.0, True))).title(position), 52)
+    return literal(Flat.of_value(measure, value).title(position), 52)

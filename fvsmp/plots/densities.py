@@ -23,6 +23,7 @@ from fvsmp.plots.style import (
 )
 from fvsmp.solver.densities.history import Density, History
 from fvsmp.solver.densities.snapshots import Snapshots
+from fvsmp.values import evenly_picked
 
 _MOST_TIMES, _MOST_MARKS = 12, 12
 _SHOWN = 0.999
@@ -55,8 +56,7 @@ def plot_density(
     times = numbers("times", np.ravel(times).tolist(), low=0)
     if not times:
         raise InputError("times is empty")
-    picked = np.unique(np.linspace(0, len(times) - 1, _MOST_TIMES).round().astype(int))
-    snapshots = [at(times[k]) for k in picked]
+    snapshots = [at(times[k]) for k in evenly_picked(len(times), _MOST_TIMES)]
     ax, spread = axes(ax), any((snapshot.density > 0).any() for snapshot in snapshots)
     top = 1.08 * max(map(_height, snapshots))
     for snapshot in snapshots:

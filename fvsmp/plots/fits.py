@@ -42,7 +42,8 @@ _TICKS = (
     0.003,
 )
 """By their rank. One is left out if it would crowd an earlier one."""
-_MOST_DOTS, _RIVALS, _POINTS = 600, 2, 200
+_MOST_DOTS, _POINTS = 600, 200
+_RIVAL_STYLES = ("C1--", "C2:")
 
 
 def plot_fit(
@@ -67,9 +68,8 @@ def plot_fit(
     line = fitted_shares(choice, choice.best, way, ages)
     paper = _PAPERS.get(fitted.name, _WEIBULL_PAPER)
     heights = _set_paper(ax, paper, shares if len(shares) else np.array([0.5]), line[-1])
-    dots = np.unique((heights / (np.ptp(heights) or 1) * _MOST_DOTS).round(), return_index=True)[1][
-        : len(seen)
-    ]
+    levels = (heights / (np.ptp(heights) or 1) * _MOST_DOTS).round()
+    _, dots = np.unique(levels[: len(seen)], return_index=True)
     ax.plot(
         seen[dots],
         shares[dots],
@@ -106,9 +106,8 @@ def plot_fit(
 def _draw_rivals(ax: Axes, fitted: FittedLaw, ages: Array) -> None:
     choice, way = fitted._choice, fitted._way
     rivals = [(own, name) for name, own in choice.rivals[way].items() if own and name != fitted.name]
-    for (rival, name), style in zip(
-        sorted(rivals, key=lambda pair: pair[0].aic)[:_RIVALS], ("C1--", "C2:"), strict=False
-    ):
+    rivals.sort(key=lambda pair: pair[0].aic)
+    for (rival, name), style in zip(rivals, _RIVAL_STYLES, strict=False):
         label = f"{name} (AIC {rival.aic - choice.best.aic:+.1f})"
         ax.plot(ages, fitted_shares(choice, rival, way, ages), style, linewidth=1.3, label=label)
 

@@ -108,10 +108,8 @@ def _draw_snapshots(ax: Axes, snapshots: list[Density]) -> tuple[ScalarMappable,
     if dots:
         t, age, mass = np.array(dots).T
         seen = (mass > _SEEN * mass.max()) & (age <= ages[-1])
-        sizes, label = (
-            1 + 16 * np.sqrt(mass[seen] / mass.max()),
-            f"point mass: the largest holds {mass.max():.2g}",
-        )
+        sizes = 1 + 16 * np.sqrt(mass[seen] / mass.max())
+        label = f"point mass: the largest holds {mass.max():.2g}"
         ax.scatter(t[seen], age[seen], sizes, POINT_MASS, linewidths=0, label=label, clip_on=False, zorder=3)
     ax.set(xlim=borders[[0, -1]], ylim=ages[[0, -1]], facecolor="0.85")
     return picture, image

@@ -58,9 +58,10 @@ def _prolonged(result: Result, unavailability: Curve) -> Result:
     own = result.curve
     assert own is not None
     later = unavailability.t > own.t[-1]
-    parts = (
-        np.append(getattr(own, name), getattr(unavailability, name)[later])
-        for name in ("t", "value", "error")
+    whole = Curve(
+        np.append(own.t, unavailability.t[later]),
+        np.append(own.value, unavailability.value[later]),
+        np.append(own.error, unavailability.error[later]),
+        own.note or unavailability.note,
     )
-    t, value, error = parts
-    return result._with_curve(LaterCurve(Curve(t, value, error, own.note or unavailability.note)))
+    return result._with_curve(LaterCurve(whole))

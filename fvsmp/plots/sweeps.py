@@ -7,6 +7,7 @@ from fvsmp.files.results.stored_sweeps import StoredSweep
 from fvsmp.plots.decisions import log_if_wide
 from fvsmp.plots.style import INK, finish, legend_below, literal, whole_ticks, with_unit
 from fvsmp.studies.best_row import BestRow
+from fvsmp.values import evenly_picked
 
 _MOST_LINES, _MARKED_UP_TO = 7, 40
 
@@ -15,21 +16,18 @@ def plot_sweep(sweep: StoredSweep, key: str, best: BestRow | None, ax: Axes) -> 
     """A second parameter has a line for each value. Any others are held at the best point."""
     measure, shape, names = sweep.measures[key], sweep.failed.shape, list(sweep.axes)
     along, *others = sorted(range(len(shape)), key=lambda k: -shape[k])
-    anchor = np.unravel_index(best.row if best else 0, shape)
+    anchor = [int(k) for k in np.unravel_index(best.row if best else 0, shape)]
     x = sweep.axes[names[along]]
     order, rows = np.argsort(x), np.arange(sweep.failed.size).reshape(shape)
-    lines = {"": list(anchor)}
+
+    def setting(axis: int, position: int) -> str:
+        return f"{names[axis]} = {sweep.axes[names[axis]][position]:.4g}"
+
+    lines = {"": anchor}
     if others:
-        second = others[0]
-        shown = sorted({*np.linspace(0, shape[second] - 1, _MOST_LINES).round().astype(int), anchor[second]})
-        lines = {
-            f"{names[second]} = {sweep.axes[names[second]][k]:.4g}": [
-                *anchor[:second],
-                k,
-                *anchor[second + 1 :],
-            ]
-            for k in shown
-        }
+        second, lines = others[0], {}
+        for k in sorted({*evenly_picked(shape[second], _MOST_LINES), anchor[second]}):
+            lines[setting(second, k)] = [*anchor[:second], k, *anchor[second + 1 :]]
     drawn = []
     for label, place in lines.items():
         y = measure.last(rows[(*place[:along], order, *place[along + 1 :])])[0]
@@ -52,7 +50,7 @@ def plot_sweep(sweep: StoredSweep, key: str, best: BestRow | None, ax: Axes) -> 
         )
     is_even = np.allclose(np.diff(x[order]), np.ptp(x) / max(len(x) - 1, 1))
     log_if_wide(ax, [] if is_even else x, drawn)
-    held = [f"{names[k]} = {sweep.axes[names[k]][anchor[k]]:.4g}" for k in others[1:]]
+    held = [setting(k, anchor[k]) for k in others[1:]]
     about = [
         measure.arguments,
         "its last value" * measure.is_curve,

@@ -33,8 +33,10 @@ def best_row(sweep: StoredSweep, minimise: str | None = None, maximise: str | No
         numbers = {key: own for key, own in sweep.measures.items() if not own.is_curve and _varies(own)}
         goals = [(key, 1) for key, own in numbers.items() if _COST.search(own.arguments)]
         for key, own in numbers.items():
-            if sign := 1 if _BETTER_LOW.fullmatch(own.name) else -bool(_BETTER_HIGH.fullmatch(own.name)):
-                goals.append((key, sign))
+            if _BETTER_LOW.fullmatch(own.name):
+                goals.append((key, 1))
+            elif _BETTER_HIGH.fullmatch(own.name):
+                goals.append((key, -1))
     for key, sign in goals:
         values = sweep.measures[key].values[:, 0]
         if not np.isnan(values).all():

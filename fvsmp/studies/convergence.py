@@ -72,16 +72,8 @@ def converge(
     asks_for_grid = steps is not None or schemes is not _SCHEMES or degrees is not _DEGREES
     if orders is not None:
         orders = _checked_orders(case.model, orders, asks_for_grid)
-    if isinstance(case.model, System):
-        if not asks_for_grid and (orders or _has_several_ages(case.model)):
-            try:
-                return _over_orders(case, measure, orders, exact, budget)
-            except OutOfReach as reason:
-                raise InputError(
-                    f"there is no order to study: the solver cannot answer, since {reason}"
-                ) from None
-        _check_has_grid(case.model)
-    elif case.model.clocks and not asks_for_grid:
+    has_ages = _has_several_ages(case.model) if isinstance(case.model, System) else bool(case.model.clocks)
+    if (orders or has_ages) and not asks_for_grid:
         try:
             return _over_orders(case, measure, orders, exact, budget)
         except OutOfReach as reason:
@@ -89,6 +81,8 @@ def converge(
                 raise InputError(
                     f"there is no order to study: the solver cannot answer, since {reason}"
                 ) from None
+    elif isinstance(case.model, System):
+        _check_has_grid(case.model)
     elif case.model.clocks and not _has_one_age(case.model):
         raise InputError(
             "schemes, degrees and steps belong to one age, and these clocks have several; "

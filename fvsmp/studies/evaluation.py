@@ -155,6 +155,26 @@ def evaluate_each(
     )
 
 
+def evaluate_all(
+    evaluator: Evaluator,
+    points: Sequence[Mapping[str, Any]],
+    progress: Progress | None,
+    workers: int | None,
+    executor: Executor | None,
+) -> list[Evaluation]:
+    """In the order of the points."""
+    done: dict[int, Evaluation] = {}
+
+    def deliver(evaluations: Sequence[tuple[int, Evaluation]]) -> None:
+        done.update(evaluations)
+        if progress:
+            progress(len(done), len(points))
+
+    deliver([])
+    evaluate_each(evaluator, points, len(points), deliver, workers, executor)
+    return [done[position] for position in range(len(points))]
+
+
 def _of_numbered(evaluator: Evaluator, numbered: tuple[int, Mapping[str, Any]]) -> Results[Result] | Failure:
     _, point = numbered
     return evaluator(point)
@@ -191,19 +211,11 @@ def evaluate(
     evaluator = Evaluator.of(source, parameters)
     listed = _listed(points)
     evaluator.check(dict.fromkeys(name for point in listed for name in point))
-    done: dict[int, Evaluation] = {}
-
-    def deliver(evaluations: Sequence[tuple[int, Evaluation]]) -> None:
-        done.update(evaluations)
-        if progress:
-            progress(len(done), len(listed))
-
-    deliver([])
-    evaluate_each(evaluator, listed, len(listed), deliver, pool.checked_workers(workers), executor)
+    evaluations = evaluate_all(evaluator, listed, progress, pool.checked_workers(workers), executor)
     if isinstance(source, CaseSource) and listed:
         take_notes(source, {**evaluator.fixed, **listed[0]})
         source.warn()
-    return ResultList(done[position] for position in range(len(listed)))
+    return ResultList(evaluations)
 
 
 def _listed(points: Any) -> list[dict[str, Any]]:

@@ -38,6 +38,10 @@ class Failure:
         return cls(f"{case}: {type(problem).__name__}: {problem} ({place})")
 
 
+def as_error(failure: Failure, opening: str = "") -> Exception:
+    return (InputError if failure.bad_input else ChildProcessError)(opening + failure.message)
+
+
 @contextmanager
 def noting_what_is_kept(kept: Callable[[], int], total: int, noun: str) -> Iterator[None]:
     """If the work is cut short, its exception gets a note. Failures count as progress, but are not kept."""

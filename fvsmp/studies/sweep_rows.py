@@ -7,6 +7,7 @@ import numpy as np
 from fvsmp.digits import point_text, rounded
 from fvsmp.files.results.stored_sweeps import StoredSweep
 from fvsmp.studies.best_row import BestRow
+from fvsmp.values import evenly_picked
 
 _MOST_MEASURES = 7
 
@@ -21,8 +22,7 @@ def sweep_rows(sweep: StoredSweep, best: BestRow | None, most: int) -> SweepRows
     """So many evenly spread rows, and the best one."""
     count, keys = sweep.failed.size, list(sweep.measures)[:_MOST_MEASURES]
     keys += [best.key] if best and best.key not in keys else []
-    even = np.linspace(0, count - 1, most).round().astype(int).tolist()
-    shown = np.array(sorted({*even, *([best.row] if best else [])}))
+    shown = np.array(sorted({*evenly_picked(count, most), *([best.row] if best else [])}))
     columns = [map(rounded, *sweep.measures[key].last(shown)) for key in keys]
     rows = []
     for row, *cells in zip(shown.tolist(), *columns, strict=True):

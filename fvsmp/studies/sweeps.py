@@ -21,11 +21,11 @@ from fvsmp.files.cases.reading import CaseSource
 from fvsmp.files.results import tables
 from fvsmp.files.results.stored_sweeps import labelled_sweep, tidy_sweep
 from fvsmp.files.results.sweeps import SweepLayout, mapped, write_sweep
-from fvsmp.frames import Columns, Labelled, WithAxes
+from fvsmp.frames import Columns, Labelled, WithAxes, parameter_heading
 from fvsmp.piecewise import Array
 from fvsmp.studies import naming, pool
 from fvsmp.studies.evaluation import Evaluation, Evaluator, evaluate_each, source_of, take_notes
-from fvsmp.studies.failure import Failure, Progress, noting_what_is_kept
+from fvsmp.studies.failure import Failure, Progress, as_error, noting_what_is_kept
 from fvsmp.studies.journal import Journal, fingerprint, journal_at, may_reuse
 from fvsmp.studies.points import Grid, Point, pack, unpack
 from fvsmp.values import plain
@@ -144,10 +144,8 @@ def sweep_source(
         if len(work.failures) < grid.count:
             return _tabulate(work, csv, hdf5, about)
     point = next(iter(grid))
-    first = work.failures[point]
-    raise (InputError if first.bad_input else ChildProcessError)(
-        f"no point of the sweep could be solved. At {describe(grid.axes, point)}: {first.message}"
-    )
+    opening = f"no point of the sweep could be solved. At {describe(grid.axes, point)}: "
+    raise as_error(work.failures[point], opening)
 
 
 def describe(names: Iterable[str], point: Point) -> str:
@@ -247,9 +245,8 @@ def _tabulate(work: _Work, csv: Path, hdf5: Path, about: Mapping[str, str]) -> S
             for flat in flats or []:
                 yield from flat.csv_lines(point, along)
 
-    # A parameter may well be called "t" or "value", and a table needs distinct headers.
     columns = tables.result_columns(along)
-    header = [f"parameter {name}" if name in columns else name for name in grid.axes]
+    header = [parameter_heading(name, columns) for name in grid.axes]
     tables.write_csv(csv, header + columns, lines())
     names = write_sweep(hdf5, grid.axes, layout, work.results(), about)
     values, errors = (

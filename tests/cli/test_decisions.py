@@ -104,6 +104,12 @@ def test_uncertainty(command, unit_case):
     assert command("run", case).code == 0
 
 
+def test_a_parameter_keeps_a_column_of_its_own(command, unit_case):
+    case = unit_case(changes=[("repair", "error")])
+    command("optimise", case, "--vary", "error=1,2", "--minimise", "mdt", "--csv", "tried.csv")
+    assert Path("tried.csv").read_text().startswith("parameter error,objective,error,feasible,note\n1,1.0,")
+
+
 def test_failed_points_are_shown(command, unit_case):
     done = command(
         "uncertainty", unit_case(more="\n[uncertainty]\nfailure = { mean = 0.5, sd = 0.5 }"), "--points", "64"
@@ -122,6 +128,7 @@ def test_failed_points_are_shown(command, unit_case):
         ("optimise --vary repair=1.. --minimise mttf", "its end must be a number"),
         ("optimise --vary repair=1..2 --minimise unavailability", "is a curve"),
         ("optimise --vary repair=1..2 --minimise mttf --csv unit.toml", "the case itself"),
+        ("converge --csv unit.toml", "the case itself"),
         ("sensitivity --measure mtf", 'unknown measure "mtf"'),
         ("sensitivity --plot a.txt", "must end in"),
         ("uncertainty", "no parameter is uncertain"),

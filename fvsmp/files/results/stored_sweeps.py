@@ -12,7 +12,7 @@ from fvsmp.errors import counted
 from fvsmp.files.atomic import PathLike
 from fvsmp.files.results import hdf5
 from fvsmp.files.results.sweeps import FORMAT, FORMAT_VERSION, mapped
-from fvsmp.frames import Columns, Labelled, Variable, free_name, in_unit, stacked
+from fvsmp.frames import Columns, Labelled, Variable, free_name, in_unit, parameter_heading, stacked
 from fvsmp.measures.arguments import AXES
 from fvsmp.piecewise import Array
 
@@ -154,7 +154,7 @@ def _rows_of(table: Labelled, key: str, parameters: Sequence[str]) -> Columns:
     }
     own["unit"] = Variable((), value.about.get("units", ""))
     places = {
-        f"parameter {name}" if name in (*own, *AXES) else name: table.coordinates[axis]
+        parameter_heading(name, (*own, *AXES)): table.coordinates[axis]
         for name, axis in zip(parameters, grid, strict=True)
     }
     return Labelled(places, own).columns()

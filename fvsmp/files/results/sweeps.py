@@ -54,7 +54,7 @@ class SweepLayout:
             column.size, column.curve = max(column.size, size), column.curve or bool(flat.shape)
             first = column.first
             if flat.along != first.along or flat.numbers[:-2].tobytes() != first.numbers[:-2].tobytes():
-                now, before = _coordinates(flat), _coordinates(first)
+                now, before = flat.given, first.given
                 column.moving.update(
                     n for n in now | before if not np.array_equal(now.get(n, ()), before.get(n, ()))
                 )
@@ -64,10 +64,6 @@ class SweepLayout:
         """The arguments that need a column in the CSV table."""
         used = {"t"}.union(*({*column.first.along, *column.moving} for column in self.columns.values()))
         return [name for name in AXES if name in used]
-
-
-def _coordinates(flat: Flat) -> dict[str, Array]:
-    return dict(zip(flat.along, flat.numbers, strict=False))
 
 
 def write_sweep(
@@ -142,7 +138,7 @@ class _SweepTable:
         return hdf5.streamed(self._file, self._free(name), self._axes + curve, dtype)
 
     def measure(self, key: str, column: _MeasureColumn) -> dict[str, h5py.Dataset]:
-        steady = {n: values for n, values in _coordinates(column.first).items() if n not in column.moving}
+        steady = {n: values for n, values in column.first.given.items() if n not in column.moving}
         constant = {name: values[0] for name, values in steady.items() if len(set(values)) == 1}
         curve = [self._curve(steady, constant, column.size)] if column.curve else []
         value = self.variable(key, curve)

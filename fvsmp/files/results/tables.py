@@ -1,4 +1,4 @@
-"""Results as flat data: JSON values, the rows of a tidy table, and CSV that a spreadsheet opens safely."""
+"""Results as flat data: the rows of a tidy table, and CSV that a spreadsheet opens safely."""
 
 import math
 import re
@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fvsmp.asked import arguments_text, coordinates
+from fvsmp.asked import Measure, arguments_text, coordinates
 from fvsmp.estimate import Estimate
 from fvsmp.files.atomic import PathLike, replacing
+from fvsmp.frames import Tabular
 from fvsmp.measures.arguments import AXES
 from fvsmp.piecewise import Array
 from fvsmp.results import Result
@@ -53,6 +54,16 @@ class Flat(NamedTuple):
             numbers.reshape(len(numbers), -1),
         )
 
+    @classmethod
+    def of_value(cls, measure: Measure, value: Any) -> "Flat":
+        """Of a value whose error does not matter."""
+        return cls.of(Result(measure, Estimate(value, 0.0, True)))
+
+    @property
+    def given(self) -> dict[str, Array]:
+        """The row of each of `along`."""
+        return dict(zip(self.along, self.numbers, strict=False))
+
     @property
     def value(self) -> Array:
         return self.numbers[-2].reshape(self.shape)
@@ -63,7 +74,7 @@ class Flat(NamedTuple):
 
     def title(self, position: int) -> str:
         """What one of its values is called, such as "state_probability (state=repair, t=500)"."""
-        places = [f"{name}={own[position]:.6g}" for name, own in zip(self.along, self.numbers, strict=False)]
+        places = [f"{name}={own[position]:.6g}" for name, own in self.given.items()]
         about = ", ".join(filter(None, [f"{self.arguments:.60}", *places]))
         return f"{self.measure} ({about})" if about else self.measure
 
@@ -107,6 +118,12 @@ def write_csv(path: PathLike, header: Sequence[str], lines: Iterable[str]) -> No
         open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="") as file,
     ):
         file.writelines(f"{line}\n" for line in chain([csv_line(header)], lines))
+
+
+def write_table(path: PathLike, result: Tabular) -> None:
+    """Write the rows of its `to_dataframe` as CSV."""
+    columns = result._columns()
+    write_csv(path, list(columns), map(csv_line, zip(*columns.values(), strict=True)))
 
 
 def csv_line(cells: Iterable[Any]) -> str:

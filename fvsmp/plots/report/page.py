@@ -77,7 +77,7 @@ def write_report(solved: Outcome[Any] | StoredResult | Sweep, path: PathLike) ->
 
 def write_sweep_report(sweep: StoredSweep, path: PathLike) -> None:
     best = best_row(sweep)
-    header, rows, remarks = sweep_rows(sweep, best, min(sweep.failed.size, MOST_ROWS - 1))
+    header, rows, remarks = sweep_rows(sweep, best, MOST_ROWS - 1)
     keys = sorted(sweep.measures, key=lambda key: best is None or key != best.key)[:_MOST_CURVES]
     document = _document(sweep.text)
     _write(

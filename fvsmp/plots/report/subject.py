@@ -80,15 +80,11 @@ def _of_system(system: System, time_unit: str) -> Modelled:
         if own.model and len(tables) < _MOST_TABLES:
             tables[f"Transitions of {name}"] = _transitions(own.model, time)
     if system.is_block_diagram:
-        kind, key = (
-            "Block diagram",
-            "The system works while a path of working units leads from left to right.",
-        )
+        kind = "Block diagram"
+        key = "The system works while a path of working units leads from left to right."
     else:
-        kind, key = (
-            "Fault tree",
-            "The system is down while the top event holds. A name means that the unit has failed.",
-        )
+        kind = "Fault tree"
+        key = "The system is down while the top event holds. A name means that the unit has failed."
     key += " A name that stands in several places is the same unit."
     key += " A dashed box stands for more than there is room for."
     diagram = picture(partial(plot_diagram, system, resize=True), kind)

@@ -14,7 +14,7 @@ from fvsmp.markup import MOST_ROWS
 from fvsmp.measures.arguments import heading
 from fvsmp.measures.catalogue import MEASURES
 from fvsmp.results import Result
-from fvsmp.values import filled
+from fvsmp.values import evenly_picked, filled
 
 _ROWS_OF_A_CURVE = 11
 _LETTERS_ACROSS, _GAP, _LONG_WORD = 90, 2, 24
@@ -65,7 +65,6 @@ class MeasureTable(NamedTuple):
 def measure_table(result: Result) -> MeasureTable:
     flat = Flat.of(result)
     *given, values, errors = flat.numbers
-    shown = np.linspace(0, len(values) - 1, min(len(values), _ROWS_OF_A_CURVE)).round().astype(int)
     header = [heading(name, flat.time_unit) for name in flat.along]
     header += [f"value [{flat.unit}]" if flat.unit else "value", "error", "expected"]
     rows = (
@@ -75,7 +74,7 @@ def measure_table(result: Result) -> MeasureTable:
             error_text(errors[row]),
             f"{np.ravel(filled(result.measure.expected))[row]:.10g}" if result.missed else "",
         ]
-        for row in shown
+        for row in evenly_picked(len(values), _ROWS_OF_A_CURVE)
     )
     cautions = [flat.note] * bool(flat.note) + ["it missed its expected value"] * result.missed
     meaning = MEASURES[flat.measure].description.replace("`", "")

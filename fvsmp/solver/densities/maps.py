@@ -81,28 +81,33 @@ def _masses_in(streams: Sequence[Stream], times: Array, ages: Array, discrete: b
     return np.maximum(masses, 0)
 
 
-def _of_stream(stream: Stream, times: Array, ages: Array, discrete: bool) -> Array:
-    inner = (ages[:-1, None] + np.diff(ages)[:, None] * np.arange(_SLICES) / _SLICES).ravel()
-    decaying = _DECAY / stream.rate if stream.rate else np.empty(0)
-    cuts = merged(inner, stream.entry_age + decaying, [stream.entry_age], low=ages[0], high=ages[-1])
-    cuts = np.unique(cuts.round()) if discrete else cuts
-    lags = np.maximum(cuts - stream.entry_age, 0)
-    middles = (lags[:-1] + lags[1:]) / 2
-    middles = np.floor(middles) + 0.5 if discrete else middles
+def _slice_edges(stream: Stream, ages: Array, discrete: bool) -> Array:
+    """Each row is cut evenly, and again where the stream begins and as it decays."""
+    even = ages[:-1, None] + np.diff(ages)[:, None] * np.arange(_SLICES) / _SLICES
+    own = stream.entry_age + (_DECAY / stream.rate if stream.rate else np.zeros(1))
+    cuts = merged(even.ravel(), own, low=ages[0], high=ages[-1])
+    return np.unique(cuts.round()) if discrete else cuts
 
-    # What entered before the time 0 decays with the time, and not with its age.
-    began_earlier = stream.rate and min(stream.inflow.edges[0], stream.inflow.times.min(initial=0)) < 0
-    borders = merged(times, decaying, low=times[0], high=times[-1]) if began_earlier else times
-    entered = np.diff(_summed(stream.inflow, borders - middles[:, None]))
-    if stream.rate:
-        lasted = (
-            np.minimum(middles[:, None], (borders[:-1] + borders[1:]) / 2)
-            if began_earlier
-            else middles[:, None]
-        )
-        held = np.diff(lags)[:, None] * np.exp(-stream.rate * lasted)
-    else:
+
+def _of_stream(stream: Stream, times: Array, ages: Array, discrete: bool) -> Array:
+    cuts = _slice_edges(stream, ages, discrete)
+    lags = np.maximum(cuts - stream.entry_age, 0)
+    middles = (lags[:-1, None] + lags[1:, None]) / 2
+    if discrete:
+        middles = np.floor(middles) + 0.5
+
+    # `held` is ∫ O over each slice, and `entered` the difference of B between each two `borders` in time.
+    borders = times
+    first_entry = min(stream.inflow.edges[0], stream.inflow.times.min(initial=0))
+    if not stream.rate:
         held = _occupied(stream, lags)[:, None]
+    elif first_entry >= 0:
+        held = np.diff(lags)[:, None] * np.exp(-stream.rate * middles)
+    else:  # what entered before the time 0 decays with the time, and not with its age
+        borders = merged(times, _DECAY / stream.rate, low=times[0], high=times[-1])
+        lasted = np.minimum(middles, (borders[:-1] + borders[1:]) / 2)
+        held = np.diff(lags)[:, None] * np.exp(-stream.rate * lasted)
+    entered = np.diff(_summed(stream.inflow, borders - middles))
     by_column = np.add.reduceat(held * entered, borders.searchsorted(times[:-1]), axis=1)
     return np.add.reduceat(by_column, cuts.searchsorted(ages[:-1]), axis=0)
 

@@ -17,6 +17,7 @@ from fvsmp.syntax import names_in
 
 _RELATION = re.compile(r"(<=|>=|≤|≥|<|>)")
 _ROUND_OFF = 1e-12
+_LARGEST = 1e300
 _FAR = 700.0
 """The logarithm of the largest ratio that doubles hold."""
 
@@ -104,8 +105,14 @@ class Constraint(NamedTuple):
         if left == right or (self.may_tie and math.isclose(left, right, rel_tol=_ROUND_OFF)):
             return math.ulp(0.0) * self.is_strict
         if min(left, right) > 0:
-            return self.sign * max(min(math.log(left) - math.log(right) or left - right, _FAR), -_FAR)
-        return self.sign * math.asinh(max(min((left - right) / (abs(right) or 1), 1e300), -1e300))
+            gap = math.log(left) - math.log(right) or left - right  # neighbours may share a logarithm
+            return self.sign * _within(gap, _FAR)
+        relative_gap = (left - right) / (abs(right) or 1)
+        return self.sign * math.asinh(_within(relative_gap, _LARGEST))
+
+
+def _within(value: float, bound: float) -> float:
+    return max(min(value, bound), -bound)
 
 
 def constraint(study: ParameterStudy, text: str, varied: Mapping[str, object], may_tie: bool) -> Constraint:

@@ -91,18 +91,14 @@ class Optimum(Tabular):
     """For each constraint, what its left side is called, and the value of its right."""
     units: Mapping[str, str] = field(default_factory=dict, repr=False)
 
-    def _rows(self) -> tuple[list[str], list[list[Any]]]:
-        """The header, and a row for each point that was tried."""
+    def _columns(self) -> Columns:
         names, rows = list(self.profiles), []
         for own in sorted(self._verdicts, key=lambda own: [own.point[name] for name in names]):
             numbers = [self._sign * own.cost, own.error, *(left.value for left, _ in own.sides)]
             cells = [math.nan] * (2 + len(self.constraints)) if own.failure else numbers
             note = f"failed: {own.failure.message}" if own.failure else ""
             rows.append([*(own.point[name] for name in names), *cells, own.is_feasible, note])
-        return [*names, "objective", "error", *self.constraints, "feasible", "note"], rows
-
-    def _columns(self) -> Columns:
-        return of_rows(*self._rows())
+        return of_rows([*names, "objective", "error", *self.constraints, "feasible", "note"], rows)
 
 
 def optimise(

@@ -12,7 +12,8 @@ from fvsmp.studies.decisions.choices import ChoiceSearch
 from fvsmp.studies.decisions.judge import Judge, Verdict, best_of
 from fvsmp.studies.decisions.lines import NEAR, LineSearch
 from fvsmp.studies.decisions.ranges import Choices, SearchInterval
-from fvsmp.studies.decisions.study import Values, as_error
+from fvsmp.studies.decisions.study import Values
+from fvsmp.studies.failure import as_error
 
 _MOST_TRIED, _MOST_SEARCHED = 1000, 40
 """Combinations of choices that are all tried: if each takes one solve, and if it takes a search."""
@@ -94,11 +95,10 @@ class Optimiser:
         """The fewest that leave the best point on its side of a constraint or a jump."""
         if not (self._intervals and best.is_feasible and (self._jagged or self._judge.constraints)):
             return _DIGITS[0]
+        highest = best.height + best.error + _AS_GOOD * abs(best.height)
         for digits in _DIGITS:
             rounded = {name: float(f"{best.point[name]:.{digits}g}") for name in self._intervals}
-            if self._judge({**best.point, **rounded}).height <= best.height + best.error + _AS_GOOD * abs(
-                best.height
-            ):
+            if self._judge({**best.point, **rounded}).height <= highest:
                 break
         return digits
 

@@ -33,7 +33,7 @@ class SearchInterval(NamedTuple):
 
 
 Choices = tuple[float, ...]
-"""Sorted. Whole ones are `int`, since a Python case may count with them."""
+"""Sorted, and each `as_given`."""
 
 
 def read_ranges(vary: Any) -> tuple[dict[str, SearchInterval], dict[str, Choices]]:
@@ -64,4 +64,9 @@ def _choices(given: Iterable[float]) -> Choices:
     values = sorted(set(numbers("the choices", given)))
     if not values:
         raise InputError("it is empty; give at least one value")
-    return tuple(int(own) if own.is_integer() and abs(own) < 2**53 else own for own in values)
+    return tuple(map(as_given, values))
+
+
+def as_given(value: float) -> float:
+    """A whole number is an `int`, since a Python case may count with it."""
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value

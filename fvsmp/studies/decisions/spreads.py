@@ -77,10 +77,8 @@ def statistics_of(
     samples: Array, scores: Array, features: Features, levels: Sequence[float], seed: int
 ) -> Statistics:
     """`samples[point, value]` were solved at the `scores`, and hold NaN where that failed."""
-    degree, cheap = (
-        _degree(scores.shape[2], len(samples)),
-        normal_scores(scores.shape[2], _CHEAP_POINTS, seed, is_cheap=True),
-    )
+    degree = _degree(scores.shape[2], len(samples))
+    cheap = normal_scores(scores.shape[2], _CHEAP_POINTS, seed, is_cheap=True)
     reach = -special.ndtri(_FEWEST_BEYOND / len(samples))
     terms = [_monomials(own, degree) for own in (features(scores), features(cheap), features(cheap, reach))]
     scrambles = samples.reshape(SCRAMBLES, -1, samples.shape[1])
@@ -223,10 +221,9 @@ def share_explained(scores: Array, parameters: Array) -> Array:
         return np.full(scores.shape[1], np.nan)
     scores, parameters, count = scores[is_solved], parameters[is_solved], is_solved.sum()
     terms = _monomials(parameters, max(_degree(parameters.shape[1], count // parameters.shape[1]), 1))
-    # Each term explains a little by chance.
-    left = np.sum((scores - terms @ _fitted(terms, np.nan_to_num(scores))) ** 2, axis=0) / max(
-        count - terms.shape[1], 1
-    )
+    residuals = scores - terms @ _fitted(terms, np.nan_to_num(scores))
+    freedom = max(count - terms.shape[1], 1)  # each term explains a little by chance
+    left = np.sum(residuals**2, axis=0) / freedom
     variance = np.var(scores, axis=0, ddof=1)
     if parameters.shape[1] == 1:
         rough = np.mean(np.diff(scores[np.argsort(parameters[:, 0])], axis=0) ** 2, axis=0) / 2

@@ -27,8 +27,8 @@ from fvsmp.measures.questions import question
 from fvsmp.results import Result
 from fvsmp.solution import Solution
 from fvsmp.studies import pool
-from fvsmp.studies.evaluation import Evaluation, Evaluator, evaluate_each, source_of
-from fvsmp.studies.failure import Failure, Progress
+from fvsmp.studies.evaluation import Evaluation, Evaluator, evaluate_all, source_of
+from fvsmp.studies.failure import Progress, as_error
 from fvsmp.values import filled
 
 CaseLike = PathLike | CaseSource | Callable[..., Case[Any]]
@@ -159,17 +159,13 @@ class ParameterStudy:
     def solve(self, points: Sequence[Values], asking: Asking, is_trial: bool = False) -> list[Evaluation]:
         """In their order. What goes wrong in a trial is left out of the account."""
         evaluator = replace(self.evaluator, case_at=partial(asking.case_at, self.evaluator.case_at))
-        done: dict[int, Evaluation] = {}
 
-        def deliver(evaluations: Sequence[tuple[int, Evaluation]]) -> None:
-            done.update(evaluations)
+        def progress(done: int, total: int) -> None:
             if self._progress:
-                self._progress(self.solves + len(done), self.solves + len(points))
+                self._progress(self.solves + done, self.solves + total)
 
-        deliver([])
-        evaluate_each(evaluator, points, len(points), deliver, *self._where)
+        evaluations = evaluate_all(evaluator, points, progress, *self._where)
         self.solves += len(points)
-        evaluations = [done[position] for position in range(len(points))]
         for evaluation in () if is_trial else evaluations:
             self.account_for(evaluation)
         return evaluations
@@ -239,10 +235,6 @@ def _defaults(source: CaseSource | Callable[..., Any]) -> dict[str, Any]:
     arguments = signature(source).parameters if callable(source) else {}
     named = (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)
     return {name: own.default for name, own in arguments.items() if own.kind in named}
-
-
-def as_error(failure: Failure, opening: str = "") -> Exception:
-    return (InputError if failure.bad_input else ChildProcessError)(opening + failure.message)
 
 
 def shown_value(values: Any) -> int:

@@ -19,6 +19,7 @@ from fvsmp.files.results.tables import Flat
 from fvsmp.frames import Labelled, Variable, in_unit
 from fvsmp.piecewise import Array
 from fvsmp.results import OfMeasure, Result, Results, WithResults
+from fvsmp.studies.decisions.ranges import as_given
 from fvsmp.studies.decisions.spreads import (
     SCRAMBLES,
     Features,
@@ -27,9 +28,9 @@ from fvsmp.studies.decisions.spreads import (
     share_explained,
     statistics_of,
 )
-from fvsmp.studies.decisions.study import CaseLike, ParameterStudy, as_error, shown_value
+from fvsmp.studies.decisions.study import CaseLike, ParameterStudy, shown_value
 from fvsmp.studies.evaluation import Evaluation
-from fvsmp.studies.failure import Failure, Progress
+from fvsmp.studies.failure import Failure, Progress, as_error
 from fvsmp.syntax import names_in
 from fvsmp.values import filled, unfilled
 
@@ -160,7 +161,7 @@ def uncertainty_of(
     scores = normal_scores(len(uncertain.names), count // SCRAMBLES, seed)
     drawn = uncertain.at(scores.reshape(count, -1))
     evaluations = study.solve(
-        [dict(zip(uncertain.names, _as_given(row), strict=True)) for row in drawn.tolist()], asking
+        [dict(zip(uncertain.names, map(as_given, row), strict=True)) for row in drawn.tolist()], asking
     )
     failures = tuple(own for own in evaluations if own.failure)
     if len(failures) == count and isinstance(failures[0].failure, Failure):
@@ -205,11 +206,6 @@ def _uncertain_parameters(
         )
     notes = [f"{excerpt(name)} is set, so it counts as known, and its law is not used" for name in known]
     return uncertain, notes
-
-
-def _as_given(row: list[float]) -> list[float]:
-    """A whole number is an `int`, since a Python case may count with it."""
-    return [int(own) if own.is_integer() and abs(own) < 2**53 else own for own in row]
 
 
 def _gathered(standing: Result, position: int, evaluations: Sequence[Evaluation]) -> tuple[Array, Array]:
