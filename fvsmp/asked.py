@@ -69,6 +69,11 @@ def arguments_text(measure: Measure) -> str:
     )
 
 
+def place_of(number: int, measure: Measure) -> str:
+    """What messages call it. The first of a case has the number 1."""
+    return f"measure {number} ({measure.name})"
+
+
 def measure_keys(names: Iterable[str]) -> list[str]:
     """A distinct name for each measure: its own, with a number from the second of a kind on.
 

@@ -9,13 +9,14 @@ from typing import Any, Generic, Self, TypedDict, Unpack
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.asked import OUTPUT, Measure, unit_of
+from fvsmp.asked import OUTPUT, Measure, place_of, unit_of
 from fvsmp.errors import InputError, located, numbers, unknown, whole
 from fvsmp.measures.questions import question
 from fvsmp.model.subject import Subject, SubjectT, check_subject
 from fvsmp.results import LaterCurve, Result, Results, WithResults
 from fvsmp.settings import Settings
 from fvsmp.solution import STANDARD_TIMES, Solution
+from fvsmp.steps import step
 
 
 class _SolveOptions(TypedDict, total=False):
@@ -96,7 +97,7 @@ class Case(Generic[SubjectT]):
         for number, measure in enumerate(measures, 1):
             if not isinstance(measure, Measure):
                 raise InputError(f"measure {number}: expected a Measure, got {measure!r:.60}")
-            with located(f"measure {number} ({measure.name})"):
+            with located(place_of(number, measure)):
                 latest = max(latest, _check(model, measure))
         if settings.horizon is None and latest > 0:
             settings = replace(settings, horizon=latest)
@@ -131,7 +132,8 @@ class Case(Generic[SubjectT]):
         solution = Solution(self.model, self.settings)
         results = []
         for number, measure in enumerate(self.measures or standard_measures(solution), 1):
-            with located(f"measure {number} ({measure.name})"):
+            place = place_of(number, measure)
+            with located(place), step(f"solving {place}"):
                 estimate = solution.quiet_estimate(measure.name, measure.args)
             curve = LaterCurve(trace=partial(solution._curve, measure.name, measure.args, estimate))
             unit = unit_of(measure, self.time_unit, self.units)

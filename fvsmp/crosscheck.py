@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from fvsmp.asked import Measure, unit_of
+from fvsmp.asked import Measure, place_of, unit_of
 from fvsmp.case import Case
 from fvsmp.errors import InputError, located
 from fvsmp.estimate import Estimate
 from fvsmp.frames import Labelled, Variable, in_unit
 from fvsmp.measures.questions import question
+from fvsmp.progress import progress
 from fvsmp.results import OfMeasure, Results
 from fvsmp.simulation.simulator import PATHS, Simulated, Simulator
+from fvsmp.steps import step
 from fvsmp.values import filled
 
 INSIDE, NEAR, UNCLEAR, DIFFERS = "inside", "near", "unclear", "differs"
@@ -95,7 +97,9 @@ def comparisons(case: Case[Any], simulator: Simulator, solve: bool) -> Iterator[
     if solve or not asked:
         asked = [(result.measure, result.estimate if solve else None) for result in case.run().results]
     for number, (measure, solved) in enumerate(asked, 1):
-        with located(f"measure {number} ({measure.name})"):
+        place = place_of(number, measure)
+        with located(place), step(place):
+            progress("simulating")
             model = question(case.model, measure.name, measure.args).subject
             simulated = simulator.estimate(model, measure.name, measure.args)
         yield Comparison(

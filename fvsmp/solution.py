@@ -29,6 +29,7 @@ from fvsmp.settings import Settings
 from fvsmp.solver.densities.history import Density, History
 from fvsmp.solver.densities.snapshots import JointDensity, Snapshots
 from fvsmp.solver.embedded import EmbeddedChain
+from fvsmp.steps import step
 
 STANDARD_TIMES = 201
 _PROBES = 17
@@ -187,7 +188,8 @@ class Solution(MeasureMethods, WithAxes, Generic[SubjectT]):
         array([0.9, 0.1])
         """
         asked = read_times("times", times, self.model)
-        return self._analysis.probabilities(asked.flatten()).reshape(*asked.shape, -1)
+        with step("solving the probabilities"):
+            return self._analysis.probabilities(asked.flatten()).reshape(*asked.shape, -1)
 
     def outline(self) -> Outline:
         """The unavailability, and the states or the components, at times that hold every peak and jump.
@@ -204,7 +206,8 @@ class Solution(MeasureMethods, WithAxes, Generic[SubjectT]):
     def _outline(self) -> Outline:
         from fvsmp.analyses.curves import outline_of  # which a single value need not wait for
 
-        return outline_of(self._analysis, self.horizon)
+        with step():
+            return outline_of(self._analysis, self.horizon)
 
     def _curve(self, name: str, args: Mapping[str, Any], estimate: Estimate) -> Curve | None:
         """The whole curve of a measure that has this estimate at the times asked."""
@@ -214,7 +217,8 @@ class Solution(MeasureMethods, WithAxes, Generic[SubjectT]):
         analysis = self._analysis_of(asked.subject)
         is_covered = analysis is self._analysis and asked.latest <= self.horizon
         outline = self.outline if is_covered else partial(outline_of, analysis, asked.latest)
-        return measure_curve(analysis, asked, estimate, outline)
+        with step():
+            return measure_curve(analysis, asked, estimate, outline)
 
     def history(self) -> History:
         """The densities of all states at all times up to the horizon.
@@ -228,7 +232,8 @@ class Solution(MeasureMethods, WithAxes, Generic[SubjectT]):
 
     @cached_property
     def _history(self) -> History:
-        return self._analysis.history(self.times(_PROBES))
+        with step("solving the densities"):
+            return self._analysis.history(self.times(_PROBES))
 
     def snapshots(self, times: ArrayLike) -> Snapshots:
         """For a model with named clocks: the densities over each of them, and over any two, at these times.
@@ -238,7 +243,8 @@ class Solution(MeasureMethods, WithAxes, Generic[SubjectT]):
         >>> round(fv.solve(unit).snapshots([5, 50]).density(0, 50, "wear").mean_age, 2)
         5.64
         """
-        return self._placed(self._analysis.snapshots(np.unique(read_times("times", times, self.model))))
+        with step("solving the densities"):
+            return self._placed(self._analysis.snapshots(np.unique(read_times("times", times, self.model))))
 
     def _placed(self, snapshots: Snapshots) -> Snapshots:
         allowed = max(_MISPLACED * self.settings.tolerance, _MISPLACED_BY_CLOCKS)
@@ -303,7 +309,8 @@ class Solution(MeasureMethods, WithAxes, Generic[SubjectT]):
 
     @cached_property
     def _ranking(self) -> Ranking:
-        return self._analysis.ranking(None, self.horizon)
+        with step("ranking the components"):
+            return self._analysis.ranking(None, self.horizon)
 
     def _labelled(self) -> Labelled:
         times = self.times(STANDARD_TIMES)

@@ -13,6 +13,7 @@ from importlib import import_module
 from typing import Any
 
 from fvsmp.cli import interrupt
+from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import say
 from fvsmp.errors import InputError, unknown
 from fvsmp.version import __version__
@@ -99,7 +100,12 @@ def _parse(argv: Sequence[str]) -> Callable[[], int]:
         code = int(stop.code or 0) if argv else _BAD_INPUT
         return lambda: code
     _announce_compilation()
-    return partial(args.main, args)
+    return partial(_with_status, args)
+
+
+def _with_status(args: argparse.Namespace) -> int:
+    with Status() as args.status:
+        return args.main(args)
 
 
 @cache

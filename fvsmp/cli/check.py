@@ -9,12 +9,12 @@ from typing import Any
 from fvsmp.case import Case
 from fvsmp.cli import options
 from fvsmp.cli.figures import check_figure, panels
-from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import printable, say, table, titled
 from fvsmp.description import CLOCK_HEADER, JUMP_HEADER, STATE_HEADER, Description
 from fvsmp.errors import located
 from fvsmp.model.plant.system import System
 from fvsmp.model.slips import likely_slips
+from fvsmp.steps import step
 from fvsmp.values import plain
 
 _SHOWN = 40
@@ -37,7 +37,7 @@ def main(args: argparse.Namespace) -> int:
         check_figure(args.diagram)
     if isinstance(case.model, System):
         return _check_system(case, args)
-    with located(args.case):
+    with located(args.case), step(f"checking {args.case}"):
         description = Description(case.model)
         description.validate()
         text = (
@@ -45,14 +45,15 @@ def main(args: argparse.Namespace) -> int:
             if args.json
             else _as_text(case, description, args.all)
         )
+        warnings, hints = list(description.warnings()), description.hints()
     if args.diagram:
         _draw(case, args.diagram)
     print(text)
     said = likely_slips(case.model)  # as the case was read
-    for warning in description.warnings():
+    for warning in warnings:
         if warning not in said:
             say(f"warning: {warning}")
-    for hint in description.hints():
+    for hint in hints:
         say(f"hint: {hint}")
     return 0
 
@@ -61,7 +62,7 @@ def _check_system(case: Case[System], args: argparse.Namespace) -> int:
     from fvsmp.plant_description import COMPONENT_HEADER, PlantDescription
 
     system, description = case.model, PlantDescription(case.model, case.time_unit)
-    with located(args.case), Status():
+    with located(args.case), step(f"checking {args.case}"):
         description.validate()
     if args.diagram:
         _draw(case, args.diagram)

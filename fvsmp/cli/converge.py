@@ -10,12 +10,12 @@ from fvsmp.asked import Measure, coordinates
 from fvsmp.case import Case
 from fvsmp.cli import options
 from fvsmp.cli.figures import check_figure, panels
-from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import printable, say, table
 from fvsmp.digits import error_text, rounded
 from fvsmp.errors import InputError, located, whole
 from fvsmp.files.results import tables
 from fvsmp.measures.catalogue import MEASURES
+from fvsmp.steps import step
 from fvsmp.studies.convergence import converge, curve_of
 from fvsmp.studies.levels import Convergence, Series
 from fvsmp.values import filled, plain
@@ -69,7 +69,7 @@ def main(args: argparse.Namespace) -> int:
         options.check_csv(args.csv, args.case, "case")
     if args.plot:
         check_figure(args.plot)
-    with located(args.case), Status():
+    with located(args.case), step(case.name):
         study = converge(case, _chosen(case, args.measure), **keywords)
     try:
         print(json.dumps(_as_json(case, study)) if args.json else _as_text(study), flush=True)
@@ -132,9 +132,9 @@ def _table(study: Convergence) -> str:
     if rows:
         return table(["order", "value", "error", "seconds"], rows)
     for series in study.series:
-        for steps, step, value, error, slope, seconds in series.levels:
+        for steps, width, value, error, slope, seconds in series.levels:
             accuracy = (f"{_last(value):.12g}", f"{error:.2e}", "" if slope is None else f"{slope:.2f}")
-            rows.append([series.scheme, series.degree, steps, f"{step:.4g}", *accuracy, f"{seconds:.2g}"])
+            rows.append([series.scheme, series.degree, steps, f"{width:.4g}", *accuracy, f"{seconds:.2g}"])
     unit = f" [{study.time_unit}]" if study.time_unit else ""
     return table(["scheme", "degree", "steps", f"step{unit}", "value", "error", "order", "seconds"], rows)
 

@@ -10,6 +10,7 @@ from fvsmp.files.cases.conversion import converted
 from fvsmp.files.cases.writing import create
 from fvsmp.files.importers import Options
 from fvsmp.files.importers.chain import CHOICES
+from fvsmp.steps import step
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +50,8 @@ def main(args: argparse.Namespace) -> int:
     path = Path(args.out or f"{Path(args.file).stem}.toml")
     options = Options(**{key: value for key, value in vars(args).items() if key in Options._fields})
     placing = {key: getattr(args, key) for key in ("initial", "down", "up") if getattr(args, key) is not None}
-    text, missing, notes = converted(args.file, options, placing, path.parent)
+    with step(f"converting {args.file}"):
+        text, missing, notes = converted(args.file, options, placing, path.parent)
     if args.out == "-":
         sys.stdout.buffer.write(text.encode())
     else:

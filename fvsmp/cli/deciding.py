@@ -13,6 +13,7 @@ from fvsmp.cli.figures import check_figure
 from fvsmp.cli.terminal import say
 from fvsmp.files.cases.reading import read_case
 from fvsmp.files.results import tables
+from fvsmp.steps import step
 from fvsmp.studies.decisions.study import ParameterStudy
 from fvsmp.values import filled, plain
 
@@ -40,12 +41,15 @@ def studying(args: argparse.Namespace) -> Iterator[ParameterStudy]:
     if args.plot:
         check_figure(args.plot)
     parameters = options.overrides(args)
-    with parallel.session(args, parallel.Display("solves")) as where:
-        source = read_case(args.case)
-        study = ParameterStudy(source, parameters, where["workers"], where.get("executor"), where["progress"])
+    with parallel.session(args, parallel.Display("solves", args.status)) as where:
+        workers, executor, progress = map(where.get, ("workers", "executor", "progress"))
+        with step(f"reading {args.case}"):
+            source = read_case(args.case)
+            study = ParameterStudy(source, parameters, workers, executor, progress)
         for note in source.notes:
             say(str(note))
-        yield study
+        with step(source.name):
+            yield study
 
 
 def show(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from fvsmp.errors import InputError
 from fvsmp.files.atomic import check_writable, replacing
+from fvsmp.steps import step
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +34,8 @@ def panels(path: str, count: int, columns: int | None = None) -> Iterator[list["
         raise InputError(f"{path}: {count} panels are too many for one figure; the most is {_MOST_PANELS}")
     columns = columns or (2 if count == 4 else min(count, 3))
     rows = math.ceil(count / columns)
-    figure = Figure((_PANEL[0] * columns, _PANEL[1] * rows), layout="constrained")
-    yield [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
-    with replacing(path) as temporary:
-        figure.savefig(temporary, dpi=130)
+    with step(f"drawing {path}"):
+        figure = Figure((_PANEL[0] * columns, _PANEL[1] * rows), layout="constrained")
+        yield [figure.add_subplot(rows, columns, number + 1) for number in range(count)]
+        with replacing(path) as temporary:
+            figure.savefig(temporary, dpi=130)

@@ -9,7 +9,6 @@ from typing import Any
 
 from fvsmp.cli import options
 from fvsmp.cli.figures import check_figure, panels
-from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import printable, say, table
 from fvsmp.digits import rounded
 from fvsmp.errors import InputError
@@ -20,6 +19,7 @@ from fvsmp.fitting.fits import Fit, quiet_fit
 from fvsmp.fitting.fitted_law import FittedLaw
 from fvsmp.fitting.records.headings import ROLES
 from fvsmp.fitting.records.options import FitOptions
+from fvsmp.steps import step
 from fvsmp.values import plain
 
 
@@ -91,8 +91,9 @@ def main(args: argparse.Namespace) -> int:
         check_figure(args.plot)
     given = {key: value for key, value in vars(args).items() if key in FitOptions._fields}
     reading = FitOptions(columns=options.assignments("--column", args.column), **given)
-    with Status():
+    with step(args.data):
         done = quiet_fit(args.data, args.law, args.kernel, args.confidence, reading)
+    with step(f"writing {path}"):
         done.save(path)
     account, *notes = done.notes
     say(f"read {args.data} as {account}")

@@ -15,6 +15,7 @@ from fvsmp.files.results import tables
 from fvsmp.files.results.reading import StoredResult, load_result
 from fvsmp.files.results.stored_sweeps import is_sweep, read_sweep
 from fvsmp.solver.densities.snapshots import JointDensity
+from fvsmp.steps import step
 from fvsmp.studies.best_row import best_row
 
 _MOST_TIMES = 12
@@ -95,7 +96,9 @@ def main(args: argparse.Namespace) -> int:
     if args.case:
         print(stored.text, end="")
     elif chosen.times or chosen.clocks:
-        print("\n\n".join(density_text(density, stored.time_unit) for density in chosen.densities(states)))
+        with step("working out the densities"):
+            texts = [density_text(density, stored.time_unit) for density in chosen.densities(states)]
+        print("\n\n".join(texts))
     else:
         print(_summary(stored, states))
         for remark in remarks(stored.results):

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from fvsmp.asked import place_of
 from fvsmp.cli.terminal import table
 from fvsmp.digits import error_text, rounded
 from fvsmp.files.results.tables import Flat, arguments_in_use
@@ -76,7 +77,7 @@ def _fell_short(flat: Flat) -> bool:
 def remarks(results: Sequence[Result]) -> Iterator[str]:
     """The warnings and the missed expected values, one line each."""
     for number, result in enumerate(results, 1):
-        place = f"measure {number} ({result.measure.name})"
+        place = place_of(number, result.measure)
         if result.estimate.note:
             yield f"warning: {place}: {result.estimate.note}"
         if result.missed:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from fvsmp.cli.terminal import say
 from fvsmp.errors import InputError, number
 from fvsmp.files.atomic import check_writable
+from fvsmp.steps import step
 
 if TYPE_CHECKING:
     from fvsmp.case import Case
@@ -47,8 +48,9 @@ def chosen_case(args: argparse.Namespace) -> "Case":
     """The case on the command line, with --set applied. How its files were read goes to standard error."""
     from fvsmp.files.cases.reading import read_case
 
-    source = read_case(args.case)
-    case = source.case(overrides(args))
+    with step(f"reading {args.case}"):
+        source = read_case(args.case)
+        case = source.case(overrides(args))
     for note in source.notes:
         say(str(note))
     return case

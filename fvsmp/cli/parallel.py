@@ -10,10 +10,12 @@ from typing import Any, TextIO
 from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import say
 from fvsmp.errors import InputError
+from fvsmp.steps import step
 
 _LINE_EVERY = 5.0
 """Seconds between lines of progress, where standard error is not a terminal."""
 _CONNECT_SECONDS = 10
+_BAR_WIDTH = 12
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -41,51 +43,64 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 class Display:
     """Progress on standard error, and output that does not get into its way.
 
-    A single case shows its `status`. Several are counted, since they may be in other processes.
+    A single case shows its status. Several are counted, and the bar has the status of this process beside it.
     """
 
-    def __init__(self, noun: str) -> None:
+    def __init__(self, noun: str, status: Status) -> None:
         self.noun, self.done, self.total = noun, 0, 0
         self._output, self._since = sys.stdout, time.monotonic()
         self._bar: Any = None
-        self.status = Status()
+        self._status = status
 
     def __call__(self, done: int, total: int) -> None:
         self.done, self.total = done, total
-        if total > 1:
-            self.status.stop()
+        self._status.hide(total > 1)
         waited = time.monotonic() - self._since
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], completed=done, total=total)
         elif total > 1 and done < total and sys.stderr.isatty():
-            self._bar = _bar(self.noun, done, total)
+            self._bar = _bar(self.noun, done, total, self._status)
         elif done < total and waited > _LINE_EVERY:
             self._since = time.monotonic()
             say(f"{done} of {total} {self.noun} done")
 
     @contextmanager
     def paused(self) -> Iterator[TextIO]:
-        """Standard output, while the bar is off the screen."""
-        self.status.stop()
+        """Standard output, while the status and the bar are off the screen."""
+        self._status.hide()
         if self._bar is not None:
             self._bar.stop()
         yield self._output
         self._output.flush()
+        self._status.hide(self.total > 1)
         if self._bar is not None:
             self._bar.start()
 
     def close(self) -> None:
         if self._bar is not None:
             self._bar.stop()
+        self._status.hide(False)
 
 
-def _bar(noun: str, done: int, total: int) -> Any:
+def _bar(noun: str, done: int, total: int, status: Status | None = None) -> Any:
     from rich import progress
     from rich.console import Console
+    from rich.table import Column
 
-    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), noun, progress.TimeRemainingColumn())
-    bar = progress.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    bar.add_task(noun, completed=done, total=total)
+    rest = Column(no_wrap=True, ratio=1)
+    bar = progress.Progress(
+        progress.BarColumn(_BAR_WIDTH),
+        progress.MofNCompleteColumn(),
+        noun,
+        progress.TimeRemainingColumn(),
+        progress.SpinnerColumn(),
+        progress.TextColumn("{task.fields[status].text}", markup=False, table_column=rest),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        expand=True,
+    )
+    bar.add_task(noun, completed=done, total=total, status=status or Status())
     bar.start()
     return bar
 
@@ -99,8 +114,8 @@ def session(args: argparse.Namespace, display: Display) -> Iterator[dict[str, An
         with ExitStack() as stack:
             stack.enter_context(redirect_stdout(sys.stderr))
             stack.callback(display.close)
-            stack.enter_context(display.status)
             if args.scheduler is not None:
+                stack.enter_context(step("on the scheduler"))
                 keywords.update(stack.enter_context(_cluster(args.scheduler)))
             yield keywords
     except (KeyboardInterrupt, ConnectionError) as stop:

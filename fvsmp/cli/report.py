@@ -6,12 +6,12 @@ from pathlib import Path
 from fvsmp.case import Outcome
 from fvsmp.cli import options
 from fvsmp.cli.measure_table import remarks
-from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import printable, say
 from fvsmp.errors import InputError, located
 from fvsmp.files.atomic import check_writable
 from fvsmp.files.results.reading import StoredResult, load_result
 from fvsmp.files.results.stored_sweeps import is_sweep, read_sweep
+from fvsmp.steps import step
 
 _RESULT_SUFFIXES = (".h5", ".hdf5")
 
@@ -44,12 +44,12 @@ def main(args: argparse.Namespace) -> int:
     else:
         case = options.chosen_case(args)
         check_writable(target)
-        with located(args.case), Status():
+        with located(args.case), step(case.name):
             solved = case.run()
 
     from fvsmp.plots.report import write_report
 
-    with Status():
+    with step(source.stem):
         write_report(solved, target)
     print(printable(f"Report: {target}"))
     for remark in remarks(solved.results):

@@ -34,7 +34,7 @@ def _described(measure: Definition) -> str:
 
 
 def main(args: argparse.Namespace) -> int:
-    display = parallel.Display("cases")
+    display = parallel.Display("cases", args.status)
     parameters = options.overrides(args)
     with parallel.session(args, display) as keywords:
         runs = run_batch(

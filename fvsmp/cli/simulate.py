@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from fvsmp.asked import place_of
 from fvsmp.cli import options
 from fvsmp.cli.measure_table import argument_cells, label, thinned
-from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import say, table, titled
 from fvsmp.crosscheck import DIFFERS, INSIDE, NEAR, UNCLEAR, Comparison, comparisons
 from fvsmp.digits import rounded
@@ -19,6 +19,7 @@ from fvsmp.files.results.tables import Flat, arguments_in_use
 from fvsmp.measures.arguments import heading
 from fvsmp.results import Result
 from fvsmp.simulation.simulator import PATHS, Simulator
+from fvsmp.steps import step
 from fvsmp.values import filled, plain
 
 
@@ -36,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     simulator = Simulator(args.paths, args.seed, args.confidence)
     case = options.chosen_case(args)
-    with located(args.case), Status():
+    with located(args.case), step(case.name):
         compared = list(comparisons(case, simulator, not args.no_solve))
     if args.json:
         settings = {"case": case.name, "seed": simulator.seed, "confidence": simulator.confidence}
@@ -111,7 +112,7 @@ def _summary(compared: Sequence[Comparison], simulator: Simulator) -> str:
 
 def _remarks(compared: Sequence[Comparison], simulator: Simulator) -> Iterator[str]:
     for number, one in enumerate(compared, 1):
-        place, simulated = f"measure {number} ({one.measure.name})", one.simulated
+        place, simulated = place_of(number, one.measure), one.simulated
         if simulated.value is None:
             yield f"{place} cannot be simulated: {simulated.note}"
         elif simulated.note:

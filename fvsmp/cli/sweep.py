@@ -13,6 +13,7 @@ from fvsmp.cli.terminal import printable, say
 from fvsmp.errors import InputError, counted, located, number, whole
 from fvsmp.files.cases.reading import read_case
 from fvsmp.files.results.stored_sweeps import read_sweep
+from fvsmp.steps import step
 from fvsmp.studies.best_row import best_row
 from fvsmp.studies.evaluation import take_notes
 from fvsmp.studies.points import check_count
@@ -43,13 +44,15 @@ def main(args: argparse.Namespace) -> int:
             vary[name] = values_of(text)
     if args.plot:
         check_figure(args.plot)
-    display, parameters = parallel.Display("points"), options.overrides(args)
+    display, parameters = parallel.Display("points", args.status), options.overrides(args)
     with parallel.session(args, display) as keywords:
-        source = read_case(args.case)
-        take_notes(source, parameters)
+        with step(f"reading {args.case}"):
+            source = read_case(args.case)
+            take_notes(source, parameters)
         for note in source.notes:
             say(str(note))
-        done = sweep_source(source, vary, parameters=parameters, **keywords)
+        with step(source.name):
+            done = sweep_source(source, vary, parameters=parameters, **keywords)
     for note in source.notes if source.is_python else ():  # which has only now been run
         say(str(note))
     stored = read_sweep(done.hdf5)

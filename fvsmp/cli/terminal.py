@@ -1,10 +1,12 @@
 """Plain text for a terminal: messages and aligned tables, in which users' names stay text."""
 
-import shutil
+import os
 import sys
 import threading
 import unicodedata
 from collections.abc import Iterable, Sequence
+
+_USUAL_COLUMNS = 80
 
 
 def printable(text: object) -> str:
@@ -30,14 +32,29 @@ class _PassingLine:
         self.lock = threading.RLock()
         self._length = 0
 
-    def show(self, text: str) -> None:
-        """An empty text erases it."""
-        # A line that wraps could not be taken back.
-        text = printable(text)[: shutil.get_terminal_size().columns - 1] if text else ""
+    def show(self, text: str, ending: str = "") -> None:
+        """An empty text erases it. A line that wraps could not be taken back, so a long one is cut."""
+        line = _fitted(printable(text), _columns() - 1 - len(ending)) + ending if text else ""
         with self.lock:
-            if text or self._length:
-                print(f"\r{text.ljust(self._length)}\r", end="", file=sys.stderr, flush=True)
-            self._length = len(text)
+            if line or self._length:
+                padding = " " * (self._length - _width(line))
+                print(f"\r{line}{padding}\r", end="", file=sys.stderr, flush=True)
+            self._length = _width(line)
+
+
+def _columns() -> int:
+    """Those of standard error. Standard output may be a file."""
+    try:
+        return os.get_terminal_size(sys.stderr.fileno()).columns or _USUAL_COLUMNS
+    except (OSError, ValueError):
+        return _USUAL_COLUMNS
+
+
+def _fitted(text: str, room: int) -> str:
+    text = text[: max(room, 0)]
+    while text and _width(text) > room:
+        text = text[:-1]
+    return text
 
 
 PASSING_LINE = _PassingLine()

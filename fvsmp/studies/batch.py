@@ -21,6 +21,7 @@ from fvsmp.model.plant.system import System
 from fvsmp.ranking import Ranking
 from fvsmp.results import NO_RESULTS, Result, Results, WithResults
 from fvsmp.safety import safety_band
+from fvsmp.steps import step
 from fvsmp.studies import naming, pool
 from fvsmp.studies.evaluation import columns_of, portable
 from fvsmp.studies.failure import Failure, Progress, noting_what_is_kept
@@ -135,11 +136,12 @@ class _Job:
     def solve(self) -> tuple[Run, bytes | None]:
         run = self.run
         try:
-            case = self.source.case(self.overrides)
+            with step(f"reading {run.path}"):
+                case = self.source.case(self.overrides)
             run = replace(run, reading=tuple(map(str, self.source.notes)))
             if not self.remote:
                 check_writable(self.target)
-            with located(str(run.path)):
+            with located(str(run.path)), step(run.name):
                 outcome = case.run()
                 results = Results(map(portable, outcome.results))
                 run = replace(run, title=case.title, time_unit=case.time_unit, results=results)
@@ -182,7 +184,8 @@ def _jobs(
     jobs, unreadable, known = [], {}, set[str]()
     for index, run in enumerate(runs):
         try:
-            source = read_case(run.path)
+            with step(f"reading {run.path}"):
+                source = read_case(run.path)
         except (Exception, SystemExit) as problem:
             unreadable[index] = replace(run, failure=Failure.of(problem, run.path))
             continue

@@ -23,6 +23,7 @@ from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
 from fvsmp.settings import Settings
 from fvsmp.solution import Solution
+from fvsmp.steps import step
 from fvsmp.studies.levels import Convergence, Level, OrderLevel, Series, Yardstick
 from fvsmp.values import filled
 
@@ -227,7 +228,8 @@ def _reference(model: Subject, measure: Measure, settings: Settings, exact: Any)
         if np.shape(exact) != tuple(shape):
             raise InputError(f"exact has the shape {np.shape(exact)}, but the measure has {tuple(shape)}")
         return Estimate(exact, np.zeros(shape), True)
-    return Solution(model, settings).quiet_estimate(measure.name, measure.args)
+    with step("solving the reference"):
+        return Solution(model, settings).quiet_estimate(measure.name, measure.args)
 
 
 def _refine(
@@ -251,6 +253,7 @@ def _refine(
 
 
 def _timed(model: Subject, measure: Measure, settings: Settings) -> tuple[Any, float]:
-    start = time.perf_counter()
-    value = Solution(model, settings).value(measure.name, measure.args)
-    return value, time.perf_counter() - start
+    with step(f"solving on {settings.steps} steps ({settings.scheme}, degree {settings.degree})"):
+        start = time.perf_counter()
+        value = Solution(model, settings).value(measure.name, measure.args)
+        return value, time.perf_counter() - start

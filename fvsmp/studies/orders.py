@@ -21,6 +21,7 @@ from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
 from fvsmp.settings import Settings
 from fvsmp.solver.clocks.orders import ORDERS
+from fvsmp.steps import step
 from fvsmp.systems.analysis import SystemAnalysis
 from fvsmp.values import filled
 
@@ -65,7 +66,8 @@ def climb(model: Subject, measure: Measure, orders: Sequence[int] | None, budget
     done = Ascent([])
     for order in planned:
         try:
-            done.rungs.append(_solved(model, measure, order))
+            with step(f"order {order}"):
+                done.rungs.append(_solved(model, measure, order))
         except OutOfReach as reason:
             if not done.rungs:
                 raise

@@ -13,11 +13,11 @@ from fvsmp.estimate import Estimate
 from fvsmp.measures.catalogue import MEASURES, TOPICS
 from fvsmp.model.model import Model
 from fvsmp.model.plant.system import System
-from fvsmp.progress import progress
 from fvsmp.ranking import Ranking
 from fvsmp.results import Result
 from fvsmp.settings import Settings
 from fvsmp.solution import Solution
+from fvsmp.steps import step
 from fvsmp.studies import causes
 from fvsmp.studies.causes import Contribution
 from fvsmp.systems.ranking import lasts
@@ -69,8 +69,8 @@ class _Answers:
     def __call__(self, name: str, **args: Any) -> Estimate | None:
         estimate = self.asked(name, args)
         if estimate is None and self._solution:
-            progress(f"solving for the summary: {name}")
-            with suppress(InputError):  # a figure that nobody asked for must not cost a case its report
+            # A figure that nobody asked for must not cost a case its report.
+            with step(f"solving {name} for the summary"), suppress(InputError):
                 estimate = self._solution.quiet_estimate(name, args)
         # One that has no meaning is left out, but one that the solver failed at is not hidden.
         return None if estimate is None or (estimate.value is None and estimate.converged) else estimate

@@ -23,6 +23,7 @@ from fvsmp.files.results.stored_sweeps import labelled_sweep, tidy_sweep
 from fvsmp.files.results.sweeps import SweepLayout, mapped, write_sweep
 from fvsmp.frames import Columns, Labelled, WithAxes, parameter_heading
 from fvsmp.piecewise import Array
+from fvsmp.steps import step
 from fvsmp.studies import naming, pool
 from fvsmp.studies.evaluation import Evaluation, Evaluator, evaluate_each, source_of, take_notes
 from fvsmp.studies.failure import Failure, Progress, as_error, noting_what_is_kept
@@ -234,8 +235,9 @@ def _described(
 
 def _tabulate(work: _Work, csv: Path, hdf5: Path, about: Mapping[str, str]) -> Sweep:
     grid, layout = work.grid, SweepLayout()
-    for flats in work.results():
-        layout.add(flats or [])
+    with step("gathering the points"):
+        for flats in work.results():
+            layout.add(flats or [])
     along = layout.along
 
     def lines() -> Iterator[str]:

@@ -168,7 +168,8 @@ def test_the_work_can_go_to_an_executor_and_shows_its_progress():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_simulated_values_share_a_seed_and_are_a_warning(monkeypatch):
     """The solver is left no room for these ages. The first of the clocks to end has a Weibull law."""
-    monkeypatch.setattr("fvsmp.solver.clocks.ladder.MOST_VALUES", 1)
+    for module in ("window", "ladder"):  # imported second, the window would keep the ladder's value for good
+        monkeypatch.setattr(f"fvsmp.solver.clocks.{module}.MOST_VALUES", 1)
     monkeypatch.setattr(fallback, "PATHS", 20_000)
 
     def case(scale=100.0):

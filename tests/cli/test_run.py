@@ -163,7 +163,8 @@ def case(deaf=0):
 @pytest.mark.parametrize(("deaf", "sign"), [(0, signal.SIGINT), (1, signal.SIGINT), (0, signal.SIGTERM)])
 def test_an_interrupt_ends_any_work_cleanly(spawn, wait_until, deaf, sign):
     Path("endless.py").write_text(ENDLESS)
-    process = spawn("-m", "fvsmp", "run", "endless.py", "--set", f"deaf={deaf}")
+    program = "from fvsmp.cli import main, status; status.QUIET_SECONDS = 1e5; raise SystemExit(main())"
+    process = spawn("-c", program, "run", "endless.py", "--set", f"deaf={deaf}")
     wait_until(Path("started").exists)
     process.send_signal(sign)
     assert process.communicate(timeout=60) == ("", "fvsmp: interrupted\n")

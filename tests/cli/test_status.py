@@ -1,12 +1,14 @@
 import io
 import logging
 import sys
+from pathlib import Path
 
 import pytest
 
 from fvsmp.cli import parallel, status
 from fvsmp.cli.terminal import say
 from fvsmp.progress import LOGGER, progress
+from fvsmp.steps import step
 
 
 class Screen(io.StringIO):
@@ -62,11 +64,50 @@ def test_short_work_says_nothing(screen):
     assert terminal.getvalue() == ""
 
 
+def test_a_text_lasts_as_long_as_its_step(screen):
+    screen(is_terminal=True, quiet=1e5)
+    with status.Status() as shown:
+        with step("pump"):
+            with step("solving"):
+                progress("order 8")
+                assert shown.text == "pump: solving: order 8"
+            assert shown.text == "pump"
+        assert shown.text == ""
+
+
+def test_a_long_line_is_cut_and_keeps_its_seconds(screen, wait_until):
+    terminal = screen(is_terminal=True)
+    with status.Status(), step("泵" * 50):
+        wait_until(lambda: f"\rfvsmp: {'泵' * 32}" in terminal.getvalue())
+    assert "泵" * 34 not in terminal.getvalue() and " s)\r" in terminal.getvalue()
+    assert terminal.lines() == [""]
+
+
 def test_a_batch_is_counted_instead(screen):
     screen(is_terminal=False, quiet=1e5)
-    display = parallel.Display("cases")
-    with display.status:
+    with status.Status() as shown:
+        display = parallel.Display("cases", shown)
         display(0, 1)
-        assert display.status._thread.is_alive()
+        assert not shown.is_hidden
         display(0, 2)
-        assert not display.status._thread.is_alive()
+        assert shown.is_hidden
+        display.close()
+        assert not shown.is_hidden
+
+
+def test_a_run_says_each_of_its_steps(command, unit_case, monkeypatch):
+    texts, emit = [], status.Status.emit
+
+    def noting(self, record):
+        emit(self, record)
+        texts.append(self.text)
+
+    monkeypatch.setattr(status.Status, "emit", noting)
+    command("run", unit_case())
+    assert {
+        "reading unit.toml",
+        "unit: solving measure 2 (mttf)",
+        "unit: solving the densities",
+        f"unit: writing {Path('results/unit.h5')}",
+    } <= set(texts)
+    assert texts[-1] == ""

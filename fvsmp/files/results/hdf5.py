@@ -19,6 +19,7 @@ from fvsmp.errors import InputError
 from fvsmp.files.atomic import PathLike, replacing
 from fvsmp.files.results.seal import is_broken, seal
 from fvsmp.files.results.shield import shielded
+from fvsmp.steps import step
 from fvsmp.version import __version__
 
 Check = Callable[[], None]
@@ -33,7 +34,7 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 @contextmanager
 def writing(path: PathLike, kind: str, version: int) -> Iterator[tuple[h5py.File, Check]]:
     """A new file of the format `kind`, which replaces `path` once it is whole, and its `Check`."""
-    with replacing(path) as temporary:
+    with step(f"writing {path}"), replacing(path) as temporary:
         with shielded(temporary) as shield, h5py.File(shield, "w") as file:
             describe(file, format=kind, format_version=version, program_version=__version__)
             yield file, shield.check
@@ -61,7 +62,7 @@ def reading(path: PathLike, kind: str, version: int) -> Iterator[h5py.File]:
     if not _SIGNATURE.startswith(start):
         raise InputError(f"{path}: not a result file, since it is not HDF5. `fvsmp run CASE` writes one")
     try:
-        with opened(path) as file:
+        with step(f"reading {path}"), opened(path) as file:
             _check_format(file, path, kind, version)
             yield file
     except InputError:

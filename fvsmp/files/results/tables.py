@@ -15,6 +15,7 @@ from fvsmp.frames import Tabular
 from fvsmp.measures.arguments import AXES
 from fvsmp.piecewise import Array
 from fvsmp.results import Result
+from fvsmp.steps import step
 from fvsmp.values import filled, unfilled
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -114,6 +115,7 @@ def stored_estimate(value: Array, error: Array, converged: Any, note: str) -> Es
 def write_csv(path: PathLike, header: Sequence[str], lines: Iterable[str]) -> None:
     """Write UTF-8 CSV, line by line and atomically. Each of `lines` comes from `csv_line`."""
     with (
+        step(f"writing {path}"),
         replacing(path) as temporary,
         open(temporary, "w", encoding="utf-8", errors="backslashreplace", newline="") as file,
     ):

@@ -23,7 +23,7 @@ from fvsmp.plots.report.subject import modelled
 from fvsmp.plots.report.tables import PageTable, measure_table
 from fvsmp.plots.report.words import TimeWords
 from fvsmp.plots.sweeps import plot_sweep
-from fvsmp.progress import progress
+from fvsmp.steps import step
 from fvsmp.studies.best_row import best_row
 from fvsmp.studies.summary import summary_of
 from fvsmp.studies.sweep_rows import sweep_rows
@@ -51,7 +51,6 @@ def write_report(solved: Outcome[Any] | StoredResult | Sweep, path: PathLike) ->
         shown.model, shown.results, shown.ranking, shown.settings.tolerance, *_spans(shown), bool(warnings)
     )
     planned = drawings(shown)
-    progress("drawing the report")
     _write(
         "case.html",
         path,
@@ -109,8 +108,8 @@ def _write(template: str, path: PathLike, **parts: Any) -> None:
         undefined=jinja2.StrictUndefined,
     )
     templates.filters.update(grouped="{:,}".format, shell=shlex.join)
-    text = templates.get_template(template).render(parts)
-    with replacing(path) as temporary:
+    with step(f"writing {path}"), replacing(path) as temporary:
+        text = templates.get_template(template).render(parts)
         temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 

@@ -10,6 +10,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fvsmp.steps import step
+
 # Letters stay letters, so that the browser's fonts can supply those that matplotlib's lack.
 _DRAWING = {"svg.fonttype": "none", "svg.hashsalt": "fvsmp", "font.size": 9.5, "text.usetex": False}
 _NO_METADATA = dict.fromkeys(("Date", "Creator", "Type", "Format"))
@@ -26,7 +28,11 @@ class Picture(NamedTuple):
 def picture(draw: Callable[[Axes], object], description: str) -> Picture:
     """What `draw` puts on new axes."""
     svg = io.BytesIO()
-    with matplotlib.rc_context(_DRAWING), warnings.catch_warnings():  # type: ignore[arg-type]
+    with (
+        step(f'drawing "{description}"'),
+        matplotlib.rc_context(_DRAWING),  # type: ignore[arg-type]
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure = Figure(_INCHES, layout="constrained")
         ax = figure.add_subplot()

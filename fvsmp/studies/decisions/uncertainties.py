@@ -19,6 +19,7 @@ from fvsmp.files.results.tables import Flat
 from fvsmp.frames import Labelled, Variable, in_unit
 from fvsmp.piecewise import Array
 from fvsmp.results import OfMeasure, Result, Results, WithResults
+from fvsmp.steps import step
 from fvsmp.studies.decisions.ranges import as_given
 from fvsmp.studies.decisions.spreads import (
     SCRAMBLES,
@@ -170,12 +171,13 @@ def uncertainty_of(
     features, spreads = Features(uncertain), []
     at_points = rank_scores(drawn)
     for position, result in enumerate(standing):
-        samples, errors = _gathered(result, position, evaluations)
-        found = statistics_of(samples, scores, features, (tail, 0.5, 1 - tail), seed)
-        with np.errstate(invalid="ignore"):
-            widths = np.fmax.reduce(samples) - np.fmin.reduce(samples)
-        ranks = np.where(widths > _NOISE * errors, rank_scores(samples), np.nan)  # noise has no shares
-        shares = {name: share_explained(ranks, at_points[:, columns]) for name, columns in groups.items()}
+        with step(f"working out the spread of {result.measure.name}"):
+            samples, errors = _gathered(result, position, evaluations)
+            found = statistics_of(samples, scores, features, (tail, 0.5, 1 - tail), seed)
+            with np.errstate(invalid="ignore"):
+                widths = np.fmax.reduce(samples) - np.fmin.reduce(samples)
+            ranks = np.where(widths > _NOISE * errors, rank_scores(samples), np.nan)  # noise has no shares
+            shares = {name: share_explained(ranks, at_points[:, columns]) for name, columns in groups.items()}
         spreads.append(_spread(result, samples, found.values, found.errors + errors, shares, confidence))
     warnings = (*known, *_doubts(spreads, len(failures), count * tail), *study.doubts())
     columns = dict(zip(uncertain.names, drawn.T, strict=True))
