@@ -3,8 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import compress
+from typing import Literal, NamedTuple
 
-from fvsmp.errors import located
+from fvsmp.errors import counted, located
 from fvsmp.model.classes import components, reachable
 from fvsmp.model.clock_changes import ClockChange, clock_changes, old_on_entry, read_by_branches
 from fvsmp.model.continuum import Continuum
@@ -22,6 +23,14 @@ STATE_HEADER = ("state", "works", "class", "mean sojourn", "")
 CLOCK_HEADER = ("clock", "law", "age at the start", "speed")
 JUMP_HEADER = ("jump", "fires", "go on", "restart", "start", "dropped")
 _LISTED = 6
+
+
+class Fact(NamedTuple):
+    """It is `about` what was modelled, or how that is solved, or it gives an overview of some table."""
+
+    heading: str
+    text: str
+    about: Literal["subject", "method", "table"] = "subject"
 
 
 class Description:
@@ -118,8 +127,7 @@ class Description:
             return None
         return mean_duration(clocks)
 
-    def summary(self) -> list[tuple[str, str]]:
-        """The main facts, each with a heading."""
+    def summary(self) -> list[Fact]:
         model = self.model
         start = (
             "the law of an earlier solution" if isinstance(model.initial, StateLaw) else _start(model.initial)
@@ -130,21 +138,20 @@ class Description:
         if isinstance(model, Continuum):
             up = ", ".join(f"[{low:g}, {high:g}]" for low, high in model.up) or "nowhere"
             states = f"the interval [{model.interval[0]:g}, {model.interval[1]:g}], up on {up}"
-            return [
-                ("Process", f"semi-Markov on continuous states, {model.time} time"),
-                ("States", states),
-                ("Start", start),
-            ]
+            process = f"semi-Markov on continuous states, {model.time} time"
+            return [Fact("Process", process, "method"), Fact("States", states), Fact("Start", start)]
         kinds = [f"{self.kinds.count(kind):,} {kind}" for kind in dict.fromkeys(self.kinds)]
-        return [
-            ("Process", f"{self._process()}, {model.time} time"),
-            ("States", f"{len(model.states):,}, of which {len(model.down):,} down"),
-            ("Transitions", f"{len(model.transitions):,}"),
-            *([("Clocks", listed(model.clocks)), ("Ages", self._ages())] if model.clocks else []),
-            ("Classes", ", ".join(kinds)),
-            ("Start", start),
-            *([("Rewards", listed(list(model.rewards)))] if model.rewards else []),
+        facts = [
+            Fact("Process", f"{self._process()}, {model.time} time", "method"),
+            Fact("States", f"{len(model.states):,}, of which {len(model.down):,} down"),
+            Fact("Transitions", f"{len(model.transitions):,}", "table"),
+            Fact("Clocks", listed(model.clocks)),
+            Fact("Ages", self._ages() if model.clocks else "", "method"),
+            Fact("Classes", ", ".join(kinds), "table"),
+            Fact("Start", start),
+            Fact("Rewards", listed(list(model.rewards)), "table"),
         ]
+        return [fact for fact in facts if fact.text]
 
     def _process(self) -> str:
         if self._dependent:
@@ -166,7 +173,7 @@ class Description:
     def _ages(self) -> str:
         if self.one_age is None:
             return "several; not reduced to one"
-        return f"reduced to one, on {len(self.one_age.clocks):,} state{'s' * (len(self.one_age.clocks) != 1)}"
+        return f"reduced to one, on {counted(len(self.one_age.clocks), 'state')}"
 
     @cached_property
     def changes(self) -> list[ClockChange]:

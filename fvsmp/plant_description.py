@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 
-from fvsmp.description import Description, listed
+from fvsmp.description import Description, Fact, listed
 from fvsmp.errors import OutOfReach, counted, excerpt, located
 from fvsmp.model.plant.component import Component
 from fvsmp.model.plant.system import System
@@ -35,22 +35,22 @@ class PlantDescription:
             return SystemAnalysis(self.system, Settings()).diagram_size()
         return None
 
-    def summary(self) -> list[tuple[str, str]]:
-        """The main facts, each with a heading."""
+    def summary(self) -> list[Fact]:
         system = self.system
         kind, sense = ("block diagram", "Up") if system.is_block_diagram else ("fault tree", "Down")
         per = unit_named(self._time_unit) or "unit time"
+        downtime = f"costs {system.downtime_cost:,.10g} per {per}" if system.downtime_cost else ""
         facts = [
-            ("System", f"a {kind} of {counted(system.unit_count, 'unit')}"),
-            (f"{sense} if", _cut(system.formula)),
-            ("Gates", listed(list(system.gates))),
-            ("Output", _cut(system.output or "")),
-            ("Crews", _cut(", ".join(f"{name} ({size})" for name, size in system.crews.items()))),
-            *(("Coupled", self._group(group)) for group in system.groups),
-            ("Diagram", "" if self.nodes is None else counted(self.nodes, "node")),
-            ("Downtime", f"costs {system.downtime_cost:,.10g} per {per}" if system.downtime_cost else ""),
+            Fact("System", f"a {kind} of {counted(system.unit_count, 'unit')}"),
+            Fact(f"{sense} if", _cut(system.formula)),
+            Fact("Gates", listed(list(system.gates)), "table"),
+            Fact("Output", _cut(system.output or "")),
+            Fact("Crews", _cut(", ".join(f"{name} ({size})" for name, size in system.crews.items()))),
+            *(Fact("Coupled", self._group(group), "method") for group in system.groups),
+            Fact("Diagram", "" if self.nodes is None else counted(self.nodes, "node"), "method"),
+            Fact("Downtime", downtime),
         ]
-        return [(name, fact) for name, fact in facts if fact]
+        return [fact for fact in facts if fact.text]
 
     def _group(self, group: tuple[str, ...]) -> str:
         name = " + ".join(group)

@@ -10,7 +10,7 @@ from fvsmp.case import Case
 from fvsmp.cli import options
 from fvsmp.cli.figures import check_figure, panels
 from fvsmp.cli.terminal import printable, say, table, titled
-from fvsmp.description import CLOCK_HEADER, JUMP_HEADER, STATE_HEADER, Description
+from fvsmp.description import CLOCK_HEADER, JUMP_HEADER, STATE_HEADER, Description, Fact
 from fvsmp.errors import located
 from fvsmp.model.plant.system import System
 from fvsmp.model.slips import likely_slips
@@ -84,14 +84,13 @@ def _shortened(
     return f"{table(header, rows(_SHOWN))}\nand {count - _SHOWN:,} more; --all lists them"
 
 
-def _page(case: Case, summary: list[tuple[str, str]], tables: list[str]) -> str:
-    facts = [*summary, ("Measures", str(len(case.measures) or "the standard set"))]
+def _page(case: Case, summary: list[Fact], tables: list[str]) -> str:
+    facts = [*summary, Fact("Measures", str(len(case.measures) or "the standard set"))]
     if case.parameters:
-        facts.append(
-            ("Parameters", ", ".join(f"{name} = {_shown(x)}" for name, x in case.parameters.items()))
-        )
+        values = [f"{name} = {_shown(value)}" for name, value in case.parameters.items()]
+        facts.append(Fact("Parameters", ", ".join(values)))
     heading = titled(case.name, case.title)
-    listing = "\n".join(printable(f"{name:<12} {fact}") for name, fact in facts)
+    listing = "\n".join(printable(f"{fact.heading:<12} {fact.text}") for fact in facts)
     return "\n\n".join((heading, listing, *tables, "The case is valid."))
 
 

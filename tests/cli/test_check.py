@@ -23,6 +23,10 @@ transitions = [
 """
 
 
+def facts(description):
+    return {fact.heading: fact.text for fact in description.summary()}
+
+
 def test_a_model_is_described_without_solving(command, monkeypatch):
     monkeypatch.setattr("fvsmp.case.Solution", None)
     Path("case.toml").write_text(CASE)
@@ -128,7 +132,7 @@ def test_an_old_clock_may_fire_before_a_shorter_delay():
     )
     assert description.unreachable == ["c"]
     assert 'always comes first: "a -> c", "b -> a"' in list(description.warnings())[-1]
-    assert dict(description.summary())["Ages"] == "reduced to one, on 3 states"
+    assert facts(description)["Ages"] == "reduced to one, on 3 states"
 
 
 @pytest.mark.parametrize(("speed", "loser"), [(1, "c"), (2, "c"), (3, "b")])
@@ -143,7 +147,7 @@ def test_a_state_whose_clocks_are_all_paused_absorbs():
     )
     assert description.kinds == ["transient", "absorbing"]
     assert description.mean_sojourn("b") == math.inf
-    assert dict(description.summary())["Process"].startswith("Markov,")
+    assert facts(description)["Process"].startswith("Markov,")
     assert list(description.warnings()) == ['paused in every state, so it never fires: "x"']
 
 

@@ -1,8 +1,10 @@
 """What a report is made from: all that a solved case and a result file have in common."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from fvsmp.case import Case, Outcome
 from fvsmp.curve import Outline
@@ -17,6 +19,7 @@ from fvsmp.ranking import Ranking
 from fvsmp.results import Result
 from fvsmp.safety import safety_band
 from fvsmp.settings import Settings
+from fvsmp.solution import Solution
 from fvsmp.solver.densities.history import History
 from fvsmp.solver.densities.snapshots import Snapshots
 from fvsmp.version import __version__
@@ -40,17 +43,17 @@ class Reported(NamedTuple):
     has_own_horizon: bool
     states: Sequence[str]
     down: Sequence[str]
-    times: Array
-    probability: Array
     results: Sequence[Result]
-    note: str
     model: Model | System | None
-    history: History | None
-    over_clocks: Snapshots | None
     outline: Outline | None
-    components: Mapping[str, Array]
-    ranking: Ranking | None
     safety: str
+    times: Array = np.empty(0)
+    probability: Array = np.empty((0, 0))
+    note: str = ""
+    history: History | None = None
+    over_clocks: Snapshots | None = None
+    components: Collection[str] = ()
+    ranking: Ranking | None = None
 
 
 def reported(solved: Outcome[Any] | StoredResult) -> Reported:
@@ -67,30 +70,39 @@ def reported(solved: Outcome[Any] | StoredResult) -> Reported:
     if not isinstance(solved, Outcome):
         raise InputError(f"a report takes case.run(), load_result(path) or a sweep, got {solved!r:.60}")
     case, solution = solved.case, solved.solution
-    is_system = isinstance(case.model, System)
-    contents = contents_of(solution, 0 if is_system or case.snapshots == 0 else None)
-    if contents.note:
-        warnings.warn(contents.note, AccuracyWarning, stacklevel=3)
     return Reported(
         **{name: getattr(case, name) for name in _OF_THE_CASE},
+        **(_of_system(solution) if isinstance(case.model, System) else _of_model(solved)),
         version=__version__,
         discrete=case.model.time == "discrete",
         horizon=solution.horizon,
         has_own_horizon=_has_own_horizon(case),
         states=case.model.states,
         down=case.model.down,
-        times=contents.times,
-        probability=contents.probability,
         results=solved.results,
-        note=contents.note,
         model=case.model,
-        history=None if case.model.clocks or is_system else contents.history or solution.history(),
-        over_clocks=contents.over_clocks if len(contents.snapshots) else None,
         outline=solution.outline(),
-        components=contents.plant.components if contents.plant else {},
-        ranking=contents.plant and contents.plant.ranking,
         safety=safety_band(case.model, solved.results),
     )
+
+
+def _of_system(solution: Solution[System]) -> dict[str, Any]:
+    """Its pictures need only the outline."""
+    return {"components": solution.model.components, "ranking": solution.ranking()}
+
+
+def _of_model(solved: Outcome[Model]) -> dict[str, Any]:
+    case, solution = solved.case, solved.solution
+    contents = contents_of(solution, 0 if case.snapshots == 0 else None)
+    if contents.note:
+        warnings.warn(contents.note, AccuracyWarning, stacklevel=4)
+    return {
+        "times": contents.times,
+        "probability": contents.probability,
+        "note": contents.note,
+        "history": None if case.model.clocks else contents.history or solution.history(),
+        "over_clocks": contents.over_clocks if len(contents.snapshots) else None,
+    }
 
 
 def _has_own_horizon(case: Case[Any]) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from fvsmp.description import CLOCK_HEADER, JUMP_HEADER, Description
+from fvsmp.description import CLOCK_HEADER, JUMP_HEADER, Description, Fact
 from fvsmp.laws import Law
 from fvsmp.laws.hazard import HazardFunction
 from fvsmp.markup import MOST_ROWS
@@ -19,33 +19,25 @@ from fvsmp.plots.report.tables import PageTable
 from fvsmp.plots.report.words import TimeWords
 
 _MOST_TABLES = 12
-_FOR_THE_METHOD = ("Process", "Ages", "Coupled", "Diagram")
-_LEFT_OUT = ("Classes", "Transitions", "Rewards", "Gates")
-"""Of the facts that `fvsmp check` gives. The tables show these."""
 
 
 class Modelled(NamedTuple):
-    """`tables` are by their headings. `method` are the facts that bear on how it is solved."""
+    """`tables` are by their headings."""
 
-    facts: Sequence[tuple[str, str]]
-    method: Sequence[tuple[str, str]]
+    facts: Sequence[Fact]
     doubts: Sequence[str]
     diagram: Picture
     key: str
     tables: Mapping[str, PageTable]
 
+    def facts_about(self, topic: str) -> list[tuple[str, str]]:
+        return [(fact.heading, fact.text) for fact in self.facts if fact.about == topic]
+
 
 def modelled(subject: Model | System, time_unit: str, units: Mapping[str, str]) -> Modelled:
-    found = (
-        _of_system(subject, time_unit)
-        if isinstance(subject, System)
-        else _of_model(subject, time_unit, units)
-    )
-    return found._replace(
-        facts=[fact for fact in found.facts if fact[0] not in (*_FOR_THE_METHOD, *_LEFT_OUT)],
-        method=[fact for fact in found.facts if fact[0] in _FOR_THE_METHOD],
-        tables={heading: table for heading, table in found.tables.items() if table.rows},
-    )
+    if isinstance(subject, System):
+        return _of_system(subject, time_unit)
+    return _of_model(subject, time_unit, units)
 
 
 def _mean(law: object, time: TimeWords) -> str:
@@ -88,7 +80,7 @@ def _of_system(system: System, time_unit: str) -> Modelled:
     key += " A name that stands in several places is the same unit."
     key += " A dashed box stands for more than there is room for."
     diagram = picture(partial(plot_diagram, system, resize=True), kind)
-    return Modelled(description.summary(), (), likely_slips(system), diagram, key, tables)
+    return Modelled(description.summary(), likely_slips(system), diagram, key, tables)
 
 
 def _transitions(model: Model, time: TimeWords) -> PageTable:
@@ -125,7 +117,7 @@ def _of_model(model: Model, time_unit: str, units: Mapping[str, str]) -> Modelle
             ("for", "amount"), rows, len(reward.states) + len(reward.transitions)
         )
     doubts = [*description.warnings(), *description.hints()]
-    return Modelled(description.summary(), (), doubts, diagram, "" if diagram.has_axes else key, tables)
+    return Modelled(description.summary(), doubts, diagram, "" if diagram.has_axes else key, tables)
 
 
 def _amounts(reward: Reward, time: TimeWords, unit: str) -> Iterator[list[str]]:
