@@ -1,6 +1,5 @@
 """What was found for a measure, and for all the measures of a case."""
 
-import copy
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -95,7 +94,7 @@ class Result(OfMeasure):
     _curve = LaterCurve()  # no field, so that `asdict` and `==` see only plain values
 
     def _with_curve(self, curve: LaterCurve) -> "Result":
-        other = copy.copy(self)
+        other = Result(self.measure, self.estimate, self.time_unit, self.unit)
         vars(other).update(_curve=curve)
         return other
 

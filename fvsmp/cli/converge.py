@@ -65,8 +65,6 @@ def main(args: argparse.Namespace) -> int:
         keywords["steps"] = options.listed("--steps", args.steps)
     if args.order:
         keywords["orders"] = options.listed("--order", args.order)
-    if args.csv:
-        options.check_csv(args.csv, args.case, "case")
     if args.plot:
         check_figure(args.plot)
     with located(args.case), step(case.name):

@@ -11,7 +11,6 @@ import numpy as np
 from fvsmp.cli import options, parallel
 from fvsmp.cli.figures import check_figure
 from fvsmp.cli.terminal import say
-from fvsmp.files.cases.reading import read_case
 from fvsmp.files.results import tables
 from fvsmp.steps import step
 from fvsmp.studies.decisions.study import ParameterStudy
@@ -36,15 +35,13 @@ def add_measures(parser: argparse.ArgumentParser) -> None:
 @contextmanager
 def studying(args: argparse.Namespace) -> Iterator[ParameterStudy]:
     """The study of the case on the command line, with its progress shown."""
-    if args.csv:
-        options.check_csv(args.csv, args.case, "case")
     if args.plot:
         check_figure(args.plot)
     parameters = options.overrides(args)
     with parallel.session(args, parallel.Display("solves", args.status)) as where:
         workers, executor, progress = map(where.get, ("workers", "executor", "progress"))
         with step(f"reading {args.case}"):
-            source = read_case(args.case)
+            source = options.chosen_source(args)
             study = ParameterStudy(source, parameters, workers, executor, progress)
         for note in source.notes:
             say(str(note))

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Sequence
+from pathlib import Path
 
 from fvsmp.cli import options, sweep_table
 from fvsmp.cli.density_tables import COLUMNS, density_rows, density_text
@@ -87,7 +88,7 @@ def main(args: argparse.Namespace) -> int:
     if args.map and len(chosen.clocks) == 2:
         raise InputError("--map is over time and one clock; --plot draws two")
     if args.csv:
-        options.check_csv(args.csv, args.result, "result file")
+        options.check_csv(args.csv, {Path(args.result): "the result file itself"})
     for path in filter(None, (args.plot, args.map)):
         check_figure(path)
 

@@ -2,8 +2,9 @@
 
 import argparse
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fvsmp.cli.terminal import say
@@ -13,6 +14,7 @@ from fvsmp.steps import step
 
 if TYPE_CHECKING:
     from fvsmp.case import Case
+    from fvsmp.files.cases.reading import CaseSource
 
 
 def add_set(parser: argparse.ArgumentParser) -> None:
@@ -44,22 +46,32 @@ def overrides(args: argparse.Namespace) -> dict[str, Any]:
     return {name: scalar(text) for name, text in assignments("--set", args.set).items()}
 
 
-def chosen_case(args: argparse.Namespace) -> "Case":
-    """The case on the command line, with --set applied. How its files were read goes to standard error."""
+def chosen_source(args: argparse.Namespace) -> "CaseSource":
+    """The case file on the command line. A command's --csv must not replace it, nor a file that it reads."""
     from fvsmp.files.cases.reading import read_case
 
+    source = read_case(args.case)
+    if csv := getattr(args, "csv", None):
+        inputs = {Path(args.case).parent / name: "a file that the case reads" for name in source.files}
+        check_csv(csv, {Path(args.case): "the case itself", **inputs})
+    return source
+
+
+def chosen_case(args: argparse.Namespace) -> "Case":
+    """The case on the command line, with --set applied. How its files were read goes to standard error."""
     with step(f"reading {args.case}"):
-        source = read_case(args.case)
+        source = chosen_source(args)
         case = source.case(overrides(args))
     for note in source.notes:
         say(str(note))
     return case
 
 
-def check_csv(path: str, source: str, noun: str) -> None:
-    """Refuse a table that cannot be written, or would replace its `source`, before the work is done."""
-    if os.path.exists(path) and os.path.exists(source) and os.path.samefile(path, source):
-        raise InputError(f"{path} is the {noun} itself; choose another name")
+def check_csv(path: str, inputs: Mapping[Path, str]) -> None:
+    """Refuse a table that cannot be written, or would replace one of the `inputs`, each with what it is."""
+    for other, what in inputs.items():
+        if os.path.exists(path) and other.exists() and other.samefile(path):
+            raise InputError(f"{path} is {what}; choose another name")
     check_writable(path)
 
 

@@ -14,7 +14,7 @@ from fvsmp.errors import InputError, counted, located, number, whole
 from fvsmp.files.cases.reading import read_case
 from fvsmp.files.results.stored_sweeps import read_sweep
 from fvsmp.steps import step
-from fvsmp.studies.best_row import best_row
+from fvsmp.studies.best_row import best_row, check_goal
 from fvsmp.studies.evaluation import take_notes
 from fvsmp.studies.points import check_count
 from fvsmp.studies.sweeps import Sweep, describe, sweep_source
@@ -48,7 +48,10 @@ def main(args: argparse.Namespace) -> int:
     with parallel.session(args, display) as keywords:
         with step(f"reading {args.case}"):
             source = read_case(args.case)
-            take_notes(source, parameters)
+            case = take_notes(source, parameters)
+            if goal := args.minimise or args.maximise:
+                with located(args.case):
+                    check_goal(goal, case, vary)
         for note in source.notes:
             say(str(note))
         with step(source.name):

@@ -104,12 +104,13 @@ def source_of(
     return case if callable(case) or isinstance(case, CaseSource) else read_case(case)
 
 
-def take_notes(source: CaseSource, parameters: Mapping[str, Any]) -> None:
+def take_notes(source: CaseSource, parameters: Mapping[str, Any]) -> Case[Any] | None:
     """Make the case once in this process, which completes its notes. Python is never run for that alone."""
     if not source.is_python:
         # The study may give the parameters sound values, or will say what is wrong.
         with suppress(InputError):
-            source.case(parameters)
+            return source.case(parameters)
+    return None
 
 
 def portable(result: Result) -> Result:

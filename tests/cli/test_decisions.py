@@ -134,6 +134,7 @@ def test_failed_points_are_shown(command, unit_case):
         ("uncertainty", "no parameter is uncertain"),
         ("sweep --vary repair=1..2", "an interval is for optimise"),
         ("sweep --vary repair=1,2 --minimise unavailability", "is a curve"),
+        ("sweep --vary repair=1,2 --maximise mtf", 'unknown measure "mtf"'),
     ],
 )
 def test_refusals(command, unit_case, words, message):
@@ -141,6 +142,7 @@ def test_refusals(command, unit_case, words, message):
     done = command(name, unit_case(), *rest)
     assert (done.code, done.out) == (2, "")
     assert message in done.err
+    assert not Path("results").exists()
 
 
 def test_a_sweep_marks_its_best_row_and_inspect_reads_its_file(command, unit_case):

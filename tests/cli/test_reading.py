@@ -73,3 +73,9 @@ def test_a_misspelt_choice(command, key, cause):
     done = command("run", "case.toml")
     assert done.code == 2
     assert cause in done.err
+
+
+@pytest.mark.parametrize("name", ["converge", "sensitivity"])
+def test_a_table_does_not_replace_a_file_that_the_case_reads(command, name):
+    done = command(name, "case.toml", "--csv", "plant.csv")
+    assert done.code == 2 and "plant.csv is a file that the case reads" in done.err
