@@ -88,6 +88,8 @@ def reported(solved: Outcome[Any] | StoredResult) -> Reported:
 
 def _of_system(solution: Solution[System]) -> dict[str, Any]:
     """Its pictures need only the outline."""
+    if note := solution.outline().unavailability.note:
+        warnings.warn(f"the curve of the unavailability: {note}", AccuracyWarning, stacklevel=4)
     return {"components": solution.model.components, "ranking": solution.ranking()}
 
 
