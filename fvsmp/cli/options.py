@@ -1,15 +1,20 @@
 """Options that several commands share."""
 
 import argparse
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fvsmp.cli.terminal import say
 from fvsmp.errors import InputError, number
+from fvsmp.files.atomic import check_writable
+from fvsmp.steps import step
 
 if TYPE_CHECKING:
     from fvsmp.case import Case
+    from fvsmp.files.cases.reading import CaseSource
 
 
 def add_set(parser: argparse.ArgumentParser) -> None:
@@ -41,15 +46,33 @@ def overrides(args: argparse.Namespace) -> dict[str, Any]:
     return {name: scalar(text) for name, text in assignments("--set", args.set).items()}
 
 
-def chosen_case(args: argparse.Namespace) -> "Case":
-    """The case on the command line, with --set applied. How its files were read goes to standard error."""
+def chosen_source(args: argparse.Namespace) -> "CaseSource":
+    """The case file on the command line. A command's --csv must not replace it, nor a file that it reads."""
     from fvsmp.files.cases.reading import read_case
 
     source = read_case(args.case)
-    case = source.case(overrides(args))
+    if csv := getattr(args, "csv", None):
+        inputs = {Path(args.case).parent / name: "a file that the case reads" for name in source.files}
+        check_csv(csv, {Path(args.case): "the case itself", **inputs})
+    return source
+
+
+def chosen_case(args: argparse.Namespace) -> "Case":
+    """The case on the command line, with --set applied. How its files were read goes to standard error."""
+    with step(f"reading {args.case}"):
+        source = chosen_source(args)
+        case = source.case(overrides(args))
     for note in source.notes:
         say(str(note))
     return case
+
+
+def check_csv(path: str, inputs: Mapping[Path, str]) -> None:
+    """Refuse a table that cannot be written, or would replace one of the `inputs`, each with what it is."""
+    for other, what in inputs.items():
+        if os.path.exists(path) and other.exists() and other.samefile(path):
+            raise InputError(f"{path} is {what}; choose another name")
+    check_writable(path)
 
 
 def assignments(option: str, items: Iterable[str]) -> dict[str, str]:

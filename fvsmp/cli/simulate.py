@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from fvsmp.asked import place_of
 from fvsmp.cli import options
-from fvsmp.cli.measure_table import label, thinned
-from fvsmp.cli.status import Status
-from fvsmp.cli.terminal import printable, say, table
+from fvsmp.cli.measure_table import argument_cells, label, thinned
+from fvsmp.cli.terminal import say, table, titled
 from fvsmp.crosscheck import DIFFERS, INSIDE, NEAR, UNCLEAR, Comparison, comparisons
 from fvsmp.digits import rounded
 from fvsmp.errors import located
@@ -19,6 +19,7 @@ from fvsmp.files.results.tables import Flat, arguments_in_use
 from fvsmp.measures.arguments import heading
 from fvsmp.results import Result
 from fvsmp.simulation.simulator import PATHS, Simulator
+from fvsmp.steps import step
 from fvsmp.values import filled, plain
 
 
@@ -36,13 +37,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     simulator = Simulator(args.paths, args.seed, args.confidence)
     case = options.chosen_case(args)
-    with located(args.case), Status():
+    with located(args.case), step(case.name):
         compared = list(comparisons(case, simulator, not args.no_solve))
     if args.json:
         settings = {"case": case.name, "seed": simulator.seed, "confidence": simulator.confidence}
         print(json.dumps(plain({**settings, "results": [_as_json(one) for one in compared]})))
     else:
-        print(printable(f"{case.name}: {case.title}" if case.title else case.name), end="\n\n")
+        print(titled(case.name, case.title), end="\n\n")
         print(_table(compared, case.time_unit, simulator.confidence), end="\n\n")
         print(_summary(compared, simulator))
     for remark in _remarks(compared, simulator):
@@ -73,18 +74,16 @@ def _rows(compared: Comparison, flat: Flat, along: Sequence[str]) -> Iterator[li
     simulated = compared.simulated
     columns = (*map(filled, (simulated.value, simulated.low, simulated.high)), compared.verdict)
     value, low, high, verdict = (np.broadcast_to(column, flat.shape).ravel() for column in columns)
-    given = dict(zip(flat.along, flat.numbers, strict=False))
     *_, solved, error = flat.numbers
     shown = sorted({*thinned(len(value)), *np.flatnonzero(verdict == DIFFERS)[:10].tolist()})
     for row in shown:
         known = not np.isnan(value[row])
         width = high[row] - low[row] if np.isfinite(high[row]) else np.inf
+        last_digit = min(width, _margin(solved[row])) / 1e3
         yield [
             label(flat) if row == shown[0] else "",
-            *(f"{given[name][row]:.10g}" if name in given else "" for name in along),
-            rounded(solved[row], max(error[row], min(width, _margin(solved[row])) / 1e3))
-            if compared.solved
-            else "",
+            *argument_cells(flat, along, row),
+            rounded(solved[row], max(error[row], last_digit)) if compared.solved else "",
             rounded(value[row], width / 10) if known else "-",
             f"{rounded(low[row], width / 10)} .. {rounded(high[row], width / 10)}" if known else "",
             {INSIDE: "", DIFFERS: "DIFFERS"}.get(verdict[row], verdict[row]),
@@ -113,7 +112,7 @@ def _summary(compared: Sequence[Comparison], simulator: Simulator) -> str:
 
 def _remarks(compared: Sequence[Comparison], simulator: Simulator) -> Iterator[str]:
     for number, one in enumerate(compared, 1):
-        place, simulated = f"measure {number} ({one.measure.name})", one.simulated
+        place, simulated = place_of(number, one.measure), one.simulated
         if simulated.value is None:
             yield f"{place} cannot be simulated: {simulated.note}"
         elif simulated.note:

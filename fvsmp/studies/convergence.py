@@ -23,6 +23,7 @@ from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
 from fvsmp.settings import Settings
 from fvsmp.solution import Solution
+from fvsmp.steps import step
 from fvsmp.studies.levels import Convergence, Level, OrderLevel, Series, Yardstick
 from fvsmp.values import filled
 
@@ -72,16 +73,8 @@ def converge(
     asks_for_grid = steps is not None or schemes is not _SCHEMES or degrees is not _DEGREES
     if orders is not None:
         orders = _checked_orders(case.model, orders, asks_for_grid)
-    if isinstance(case.model, System):
-        if not asks_for_grid and (orders or _has_several_ages(case.model)):
-            try:
-                return _over_orders(case, measure, orders, exact, budget)
-            except OutOfReach as reason:
-                raise InputError(
-                    f"there is no order to study: the solver cannot answer, since {reason}"
-                ) from None
-        _check_has_grid(case.model)
-    elif case.model.clocks and not asks_for_grid:
+    has_ages = _has_several_ages(case.model) if isinstance(case.model, System) else bool(case.model.clocks)
+    if (orders or has_ages) and not asks_for_grid:
         try:
             return _over_orders(case, measure, orders, exact, budget)
         except OutOfReach as reason:
@@ -89,6 +82,8 @@ def converge(
                 raise InputError(
                     f"there is no order to study: the solver cannot answer, since {reason}"
                 ) from None
+    elif isinstance(case.model, System):
+        _check_has_grid(case.model)
     elif case.model.clocks and not _has_one_age(case.model):
         raise InputError(
             "schemes, degrees and steps belong to one age, and these clocks have several; "
@@ -233,7 +228,8 @@ def _reference(model: Subject, measure: Measure, settings: Settings, exact: Any)
         if np.shape(exact) != tuple(shape):
             raise InputError(f"exact has the shape {np.shape(exact)}, but the measure has {tuple(shape)}")
         return Estimate(exact, np.zeros(shape), True)
-    return Solution(model, settings).quiet_estimate(measure.name, measure.args)
+    with step("solving the reference"):
+        return Solution(model, settings).quiet_estimate(measure.name, measure.args)
 
 
 def _refine(
@@ -257,6 +253,7 @@ def _refine(
 
 
 def _timed(model: Subject, measure: Measure, settings: Settings) -> tuple[Any, float]:
-    start = time.perf_counter()
-    value = Solution(model, settings).value(measure.name, measure.args)
-    return value, time.perf_counter() - start
+    with step(f"solving on {settings.steps} steps ({settings.scheme}, degree {settings.degree})"):
+        start = time.perf_counter()
+        value = Solution(model, settings).value(measure.name, measure.args)
+        return value, time.perf_counter() - start

@@ -104,12 +104,13 @@ def source_of(
     return case if callable(case) or isinstance(case, CaseSource) else read_case(case)
 
 
-def take_notes(source: CaseSource, parameters: Mapping[str, Any]) -> None:
+def take_notes(source: CaseSource, parameters: Mapping[str, Any]) -> Case[Any] | None:
     """Make the case once in this process, which completes its notes. Python is never run for that alone."""
     if not source.is_python:
         # The study may give the parameters sound values, or will say what is wrong.
         with suppress(InputError):
-            source.case(parameters)
+            return source.case(parameters)
+    return None
 
 
 def portable(result: Result) -> Result:
@@ -155,6 +156,26 @@ def evaluate_each(
     )
 
 
+def evaluate_all(
+    evaluator: Evaluator,
+    points: Sequence[Mapping[str, Any]],
+    progress: Progress | None,
+    workers: int | None,
+    executor: Executor | None,
+) -> list[Evaluation]:
+    """In the order of the points."""
+    done: dict[int, Evaluation] = {}
+
+    def deliver(evaluations: Sequence[tuple[int, Evaluation]]) -> None:
+        done.update(evaluations)
+        if progress:
+            progress(len(done), len(points))
+
+    deliver([])
+    evaluate_each(evaluator, points, len(points), deliver, workers, executor)
+    return [done[position] for position in range(len(points))]
+
+
 def _of_numbered(evaluator: Evaluator, numbered: tuple[int, Mapping[str, Any]]) -> Results[Result] | Failure:
     _, point = numbered
     return evaluator(point)
@@ -191,19 +212,11 @@ def evaluate(
     evaluator = Evaluator.of(source, parameters)
     listed = _listed(points)
     evaluator.check(dict.fromkeys(name for point in listed for name in point))
-    done: dict[int, Evaluation] = {}
-
-    def deliver(evaluations: Sequence[tuple[int, Evaluation]]) -> None:
-        done.update(evaluations)
-        if progress:
-            progress(len(done), len(listed))
-
-    deliver([])
-    evaluate_each(evaluator, listed, len(listed), deliver, pool.checked_workers(workers), executor)
+    evaluations = evaluate_all(evaluator, listed, progress, pool.checked_workers(workers), executor)
     if isinstance(source, CaseSource) and listed:
         take_notes(source, {**evaluator.fixed, **listed[0]})
         source.warn()
-    return ResultList(done[position] for position in range(len(listed)))
+    return ResultList(evaluations)
 
 
 def _listed(points: Any) -> list[dict[str, Any]]:

@@ -104,6 +104,12 @@ def test_uncertainty(command, unit_case):
     assert command("run", case).code == 0
 
 
+def test_a_parameter_keeps_a_column_of_its_own(command, unit_case):
+    case = unit_case(changes=[("repair", "error")])
+    command("optimise", case, "--vary", "error=1,2", "--minimise", "mdt", "--csv", "tried.csv")
+    assert Path("tried.csv").read_text().startswith("parameter error,objective,error,feasible,note\n1,1.0,")
+
+
 def test_failed_points_are_shown(command, unit_case):
     done = command(
         "uncertainty", unit_case(more="\n[uncertainty]\nfailure = { mean = 0.5, sd = 0.5 }"), "--points", "64"
@@ -122,11 +128,13 @@ def test_failed_points_are_shown(command, unit_case):
         ("optimise --vary repair=1.. --minimise mttf", "its end must be a number"),
         ("optimise --vary repair=1..2 --minimise unavailability", "is a curve"),
         ("optimise --vary repair=1..2 --minimise mttf --csv unit.toml", "the case itself"),
+        ("converge --csv unit.toml", "the case itself"),
         ("sensitivity --measure mtf", 'unknown measure "mtf"'),
         ("sensitivity --plot a.txt", "must end in"),
         ("uncertainty", "no parameter is uncertain"),
         ("sweep --vary repair=1..2", "an interval is for optimise"),
         ("sweep --vary repair=1,2 --minimise unavailability", "is a curve"),
+        ("sweep --vary repair=1,2 --maximise mtf", 'unknown measure "mtf"'),
     ],
 )
 def test_refusals(command, unit_case, words, message):
@@ -134,6 +142,7 @@ def test_refusals(command, unit_case, words, message):
     done = command(name, unit_case(), *rest)
     assert (done.code, done.out) == (2, "")
     assert message in done.err
+    assert not Path("results").exists()
 
 
 def test_a_sweep_marks_its_best_row_and_inspect_reads_its_file(command, unit_case):
@@ -161,7 +170,8 @@ def test_the_work_can_go_to_an_executor_and_shows_its_progress():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_simulated_values_share_a_seed_and_are_a_warning(monkeypatch):
     """The solver is left no room for these ages. The first of the clocks to end has a Weibull law."""
-    monkeypatch.setattr("fvsmp.solver.clocks.ladder.MOST_VALUES", 1)
+    for module in ("window", "ladder"):  # imported second, the window would keep the ladder's value for good
+        monkeypatch.setattr(f"fvsmp.solver.clocks.{module}.MOST_VALUES", 1)
     monkeypatch.setattr(fallback, "PATHS", 20_000)
 
     def case(scale=100.0):

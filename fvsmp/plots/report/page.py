@@ -23,7 +23,7 @@ from fvsmp.plots.report.subject import modelled
 from fvsmp.plots.report.tables import PageTable, measure_table
 from fvsmp.plots.report.words import TimeWords
 from fvsmp.plots.sweeps import plot_sweep
-from fvsmp.progress import progress
+from fvsmp.steps import step
 from fvsmp.studies.best_row import best_row
 from fvsmp.studies.summary import summary_of
 from fvsmp.studies.sweep_rows import sweep_rows
@@ -51,7 +51,6 @@ def write_report(solved: Outcome[Any] | StoredResult | Sweep, path: PathLike) ->
         shown.model, shown.results, shown.ranking, shown.settings.tolerance, *_spans(shown), bool(warnings)
     )
     planned = drawings(shown)
-    progress("drawing the report")
     _write(
         "case.html",
         path,
@@ -77,7 +76,7 @@ def write_report(solved: Outcome[Any] | StoredResult | Sweep, path: PathLike) ->
 
 def write_sweep_report(sweep: StoredSweep, path: PathLike) -> None:
     best = best_row(sweep)
-    header, rows, remarks = sweep_rows(sweep, best, min(sweep.failed.size, MOST_ROWS - 1))
+    header, rows, remarks = sweep_rows(sweep, best, MOST_ROWS - 1)
     keys = sorted(sweep.measures, key=lambda key: best is None or key != best.key)[:_MOST_CURVES]
     document = _document(sweep.text)
     _write(
@@ -109,8 +108,8 @@ def _write(template: str, path: PathLike, **parts: Any) -> None:
         undefined=jinja2.StrictUndefined,
     )
     templates.filters.update(grouped="{:,}".format, shell=shlex.join)
-    text = templates.get_template(template).render(parts)
-    with replacing(path) as temporary:
+    with step(f"writing {path}"), replacing(path) as temporary:
+        text = templates.get_template(template).render(parts)
         temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
 
 

@@ -19,6 +19,8 @@ from fvsmp.files.results.tables import Flat
 from fvsmp.frames import Labelled, Variable, in_unit
 from fvsmp.piecewise import Array
 from fvsmp.results import OfMeasure, Result, Results, WithResults
+from fvsmp.steps import step
+from fvsmp.studies.decisions.ranges import as_given
 from fvsmp.studies.decisions.spreads import (
     SCRAMBLES,
     Features,
@@ -27,9 +29,9 @@ from fvsmp.studies.decisions.spreads import (
     share_explained,
     statistics_of,
 )
-from fvsmp.studies.decisions.study import CaseLike, ParameterStudy, as_error, shown_value
+from fvsmp.studies.decisions.study import CaseLike, ParameterStudy, shown_value
 from fvsmp.studies.evaluation import Evaluation
-from fvsmp.studies.failure import Failure, Progress
+from fvsmp.studies.failure import Failure, Progress, as_error
 from fvsmp.syntax import names_in
 from fvsmp.values import filled, unfilled
 
@@ -160,7 +162,7 @@ def uncertainty_of(
     scores = normal_scores(len(uncertain.names), count // SCRAMBLES, seed)
     drawn = uncertain.at(scores.reshape(count, -1))
     evaluations = study.solve(
-        [dict(zip(uncertain.names, _as_given(row), strict=True)) for row in drawn.tolist()], asking
+        [dict(zip(uncertain.names, map(as_given, row), strict=True)) for row in drawn.tolist()], asking
     )
     failures = tuple(own for own in evaluations if own.failure)
     if len(failures) == count and isinstance(failures[0].failure, Failure):
@@ -169,12 +171,13 @@ def uncertainty_of(
     features, spreads = Features(uncertain), []
     at_points = rank_scores(drawn)
     for position, result in enumerate(standing):
-        samples, errors = _gathered(result, position, evaluations)
-        found = statistics_of(samples, scores, features, (tail, 0.5, 1 - tail), seed)
-        with np.errstate(invalid="ignore"):
-            widths = np.fmax.reduce(samples) - np.fmin.reduce(samples)
-        ranks = np.where(widths > _NOISE * errors, rank_scores(samples), np.nan)  # noise has no shares
-        shares = {name: share_explained(ranks, at_points[:, columns]) for name, columns in groups.items()}
+        with step(f"working out the spread of {result.measure.name}"):
+            samples, errors = _gathered(result, position, evaluations)
+            found = statistics_of(samples, scores, features, (tail, 0.5, 1 - tail), seed)
+            with np.errstate(invalid="ignore"):
+                widths = np.fmax.reduce(samples) - np.fmin.reduce(samples)
+            ranks = np.where(widths > _NOISE * errors, rank_scores(samples), np.nan)  # noise has no shares
+            shares = {name: share_explained(ranks, at_points[:, columns]) for name, columns in groups.items()}
         spreads.append(_spread(result, samples, found.values, found.errors + errors, shares, confidence))
     warnings = (*known, *_doubts(spreads, len(failures), count * tail), *study.doubts())
     columns = dict(zip(uncertain.names, drawn.T, strict=True))
@@ -205,11 +208,6 @@ def _uncertain_parameters(
         )
     notes = [f"{excerpt(name)} is set, so it counts as known, and its law is not used" for name in known]
     return uncertain, notes
-
-
-def _as_given(row: list[float]) -> list[float]:
-    """A whole number is an `int`, since a Python case may count with it."""
-    return [int(own) if own.is_integer() and abs(own) < 2**53 else own for own in row]
 
 
 def _gathered(standing: Result, position: int, evaluations: Sequence[Evaluation]) -> tuple[Array, Array]:
