@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +10,14 @@ from fvsmp.errors import counted, excerpt
 from fvsmp.fitting.choice import LawChoice, has_mean
 from fvsmp.fitting.stays import FieldData
 from fvsmp.fitting.trend import trend_in
+from fvsmp.laws import Law
+from fvsmp.laws.further import Gompertz, Loglogistic, Normal
+from fvsmp.laws.parametric import Exponential, Gamma, Lognormal, Weibull
 from fvsmp.model.model import Model
+from fvsmp.piecewise import Array
 from fvsmp.progress import progress
+from fvsmp.settings import Settings
+from fvsmp.systems.sources.transforms import Inversion
 
 _FALSE_ALARMS = 0.01
 """The chance that a table with no trend in any state is said to have one."""
@@ -24,7 +31,9 @@ _AGES = np.exp(np.arange(-30, 60, 0.1) + 0.05)
 _OFF_BY = 0.1
 """A model's downtime may differ by this share from the observed one, before that is worth a warning."""
 _WINDOWS = 32
-_DOWNTIME_TOLERANCE = 1e-3
+_DOWNTIME_TOLERANCE, _TRANSFORM_TOLERANCE = 1e-3, 1e-8
+"""The second is finer, since a share of downtime may be a small difference."""
+_SMOOTH = (Exponential, Weibull, Gamma, Lognormal, Loglogistic, Normal, Gompertz)
 
 
 @dataclass(frozen=True)
@@ -47,26 +56,56 @@ class Downtime:
 
 
 def downtime_of(data: FieldData, model: Model) -> Downtime:
-    from fvsmp.settings import Settings
-    from fvsmp.solution import Solution
-
-    progress("solving the fitted model for its downtime")
-    settings, down, total = Settings(tolerance=_DOWNTIME_TOLERANCE), 0.0, 0.0
+    down, total = 0.0, 0.0
     for state, (lengths, counts) in data.watched.items():
         if state in model.states and lengths.any():
             times = np.unique(np.quantile(lengths[lengths > 0], np.linspace(0, 1, _WINDOWS)))
             times = np.unique(times.round()) if model.time == "discrete" else times
-            estimate = Solution(model.replace(initial=state), settings).quiet_estimate(
-                "average_unavailability", {"t": times}
-            )
-            shares = estimate.value if estimate.converged else np.full(len(times), np.nan)
+            shares = _shares_down(model, state, times)
         else:
             times, shares = np.ones(1), np.array([float(state in data.down)])
-        down += counts @ (lengths * np.interp(lengths, times, shares))
-        total += counts @ lengths
-    long_run = Solution(model, settings).quiet_estimate("steady_unavailability", {})
-    modelled = float(down / total) if total and np.isfinite(down) else None
-    return Downtime(data.downtime, modelled, long_run.value if long_run.converged else None)
+        down += float(counts @ (lengths * np.interp(lengths, times, shares)))
+        total += float(counts @ lengths)
+    modelled = down / total if total and np.isfinite(down) else None
+    return Downtime(data.downtime, modelled, _long_run(model))
+
+
+def _shares_down(model: Model, initial: str, times: Array) -> Array:
+    """Up to each time, or NaN. The usual log needs only transforms, and so no kernel has to be compiled."""
+    if laws := _alternation(model, initial):
+        away = Inversion(times).curves([laws], is_flux=False, is_total=True, tolerance=_TRANSFORM_TOLERANCE)
+        down = times - away.value[0] if initial in model.down else away.value[0]
+        if (away.error[0] <= _DOWNTIME_TOLERANCE * down).all():
+            return down / times
+    shares = _solved(model.replace(initial=initial), "average_unavailability", t=times)
+    return np.full(len(times), np.nan) if shares is None else shares
+
+
+def _long_run(model: Model) -> float | None:
+    laws = _alternation(model, model.down[0])
+    if laws and all(map(has_mean, laws)):
+        repair, life = laws
+        return repair.mean / (life.mean + repair.mean)
+    return _solved(model, "steady_unavailability")
+
+
+def _alternation(model: Model, first: str) -> tuple[Law, Law] | None:
+    """The laws of the `first` stay and of the next, if an up and a down state take turns by smooth laws."""
+    if (len(model.states), len(model.transitions), len(model.down)) != (2, 2, 1):
+        return None
+    one, other = (own.law for own in sorted(model.transitions, key=lambda own: own.source != first))
+    if isinstance(one, _SMOOTH) and isinstance(other, _SMOOTH):
+        return one, other
+    return None
+
+
+def _solved(model: Model, measure: str, **arguments: Array) -> Any:
+    """Its value, or None if the solver cannot give it."""
+    from fvsmp.solution import Solution
+
+    progress("solving the fitted model for its downtime")
+    estimate = Solution(model, Settings(tolerance=_DOWNTIME_TOLERANCE)).quiet_estimate(measure, arguments)
+    return estimate.value if estimate.converged else None
 
 
 def doubts_of_downtime(downtime: Downtime | None) -> Iterator[str]:

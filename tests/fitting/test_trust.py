@@ -83,6 +83,18 @@ def test_the_models_downtime_is_over_the_same_window(fit):
     )
 
 
+@pytest.mark.parametrize("law", ["weibull", "normal", "gompertz"])
+def test_an_up_and_a_down_state_need_no_solver(fit, monkeypatch, law):
+    log = "unit,start,state\na,0,up\na,30,down\na,40,up\na,85,down\na,100,up\nb,0,down\nb,7,up\nb,91,down"
+    with monkeypatch.context() as patch:
+        patch.delattr("fvsmp.solution.Solution")
+        done = fit(log, law, start=0, end=100, units=2)
+    starts = [fv.solve(done.model.replace(initial=state)) for state in ("up", "down")]
+    shares = [own.average_unavailability(100) for own in starts]
+    assert done.downtime.modelled == pytest.approx(np.mean(shares), rel=1e-3)
+    assert done.downtime.long_run == pytest.approx(starts[0].steady_unavailability())
+
+
 def test_a_poor_law_shows_in_the_downtime(fit):
     laws = fits.DISTRIBUTIONS["weibull"](2, 1000), fits.DISTRIBUTIONS["gamma"](0.4, 20)
     log = fits.random_log(*laws, 60, 10_000, np.random.default_rng(0))
