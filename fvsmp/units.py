@@ -60,5 +60,5 @@ def formula_values(time_unit: str) -> dict[str, float]:
 def time_unit_needed(time_unit: str) -> str:
     """What to do about a unit that cannot be converted to `time_unit`."""
     if not time_unit:
-        return 'set time_unit at the top of the case, as in time_unit = "h"'
+        return 'set time_unit = "h", or another unit, for the whole case'
     return f'time_unit = "{time_unit:.60}" is only a label; set it to one of {", ".join(SECONDS)}'

@@ -1,7 +1,13 @@
 """What a user should know of how the files of a case were read."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
+
+from fvsmp.errors import InputError
+
+_KEY = re.compile(r'\b(sheet|decimal|layout|values|column|labels|time|time_unit) = (?=")')
 
 
 class ReadingNote(NamedTuple):
@@ -18,3 +24,21 @@ def notes_on(file: str, account: str, warnings: Iterable[str]) -> list[ReadingNo
     """How `file` was read, and then what may be wrong with that."""
     doubts = [ReadingNote(f"{file}: {warning}", is_warning=True) for warning in warnings]
     return [ReadingNote(f"read {file} as {account}"), *doubts]
+
+
+def with_flags(advice: str) -> str:
+    """The readers advise keys of a case. A command that reads a table with no case has flags for them.
+
+    >>> with_flags('set time_unit = "h"')
+    'set --time-unit "h"'
+    """
+    return _KEY.sub(lambda key: f"--{key[1].replace('_', '-')} ", advice)
+
+
+@contextmanager
+def advising_flags() -> Iterator[None]:
+    """Word any `InputError` raised inside `with_flags`."""
+    try:
+        yield
+    except InputError as problem:
+        raise InputError(with_flags(str(problem))) from None

@@ -50,7 +50,7 @@ def check_size(size: int) -> None:
     if size > limits.FILE_BYTES:
         raise InputError(
             f"the file exceeds the limit of {limits.FILE_BYTES / 1e6:g} MB; "
-            "lump states that act alike, or build the model in Python"
+            "give the data or the model in Python, or lump states that act alike"
         )
 
 

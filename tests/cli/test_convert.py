@@ -49,11 +49,18 @@ def test_what_the_source_does_not_say_is_pointed_out(command):
     assert fv.load_case("m.toml", **{"lambda": 2}).model.transitions[0].law == fv.exponential(4)
 
 
+def test_a_warning_advises_flags(command):
+    Path("m.csv").write_text("from,to,value\na,b,2")
+    assert 'Set --values "mean times"' in command("convert", "m.csv").err
+
+
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
         ("a,b,1", [], "exists already"),
         ("a,b,1", ["--down", "c", "--out", "new.toml"], 'unknown state "c"'),
+        ('a,b,"1,500"', ["--out", "new.toml"], 'say which with --decimal "," or --decimal "."'),
+        ("from,to,rate\na,b,1/hour\nb,a,2/year", ["--out", "new.toml"], 'set --time-unit "h"'),
         ("from,to,law\na,b,fixed(1)\nb,a,fixed(-1)", ["--out", "new.toml"], "m.csv: line 3"),
     ],
 )

@@ -16,7 +16,7 @@ from fvsmp.files.formulas.parameters import texts_in
 from fvsmp.files.formulas.scope import Scope
 from fvsmp.files.importers import ImportedModel, Options, read_source
 from fvsmp.files.importers.open_psa import read_fault_tree
-from fvsmp.files.notes import ReadingNote, notes_on
+from fvsmp.files.notes import ReadingNote, advising_flags, notes_on, with_flags
 from fvsmp.files.text import check_size
 from fvsmp.syntax import names_in
 
@@ -32,6 +32,7 @@ class Conversion(NamedTuple):
     notes: list[ReadingNote]
 
 
+@advising_flags()
 def converted(file: str, options: Options, placing: Document, folder: Path = Path()) -> Conversion:
     """The model in `file` as a case that is to lie in `folder`.
 
@@ -83,24 +84,24 @@ def converted(file: str, options: Options, placing: Document, folder: Path = Pat
         checked = {key: value for key, value in model.items() if key not in ("transitions", "labels")}
         scope = Scope({}, Folder(folder).column, options.time_unit)
         assemble_case({"model": {**checked, "source": file}}, scope, Imports({None: chain}))
+    reading = [note._replace(text=with_flags(note.text)) for note in chain.notes(file)]
+    return Conversion(_text(file, document, notes), missing, reading)
+
+
+def _text(file: str, document: Document, notes: dict[str, list[str]]) -> str:
     text = document_text(document, notes)
     with located(f"{file} as a case file"):
         check_size(len(text.encode()))
-    return Conversion(text, missing, chain.notes(file))
+    return text
 
 
 def _converted_tree(file: str, options: Options, placing: Document) -> Conversion:
     time_unit = options.time_unit or "h"
+    top, *other_tops = placing.get("down") or [None]
     with located(file):
-        if (
-            options != Options(time_unit=options.time_unit)
-            or placing.keys() - {"down"}
-            or len(placing.get("down", ())) > 1
-        ):
+        if other_tops or placing.keys() - {"down"} or options != Options(time_unit=options.time_unit):
             raise InputError("a fault tree takes only --time-unit, and --down with the name of its top gate")
-        tree = read_fault_tree(
-            Folder(Path()).read(file), next(iter(placing.get("down", ())), None), time_unit
-        )
+        tree = read_fault_tree(Folder(Path()).read(file), top, time_unit)
     unknowns = [name for name, row in tree.components.items() if not row]
     checked = tree._replace(
         components={name: row or {"probability": 0} for name, row in tree.components.items()}
@@ -112,9 +113,7 @@ def _converted_tree(file: str, options: Options, placing: Document) -> Conversio
         "system": {"down": tree.top, "gates": tree.gates},
     }
     advice = 'A law can replace any probability or rate: life = "...". Add repair, test or crew as needed.'
-    text = document_text(document, {"": [f"Converted from {Path(file).name}.", advice]})
-    with located(f"{file} as a case file"):
-        check_size(len(text.encode()))
+    text = _text(file, document, {"": [f"Converted from {Path(file).name}.", advice]})
     missing = [f"the probabilities of {', '.join(unknowns):.300}"] if unknowns else []
     return Conversion(text, missing, notes_on(file, tree.account, tree.remarks))
 

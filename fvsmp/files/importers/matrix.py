@@ -130,7 +130,8 @@ def _refuse_other_columns(
         if is_data or _holds_sums(state, entries) or not _needs(state, entries):
             raise InputError(
                 f"line {layout.header_line}: the column {excerpt(state)} has no row. It may be a state "
-                "that is never left, or other data. Name it under states = [...], or remove the column"
+                "that is never left, or other data. Name it as a state, such as a down one, "
+                "or remove the column"
             )
 
 
