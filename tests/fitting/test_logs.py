@@ -262,6 +262,28 @@ def test_downtimes_beside_any_date_are_a_log(fit, totals):
     assert totals(fit(text)) == {"up -> down": (1, 370), "down -> up": (2, 10)}
 
 
+def test_downtimes_with_a_column_of_units(fit, totals):
+    text = "Equipment,Reported,Downtime,Unit\nA,2023-01-05 08:00,240,min\nA,2023-01-20 22:00,6,h"
+    assert totals(fit(text)) == {"up -> down": (1, 370), "down -> up": (2, 10)}
+
+
+@pytest.mark.parametrize("text", ["Pump,Start,Downtime\nD,5,1\nD,9,2", "Unit,Start,End\nD,5,6\nD,9,11"])
+def test_a_unit_called_d_is_no_day(fit, totals, text):
+    done = fit(text, time_unit="h")
+    assert totals(done) == {"up -> down": (1, 3), "down -> up": (2, 3)}
+    assert "unit = " in done.notes[0]
+
+
+def test_modes_beside_states_count_once_they_are_joined(fit):
+    text = "unit,start,state,mode\na,0,up,\na,10,down,seal\na,12,up,NA\na,30,down,motor\na,35,up,"
+    done = fit(text, start=0, units=1)
+    assert 'ignored: "mode"' in done.notes[0]
+    assert '--column state="state+mode"' in done.warnings[0]
+    done = fit(text, columns={"state": "state+mode"}, start=0, units=1)
+    assert set(done.model.down) == {"down seal", "down motor"}
+    assert not any("ignored" in text for text in (*done.notes, *done.warnings))
+
+
 def test_rows_with_a_start_an_end_and_a_state(fit, totals):
     text = "Machine,Start,End,State\nA,0,39,Running\nA,40,44,Down\nA,45,90,Running\nA,95,100,Down"
     done = fit(text, start=0, units=1)

@@ -27,6 +27,8 @@ import fvsmp as fv
         "lower,upper,event\n10,,failed\n20.5,20.5,right\n30,30,exact",
         "time,event\n10 h,1\n1230 min,0\n30:00,1",
         "time,unit,event\n10,h,1\n1230,minutes,0\n1.25,days,1",
+        "time,units\n10,h\n1230+,minutes\n1.25,days",
+        "asset,time,UOM,event\nA,10,h,1\nB,1230,minutes,0\nC,1.25,days,1",
         "Fleet survey\n\nhours,event,remark\n10,1,worn, badly\nsecond batch\n20.5,0,\n"
         "hours,event,remark\n30,1,\nTotal,60.5",
         "time,event,count\n10,1,1\n10.25,0,2\n30,1,1\n99,1,0\nNA,1,1",
@@ -169,6 +171,7 @@ def test_a_column_that_may_tell_the_survivors_is_pointed_out(fit):
         ("lower,upper\n1,2\n5,4", {}, "line 3: upper is below lower"),
         ("time,entry\n10,11", {}, "line 2: the entry comes after"),
         ("time,count\n10,1.5", {}, "line 2: a count must be a whole number"),
+        ('time\n"1,500"', {}, 'say which with --decimal ","'),
         ("time\n10 h\n20", {}, "line 3: a time needs its unit"),
         ("time,mode\n10,up", {}, 'mode is called "up"'),
         ("a,b\n1,2", {}, "make no known table"),
@@ -226,6 +229,9 @@ def test_headings_as_other_programs_write_them(fit, totals, text, events, time):
         ("time,cens\n1,1\n2,0", "taken for a survivor"),
         ("Unit,Hours\nA,100\nB,200\nC,300\n,600", "the sum of all rows"),
         ("Downtime\n4\n6", "fitted as the time from up to down"),
+        ("from,to,time,mode\nup,down,5,seal", "these stays take no mode"),
+        ("from,to,start,end,entry age\nup,down,5,9,2", "these stays take no entry"),
+        ("unit,start,end,count\na,5,6,2\na,9,10,1", "these outages take no count"),
     ],
 )
 def test_a_doubtful_reading_is_a_warning(fit, text, warning):

@@ -120,12 +120,16 @@ def unit_column(header: Row, rows: list[Row], taken: set[int]) -> int | None:
         cells = {row.at(k) for row in rows if row.filled > 1 and row.cells != header.cells} - {""}
         if k in taken or not cells:
             continue
-        if _UNITS.fullmatch(_word(heading)):
+        if heads_units(heading):
             if any(map(_is_like_a_unit, cells)):
                 return k
         elif _are_units(cells) and not _is_known(heading):
             return k
     return None
+
+
+def heads_units(heading: str) -> bool:
+    return bool(_UNITS.fullmatch(_word(heading)))
 
 
 def _is_like_a_unit(cell: str) -> bool:

@@ -7,21 +7,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp import units
 from fvsmp.errors import InputError, excerpt
 from fvsmp.fitting.records.endings import StayEnd, ending_named, read_endings
 from fvsmp.fitting.records.grouping import Records, StayRows
 from fvsmp.fitting.records.options import FitOptions
-from fvsmp.fitting.records.roles import Roles
+from fvsmp.fitting.records.roles import TIMES, Roles
 from fvsmp.fitting.records.states import down_states_of, initial_state
-from fvsmp.fitting.records.table import EMPTY, DataColumn, DataTable
+from fvsmp.fitting.records.table import DataColumn, DataTable
 from fvsmp.fitting.records.timeline import read_timeline
 from fvsmp.fitting.records.values import NO_NAME, NumberReader, conversion, last_place, read_names, unit_label
 from fvsmp.fitting.stays import CENSORED
 from fvsmp.piecewise import Array, Indices, Mask
 
-_TIMES = ("time", "lower", "upper", "entry")
-_MARKS = {StayEnd.SURVIVED: re.compile(r"^[>≥]=? ?| ?\+$"), StayEnd.BEFORE: re.compile(r"^[<≤]=? ?")}
+_MARKS = {StayEnd.SURVIVED: re.compile(r"^[>≥]=? ?| ?\+(?= |$)"), StayEnd.BEFORE: re.compile(r"^[<≤]=? ?")}
 """A survivor may be written 100+ or >100, and an earlier failure <100."""
 _CENSORED = re.compile(r"(?i)cens|suspen")
 _FEWEST_TERMS = 3
@@ -49,8 +47,8 @@ class _Ways(NamedTuple):
 
 def read_durations(table: DataTable, roles: Roles, options: FitOptions, titled: str | None) -> Records:
     """`titled` is the unit of time that a title states."""
-    roles, marked = _without_marks(_with_row_units(roles))
-    numeric = [roles[role] for role in (*_TIMES, "count") if role in roles]
+    roles, marked = _without_marks(roles)
+    numeric = [roles[role] for role in (*TIMES, "count") if role in roles]
     numbers = NumberReader(table, numeric, options.decimal)
     ending = _endings(table, roles, marked)
     if "start" in roles:
@@ -83,19 +81,6 @@ def _doubt_total(table: DataTable, times: Array) -> None:
         table.remark(last, "counted, though it is the sum of all rows before it", warn=True)
 
 
-def _with_row_units(roles: Roles) -> Roles:
-    """A column headed "unit" may hold each row's unit of time."""
-    column = roles.get("unit")
-    if column is None or column.share(units.unit_named) < 1:
-        return roles
-
-    def with_unit(own: DataColumn) -> DataColumn:
-        pairs = zip(own.texts, column.texts, strict=True)
-        return replace(own, cells=[cell if cell in EMPTY else f"{cell} {unit}" for cell, unit in pairs])
-
-    return {role: with_unit(own) if role in _TIMES else own for role, own in roles.items() if role != "unit"}
-
-
 def _without_marks(roles: Roles) -> tuple[Roles, Indices | None]:
     """The times as plain numbers, and the endings that their marks give."""
     column = roles.get("time")
@@ -125,7 +110,7 @@ def _endings(table: DataTable, roles: Roles, marked: Indices | None) -> Indices:
 def _times(
     table: DataTable, roles: Roles, numbers: NumberReader, time_unit: str, titled: str | None
 ) -> _Times:
-    read = {role: numbers.amounts(roles[role]) for role in _TIMES if role in roles}
+    read = {role: numbers.amounts(roles[role]) for role in TIMES if role in roles}
     common = next((own.unit for own in read.values() if own.unit), titled)
     time_unit = time_unit or unit_label(common)
     factors = {role: conversion(own.unit or common, time_unit) for role, own in read.items()}
@@ -146,11 +131,9 @@ def _between_moments(
 ) -> tuple[_Times, Indices]:
     """A stay with no end is still going on when the window closes."""
     line = read_timeline(table, roles, options, titled)
-    is_open = ~(line.end <= line.closes)
-    table.remark(is_open & (line.start <= line.closes), "still going on at the end of the window")
-    time = (
-        np.where(line.start <= line.closes, np.fmin(line.end, line.closes) - line.start, np.nan) * line.scale
-    )
+    has_begun, is_open = line.start <= line.closes, ~(line.end <= line.closes)
+    table.remark(has_begun & is_open, "still going on at the end of the window")
+    time = np.where(has_begun, np.fmin(line.end, line.closes) - line.start, np.nan) * line.scale
     times = _Times(time, time, np.zeros(len(time)), line.tick * line.scale, line.time_unit)
     return times, np.where(is_open, StayEnd.SURVIVED, ending)
 

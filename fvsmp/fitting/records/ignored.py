@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from itertools import product
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from fvsmp.errors import excerpt, excerpts
 from fvsmp.files.importers.headings import is_remark
 from fvsmp.fitting.records.endings import StayEnd, ending_named
 from fvsmp.fitting.records.headings import MOMENTS, fitness
-from fvsmp.fitting.records.roles import LOGS, NAMES_OUTAGE, Roles
+from fvsmp.fitting.records.roles import LOGS, NAMES_OUTAGE, Roles, takes_modes
 from fvsmp.fitting.records.table import DataColumn, DataTable
 
 _PLANNED = re.compile(
@@ -20,7 +21,7 @@ _FEWEST_TO_JUDGE = 3
 
 
 def ignored_columns(table: DataTable, roles: Roles) -> list[DataColumn]:
-    joined = roles["unit"].aliases if "unit" in roles else ()
+    joined = [heading for role in ("unit", "state") if role in roles for heading in roles[role].aliases]
     return [own for own in table.columns if own not in roles.values() and own.heading not in joined]
 
 
@@ -32,16 +33,33 @@ def doubt_columns(table: DataTable, kind: str, roles: Roles, named: Collection[s
             table.note(
                 f"{excerpt(roles[role].heading)} was taken for the {role}, by its dates alone", warn=True
             )
+    _doubt_unused_roles(table, kind, roles, ignored)
     if kind in LOGS:
         _doubt_unit(table, roles, ignored)
     else:
         _doubt_survivors(table, kind, roles, ignored)
     for column in (own for own in ignored if kind != "stays" and not is_remark(own.heading)):
         if 0 < column.share(_PLANNED.match) < 1 and (kind in LOGS or "event" in roles):
-            heading = excerpt(column.heading)
             table.note(
-                f"planned work counts as a failure; --column mode={heading} tells the two apart", warn=True
+                f"planned work counts as a failure; {_as_modes(column, roles)} tells the two apart", warn=True
             )
+
+
+def _as_modes(column: DataColumn, roles: Roles) -> str:
+    """The option by which a column tells the ways to be down apart."""
+    if not takes_modes(roles):
+        joined = f"{roles['state'].heading}+{column.heading}"
+        return f"--column state={excerpt(joined)}"
+    return f"--column mode={excerpt(column.heading)}"
+
+
+def _doubt_unused_roles(table: DataTable, kind: str, roles: Roles, ignored: list[DataColumn]) -> None:
+    """A column may be headed with a role that this kind of table does not have."""
+    for role, column in product(("mode", "entry", "count"), ignored):
+        is_headed = fitness(role, column.heading) in ((0,) if role == "count" else (0, 1))
+        if is_headed and role not in roles and column.share(bool):
+            cure = f"; {_as_modes(column, roles)} takes it in" * (role == "mode" and "state" in roles)
+            table.note(f"{excerpt(column.heading)} was ignored: these {kind} take no {role}{cure}", warn=True)
 
 
 def _doubt_survivors(table: DataTable, kind: str, roles: Roles, ignored: list[DataColumn]) -> None:

@@ -7,9 +7,9 @@ import numpy as np
 from fvsmp.errors import InputError, counted, whole
 from fvsmp.fitting.records.grouping import Records, StayRows
 from fvsmp.fitting.records.options import FitOptions
-from fvsmp.fitting.records.outages import Outages, merged, paired, signs_of
+from fvsmp.fitting.records.outages import Outages, merged, paired
 from fvsmp.fitting.records.roles import Roles
-from fvsmp.fitting.records.states import down_states_of, initial_state
+from fvsmp.fitting.records.states import down_states_of, initial_state, signs_of
 from fvsmp.fitting.records.table import DataTable
 from fvsmp.fitting.records.timeline import Timeline, read_timeline
 from fvsmp.fitting.records.values import NO_NAME, read_names
@@ -57,12 +57,7 @@ def read_log(table: DataTable, roles: Roles, options: FitOptions, titled: str | 
         changes, initial = _of_outages(outages, target, line.closes), 0
     else:
         states = state_names
-        gaps = (np.diff(unit[rows]) == 0) & (
-            np.abs(line.start[rows][1:] - line.end[rows][:-1]) > 1.5 * line.tick
-        )
-        table.remark(
-            rows[:-1][gaps], "taken to last until the unit's next row, and not until their own end", warn=True
-        )
+        _remark_gaps(table, unit, line, rows)
         changes = _without_repeats(table, _Changes(unit[rows], line.start[rows], state[rows], rows))
         initial = initial_state(table, states, changes.state[changes.is_first], options.initial)
     if line.opens is None:
@@ -98,6 +93,13 @@ def _in_order(table: DataTable, unit: Indices, start: Array, rows: Indices) -> I
         table.note("the rows were sorted by time")
     rows = rows[::-1] if np.sign(steps).sum() < 0 else rows
     return rows[np.lexsort((start[rows], unit[rows]))]
+
+
+def _remark_gaps(table: DataTable, unit: Indices, line: Timeline, rows: Indices) -> None:
+    earlier, later = rows[:-1], rows[1:]
+    is_apart = np.abs(line.start[later] - line.end[earlier]) > 1.5 * line.tick
+    gaps = earlier[is_apart & (unit[earlier] == unit[later])]
+    table.remark(gaps, "taken to last until the unit's next row, and not until their own end", warn=True)
 
 
 def _of_outages(outages: Outages, target: Indices, closes: float) -> _Changes:

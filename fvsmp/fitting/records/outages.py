@@ -1,24 +1,13 @@
 """The outages of a log: starts paired with ends, and those of a unit merged where they overlap."""
 
-import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.files.importers.dimensions import spaced
 from fvsmp.fitting.records.table import DataTable
 from fvsmp.fitting.records.timeline import Timeline
 from fvsmp.piecewise import Array, Indices, Mask
 
-_FAULT = "(?:fault|failure|outage|alarm|downtime|down|incident|error|repair|stop)"
-_STARTS = re.compile(
-    rf"{_FAULT} (?:start|started|begin|began|on|open|opened)"
-    rf"|(?:start|begin)(?: of)? {_FAULT}|(?:{_FAULT} )?raised"
-)
-_ENDS = re.compile(
-    rf"{_FAULT} (?:end|ended|off|close|closed)|end(?: of)? {_FAULT}|(?:{_FAULT} )?(?:cleared|resolved)"
-)
 _ROUND_OFF = 4 * np.finfo(float).eps
 
 
@@ -32,12 +21,6 @@ class Outages(NamedTuple):
 
     def at(self, which: Indices | Mask) -> "Outages":
         return Outages(*(own[which] for own in self))
-
-
-def signs_of(states: Sequence[str]) -> Indices | None:
-    """1 for a name such as fault_start and −1 for one such as fault_end, if all are of these two kinds."""
-    signs = [bool(_STARTS.fullmatch(words)) - bool(_ENDS.fullmatch(words)) for words in map(spaced, states)]
-    return np.array(signs) if set(signs) == {1, -1} else None
 
 
 def paired(table: DataTable, events: Outages, sign: Indices) -> Outages:

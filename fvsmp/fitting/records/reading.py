@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from fvsmp.errors import InputError, counted, excerpt, excerpts
-from fvsmp.files.notes import ReadingNote
+from fvsmp.files.notes import ReadingNote, advising_flags
 from fvsmp.fitting.records.durations import read_durations
 from fvsmp.fitting.records.grouping import Records, grouped
 from fvsmp.fitting.records.ignored import doubt_columns, ignored_columns
 from fvsmp.fitting.records.logs import read_log
 from fvsmp.fitting.records.options import FitOptions
-from fvsmp.fitting.records.roles import LOGS, Roles, assign_roles
+from fvsmp.fitting.records.roles import LOGS, Roles, assign_roles, with_row_units
 from fvsmp.fitting.records.sheets import table_in_file
 from fvsmp.fitting.records.states import down_states, position_of
 from fvsmp.fitting.records.table import DataTable, table_in_memory
@@ -28,6 +28,7 @@ _OF_DATES = ("end", "timezone", "dates")
 _OF_LOGS = ("start", "units", *_OF_DATES)
 
 
+@advising_flags()
 def read_field_data(data: Any, options: FitOptions) -> tuple[FieldData, list[ReadingNote]]:
     """The stays, and what was merged, dropped or assumed. The first note says what the table was read as."""
     progress("reading the table")
@@ -38,6 +39,7 @@ def read_field_data(data: Any, options: FitOptions) -> tuple[FieldData, list[Rea
     kind, roles = assign_roles(table, options.columns)
     table.notes.insert(0, ReadingNote(_account(table, kind, roles)))
     doubt_columns(table, kind, roles, options.columns)
+    roles = with_row_units(roles)
     if kind in LOGS:
         records = read_log(table, roles, options, titled)
     else:

@@ -2,17 +2,21 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from fvsmp.errors import InputError, excerpt, excerpts, unknown
+from fvsmp.files.importers.columns import heads_units
+from fvsmp.files.importers.dimensions import spaced
 from fvsmp.files.importers.headings import folded
 from fvsmp.files.importers.moments import is_date
 from fvsmp.files.importers.names import counts_up
 from fvsmp.fitting.records.endings import is_ending, may_be_survivor
 from fvsmp.fitting.records.headings import MOMENTS, ROLES, fitness
 from fvsmp.fitting.records.joined_dates import with_dates_joined
-from fvsmp.fitting.records.states import has_both_sides
-from fvsmp.fitting.records.table import MOST, DataColumn, DataTable
+from fvsmp.fitting.records.states import has_both_sides, signs_of
+from fvsmp.fitting.records.table import EMPTY, MOST, DataColumn, DataTable
+from fvsmp.units import unit_named
 
 Roles = dict[str, DataColumn]
 _Doubts = Mapping[tuple[str, DataColumn], int | None]
@@ -24,11 +28,13 @@ class TableKind(NamedTuple):
     takes: tuple[str, ...]
 
 
+TIMES = ("time", "lower", "upper", "entry")
+_ROW_UNITS = "unit of time"
 _OF_DURATIONS = ("event", "censored", "count", "entry", "unit")
 _KINDS = (
     TableKind("stays", ("from", "to", "lower", "upper"), _OF_DURATIONS),
     TableKind("stays", ("from", "to", "time"), _OF_DURATIONS),
-    TableKind("stays", ("from", "to", "start", "end"), _OF_DURATIONS),
+    TableKind("stays", ("from", "to", "start", "end"), ("event", "censored", "count", "unit")),
     TableKind("lifetimes", ("lower", "upper"), (*_OF_DURATIONS, "mode")),
     TableKind("state changes", ("start", "end", "state"), ("unit",)),
     TableKind("outages", ("start", "end"), ("unit", "mode")),
@@ -45,6 +51,7 @@ _ANY_DATE = 9
 """The doubt of a column of dates whose heading says nothing."""
 _OF_NEW_UNITS = re.compile(r"install|commission|in service|fitted|inbetrieb|einbau|mise en service")
 NAMES_OUTAGE = re.compile(r"down|outage|repair|ttr|stillstand|ausfalldauer")
+_NAMES_UNITS = re.compile(r"\b(?:units?|uom)$")
 _NAMES_DURATION = re.compile(r"duration|dauer|durée")
 
 
@@ -58,8 +65,10 @@ def assign_roles(table: DataTable, named: Mapping[str, str]) -> tuple[str, Roles
     suggested = {*given, *(role for (role, _), doubt in doubts.items() if doubt is not None)}
     for kind in _KINDS:
         if given.keys() <= {*kind.needs, *kind.takes} and suggested.issuperset(kind.needs):
-            roles = _roles_in(kind, doubts, given)
+            roles = _roles_in(kind, doubts, _with_units_column(kind, table.columns, given))
             if roles.keys() >= set(kind.needs) and _is_plausible(kind, roles, doubts, given):
+                if not takes_modes(roles):
+                    roles.pop("mode", None)
                 return kind.name, roles
     lacking = "end" if "start" in suggested else "time"
     raise InputError(
@@ -68,6 +77,38 @@ def assign_roles(table: DataTable, named: Mapping[str, str]) -> tuple[str, Roles
         "Lifetimes need time, or lower and upper; stays need from, to and time; outages need start and end; "
         f"state changes need start and state. Name a column as in --column {lacking}=HEADING"
     )
+
+
+def _with_units_column(kind: TableKind, columns: list[DataColumn], given: Roles) -> Roles:
+    """Beside durations, a column headed "unit" may hold their units of time, and not the equipment."""
+    if set(kind.needs).isdisjoint(TIMES):
+        return given
+    for column in columns:
+        is_headed = heads_units(column.heading) or _NAMES_UNITS.search(spaced(column.heading))
+        if (is_headed or column is given.get("unit")) and column.share(unit_named) == 1:
+            return {role: own for role, own in given.items() if own is not column} | {_ROW_UNITS: column}
+    return given
+
+
+def takes_modes(roles: Roles) -> bool:
+    """A log of states does only if they are the starts and ends of faults."""
+    if "state" not in roles:
+        return True
+    return signs_of([cell for cell in roles["state"].coded[0] if cell not in EMPTY]) is not None
+
+
+def with_row_units(roles: Roles) -> Roles:
+    """With each row's unit of time written into its times, if a column gives that."""
+    if _ROW_UNITS not in roles:
+        return roles
+
+    def with_unit(column: DataColumn) -> DataColumn:
+        pairs = zip(column.texts, roles[_ROW_UNITS].texts, strict=True)
+        return replace(
+            column, cells=[cell if {cell, unit} & EMPTY else f"{cell} {unit}" for cell, unit in pairs]
+        )
+
+    return {role: with_unit(column) if role in TIMES else column for role, column in roles.items()}
 
 
 def _column_named(columns: list[DataColumn], role: str, heading: str) -> DataColumn:
@@ -80,9 +121,10 @@ def _column_named(columns: list[DataColumn], role: str, heading: str) -> DataCol
         )
     if found:
         return found[0]
-    if role == "unit" and "+" in heading:
+    if role in ("unit", "state") and "+" in heading:
         parts = [_column_named(columns, role, part) for part in heading.split("+")]
-        cells = [" ".join(own) for own in zip(*(part.texts for part in parts), strict=True)]
+        rows = zip(*(part.texts for part in parts), strict=True)
+        cells = [" ".join(cell for cell in row if cell not in EMPTY) for row in rows]
         return DataColumn(heading, cells, tuple(part.heading for part in parts))
     if heading.isdecimal() and 1 <= int(heading[:9]) <= len(columns):
         return columns[int(heading) - 1]

@@ -1,4 +1,4 @@
-"""What the names of states say: which are down, and in which a unit is new."""
+"""What the names of states say: which are down, which open or close a fault, and in which a unit is new."""
 
 import re
 from collections.abc import Sequence
@@ -21,6 +21,20 @@ _IS_DOWN = re.compile(
     r"|offline|dead|death|trip|defect|unavail|out of|await|wait|error|scrap"
     r"|panne|arrêt|ausfall|störung|reparatur|wartung)"
 )
+_FAULT = "(?:fault|failure|outage|alarm|downtime|down|incident|error|repair|stop)"
+_STARTS = re.compile(
+    rf"{_FAULT} (?:start|started|begin|began|on|open|opened)"
+    rf"|(?:start|begin)(?: of)? {_FAULT}|(?:{_FAULT} )?raised"
+)
+_ENDS = re.compile(
+    rf"{_FAULT} (?:end|ended|off|close|closed)|end(?: of)? {_FAULT}|(?:{_FAULT} )?(?:cleared|resolved)"
+)
+
+
+def signs_of(states: Sequence[str]) -> Indices | None:
+    """1 for a name such as fault_start and −1 for one such as fault_end, if all are of these two kinds."""
+    signs = [bool(_STARTS.fullmatch(words)) - bool(_ENDS.fullmatch(words)) for words in map(spaced, states)]
+    return np.array(signs) if set(signs) == {1, -1} else None
 
 
 def has_both_sides(names: Sequence[str]) -> bool:
