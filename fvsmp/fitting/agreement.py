@@ -35,9 +35,8 @@ def observed_shares(choice: LawChoice, way: int) -> ObservedShares:
     before = fitted_shares(choice, choice.best, way, since)[0]
     if choice.kernel:
         ways = range(len(choice.best.laws))
-        steps = estimate.masses[way] * (
-            1 - sum(fitted_shares(choice, choice.best, k, since)[0] for k in ways)
-        )
+        going_on = 1 - sum(fitted_shares(choice, choice.best, k, since)[0] for k in ways)
+        steps = estimate.masses[way] * going_on
         shares = before + np.cumsum(steps)
     else:
         shares = 1 - (1 - before) * np.cumprod(1 - estimate.hazards[way])

@@ -86,9 +86,8 @@ class Evidence(NamedTuple):
             bracketed.append(Brackets.of(lower[within], stays.upper[within] / unit, count[within]))
         survived = CountedAges.of(lower[~ended], count[~ended])
         entered = CountedAges.of(stays.entry / unit, count)
-        offset = count[narrow] @ np.log(width[narrow]) - sum(own.counts.sum() for own in exact) * math.log(
-            unit
-        )
+        densities = sum(own.counts.sum() for own in exact)
+        offset = count[narrow] @ np.log(width[narrow]) - densities * math.log(unit)
         return cls(tuple(exact), tuple(bracketed), survived, entered, unit, float(offset))
 
     @property

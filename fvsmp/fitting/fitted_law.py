@@ -82,7 +82,8 @@ def fitted_law(choice: LawChoice, way: int, deviations: float) -> FittedLaw:
     probability = float(best.probabilities[way]) if choice.kernel else None
     if probability is not None:
         errors["probability"], intervals["probability"] = _of_probability(choice, way, deviations)
-    events, total = stays.events(way), stays.counts.sum()
+    events = stays.events(way)
+    seen = sum(map(stays.events, range(len(stays.targets)))) if choice.kernel else events
     return FittedLaw(
         source=stays.source,
         target=stays.targets[way],
@@ -93,9 +94,7 @@ def fitted_law(choice: LawChoice, way: int, deviations: float) -> FittedLaw:
         intervals=intervals,
         probability=probability,
         events=round(events),
-        censored=round(
-            total - (sum(map(stays.events, range(len(stays.targets)))) if choice.kernel else events)
-        ),
+        censored=round(stays.counts.sum() - seen),
         aic={name: rival and rival.aic for name, rival in choice.rivals[way].items()},
         _choice=choice,
         _way=way,
@@ -112,7 +111,6 @@ def _of_probability(choice: LawChoice, way: int, deviations: float) -> tuple[flo
     own, others = shares[way], np.delete(shares, way).sum()
     slope = own * (np.eye(len(shares))[way] - shares)[1:]
     error = math.sqrt(slope @ choice.best.maximum.peak.covariance[odds, odds] @ slope)
-    low, high = expit(
-        math.log(own / others) + np.array([-1, 1]) * deviations * error / (own * others)
-    ).tolist()
+    logit, reach = math.log(own / others), deviations * error / (own * others)
+    low, high = expit([logit - reach, logit + reach]).tolist()
     return error, (low, high)

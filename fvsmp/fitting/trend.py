@@ -32,9 +32,8 @@ def trend_in(stays: Stays) -> Trend | None:
     z = np.log1p(stays.earlier)
     exits = np.where(ended, (stays.lower + stays.upper) / 2, stays.lower)
     moments = stays.counts * np.array([np.ones(len(z)), z, z**2])
-    at_risk, first, second = _reaching(exits, moments, exits[ended]) - _reaching(
-        stays.entry, moments, exits[ended]
-    )
+    ends = exits[ended]
+    at_risk, first, second = _reaching(exits, moments, ends) - _reaching(stays.entry, moments, ends)
     counts, at_risk = stays.counts[ended] * (at_risk > 0.5), np.maximum(at_risk, 1)
     mean = first / at_risk
     variance = counts @ (second / at_risk - mean**2)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fvsmp.errors import InputError, located
+from fvsmp.laws import Law
 from fvsmp.model.classes import closed_classes, reachable
 from fvsmp.model.graph import Ages, Clock, Graph, Rates, oldest
 
@@ -20,7 +21,7 @@ def check(graph: Graph) -> None:
         _check_one_regime(graph)
     if isinstance(graph.clocks, Rates):
         return
-    timed = [state for state, clocks in enumerate(graph.clocks) if any(map(_has_marks, clocks))]
+    timed = [state for state, clocks in enumerate(graph.clocks) if any(has_marks(own.law) for own in clocks)]
     for state in timed:
         _check_ties(graph, state)
     if timed:
@@ -54,8 +55,12 @@ def _check_one_regime(graph: Graph) -> None:
             raise InputError(f"{AMBIGUOUS_REGIME} ({apart}, nor back)")
 
 
-def _has_marks(clock: Clock) -> bool:
-    law = clock.law
+def suits_time(law: Law, discrete: bool) -> bool:
+    return law.on_lattice if discrete else not law.endless_atoms
+
+
+def has_marks(law: Law) -> bool:
+    """Whether it has a last age or a point mass."""
     return law.end < math.inf or law.endless_atoms or len(law.atoms(math.inf)[0]) > 0
 
 

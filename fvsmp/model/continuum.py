@@ -143,9 +143,7 @@ class Continuum(Model):
             distances = np.abs(np.subtract.outer(self._found_breaks, ends)).min(axis=1)
             ends = np.union1d(ends, self._found_breaks[distances > _SAME_END * (ends[-1] - ends[0])])
         panels, order = (max(_CELLS // (len(ends) - 1), 20), 1) if cells else _LEVELS[level]
-        mesh = Nodes(
-            np.interp(np.arange((len(ends) - 1) * panels + 1) / panels, range(len(ends)), ends), order
-        )
+        mesh = Nodes.between(ends, panels, order)
         points = mesh.points.tolist()
         if callable(self.initial):
             with located("initial"):
@@ -164,7 +162,7 @@ class Continuum(Model):
     def _clock(self, x: float, mesh: Nodes) -> Clock:
         with located(f"at x={x:g}"):
             law = as_law(self.sojourn(x))
-            if not law.on_lattice if self.time == "discrete" else law.endless_atoms:
+            if not checks.suits_time(law, self.time == "discrete"):
                 raise InputError(f"the sojourn {law!r} does not suit {self.time} time")
             shares = self._landing(lambda y: self.jump(x, y), mesh, (x,))
         return Clock(law, tuple(np.flatnonzero(shares).tolist()), tuple(shares[shares != 0].tolist()))
@@ -174,16 +172,14 @@ class Continuum(Model):
 
         def checked(y: Array) -> Array:
             values = of_age(density, y)
-            if not ((values >= 0) & np.isfinite(values)).all():
-                raise InputError(
-                    f"the density is negative, infinite or NaN at y={y.flat[np.argmin(values >= 0)]:g}"
-                )
+            sound = (values >= 0) & np.isfinite(values)
+            if not sound.all():
+                raise InputError(f"the density is negative, infinite or NaN at y={y.flat[sound.argmin()]:g}")
             return values[None]
 
         low, high = self.interval
-        table, _ = fit(
-            checked, merged(mesh.edges, kinks, np.linspace(low, high, 17), low=low, high=high), 1e-11, 1e-14
-        )
+        edges = merged(mesh.edges, kinks, np.linspace(low, high, 17), low=low, high=high)
+        table, _ = fit(checked, edges, 1e-11, 1e-14)
         y = nodes(table.edges)
         mass = table(y)[0] * WEIGHTS * table.widths[:, None]
         if abs(mass.sum() - 1) > 1e-6:

@@ -15,7 +15,7 @@ import numpy as np
 
 from fvsmp.errors import InputError, located
 from fvsmp.laws.foreign import as_law
-from fvsmp.model import smoothness
+from fvsmp.model import checks, smoothness
 from fvsmp.model.classes import reachable
 from fvsmp.model.graph import Clock, Graph, cumulative_hazard, oldest
 from fvsmp.model.interpolation import Nodes
@@ -31,6 +31,7 @@ _MOST_PANELS = 15
 _LONGEST_RISE = 4.0
 """Beyond the median, the logarithm of a law's scale changes by at most this across a panel."""
 _MOST_EXACT = 2000
+_CELLS_IN_PANEL = 48
 
 
 class Family(NamedTuple):
@@ -91,7 +92,7 @@ def _given(graph: Graph, state: int, age: float) -> list[Clock]:
     def settled(law: Any) -> Any:
         with located(f'state "{graph.names[state]}", after a previous age of {age:.6g}'):
             law = as_law(law.function(float(age))) if isinstance(law, GivenPrevious) else law
-            if not law.on_lattice if graph.discrete else law.endless_atoms:
+            if not checks.suits_time(law, graph.discrete):
                 raise InputError(f"{law!r} does not suit this model's kind of time")
             return law
 
@@ -129,9 +130,7 @@ def _family(graph: Graph, state: int, level: int, cells: bool, chain: tuple[int,
     if (level or cells) and not chain:
         edges = _following_the_laws(graph, state, edges)
     if cells:
-        return Family(
-            points, Nodes(np.interp(np.arange(0, len(edges) - 0.99, 1 / 48), range(len(edges)), edges), 1)
-        )
+        return Family(points, Nodes.between(edges, _CELLS_IN_PANEL, order=1))
     return Family(points, Nodes(edges, ORDERS[0 if chain else level]))
 
 

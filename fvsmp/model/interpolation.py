@@ -28,6 +28,12 @@ class Nodes(NamedTuple):
     edges: Array
     order: int
 
+    @classmethod
+    def between(cls, ends: Array, panels: int, order: int) -> "Nodes":
+        """With so many equal panels from each of the `ends` to the next."""
+        positions = np.arange((len(ends) - 1) * panels + 1) / panels
+        return cls(np.interp(positions, range(len(ends)), ends), order)
+
     @property
     def points(self) -> Array:
         return (self.edges[:-1, None] + np.diff(self.edges)[:, None] * gauss(self.order)[0]).ravel()

@@ -25,12 +25,9 @@ class MatrixModel(Model):
         rewards: Mapping[str, Reward] | None,
     ) -> None:
         vars(self).update(_rates=rates, states=tuple(names))
-        for k in np.flatnonzero(
-            ~((rates.rates >= limits.SHORTEST_TIME) & (rates.rates <= limits.LONGEST_TIME))
-        ):
-            self._transition(
-                rates.sources[k], rates.targets[k], float(rates.rates[k])
-            )  # it words the refusal
+        in_range = (rates.rates >= limits.SHORTEST_TIME) & (rates.rates <= limits.LONGEST_TIME)
+        for k in np.flatnonzero(~in_range):  # making the transition words the refusal
+            self._transition(rates.sources[k], rates.targets[k], float(rates.rates[k]))
         self._assemble(number_states((), names), rates, initial, 0.0, down, up, rewards, "continuous", True)
 
     def _transition(self, source: int, target: int, rate: float) -> Transition:

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import compress
 from types import MappingProxyType
 from typing import Any, NoReturn, Self
 
@@ -261,7 +262,7 @@ def _clocks(
     clocks: list[list[Clock]] = [[] for _ in index]
     for number, transition in enumerate(transitions, 1):
         law: Any = transition.law
-        if not isinstance(law, GivenPrevious) and (not law.on_lattice if discrete else law.endless_atoms):
+        if not isinstance(law, GivenPrevious) and not checks.suits_time(law, discrete):
             cure = "discrete time needs a law on 1, 2, ...: geometric, discrete_weibull, pmf or fixed"
             cure = cure if discrete else 'this law needs time = "discrete"'
             raise InputError(f"transition {number} ({transition.arrow}): {cure}; got {law!r:.80}")
@@ -271,16 +272,14 @@ def _clocks(
         if shares != (1.0,) and any(map(callable, shares)):
             shares, breaks = transition.shares_at, sum(map(landmarks, shares), ())
         elif 0 in shares:
-            targets, shares = zip(
-                *(pair for pair in zip(targets, shares, strict=True) if pair[1]), strict=True
-            )
+            targets, shares = tuple(compress(targets, shares)), tuple(filter(None, shares))
         clock = Clock(law, targets, shares, transition.probability, transition.keep_age, breaks)
         if transition.clock is not None:
             clock = clock._replace(name=transition.clock, speed=transition.speed)
+        elif transition.speed == 0:
+            clock = clock._replace(law=fixed(math.inf))
         elif transition.speed != 1:
-            clock = (
-                paced(clock, transition.speed) if transition.speed else clock._replace(law=fixed(math.inf))
-            )
+            clock = paced(clock, transition.speed)
         clocks[index[transition.source]].append(clock)
     return [_exits(name, own, discrete) for name, own in zip(index, clocks, strict=True)]
 

@@ -131,7 +131,7 @@ def _budget(places: Sequence[Place]) -> _Budget:
     if not any(place.has_age for place in places):
         return _MARKOV
     laws = (way.clock.law for place in places for way in place.ways)
-    kinked = any(law.end < math.inf or any(law.breaks) or len(law.atoms(math.inf)[0]) for law in laws)
+    kinked = any(checks.has_marks(law) or any(law.breaks) for law in laws)
     return _KINKED if kinked else _SMOOTH
 
 

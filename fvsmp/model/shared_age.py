@@ -17,6 +17,7 @@ import numpy as np
 
 from fvsmp.laws import Law
 from fvsmp.laws.atomic import Fixed
+from fvsmp.model.checks import has_marks
 from fvsmp.model.graph import Clock, Graph, aged, goes_on, paced
 
 Offset = Fraction | int
@@ -228,7 +229,7 @@ def _is_fixed(law: Law) -> bool:
 
 def _can_be_split(clock: Clock) -> bool:
     """Whether each branch can race with its own share of the hazard."""
-    return not callable(clock.shares) and clock.law.end == math.inf and not len(clock.law.atoms(math.inf)[0])
+    return not callable(clock.shares) and not has_marks(clock.law)
 
 
 def _in_age(clock: Clock, offset: Offset) -> Clock:

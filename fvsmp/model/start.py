@@ -12,9 +12,10 @@ from fvsmp.laws import Law
 from fvsmp.laws.foreign import as_law
 from fvsmp.model.graph import Ages
 from fvsmp.model.transition import state_name
-from fvsmp.piecewise import fit, merged, octaves
+from fvsmp.piecewise import Array, fit, merged, octaves
 
 STEADY = "steady"
+_LEVELS = np.r_[np.geomspace(1e-16, 0.4, 31), 0.5, 1 - np.geomspace(0.4, 1e-16, 31)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,9 +79,8 @@ def start_of(initial: Any, initial_age: Any, index: Mapping[str, int]) -> tuple[
 
 def _aged(state: int, mass: float, age: Any) -> Ages:
     if not isinstance(age, Law) and not hasattr(age, "cdf"):
-        return Ages(
-            state, np.array([number("the age", age, low=0, high=limits.LONGEST_TIME)]), np.array([mass])
-        )
+        age = number("the age", age, low=0, high=limits.LONGEST_TIME)
+        return Ages(state, np.array([age]), np.array([mass]))
     law = as_law(age)
     grid = octaves(1e-30 * law.typical, 1e30 * law.typical)
     cumulative = law.cumulative_hazard(grid)
@@ -95,18 +95,21 @@ def _aged(state: int, mass: float, age: Any) -> Ages:
     if not law.has_density:
         return Ages(state, ages, atoms)
     edges = merged(grid[first:], law.breaks, ages, low=0.0, high=last_age)
-    # Panels of equal probability find a peak that is narrower than an octave.
-    low, high = np.zeros(63), np.full(63, last_age)
-    for _ in range(60):
-        middle = (low + high) / 2
-        below = law.cdf(middle) < np.r_[np.geomspace(1e-16, 0.4, 31), 0.5, 1 - np.geomspace(0.4, 1e-16, 31)]
-        low, high = np.where(below, middle, low), np.where(below, high, middle)
-    peak = high[(high > 1e-3 * high[31]) & (np.diff(high, append=np.inf) > 1e-9 * high)]
-    table, _ = fit(
-        lambda x: mass * law.density(x)[None], merged(edges, peak, low=0, high=last_age), 1e-12, 1e-18
-    )
+    edges = merged(edges, _across_the_peak(law, last_age), low=0, high=last_age)
+    table, _ = fit(lambda x: mass * law.density(x)[None], edges, 1e-12, 1e-18)
     # What a singular density hides from the quadrature is put back, panel by panel.
     exact = mass * (law.survival(table.edges[:-1]) - law.survival(np.nextafter(table.edges[1:], 0)))
     missing = exact - table.masses()[0]
     table.coef[0, :, 0] += np.where(np.abs(missing) > 1e-14, missing, 0) / table.widths
     return Ages(state, ages, atoms, table)
+
+
+def _across_the_peak(law: Law, last_age: float) -> Array:
+    """Quantiles, by bisection. As ends of panels, they find a peak that is narrower than an octave."""
+    low, high = np.zeros(len(_LEVELS)), np.full(len(_LEVELS), last_age)
+    for _ in range(60):
+        middle = (low + high) / 2
+        below = law.cdf(middle) < _LEVELS
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    median = high[len(high) // 2]
+    return high[(high > 1e-3 * median) & (np.diff(high, append=np.inf) > 1e-9 * high)]

@@ -106,14 +106,14 @@ class Transition:
             if not isinstance(keep_age, (bool, np.bool_)):
                 raise InputError(f"keep_age must be true or false, got {keep_age!r:.60}")
             targets, shares = _branches(target)
+            if probability is not None:
+                probability = number("probability", probability, low=0, high=1)
             vars(self).update(
                 source=state_name(source),
                 targets=targets,
                 shares=shares,
                 law=_law(law, after, rate, source, targets),
-                probability=None
-                if probability is None
-                else number("probability", probability, low=0, high=1),
+                probability=probability,
                 keep_age=bool(keep_age),
                 clock=None if clock is None else clock_name(clock),
                 speed=_speed(speed),

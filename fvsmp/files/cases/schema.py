@@ -7,6 +7,7 @@ from typing import Any
 
 from fvsmp import limits
 from fvsmp.errors import InputError, excerpt, located, unknown
+from fvsmp.model.model import check_time
 from fvsmp.model.plant.component import KEYS as COMPONENT
 
 Document = dict[str, Any]
@@ -34,7 +35,6 @@ REWARD = ("states", "transitions")
 JUMP_REWARD = ("from", "to", "value")
 SOLVE = ("horizon", "tolerance", "scheme", "steps", "degree", "order", "snapshots")
 
-_TIMES = ("continuous", "discrete")
 _HOMES = {
     "at the top, before any table": TOP,
     "under [model]": MODEL,
@@ -73,9 +73,9 @@ def parse_document(text: str) -> Document:
     for _ in range(limits.FORMULA_NESTING):
         inner = (item for outer in level for item in (outer.values() if isinstance(outer, dict) else outer))
         level = [item for item in inner if isinstance(item, (dict, list))]
-    if level:
-        raise too_deep
-    return document
+        if not level:
+            return document
+    raise too_deep
 
 
 def _advice(text: str, complaint: str) -> str:
@@ -128,8 +128,7 @@ def check_model(given: Any) -> None:
             'give exactly one of "transitions" and "source"; '
             '"fvsmp convert" turns a source into transitions to edit'
         )
-    if words(model, "time", "continuous") not in _TIMES:
-        raise unknown("kind of time", model["time"], _TIMES)
+    check_time(words(model, "time", "continuous"))
     for key in SOURCE:
         is_table = key == "labels" and isinstance(model.get(key), dict)
         if not is_table and words(model, key) is not None and "source" not in model:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING, Any
 
-from fvsmp.errors import InputError, excerpt, located
+from fvsmp.errors import InputError, excerpt, in_full, located
 from fvsmp.files.cases import schema
 from fvsmp.files.cases.schema import Document, table
 from fvsmp.files.formulas.age import AgeFormula
@@ -94,7 +94,7 @@ def _with_numbers(formula: Any, numbers: dict[str, Any]) -> Any:
 
     def replaced(word: re.Match[str]) -> str:
         value = numbers.get(word[0])
-        return repr(value).removesuffix(".0") if isinstance(value, float) else word[0]
+        return in_full(value) if isinstance(value, float) else word[0]
 
     return _WORD.sub(replaced, formula) if isinstance(formula, str) and numbers else formula
 

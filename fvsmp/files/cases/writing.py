@@ -130,11 +130,9 @@ def document_text(document: Document, notes: Mapping[str, Iterable[str]] | None 
     def block(heading: str, table: Mapping[str, Any]) -> str:
         lines = [*comments(heading), heading] if heading else comments("")
         for key, value in table.items():
+            lines += comments(key if heading == "[model]" else f"{heading} {key}")
             with located(key):
-                lines += [
-                    *comments(key if heading == "[model]" else f"{heading} {key}"),
-                    _assignment(key, value),
-                ]
+                lines.append(_assignment(key, value))
         return "\n".join(lines)
 
     def comments(key: str) -> list[str]:
@@ -146,11 +144,10 @@ def document_text(document: Document, notes: Mapping[str, Iterable[str]] | None 
         own = outer.pop(inner, {})
         return [block(f"[{name}]", outer), block(f"[{name}.{inner}]", own) if own else ""]
 
-    blocks = [
-        block(
-            "", {key: document[key] for key in ("title", "time_unit", "units", "warnings") if key in document}
-        )
-    ]
+    top: Document = {
+        key: document[key] for key in ("title", "time_unit", "units", "warnings") if key in document
+    }
+    blocks = [block("", top)]
     if "parameters" in document:
         blocks.append(block("[parameters]", document["parameters"]))
     blocks += [

@@ -123,19 +123,16 @@ class Scope:
                     f"a formula in age exceeds the limit of {limits.AGE_TERMS} terms; simplify it"
                 )
         for known in left:
-            if isinstance(known.item if isinstance(known, Step) else known.value, InputError):
+            if isinstance(known, _Known) and isinstance(known.value, InputError):
                 raise known.value
         if isinstance(left[-1], Step):
             return _Known(AgeFormula(tuple(map(_as_step, left))))
-        if isinstance(left[0].value, str):
-            raise InputError(f"expected a number or a law, got the text {excerpt(left[0].value)}")
-        if (
-            isinstance(left[0].value, laws.Law)
-            and steps[-1].kind == "call"
-            and steps[-1].item in laws.BY_NAME
-        ):
-            return left[0]._replace(value=written_as(left[0].value, self._with_values(text)))
-        return left[0]
+        result, last = left[0], steps[-1]
+        if isinstance(result.value, str):
+            raise InputError(f"expected a number or a law, got the text {excerpt(result.value)}")
+        if isinstance(result.value, laws.Law) and last.kind == "call" and last.item in laws.BY_NAME:
+            return result._replace(value=written_as(result.value, self._with_values(text)))
+        return result
 
     def rate(self, given: Any) -> Any:
         """As `value`, but a number with a unit keeps its text, for the law that it will make."""

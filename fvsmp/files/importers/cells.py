@@ -8,10 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from fvsmp import limits
 from fvsmp.errors import InputError, excerpt
 from fvsmp.files.importers.chain import Options
-from fvsmp.files.importers.workbooks import Exact, read_workbook
+from fvsmp.files.importers.workbooks import Exact, check_cells, read_workbook
 from fvsmp.files.text import decode
 
 TITLES = 30
@@ -118,8 +117,7 @@ def _trimmed(lines: Iterable[tuple[int, list[str]]]) -> list[Row]:
     rows, count = [], 0
     for line, cells in lines:
         count += len(cells) or 1
-        if count > limits.CELLS:
-            raise InputError(f"the table exceeds the limit of {limits.CELLS} cells; use a from/to list")
+        check_cells(count)
         cells = [cell if isinstance(cell, Exact) else _as_seen(cell) for cell in cells]
         while cells and not cells[-1]:
             cells.pop()

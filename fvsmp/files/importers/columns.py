@@ -166,13 +166,19 @@ def _by_headings(header: Row, roles: dict[str, int], rows: list[Row], options: O
     return ListColumns(header, roles, timings, rows)
 
 
-def _chosen(header: Row, name: str) -> Timing:
+def column_headed(header: Row, name: str) -> int | None:
+    """The position of the one column that has this heading."""
     found = [k for k, cell in enumerate(header.cells) if folded(cell) == folded(name)]
-    if not found:
-        raise unknown("column", name, filter(None, header.cells))
     if len(found) > 1:
         raise InputError(f"line {header.line}: {len(found)} columns are headed {excerpt(name)}")
-    return Timing(found[0], heading_of(header.cells[found[0]]))
+    return found[0] if found else None
+
+
+def _chosen(header: Row, name: str) -> Timing:
+    position = column_headed(header, name)
+    if position is None:
+        raise unknown("column", name, filter(None, header.cells))
+    return Timing(position, heading_of(header.cells[position]))
 
 
 def _timings(

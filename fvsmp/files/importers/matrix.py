@@ -17,9 +17,9 @@ from fvsmp.files.importers.chain import (
 from fvsmp.files.importers.diagonals import with_stays, without_diagonal
 from fvsmp.files.importers.dimensions import spaced, split_unit
 from fvsmp.files.importers.headings import NO_HEADING, TOTALS, Heading, Meaning, heading_of, is_remark
-from fvsmp.files.importers.layouts import MatrixLayout
 from fvsmp.files.importers.numerals import Numerals, is_zero
 from fvsmp.files.importers.quantities import MISSING, timing_key
+from fvsmp.files.importers.squares import MatrixLayout
 from fvsmp.files.importers.timings import Figure, Timings
 from fvsmp.files.importers.workbooks import Uncomputed
 

@@ -99,11 +99,10 @@ def _time_of_day(text: str) -> tuple[float, float]:
     if not text:
         return 0.0, np.nan
     found = _FIELDS.fullmatch(text.casefold())
-    hours, minutes, seconds = (float(((found and found[k]) or "0").replace(",", ".")) for k in (1, 2, 3))
-    half, zone, offset = found.groups()[3:] if found else (None, None, None)
-    since_midnight = (
-        (hours % 12 + 12 * (half[0] == "p") if half else hours) * HOUR + minutes * MINUTE + seconds
-    )
+    *fields, half, zone, offset = found.groups("") if found else [""] * 6
+    hours, minutes, seconds = (float(field.replace(",", ".") or 0) for field in fields)
+    of_day = hours % 12 + 12 * half.startswith("p") if half else hours
+    since_midnight = of_day * HOUR + minutes * MINUTE + seconds
     if not found or minutes >= 60 or seconds > 60 or since_midnight > DAY or (half and hours > 12):
         raise InputError(f"{excerpt(text)} is not a time of day")
     if offset:

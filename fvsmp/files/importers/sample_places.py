@@ -6,12 +6,8 @@ from typing import Any, NamedTuple
 from fvsmp.errors import InputError, excerpt, unknown, whole
 from fvsmp.files.importers import names
 from fvsmp.files.importers.cells import TITLES, Row, Sheet
-from fvsmp.files.importers.columns import without_row_names
-from fvsmp.files.importers.dimensions import (
-    clock_hours,
-    split_unit,
-)
-from fvsmp.files.importers.headings import folded
+from fvsmp.files.importers.columns import column_headed, without_row_names
+from fvsmp.files.importers.dimensions import clock_hours, split_unit
 from fvsmp.files.importers.numerals import is_numeral
 
 
@@ -75,22 +71,19 @@ def _headed(table: Sheet, name: str, first: int) -> SamplePlace:
     # A title may repeat the heading, but the header is wider.
     for start in sorted(range(min(len(table.rows), TITLES)), key=lambda k: -len(table.rows[k].cells)):
         header = table.rows[start]
-        found = [k for k, cell in enumerate(header.cells) if folded(cell) == folded(name)]
-        if len(found) > 1:
-            raise InputError(f"line {header.line}: {len(found)} columns are headed {excerpt(name)}")
-        if found and (start <= first or not all(map(is_numeral, filter(None, header.cells)))):
-            rows = [
-                row
-                for row in without_row_names(table, start)
-                if row.cells != header.cells or is_numeral(name)
-            ]
-            for row in rows:
-                if len(row.cells) > len(header.cells):
-                    raise InputError(
-                        f"line {row.line}: {len(row.cells)} cells under {len(header.cells)} headings; "
-                        f"{excerpt(row.cells[-1])} has none"
-                    )
-            return SamplePlace(found[0], header, rows)
+        position = column_headed(header, name)
+        if position is None or (start > first and all(map(is_numeral, filter(None, header.cells)))):
+            continue
+        rows = [
+            row for row in without_row_names(table, start) if row.cells != header.cells or is_numeral(name)
+        ]
+        for row in rows:
+            if len(row.cells) > len(header.cells):
+                raise InputError(
+                    f"line {row.line}: {len(row.cells)} cells under {len(header.cells)} headings; "
+                    f"{excerpt(row.cells[-1])} has none"
+                )
+        return SamplePlace(position, header, rows)
     raise unknown("column", name, filter(None, table.rows[first - 1].cells if first else []))
 
 

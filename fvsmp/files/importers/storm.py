@@ -69,7 +69,8 @@ class _Encoding:
             if not self.parts.get(needed):
                 raise InputError(f"@{needed} is missing")
         self.kind = self.parts["type"][0][1]
-        self.size = index(*self.parts["nr_states"][0][::-1])
+        line, count = self.parts["nr_states"][0]
+        self.size = index(count, line)
         self.rewards = [name for _, text in self.parts.get("reward_models", []) for name in text.split()]
         listed = [untrimmed[line - 1] for line, _ in self.parts.get("reward_models", [])]
         self._slots = listed[0].split(" ") if listed else []
@@ -188,11 +189,8 @@ def _check_exit_rate(name: str, state: _State) -> None:
     if absorbing or not isinstance(state.exit_rate, float) or len(rates) < len(state.entries):
         return
     if abs(sum(rates) - state.exit_rate) > 1e-4 * state.exit_rate:
-        cause = (
-            "they are probabilities, where rates are expected"
-            if abs(sum(rates) - 1) < 1e-4
-            else "one is wrong"
-        )
+        are_shares = abs(sum(rates) - 1) < 1e-4
+        cause = "they are probabilities, where rates are expected" if are_shares else "one is wrong"
         raise InputError(
             f"line {state.line}: state {name} has the exit rate {state.exit_rate:g}, "
             f"but its entries add up to {sum(rates):g}: {cause}"

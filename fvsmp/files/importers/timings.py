@@ -79,13 +79,11 @@ class Timings:
     @property
     def account(self) -> str:
         kinds = " and ".join(self._kinds) or "rates"
-        if self._converted:
-            stated = ", ".join(map(str, self._converted))
-            return (
-                f"{kinds}, converted from {stated} to {self._base}s"
-                if self._base
-                else f"{kinds}, times {stated}"
-            )
+        stated = ", ".join(map(str, self._converted))
+        if stated and self._base:
+            return f"{kinds}, converted from {stated} to {self._base}s"
+        if stated:
+            return f"{kinds}, times {stated}"
         return f"{kinds}, with time in {self._base}s" if self._base else kinds
 
     def _unit(self, figure: Figure, cell: _Parted) -> StatedUnit | None:

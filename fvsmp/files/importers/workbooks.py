@@ -29,6 +29,11 @@ class Uncomputed(Exact):
     """The 0 that a library stores for a formula, which no spreadsheet has computed yet."""
 
 
+def check_cells(count: int) -> None:
+    if count > limits.CELLS:
+        raise InputError(f"the table exceeds the limit of {limits.CELLS} cells; list a matrix by from and to")
+
+
 def check_stored(cell: str) -> None:
     if isinstance(cell, Uncomputed):
         raise _no_value(cell.coordinate)
@@ -77,8 +82,7 @@ def _worksheet(values: Any, formulas: Any, is_fresh: bool) -> list[tuple[int, li
         count += len(row) or 1
         if line > _MOST_ROWS:
             raise InputError("the sheet has more rows than a workbook can")
-        if count > limits.CELLS:
-            raise InputError(f"the table exceeds the limit of {limits.CELLS} cells; use a from/to list")
+        check_cells(count)
         rows.append(
             (line, [_cell(cell, source, is_fresh) for cell, source in zip(row, written, strict=True)])
         )

@@ -29,10 +29,9 @@ def paired(table: DataTable, events: Outages, sign: Indices) -> Outages:
     events, sign = events.at(order), sign[order]
     end, spare = np.full(len(sign), np.inf), []
     waiting: list[int] = []
-    for k, (is_first, is_start) in enumerate(
-        zip(np.diff(events.unit, prepend=-1).tolist(), (sign > 0).tolist(), strict=True)
-    ):
-        if is_first:
+    is_first = (np.diff(events.unit, prepend=-1) != 0).tolist()
+    for k, is_start in enumerate((sign > 0).tolist()):
+        if is_first[k]:
             waiting.clear()
         if is_start:
             waiting.append(k)
@@ -54,9 +53,8 @@ def merged(table: DataTable, outages: Outages, line: Timeline) -> Outages:
     offset = outages.unit * len(ends)
     reached = ends[np.maximum.accumulate(rank + offset) - offset]
     before = np.roll(reached, 1)
-    joins = (np.diff(outages.unit, prepend=-1) == 0) & (
-        outages.start - _ROUND_OFF * np.abs(outages.start) <= before
-    )
+    is_same_unit = np.diff(outages.unit, prepend=-1) == 0
+    joins = is_same_unit & (outages.start - _ROUND_OFF * np.abs(outages.start) <= before)
     table.remark(
         outages.row[joins & np.isfinite(before)], "merged with an outage of the same unit that they overlap"
     )

@@ -34,7 +34,8 @@ def table_in_file(path: Path, options: FitOptions) -> tuple[DataTable, str | Non
         words=[*options.columns.values()],
     )
     sheet = unsplit(read_sheet(read_bytes(path), reading, columns=2), options.decimal)
-    start = _header(sheet.rows[:TITLES], {folded(heading) for heading in options.columns.values()})
+    named = set(map(folded, options.columns.values()))
+    start = _header(sheet.rows[:TITLES], named)
     if start is None:
         body = sheet.rows
         headings = [str(position + 1) for position in range(max(len(row.cells) for row in body))]
@@ -42,11 +43,7 @@ def table_in_file(path: Path, options: FitOptions) -> tuple[DataTable, str | Non
         body, headings = without_row_names(sheet, start), sheet.rows[start].cells
     table = DataTable([], np.empty(0, np.int64), "line", sheet.delimiter)
     body = _records(body, headings, sheet, table)
-    if (
-        has_role(headings[-1])
-        or start is None
-        or folded(headings[-1]) in map(folded, options.columns.values())
-    ):
+    if start is None or has_role(headings[-1]) or folded(headings[-1]) in named:
         # Under a last column of remarks, further cells are only its commas.
         for row in body:
             sheet.check_width(row, len(headings), "cells under {} headings")

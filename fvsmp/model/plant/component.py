@@ -133,8 +133,7 @@ class Component:
     @property
     def given(self) -> dict[str, Any]:
         """The arguments that differ from their defaults."""
-        values = {own.name: getattr(self, own.name) for own in fields(self)}
-        return {own.name: values[own.name] for own in fields(self) if values[own.name] != own.default}
+        return {own.name: value for own in fields(self) if (value := getattr(self, own.name)) != own.default}
 
     def __repr__(self) -> str:
         arguments = (f"{key}={repr(value).removesuffix('.0')}" for key, value in self.given.items())

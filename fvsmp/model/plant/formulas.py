@@ -124,12 +124,11 @@ def _folded(sign: str, numbers: Sequence[Any]) -> float:
 class _Logic(_TermWriter):
     """With `works`, a name means that the unit works. Terms always hold for a failure."""
 
-    def __init__(self, units: Mapping[str, range], works: bool) -> None:
+    def __init__(self, units: Mapping[str, range], works: bool, gates: Sequence[str]) -> None:
         super().__init__(units)
-        self._works = works
+        self._works, self._gates = works, gates
         self._known: dict[str, int] = {}
         self._leaves: dict[range, int] = {}
-        self.gates: Sequence[str] = ()
 
     def read(self, program: Sequence[Step], name: str = "") -> int:
         first_new = len(self.terms)
@@ -150,15 +149,15 @@ class _Logic(_TermWriter):
             return self._leaves[units]
         if name in TRUTHS:
             return TRUTHS[name]
-        raise unknown("component or gate", name, [*self.gates, *offered(self._units)])
+        raise unknown("component or gate", name, [*self._gates, *offered(self._units)])
 
     def _call(self, name: str, arguments: list[Operand]) -> Operand:
         if name in ("and", "or"):
             first, second = arguments
-            is_open = isinstance(first, _Chain) and first.word == name
-            chain = first if isinstance(first, _Chain) and is_open else _Chain(name, [self._single(first)])
-            chain.inputs.append(self._single(second))
-            return chain
+            if not (isinstance(first, _Chain) and first.word == name):
+                first = _Chain(name, [self._single(first)])
+            first.inputs.append(self._single(second))
+            return first
         if name == "not":
             return self._add(Term(NOT, (self._single(arguments[0]),)))
         if name == "at_least":
@@ -188,9 +187,8 @@ class _Logic(_TermWriter):
         return sum(len(self.terms[own].units) or 1 for own in inputs)
 
     def _vote(self, needed: int, inputs: Sequence[int]) -> int:
-        return self._add(
-            Term(VOTE, tuple(inputs), self._width(inputs) - needed + 1 if self._works else needed)
-        )
+        failures = self._width(inputs) - needed + 1 if self._works else needed
+        return self._add(Term(VOTE, tuple(inputs), failures))
 
     def _term(self, operand: Operand) -> int:
         if isinstance(operand, _Chain):
@@ -213,8 +211,7 @@ def read_structure(top: Any, works: bool, gates: Mapping[str, Any], units: Mappi
     for name, formula in gates.items():
         with located(f"gate {excerpt(name)}"):
             programs[name] = _program(formula, (gates, units))
-    logic = _Logic(units, works)
-    logic.gates = list(gates)
+    logic = _Logic(units, works, list(gates))
     for name in _inputs_first(programs):
         with located(f"gate {excerpt(name)}"):
             logic.read(programs[name], name)

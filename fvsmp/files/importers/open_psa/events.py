@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from fvsmp import limits
-from fvsmp.errors import InputError
+from fvsmp.errors import InputError, in_full
 from fvsmp.files.cases.schema import Document
 from fvsmp.files.importers.open_psa.definitions import PARAMETER, Definitions
 from fvsmp.files.importers.open_psa.elements import Element
@@ -163,27 +163,23 @@ def _in_time(law: str, numbers: Sequence[float], hour: float) -> Document:
         return {"rate": numbers[0] / hour}
     if law == "Weibull":
         scale, shape, shift = numbers
-        life = f"weibull(shape={_text(shape)}, scale={_text(scale * hour)})"
-        return {"life": f"shifted({life}, by={_text(shift * hour)})" if shift else life}
+        life = f"weibull(shape={in_full(shape)}, scale={in_full(scale * hour)})"
+        return {"life": f"shifted({life}, by={in_full(shift * hour)})" if shift else life}
     if law == "GLM":
         return _repairable(numbers[0], numbers[1] / hour, numbers[2] / hour)
     failure, *repair, interval, first = numbers
     table: dict[str, Any] = {"rate": failure / hour, "test": interval * hour}
     if first not in (0, interval):
         table["first_test"] = first * hour
-    return table | ({"repair": f"exponential(rate={_text(repair[0] / hour)})"} if repair else {})
+    return table | ({"repair": f"exponential(rate={in_full(repair[0] / hour)})"} if repair else {})
 
 
 def _repairable(at_start: float, failure: float, repair: float) -> Document:
     if not at_start:
-        return {"rate": failure} | ({"repair": f"exponential(rate={_text(repair)})"} if repair else {})
+        return {"rate": failure} | ({"repair": f"exponential(rate={in_full(repair)})"} if repair else {})
     ways = [("working", "failed", failure), ("failed", "working", repair)]
     return {
         "initial": {"working": 1 - at_start, "failed": at_start},
         "down": ["failed"],
         "transitions": [{"from": source, "to": target, "rate": rate} for source, target, rate in ways],
     }
-
-
-def _text(number: float) -> str:
-    return repr(number).removesuffix(".0")

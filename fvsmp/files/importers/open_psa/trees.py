@@ -40,9 +40,8 @@ class FaultTree(NamedTuple):
 def read_fault_tree(data: bytes, top: str | None, time_unit: str) -> FaultTree:
     """`top` is needed if several gates could be that. Times are converted to a known `time_unit`."""
     base = units.unit_named(time_unit)
-    return _Translation(Definitions(parse_elements(data)), units.ratio("hour", base) if base else 1.0).tree(
-        top
-    )
+    hour = units.ratio("hour", base) if base else 1.0
+    return _Translation(Definitions(parse_elements(data)), hour).tree(top)
 
 
 class _Translation:
@@ -101,11 +100,9 @@ class _Translation:
             raise element.unsupported("in a gate")
         if not element.children:
             raise element.refused("needs some arguments")
-        children = (
+        if tag in ("not", "iff", "imply"):
             element.arguments(1 if tag == "not" else 2)
-            if tag in ("not", "iff", "imply")
-            else element.children
-        )
+        children = element.children
         if tag in ("xor", "iff", "cardinality"):  # they name each input twice
             return self._repeating(element, [self._named(own, gate, user) for own in children], gate, user)
         inputs = [self._formula(own, gate, user) for own in children]
@@ -129,11 +126,9 @@ class _Translation:
             if least > most:
                 raise element.refused("has a min above its max")
             enough = _at_least(element, least, inputs)
-            return (
-                enough
-                if most >= len(inputs)
-                else f"all({enough}, not {_at_least(element, most + 1, inputs)})"
-            )
+            if most >= len(inputs):
+                return enough
+            return f"all({enough}, not {_at_least(element, most + 1, inputs)})"
         odd = inputs[0]
         for number, other in enumerate(inputs[1:], 2):
             odd = f"any(all({odd}, not {other}), all(not {odd}, {other}))"
@@ -172,10 +167,10 @@ class _Translation:
             return wanted
         used = {name for own in self._uses.values() for name in own}
         tops = [name for name in gates if name not in used]
-        if len(tops) != 1:
+        if not tops:
+            raise InputError("it defines no gate")
+        if len(tops) > 1:
             cure = 'name one, as down = "..." in a case or as --down in convert'
-            if not tops:
-                raise InputError("it defines no gate")
             raise InputError(f"several gates could be the top: {excerpts(tops, _LISTED)}; {cure}")
         return tops[0]
 
