@@ -8,6 +8,7 @@ from pathlib import Path
 
 from fvsmp import limits
 from fvsmp.errors import InputError
+from fvsmp.progress import progress
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,6 +22,8 @@ _CODE_PAGES = (
     "mac_roman",
     "latin-1",
 )
+_SLOW_BYTES = 200_000
+"""A workbook of this size takes about a second to understand."""
 
 
 def read_bytes(path: Path) -> bytes:
@@ -43,6 +46,8 @@ def read_bytes(path: Path) -> bytes:
     except ValueError:
         raise InputError("this is not a file's name") from None
     check_size(size)
+    if size > _SLOW_BYTES:
+        progress(f"reading {path.name}")
     return data
 
 

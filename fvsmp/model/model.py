@@ -18,9 +18,11 @@ from fvsmp.model.graph import Clock, Graph, paced
 from fvsmp.model.start import index_of, start_of
 from fvsmp.model.subject import Subject
 from fvsmp.model.transition import GivenPrevious, Reward, State, Transition, law_text, state_name
+from fvsmp.progress import progress
 
 TRANSITION_HEADER = ("number", "from", "to", "after", "remarks")
 _MOST_LETTERS = 400
+_MANY_PARTS = 5_000
 _KINDS_OF_TIME = ("continuous", "discrete")
 
 
@@ -61,6 +63,7 @@ class Model(Subject):
     ) -> None:
         check_time(time)
         listed = tuple(transitions)
+        announce_building(len(listed), "transitions")
         index = number_states(listed, states)
         exact = not any(isinstance(transition.law, GivenPrevious) for transition in listed)
         names = named_clocks.names_in(listed, discrete=time == "discrete")
@@ -232,6 +235,12 @@ def copied(given: Any) -> Any:
     if isinstance(given, Mapping):
         return {key: copied(value) for key, value in given.items()}
     return given.copy() if isinstance(given, np.ndarray) else given
+
+
+def announce_building(count: int, parts: str) -> None:
+    """A small model says nothing, since a sweep builds one for each point."""
+    if count >= _MANY_PARTS:
+        progress(f"building a model of {count:,} {parts}")
 
 
 def check_time(time: str) -> None:

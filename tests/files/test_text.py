@@ -7,6 +7,19 @@ from fvsmp.files.text import decode, read_bytes
 TEXT = "état = 1\nSchäden €\n"
 
 
+@pytest.mark.parametrize(
+    ("rows", "texts"), [(5, []), (5000, ["reading m.csv", "model of 5,000 transitions"])]
+)
+def test_only_a_large_model_says_where_it_is(scratch, caplog, rows, texts):
+    lines = (f"state number {k},state number {k + 1},0.000125" for k in range(rows))
+    (scratch / "m.csv").write_text("\n".join(["from,to,rate", *lines]))
+    (scratch / "m.toml").write_text('model = { source = "m.csv", initial = "state number 0", down = [] }')
+    with caplog.at_level("INFO", "fvsmp.progress"):
+        fv.load_case("m.toml")
+    assert all(text in caplog.text for text in texts)
+    assert bool(caplog.text) == bool(texts)
+
+
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r", "\r\r\n"])
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]

@@ -14,7 +14,7 @@ from fvsmp.files.cases.systems import assemble_system
 from fvsmp.files.formulas.age import AgeFormula
 from fvsmp.files.formulas.scope import Scope
 from fvsmp.laws import Law
-from fvsmp.model.model import Model
+from fvsmp.model.model import Model, announce_building
 from fvsmp.model.plant.system import System
 from fvsmp.model.transition import Reward, Transition, state_name
 
@@ -78,8 +78,10 @@ def _model(
     given = document["model"]
     if chain is None:
         rows = listed("transitions", given["transitions"], '[{ from = "a", to = "b", rate = 1 }]')
+        announce_building(len(rows), "transitions")
         transitions = [_transition(row, scope, "transition", count) for count, row in enumerate(rows, 1)]
     else:
+        announce_building(len(chain.transitions), "transitions")
         place = f"{given['source']}: line"
         pairs = zip(chain.transitions, chain.lines, strict=True)
         transitions = [_transition(row, scope, place, line, imported=True) for row, line in pairs]

@@ -11,7 +11,7 @@ from fvsmp.files.formulas.age import AgeFormula
 from fvsmp.files.formulas.scope import Scope
 from fvsmp.laws.hazard import HazardFunction
 from fvsmp.laws.parametric import Exponential
-from fvsmp.model.model import Model
+from fvsmp.model.model import Model, announce_building
 from fvsmp.model.plant.component import Component
 from fvsmp.model.plant.system import System
 from fvsmp.syntax import NAME
@@ -39,8 +39,10 @@ def assemble_system(
         own = table(document.get("components", {}))
     with located("[system]: gates"):
         gates = table(given.get("gates", {}))
+    rows = {**(tree.components if tree else {}), **own}
+    announce_building(len(rows), "components")
     components = {}
-    for name, row in {**(tree.components if tree else {}), **own}.items():
+    for name, row in rows.items():
         is_imported = tree is not None and name not in own
         with located(f"{given['source']}: line {tree.lines[name]}" if tree and is_imported else _place(name)):
             if is_imported and not row:

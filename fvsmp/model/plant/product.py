@@ -14,10 +14,12 @@ from fvsmp.errors import OutOfReach
 from fvsmp.model.graph import Clock, Graph
 from fvsmp.model.model import Model
 from fvsmp.model.transition import Transition
+from fvsmp.progress import progress
 
 MOST_AGES = 7
 """Named clocks in one state. No solve reaches further, and the states would double with each."""
 _MOST_STATES, _MOST_JUMPS = 20_000, 100_000
+_TOLD_EVERY = 2_000
 
 Key = TypeVar("Key", bound=Hashable)
 
@@ -40,6 +42,8 @@ class Exploration(Generic[Key]):
             self._uses[text] += 1
             self.names[state] = text if self._uses[text] == 1 else f"{text} ({self._uses[text]})"
             self.found.append(state)
+            if len(self.found) % _TOLD_EVERY == 0:
+                progress(f"listing the joint states of some units: {len(self.found):,} so far")
         return self.names[state]
 
     def spend(self, clocks: Sequence[str | None], jumps: int) -> None:

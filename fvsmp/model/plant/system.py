@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from fvsmp import limits
 from fvsmp.errors import InputError, OutOfReach, excerpt, located, number, unknown, whole
-from fvsmp.model.model import Model
+from fvsmp.model.model import Model, announce_building
 from fvsmp.model.plant.component import Component
 from fvsmp.model.plant.formulas import offered, read_output, read_structure
 from fvsmp.model.plant.joint import Joint, joint_process
@@ -173,6 +173,7 @@ class System(Subject):
     @cached_property
     def joints(self) -> dict[str, Joint]:
         """The process of each group, and of one unit of each other component, if it has few enough states."""
+        announce_building(len(self.components), "components")
         group_of = {name: group for group in self.groups for name in group}
         joints = {}
         for name, component in self.components.items():
