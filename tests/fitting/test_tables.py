@@ -28,6 +28,7 @@ import fvsmp as fv
         "time,event\n10 h,1\n1230 min,0\n30:00,1",
         "time,unit,event\n10,h,1\n1230,minutes,0\n1.25,days,1",
         "time,units\n10,h\n1230+,minutes\n1.25,days",
+        "lower,upper,units\n10,10,h\n1230,Inf,min.\n1.25,1.25,days",
         "asset,time,UOM,event\nA,10,h,1\nB,1230,minutes,0\nC,1.25,days,1",
         "Fleet survey\n\nhours,event,remark\n10,1,worn, badly\nsecond batch\n20.5,0,\n"
         "hours,event,remark\n30,1,\nTotal,60.5",
@@ -172,6 +173,7 @@ def test_a_column_that_may_tell_the_survivors_is_pointed_out(fit):
         ("time,entry\n10,11", {}, "line 2: the entry comes after"),
         ("time,count\n10,1.5", {}, "line 2: a count must be a whole number"),
         ('time\n"1,500"', {}, 'say which with --decimal ","'),
+        ("time,unit\n10,h\n2,days\n5,cycles", {}, 'line 4, under "time": "5 cycles" is not a number'),
         ("time\n10 h\n20", {}, "line 3: a time needs its unit"),
         ("time,mode\n10,up", {}, 'mode is called "up"'),
         ("a,b\n1,2", {}, "make no known table"),

@@ -85,9 +85,16 @@ def _with_units_column(kind: TableKind, columns: list[DataColumn], given: Roles)
         return given
     for column in columns:
         is_headed = heads_units(column.heading) or _NAMES_UNITS.search(spaced(column.heading))
-        if (is_headed or column is given.get("unit")) and column.share(unit_named) == 1:
+        if (is_headed or column is given.get("unit")) and _holds_units(column):
             return {role: own for role, own in given.items() if own is not column} | {_ROW_UNITS: column}
     return given
+
+
+def _holds_units(column: DataColumn) -> bool:
+    """One cell that is no unit must not hide the others. Among names, D and S are letters."""
+    share = column.share(lambda cell: unit_named(cell.rstrip(".")))
+    are_words = column.share(lambda cell: unit_named(cell) and not re.fullmatch("[A-Z]", cell)) > 0
+    return share == 1 or (are_words and share >= 0.5)
 
 
 def takes_modes(roles: Roles) -> bool:
@@ -104,11 +111,14 @@ def with_row_units(roles: Roles) -> Roles:
 
     def with_unit(column: DataColumn) -> DataColumn:
         pairs = zip(column.texts, roles[_ROW_UNITS].texts, strict=True)
-        return replace(
-            column, cells=[cell if {cell, unit} & EMPTY else f"{cell} {unit}" for cell, unit in pairs]
-        )
+        return replace(column, cells=[_with_unit(cell, unit) for cell, unit in pairs])
 
     return {role: with_unit(column) if role in TIMES else column for role, column in roles.items()}
+
+
+def _with_unit(cell: str, unit: str) -> str:
+    """A cell that ends in a letter has its own unit, or is infinite."""
+    return cell if cell in EMPTY or unit in EMPTY or cell[-1].isalpha() else f"{cell} {unit}"
 
 
 def _column_named(columns: list[DataColumn], role: str, heading: str) -> DataColumn:
