@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import compress
 from types import MappingProxyType
 from typing import Any, NoReturn, Self
 
@@ -17,9 +18,11 @@ from fvsmp.model.graph import Clock, Graph, paced
 from fvsmp.model.start import index_of, start_of
 from fvsmp.model.subject import Subject
 from fvsmp.model.transition import GivenPrevious, Reward, State, Transition, law_text, state_name
+from fvsmp.progress import progress
 
 TRANSITION_HEADER = ("number", "from", "to", "after", "remarks")
 _MOST_LETTERS = 400
+_MANY_PARTS = 5_000
 _KINDS_OF_TIME = ("continuous", "discrete")
 
 
@@ -60,6 +63,7 @@ class Model(Subject):
     ) -> None:
         check_time(time)
         listed = tuple(transitions)
+        announce_building(len(listed), "transitions")
         index = number_states(listed, states)
         exact = not any(isinstance(transition.law, GivenPrevious) for transition in listed)
         names = named_clocks.names_in(listed, discrete=time == "discrete")
@@ -233,6 +237,12 @@ def copied(given: Any) -> Any:
     return given.copy() if isinstance(given, np.ndarray) else given
 
 
+def announce_building(count: int, parts: str) -> None:
+    """A small model says nothing, since a sweep builds one for each point."""
+    if count >= _MANY_PARTS:
+        progress(f"building a model of {count:,} {parts}")
+
+
 def check_time(time: str) -> None:
     if time not in _KINDS_OF_TIME:
         raise unknown("kind of time", time, _KINDS_OF_TIME)
@@ -261,7 +271,7 @@ def _clocks(
     clocks: list[list[Clock]] = [[] for _ in index]
     for number, transition in enumerate(transitions, 1):
         law: Any = transition.law
-        if not isinstance(law, GivenPrevious) and (not law.on_lattice if discrete else law.endless_atoms):
+        if not isinstance(law, GivenPrevious) and not checks.suits_time(law, discrete):
             cure = "discrete time needs a law on 1, 2, ...: geometric, discrete_weibull, pmf or fixed"
             cure = cure if discrete else 'this law needs time = "discrete"'
             raise InputError(f"transition {number} ({transition.arrow}): {cure}; got {law!r:.80}")
@@ -271,16 +281,14 @@ def _clocks(
         if shares != (1.0,) and any(map(callable, shares)):
             shares, breaks = transition.shares_at, sum(map(landmarks, shares), ())
         elif 0 in shares:
-            targets, shares = zip(
-                *(pair for pair in zip(targets, shares, strict=True) if pair[1]), strict=True
-            )
+            targets, shares = tuple(compress(targets, shares)), tuple(filter(None, shares))
         clock = Clock(law, targets, shares, transition.probability, transition.keep_age, breaks)
         if transition.clock is not None:
             clock = clock._replace(name=transition.clock, speed=transition.speed)
+        elif transition.speed == 0:
+            clock = clock._replace(law=fixed(math.inf))
         elif transition.speed != 1:
-            clock = (
-                paced(clock, transition.speed) if transition.speed else clock._replace(law=fixed(math.inf))
-            )
+            clock = paced(clock, transition.speed)
         clocks[index[transition.source]].append(clock)
     return [_exits(name, own, discrete) for name, own in zip(index, clocks, strict=True)]
 

@@ -1,24 +1,13 @@
 """The outages of a log: starts paired with ends, and those of a unit merged where they overlap."""
 
-import re
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.files.importers.dimensions import spaced
 from fvsmp.fitting.records.table import DataTable
 from fvsmp.fitting.records.timeline import Timeline
 from fvsmp.piecewise import Array, Indices, Mask
 
-_FAULT = "(?:fault|failure|outage|alarm|downtime|down|incident|error|repair|stop)"
-_STARTS = re.compile(
-    rf"{_FAULT} (?:start|started|begin|began|on|open|opened)"
-    rf"|(?:start|begin)(?: of)? {_FAULT}|(?:{_FAULT} )?raised"
-)
-_ENDS = re.compile(
-    rf"{_FAULT} (?:end|ended|off|close|closed)|end(?: of)? {_FAULT}|(?:{_FAULT} )?(?:cleared|resolved)"
-)
 _ROUND_OFF = 4 * np.finfo(float).eps
 
 
@@ -34,22 +23,15 @@ class Outages(NamedTuple):
         return Outages(*(own[which] for own in self))
 
 
-def signs_of(states: Sequence[str]) -> Indices | None:
-    """1 for a name such as fault_start and −1 for one such as fault_end, if all are of these two kinds."""
-    signs = [bool(_STARTS.fullmatch(words)) - bool(_ENDS.fullmatch(words)) for words in map(spaced, states)]
-    return np.array(signs) if set(signs) == {1, -1} else None
-
-
 def paired(table: DataTable, events: Outages, sign: Indices) -> Outages:
     """Each end closes the latest start of its unit that is still open, since faults may overlap."""
     order = np.lexsort((-sign, events.start, events.unit))
     events, sign = events.at(order), sign[order]
     end, spare = np.full(len(sign), np.inf), []
     waiting: list[int] = []
-    for k, (is_first, is_start) in enumerate(
-        zip(np.diff(events.unit, prepend=-1).tolist(), (sign > 0).tolist(), strict=True)
-    ):
-        if is_first:
+    is_first = (np.diff(events.unit, prepend=-1) != 0).tolist()
+    for k, is_start in enumerate((sign > 0).tolist()):
+        if is_first[k]:
             waiting.clear()
         if is_start:
             waiting.append(k)
@@ -71,9 +53,8 @@ def merged(table: DataTable, outages: Outages, line: Timeline) -> Outages:
     offset = outages.unit * len(ends)
     reached = ends[np.maximum.accumulate(rank + offset) - offset]
     before = np.roll(reached, 1)
-    joins = (np.diff(outages.unit, prepend=-1) == 0) & (
-        outages.start - _ROUND_OFF * np.abs(outages.start) <= before
-    )
+    is_same_unit = np.diff(outages.unit, prepend=-1) == 0
+    joins = is_same_unit & (outages.start - _ROUND_OFF * np.abs(outages.start) <= before)
     table.remark(
         outages.row[joins & np.isfinite(before)], "merged with an outage of the same unit that they overlap"
     )
