@@ -13,10 +13,10 @@ from fvsmp.asked import OUTPUT, Measure, place_of, unit_of
 from fvsmp.errors import InputError, located, numbers, unknown, whole
 from fvsmp.measures.questions import question
 from fvsmp.model.subject import Subject, SubjectT, check_subject
+from fvsmp.progress import step
 from fvsmp.results import LaterCurve, Result, Results, WithResults
 from fvsmp.settings import Settings
 from fvsmp.solution import STANDARD_TIMES, Solution
-from fvsmp.steps import step
 
 
 class _SolveOptions(TypedDict, total=False):

@@ -12,10 +12,9 @@ from fvsmp.errors import InputError, located
 from fvsmp.estimate import Estimate
 from fvsmp.frames import Labelled, Variable, in_unit
 from fvsmp.measures.questions import question
-from fvsmp.progress import progress
+from fvsmp.progress import progress, step
 from fvsmp.results import OfMeasure, Results
 from fvsmp.simulation.simulator import PATHS, Simulated, Simulator
-from fvsmp.steps import step
 from fvsmp.values import filled
 
 INSIDE, NEAR, UNCLEAR, DIFFERS = "inside", "near", "unclear", "differs"

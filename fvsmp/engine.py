@@ -1,7 +1,7 @@
 """What measures may ask of a solver. They know nothing else of it, so a second engine serves them all."""
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 from fvsmp.approximation import Approximation, Goal
 from fvsmp.piecewise import Array, Indices, Mask
@@ -83,6 +83,14 @@ class Engine(Protocol):
 
     def downtime_quantile(self, lengths: Array, confidence: Array) -> Approximation:
         """For each window [0, length], the least D with P(downtime ≤ D) ≥ its confidence."""
+
+
+@runtime_checkable
+class LookingAhead(Protocol):
+    """An engine that has a short cut for `interval_reliability` at many times."""
+
+    def up_throughout(self, times: Array, span: float) -> Approximation | None:
+        """P(up throughout [t, t + span]) at each time t, or None if restarting at each is the better way."""
 
 
 class PlantEngine(Engine, Protocol):

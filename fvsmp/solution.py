@@ -24,12 +24,12 @@ from fvsmp.model.start import StateLaw
 from fvsmp.model.subject import Subject, SubjectT, check_subject
 from fvsmp.model.transition import State
 from fvsmp.piecewise import Array
+from fvsmp.progress import step
 from fvsmp.ranking import Ranking
 from fvsmp.settings import Settings
 from fvsmp.solver.densities.history import Density, History
 from fvsmp.solver.densities.snapshots import JointDensity, Snapshots
 from fvsmp.solver.embedded import EmbeddedChain
-from fvsmp.steps import step
 
 STANDARD_TIMES = 201
 _PROBES = 17

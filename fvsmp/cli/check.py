@@ -14,7 +14,7 @@ from fvsmp.description import CLOCK_HEADER, JUMP_HEADER, STATE_HEADER, Descripti
 from fvsmp.errors import located
 from fvsmp.model.plant.system import System
 from fvsmp.model.slips import likely_slips
-from fvsmp.steps import step
+from fvsmp.progress import step
 from fvsmp.values import plain
 
 _SHOWN = 40

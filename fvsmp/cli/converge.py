@@ -15,7 +15,7 @@ from fvsmp.digits import error_text, rounded
 from fvsmp.errors import InputError, located, whole
 from fvsmp.files.results import tables
 from fvsmp.measures.catalogue import MEASURES
-from fvsmp.steps import step
+from fvsmp.progress import step
 from fvsmp.studies.convergence import converge, curve_of
 from fvsmp.studies.levels import Convergence, Series
 from fvsmp.values import filled, plain

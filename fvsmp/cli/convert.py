@@ -10,7 +10,7 @@ from fvsmp.files.cases.conversion import converted
 from fvsmp.files.cases.writing import create
 from fvsmp.files.importers import Options
 from fvsmp.files.importers.chain import CHOICES
-from fvsmp.steps import step
+from fvsmp.progress import step
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

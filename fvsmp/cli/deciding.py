@@ -12,7 +12,7 @@ from fvsmp.cli import options, parallel
 from fvsmp.cli.figures import check_figure
 from fvsmp.cli.terminal import say
 from fvsmp.files.results import tables
-from fvsmp.steps import step
+from fvsmp.progress import step
 from fvsmp.studies.decisions.study import ParameterStudy
 from fvsmp.values import filled, plain
 

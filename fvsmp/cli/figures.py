@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from fvsmp.errors import InputError
 from fvsmp.files.atomic import check_writable, replacing
-from fvsmp.steps import step
+from fvsmp.progress import step
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

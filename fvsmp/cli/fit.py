@@ -19,7 +19,7 @@ from fvsmp.fitting.fits import Fit, quiet_fit
 from fvsmp.fitting.fitted_law import FittedLaw
 from fvsmp.fitting.records.headings import ROLES
 from fvsmp.fitting.records.options import FitOptions
-from fvsmp.steps import step
+from fvsmp.progress import step
 from fvsmp.values import plain
 
 

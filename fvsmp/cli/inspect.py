@@ -15,8 +15,8 @@ from fvsmp.errors import InputError, counted, located, unknown
 from fvsmp.files.results import tables
 from fvsmp.files.results.reading import StoredResult, load_result
 from fvsmp.files.results.stored_sweeps import is_sweep, read_sweep
+from fvsmp.progress import step
 from fvsmp.solver.densities.snapshots import JointDensity
-from fvsmp.steps import step
 from fvsmp.studies.best_row import best_row
 
 _MOST_TIMES = 12

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from fvsmp.cli.terminal import say
 from fvsmp.errors import InputError, number
 from fvsmp.files.atomic import check_writable
-from fvsmp.steps import step
+from fvsmp.progress import step
 
 if TYPE_CHECKING:
     from fvsmp.case import Case

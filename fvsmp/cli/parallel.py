@@ -10,7 +10,7 @@ from typing import Any, TextIO
 from fvsmp.cli.status import Status
 from fvsmp.cli.terminal import say
 from fvsmp.errors import InputError
-from fvsmp.steps import step
+from fvsmp.progress import step
 
 _LINE_EVERY = 5.0
 """Seconds between lines of progress, where standard error is not a terminal."""

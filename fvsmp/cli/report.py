@@ -11,7 +11,7 @@ from fvsmp.errors import InputError, located
 from fvsmp.files.atomic import check_writable
 from fvsmp.files.results.reading import StoredResult, load_result
 from fvsmp.files.results.stored_sweeps import is_sweep, read_sweep
-from fvsmp.steps import step
+from fvsmp.progress import step
 
 _RESULT_SUFFIXES = (".h5", ".hdf5")
 

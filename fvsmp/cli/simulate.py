@@ -17,9 +17,9 @@ from fvsmp.errors import located
 from fvsmp.estimate import Estimate
 from fvsmp.files.results.tables import Flat, arguments_in_use
 from fvsmp.measures.arguments import heading
+from fvsmp.progress import step
 from fvsmp.results import Result
 from fvsmp.simulation.simulator import PATHS, Simulator
-from fvsmp.steps import step
 from fvsmp.values import filled, plain
 
 

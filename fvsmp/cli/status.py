@@ -7,8 +7,7 @@ import time
 from typing import Self
 
 from fvsmp.cli.terminal import PASSING_LINE, printable, say
-from fvsmp.progress import LOGGER
-from fvsmp.steps import BEGINS, ENDS
+from fvsmp.progress import BEGINS, ENDS, LOGGER
 
 QUIET_SECONDS = 2.0
 """Work that ends sooner says nothing."""

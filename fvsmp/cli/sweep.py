@@ -13,7 +13,7 @@ from fvsmp.cli.terminal import printable, say
 from fvsmp.errors import InputError, counted, located, number, whole
 from fvsmp.files.cases.reading import read_case
 from fvsmp.files.results.stored_sweeps import read_sweep
-from fvsmp.steps import step
+from fvsmp.progress import step
 from fvsmp.studies.best_row import best_row, check_goal
 from fvsmp.studies.evaluation import take_notes
 from fvsmp.studies.points import check_count

@@ -6,13 +6,14 @@ import numpy as np
 
 from fvsmp.approximation import Approximation, relative
 from fvsmp.doubles import TINY
-from fvsmp.engine import Engine, Query
+from fvsmp.engine import Engine, LookingAhead, Query
 from fvsmp.errors import Undefined
 from fvsmp.measures.arguments import TIME_OR_INFINITY, Gains
 from fvsmp.measures.definition import COUNT, PROBABILITY, RATE, REWARD, SHARE, TIME, measure
 from fvsmp.measures.lifetime import quantiles
 from fvsmp.measures.queries import curve, earnings, failures, in_state, total, until_failure, until_repair
 from fvsmp.piecewise import Array
+from fvsmp.progress import progress
 
 _QUOTIENT_SHARE = 1 / 2.5
 """Cost: the share of the tolerance that each side of a quotient may take."""
@@ -203,8 +204,13 @@ def interval_reliability(engine: Engine, t: Array, s: Array) -> Approximation:
     >>> round(pump.interval_reliability(3000, 100), 4)
     0.8795
     """
-    value, error = np.zeros((2, len(t)))
-    for time in np.unique(t)[::-1].tolist():
+    value, error = np.zeros(len(t)), np.full(len(t), np.inf)
+    for span in np.unique(s).tolist():
+        if isinstance(engine, LookingAhead) and (found := engine.up_throughout(t[s == span], span)):
+            value[s == span], error[s == span], _ = found
+    missing = np.unique(t[~(error <= relative(engine.tolerance)(value))])
+    for number, time in enumerate(missing[::-1].tolist(), 1):
+        progress(f"starting from time {number:,} of {len(missing):,}")
         now = t == time
         value[now], error[now], _ = engine.from_time(time, partial(reliability, t=s[now]))
     return Approximation(value, error)

@@ -18,6 +18,7 @@ from fvsmp.solver.schemes.choice import Choice
 from fvsmp.solver.schemes.inflows import InflowScheme
 from fvsmp.solver.schemes.long_run import LongRun
 from fvsmp.solver.schemes.scheme import Answer
+from fvsmp.solver.spells.network import Network
 from fvsmp.solver.spells.precision import Deepening, first_floor
 
 _DEEP_FLOOR = 1e-60
@@ -88,7 +89,7 @@ class Solver:
 
     def curve(self, query: Query, times: Array, goal: Goal) -> Approximation:
         """A query's values [output, time]."""
-        return self._deep_enough(lambda: self._answer(query, times, goal)).result
+        return self.deep_enough(lambda: self._answer(query, times, goal)).result
 
     def limit(self, query: Query) -> Approximation:
         """A query's one value at an infinite time."""
@@ -99,13 +100,17 @@ class Solver:
         """The times at which an inflow has a point mass, a jump or a kink."""
         return self._choice(Query(), np.array([horizon])).scheme.landmarks
 
+    def network(self, reach: float) -> Network:
+        """On the present tables."""
+        return self._problem.network(self._floor, reach, discount=0.0)
+
     def long_run(self) -> LongRun:
         """The chain of spells, on the present tables."""
         return self._problem.limit_scheme(self._floor, discount=0.0).long_run
 
     def densities(self, times: Array, goal: Goal) -> Densities:
         query = Query(np.ones(len(self.graph.clocks)), outputs=self.graph.label)
-        answer = self._deep_enough(lambda: self._choice(query, times).answer(query, times, goal, True))
+        answer = self.deep_enough(lambda: self._choice(query, times).answer(query, times, goal, True))
         return Densities(answer, self._choice(query, times).scheme)
 
     def ages(self, t: float, goal: Goal | None = None) -> AgeLaws:
@@ -116,7 +121,7 @@ class Solver:
         rough = pooled(stream.ages(t) for stream in densities.streams(rough=True))
         return AgeLaws(fine, rough + densities.scheme.network.everywhere(densities.answer.lost))
 
-    def _deep_enough(self, attempt: Callable[[], Answer]) -> Answer:
+    def deep_enough(self, attempt: Callable[[], Answer]) -> Answer:
         """The answer on tables whose losses do not matter to it, or on the deepest that help."""
         deepening = Deepening()
         while True:

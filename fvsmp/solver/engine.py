@@ -11,7 +11,7 @@ from fvsmp.solver.core import Solver
 
 
 class OneAgeEngine:
-    """An `Engine`, which documents these methods. The interval solver is imported only if it is needed."""
+    """An `Engine`, which documents these methods. What few questions need is imported only for those."""
 
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
@@ -64,6 +64,11 @@ class OneAgeEngine:
 
     def from_time(self, time: float, ask: Ask) -> Approximation:
         return restarts.from_time(self._solver, time, lambda solver: ask(OneAgeEngine(solver)))
+
+    def up_throughout(self, times: Array, span: float) -> Approximation | None:
+        from fvsmp.solver.throughout import Throughout, suits
+
+        return Throughout(self._solver, span).at(times) if suits(self._solver, times, span) else None
 
     def from_long_run(self, ask: Ask) -> Approximation:
         return restarts.from_long_run(self._solver, lambda solver: ask(OneAgeEngine(solver)))

@@ -18,10 +18,10 @@ from fvsmp.files.results.reading import load_result
 from fvsmp.files.results.writing import save_result
 from fvsmp.frames import Columns, ResultList, led_by
 from fvsmp.model.plant.system import System
+from fvsmp.progress import step
 from fvsmp.ranking import Ranking
 from fvsmp.results import NO_RESULTS, Result, Results, WithResults
 from fvsmp.safety import safety_band
-from fvsmp.steps import step
 from fvsmp.studies import naming, pool
 from fvsmp.studies.evaluation import columns_of, portable
 from fvsmp.studies.failure import Failure, Progress, noting_what_is_kept

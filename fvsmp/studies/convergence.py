@@ -21,9 +21,9 @@ from fvsmp.model.model import Model
 from fvsmp.model.one_age import with_one_age
 from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
+from fvsmp.progress import step
 from fvsmp.settings import Settings
 from fvsmp.solution import Solution
-from fvsmp.steps import step
 from fvsmp.studies.levels import Convergence, Level, OrderLevel, Series, Yardstick
 from fvsmp.values import filled
 

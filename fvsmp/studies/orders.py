@@ -19,9 +19,9 @@ from fvsmp.measures.questions import question
 from fvsmp.model.model import Model
 from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
+from fvsmp.progress import step
 from fvsmp.settings import Settings
 from fvsmp.solver.clocks.orders import ORDERS
-from fvsmp.steps import step
 from fvsmp.systems.analysis import SystemAnalysis
 from fvsmp.values import filled
 

@@ -13,11 +13,11 @@ from fvsmp.estimate import Estimate
 from fvsmp.measures.catalogue import MEASURES, TOPICS
 from fvsmp.model.model import Model
 from fvsmp.model.plant.system import System
+from fvsmp.progress import step
 from fvsmp.ranking import Ranking
 from fvsmp.results import Result
 from fvsmp.settings import Settings
 from fvsmp.solution import Solution
-from fvsmp.steps import step
 from fvsmp.studies import causes
 from fvsmp.studies.causes import Contribution
 from fvsmp.systems.ranking import lasts

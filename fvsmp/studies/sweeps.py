@@ -23,7 +23,7 @@ from fvsmp.files.results.stored_sweeps import labelled_sweep, tidy_sweep
 from fvsmp.files.results.sweeps import SweepLayout, mapped, write_sweep
 from fvsmp.frames import Columns, Labelled, WithAxes, parameter_heading
 from fvsmp.piecewise import Array
-from fvsmp.steps import step
+from fvsmp.progress import step
 from fvsmp.studies import naming, pool
 from fvsmp.studies.evaluation import Evaluation, Evaluator, evaluate_each, source_of, take_notes
 from fvsmp.studies.failure import Failure, Progress, as_error, noting_what_is_kept

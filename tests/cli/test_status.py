@@ -7,8 +7,7 @@ import pytest
 
 from fvsmp.cli import parallel, status
 from fvsmp.cli.terminal import say
-from fvsmp.progress import LOGGER, progress
-from fvsmp.steps import step
+from fvsmp.progress import LOGGER, progress, step
 
 
 class Screen(io.StringIO):

@@ -126,3 +126,17 @@ def test_a_hazard_with_thousands_of_seasons(agrees):
 )
 def test_the_common_step_of_some_delays(ages, step):
     assert (common_step(np.array(ages, float), least=1e-5) or 0) == pytest.approx(step, rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("rate", "test", "shape", "mean", "t", "tolerance"),
+    [
+        (1e-6, 2, 2, 24, 5181.46, 1e-5),
+        (1e-6, np.pi / 2, 1, 1, 6587.085, 1e-6),
+        (0.01, 0.5, 2, 1, 8766.39, 1e-4),
+    ],
+)
+def test_a_rare_spike_that_the_tests_carry_along_is_within_the_error(rate, test, shape, mean, t, tolerance):
+    model = proof_tested(rate / 730, 730, test, fv.gamma(shape=shape, mean=mean))
+    found = fv.solve(model, tolerance=tolerance).estimate("state_probability", state="repair", t=t)
+    assert abs(found.value - in_repair(rate / 730, 730, test, shape, mean, t)) <= found.error

@@ -19,7 +19,7 @@ from fvsmp.errors import InputError
 from fvsmp.files.atomic import PathLike, replacing
 from fvsmp.files.results.seal import is_broken, seal
 from fvsmp.files.results.shield import shielded
-from fvsmp.steps import step
+from fvsmp.progress import step
 from fvsmp.version import __version__
 
 Check = Callable[[], None]

@@ -14,8 +14,8 @@ from fvsmp.files.atomic import PathLike, replacing
 from fvsmp.frames import Tabular
 from fvsmp.measures.arguments import AXES
 from fvsmp.piecewise import Array
+from fvsmp.progress import step
 from fvsmp.results import Result
-from fvsmp.steps import step
 from fvsmp.values import filled, unfilled
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")

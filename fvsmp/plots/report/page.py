@@ -23,7 +23,7 @@ from fvsmp.plots.report.subject import modelled
 from fvsmp.plots.report.tables import PageTable, measure_table
 from fvsmp.plots.report.words import TimeWords
 from fvsmp.plots.sweeps import plot_sweep
-from fvsmp.steps import step
+from fvsmp.progress import step
 from fvsmp.studies.best_row import best_row
 from fvsmp.studies.summary import summary_of
 from fvsmp.studies.sweep_rows import sweep_rows

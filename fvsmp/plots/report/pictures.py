@@ -10,7 +10,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fvsmp.steps import step
+from fvsmp.progress import step
 
 # Letters stay letters, so that the browser's fonts can supply those that matplotlib's lack.
 _DRAWING = {"svg.fonttype": "none", "svg.hashsalt": "fvsmp", "font.size": 9.5, "text.usetex": False}

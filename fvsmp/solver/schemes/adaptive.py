@@ -74,6 +74,8 @@ class AdaptiveScheme(MomentScheme):
         finest = min(self._cycle, float(times.min(initial=horizon, where=times > 0)))
         cells = _FEW_CELLS if horizon < 2 * self._cycle else _FIRST_CELLS
         edges = mesh.first_mesh(horizon, cells, finest, self._breaks)
+        if any(skeleton.delays):
+            edges = mesh.graded_from(edges, np.append(0, self._breaks), network.shortest_density)
         if len(self._breaks):
             edges = mesh.graded_after(edges, self._breaks, times[times > 0])
         self._solution = self._stepper.solve(edges)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fvsmp.doubles import TINY
 from fvsmp.piecewise import Array
 from fvsmp.solver.schemes.atoms import Delay, Delays, PointMasses
 from fvsmp.solver.spells.network import Network
@@ -18,7 +19,7 @@ _MOST_SEEDS = 4 * _MOST_BREAKS
 _MOST_STEPS = 40 * _MOST_BREAKS
 _MOST_WAITING = 200 * _MOST_BREAKS
 """Cost: the size of the search."""
-_FEW, _FAINT = 24, 1e4
+FEW_BREAKS, _FAINT = 24, 1e4
 """Cost: beyond so many breaks, those that weigh less than this times the tables' precision are left out."""
 _SMOOTHING = 1e-3
 """Cost: the factor in a break's weight for each order by which it is smoothed."""
@@ -48,8 +49,11 @@ def break_times(
     if len(times) == len(network.initial) and not any(delays) and all(len(own) < 2 for own in ages):
         return np.empty(0)
     nodes = points.nodes
-    heaviest = np.argsort(-np.abs(masses), kind="stable")[:_MOST_SEEDS]
-    heap = [_Event(-abs(masses[k]), times[k], int(nodes[k]), is_point_mass=True) for k in heaviest]
+    in_node = np.full(len(delays), TINY)
+    np.maximum.at(in_node, nodes, np.abs(masses))
+    weights = np.abs(masses) / in_node[nodes]  # a rare node may be all that is asked about
+    heaviest = np.argsort(-weights, kind="stable")[:_MOST_SEEDS]
+    heap = [_Event(-weights[k], times[k], int(nodes[k]), is_point_mass=True) for k in heaviest]
     heapq.heapify(heap)
     seen: set[tuple[float, int]] = set()
     found: dict[float, float] = {}
@@ -58,7 +62,7 @@ def break_times(
             break
         event = heapq.heappop(heap)
         weight = -event.negative_weight
-        if len(found) >= _FEW and weight < _FAINT * network.precision.relative:
+        if len(found) >= FEW_BREAKS and weight < _FAINT * network.precision.relative:
             break
         if not event.is_point_mass:
             rounded = float(f"{event.time:.12e}")

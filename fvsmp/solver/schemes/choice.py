@@ -9,6 +9,7 @@ from fvsmp.approximation import Goal
 from fvsmp.engine import Query
 from fvsmp.piecewise import MOST_PANELS, Array
 from fvsmp.solver.schemes.adaptive import AdaptiveScheme
+from fvsmp.solver.schemes.breaks import FEW_BREAKS
 from fvsmp.solver.schemes.inflows import InflowScheme
 from fvsmp.solver.schemes.likely import Unlikely
 from fvsmp.solver.schemes.scheme import Answer
@@ -17,6 +18,9 @@ from fvsmp.solver.spells.network import Network
 
 _MANY_BREAKS, _MANY_POINTS = 150, 3000
 """Cost: with more of either, equal cells are tried first."""
+_SOME_POINTS = 8
+"""Error: so they are with more point masses than this, if some breaks may be missing. Fixed delays could
+otherwise carry a spike from a wide cell, which has flattened it unseen, to where a value is read."""
 _SOME_BREAKS, _FIRST_TRY = 10, 0.02
 """Cost: with more than so many, they are tried once the adaptive scheme has used this share of its work."""
 
@@ -33,7 +37,12 @@ class Choice:
 
     @classmethod
     def in_continuous_time(
-        cls, network: Network, horizon: float, times: Array, tolerance: float, unlikely: Unlikely | None
+        cls,
+        network: Network,
+        horizon: float,
+        times: Array,
+        tolerance: float,
+        unlikely: Unlikely | None = None,
     ) -> "Choice":
         """The network is held in any `unlikely` states."""
         skeleton = Skeleton.of(network, horizon)
@@ -41,9 +50,10 @@ class Choice:
         even = partial(_even, network, horizon, skeleton, tolerance)
         if unlikely:
             return cls(adaptive, unlikely=unlikely)
-        if len(skeleton.breaks) > _MANY_BREAKS or len(skeleton.points.followed.times) > _MANY_POINTS:
+        breaks, points = len(skeleton.breaks), len(skeleton.points.followed.times) - len(network.initial)
+        if breaks > _MANY_BREAKS or points > _MANY_POINTS or (breaks >= FEW_BREAKS and points > _SOME_POINTS):
             return cls(even, adaptive)
-        if len(skeleton.breaks) > _SOME_BREAKS or network.precision.panels > MOST_PANELS:
+        if breaks > _SOME_BREAKS or network.precision.panels > MOST_PANELS:
             return cls(partial(adaptive, effort=_FIRST_TRY), even, adaptive)
         return cls(adaptive, even)
 

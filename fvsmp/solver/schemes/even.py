@@ -77,8 +77,7 @@ class EvenScheme(MomentScheme):
         self._solve(levels)
 
     def _first_width(self) -> float:
-        with_density = [own.typical for own in self.network.spells if own.table.coef[own.exit_rows].any()]
-        for_laws = min(self._cycle, *with_density, math.inf) / 2
+        for_laws = min(self._cycle, self.network.shortest_density) / 2
         most_points = np.diff(self._skeleton.points.followed.starts).max()
         cells = min(max(self.horizon / for_laws, most_points / _POINTS_IN_A_CELL), _MOST_FIRST_CELLS)
         return self._at_most(self.horizon / max(cells, _FEWEST_CELLS))

@@ -16,6 +16,8 @@ _SAME_EDGE, _AT_THE_END = 1e-11, 1e-10
 """Range: a break this near to an edge replaces it, and one this near to the end is left out."""
 _EARLY = 1 / 30
 """Error: a time in less than this share of a cell comes before its first node."""
+_SPIKE_GRADING, _MOST_SPIKE_CELLS = 4.0, 24
+"""Error: on a cell of so many durations, the rough solution is well behind the fine. They grow by as much."""
 _MANY_SINGULAR = 8
 """Cost: among more breaks than this, few are singular, and grading them all deeply would be costly."""
 
@@ -51,6 +53,19 @@ def graded_after(edges: Array, breaks: Array, times: Array) -> Array:
     graded = np.union1d(cells[early], np.minimum(sources, len(widths) - 1))
     steps = widths[graded, None] * 0.5 ** np.arange(1, _MOST_HALVINGS)
     return merged(edges, (edges[graded, None] + steps)[steps > gaps[early].min()], low=0, high=edges[-1])
+
+
+def graded_from(edges: Array, breaks: Array, duration: float) -> Array:
+    """With cells that grow from each of the `breaks` on, the first a few times as wide as this `duration`.
+
+    A short sojourn puts a spike there. In a wide cell both solutions would flatten it, and nothing would show
+    that once a fixed delay had moved it into narrow cells.
+    """
+    widths = np.diff(edges)
+    cells = np.unique(np.minimum(edges.searchsorted(breaks * (1 - _SAME_EDGE)), len(widths) - 1))
+    steps = duration * _SPIKE_GRADING ** np.arange(1, _MOST_SPIKE_CELLS)
+    wanted = (2 * steps < widths[cells, None]) & (steps > _SAME_EDGE * edges[cells, None])
+    return merged(edges, (edges[cells, None] + steps)[wanted], low=0, high=edges[-1])
 
 
 def cut_at(edges: Array, breaks: Array) -> Array:

@@ -120,7 +120,7 @@ def _in_time(cohorts: Sequence[Cohort], places: list[Indices], precision: Precis
     def values(t: Array) -> Array:
         out = np.zeros((count, t.size))
         for rows, spell, weight in zip(places, spells, weights, strict=True):
-            out[rows] += _correlated(spell.table, weight, t.ravel())
+            out[rows] += correlated(spell.table, weight, t.ravel())
         return out.reshape(count, *t.shape)
 
     # The sum has a kink wherever a delay or a break of a spell meets a kink of its weight.
@@ -169,7 +169,7 @@ def _roughness(weight: Table) -> Array:
     return (np.abs(after - before) + np.pad(kinks, 1)) / (np.abs(after) + np.abs(before) + TINY)
 
 
-def _correlated(table: Table, weight: Table, times: Array) -> Array:
+def correlated(table: Table, weight: Table, times: Array) -> Array:
     """∫ w(a) row(t + a) da, as [row, time]."""
     out = np.zeros((len(times), len(table.coef)))
     packed_table, packed_weight = pack([table]), pack([weight])

@@ -4,6 +4,7 @@ A node is a spell: one for each state that is entered at age 0, and one for each
 is not. The exits of all nodes are numbered through, and each branches into nodes in fixed shares.
 """
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import accumulate
@@ -77,6 +78,17 @@ class Network:
 
     def __len__(self) -> int:
         return len(self.spells)
+
+    def with_spells(self, spells: list[Spell]) -> "Network":
+        """The same nodes, with spells that end in the same ways but have other occupancies."""
+        other = copy.copy(self)
+        other._replace_spells(spells)
+        return other
+
+    def _replace_spells(self, spells: list[Spell]) -> None:
+        self.spells, self._packed = spells, {}
+        self.summary, self.row_starts = _summary_of(spells), _row_starts_of(spells)
+        self._row_index = RowIndex(spells)
 
     def _begin(self, start: Sequence[Ages]) -> None:
         aged = []
@@ -160,7 +172,7 @@ class Network:
     @cached_property
     def row_starts(self) -> Indices:
         """Where each node's rows begin, if the rows of all nodes are numbered through."""
-        return np.array([0, *accumulate(spell.row_count for spell in self.spells)])
+        return _row_starts_of(self.spells)
 
     @cached_property
     def successors(self) -> list[list[int]]:
@@ -173,9 +185,15 @@ class Network:
         """For each node, whether any branch leads to it."""
         return np.bincount(self.links.targets, minlength=len(self)) > 0
 
+    @property
+    def shortest_density(self) -> float:
+        """The least typical duration of a spell that may end by a density."""
+        spread = (own for own in self.spells if own.rate or own.table.coef[own.exit_rows].any())
+        return min((spell.typical for spell in spread), default=np.inf)
+
     @cached_property
     def summary(self) -> Summary:
-        return Summary(*np.array([(spell.lost, spell.displaced, spell.typical) for spell in self.spells]).T)
+        return _summary_of(self.spells)
 
     @cached_property
     def _row_index(self) -> RowIndex:
@@ -214,3 +232,11 @@ class Network:
     def cohorts(self, inflow: Callable[[int], Inflow]) -> list[Cohort]:
         """With `start_cohorts`, all that makes up the densities, given the inflow of each node."""
         return [Cohort(self.spells[node], age, inflow(node)) for node, age in self._entry_ages.items()]
+
+
+def _row_starts_of(spells: Sequence[Spell]) -> Indices:
+    return np.array([0, *accumulate(spell.row_count for spell in spells)])
+
+
+def _summary_of(spells: Sequence[Spell]) -> Summary:
+    return Summary(*np.array([(spell.lost, spell.displaced, spell.typical) for spell in spells]).T)

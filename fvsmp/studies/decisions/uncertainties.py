@@ -18,8 +18,8 @@ from fvsmp.files.formulas.scope import Scope
 from fvsmp.files.results.tables import Flat
 from fvsmp.frames import Labelled, Variable, in_unit
 from fvsmp.piecewise import Array
+from fvsmp.progress import step
 from fvsmp.results import OfMeasure, Result, Results, WithResults
-from fvsmp.steps import step
 from fvsmp.studies.decisions.ranges import as_given
 from fvsmp.studies.decisions.spreads import (
     SCRAMBLES,
