@@ -40,6 +40,7 @@ LAYERS = [
 SOLVER_STEPS = [
     "clocks",
     "engine",
+    "throughout",
     "interval",
     "embedded",
     "restarts",

@@ -14,7 +14,7 @@ from fvsmp.errors import InputError
 from fvsmp.model.graph import Clock, Graph, Rates, fresh
 from fvsmp.piecewise import MANY_PANELS, Mask
 from fvsmp.settings import Settings
-from fvsmp.solver.schemes.chain import Chain
+from fvsmp.solver.schemes.chain import RateChain
 from fvsmp.solver.schemes.inflows import InflowScheme
 from fvsmp.solver.schemes.lattice import LatticeScheme, steps_until
 from fvsmp.solver.schemes.likely import Unlikely, unlikely_states
@@ -96,8 +96,8 @@ class Problem:
         )
 
     @cached_property
-    def _chain(self) -> Chain | None:
-        return None if self.fixed_grid else Chain.of(self.graph)
+    def _chain(self) -> RateChain | None:
+        return None if self.fixed_grid else RateChain.of(self.graph)
 
     @cached_property
     def uniformisation(self) -> UniformisationScheme | None:

@@ -57,7 +57,7 @@ def test_convolution(seed):
     moments[:, 1, 6:] = 0
     points = PointEntries(np.array([0, 2]), np.array([0, 2.75]), np.array([1, 0.5]))
     no_links = Links(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0))
-    network = PackedNetwork(pack([table]), np.zeros(1), np.zeros(2, np.int64), no_links)
+    network = PackedNetwork(pack([table]), np.zeros(1), np.zeros(2, np.int64), no_links, np.ones(1, bool))
     inflows = Inflows(mesh, moments.reshape(-1), *np.zeros((2, 1, 5, 2)))
     terms = Terms(np.array([0]), np.array([1]), np.array([0]), np.array([-3.0]), np.zeros(1))
     sums = Convolved(*np.zeros((3, 1, 5)), by_cell=np.zeros((5, 4)))

@@ -8,13 +8,18 @@ from numpy.testing import assert_allclose
 from plain import block, modes, quadrature
 
 import fvsmp as fv
+from fvsmp.engine import Query
 from fvsmp.solver.interval.axis import Axis
 from fvsmp.solver.interval.discretisation import Halves
 from fvsmp.solver.interval.plane import Plane
 from fvsmp.solver.kernels import lattice
+from fvsmp.solver.kernels.convolution import Convolved, convolve
 from fvsmp.solver.kernels.elimination import SCALAR, SCRATCH, factor, substitute
 from fvsmp.solver.kernels.layout import Links
+from fvsmp.solver.kernels.scratch import thread_scratch
+from fvsmp.solver.schemes.couplings import levels_of
 from fvsmp.solver.schemes.elimination import ordering
+from fvsmp.solver.schemes.even import EvenScheme
 from fvsmp.solver.schemes.skeleton import Skeleton
 from fvsmp.solver.schemes.stepper import Stepper
 from fvsmp.solver.spells.network import Network
@@ -81,6 +86,42 @@ def test_the_moment_scheme(count):
         own = matrix[:, :, :size, :, :, :size].reshape(count * 3 * size, -1)
         expected = np.linalg.solve(np.eye(len(own)) - own, given[:, :, :size].ravel())
         assert_allclose(found[:, :, :size].ravel(), expected, atol=1e-11)
+
+
+@pytest.mark.parametrize("width", [0.05, 0.07], ids=["in step with the delays", "out of step"])
+def test_the_pyramid_is_the_moment_scheme_on_its_narrowest_cells(width):
+    laws = [fv.lognormal(median=1, sigma=0.6), fv.empirical([0, 0.35, 1.5]), fv.uniform(0.1, 0.9)]
+    transitions = [fv.Transition(k, {(k + 1) % 3: 0.7, k: 0.3}, law) for k, law in enumerate(laws)]
+    graph = fv.Model(transitions, 1, [1]).graph()
+    network, horizon = Network(Reduction(graph), graph.start, Precision(1e-11, 1e-18)), 9.99
+    skeleton = Skeleton.of(network, horizon)
+    even = EvenScheme(network, horizon, skeleton, tolerance=1e-6)
+    even._solve(levels_of(network, horizon, width))
+    found = even._level(0)
+    stepped = Stepper(network, skeleton.points).solve(width * np.arange(found.shape[1] + 1))
+    assert_allclose(found[:, :, 0], stepped.fine, atol=1e-11)
+    assert_allclose(found[:, :, 1], stepped.rough, atol=1e-9)
+
+    times = np.array([0, 0.35, 1.85, 4.321, 9.9])
+    for mode in ("now", "total"):
+        query = Query(np.arange(3.0), lambda sources, targets: 1.0 * targets, mode)
+        terms, sums = network.terms(query), Convolved.empty(1, len(times), found.shape[1])
+        packed, points = network.packed(mode), skeleton.points.followed
+        convolve(packed, points, stepped.inflows, terms, times, False, sums, thread_scratch())
+        assert_allclose(even._read(query, terms, times).value, sums.value, rtol=1e-9)
+
+
+def test_point_masses_on_their_common_step():
+    """Two nodes hand a mass back and forth, after 1 or 3 steps and after 2."""
+    delays = lattice.StepDelays(
+        np.array([0, 2, 3]), np.array([1, 3, 2]), np.array([1, 1, 0]), np.array([0.25, 0.75, 1])
+    )
+    masses = np.zeros((2, 12))
+    masses[0, 0] = 1
+    dropped = lattice.hand_on(delays, 0.0, masses, 0, 12)
+    cycle = 0.25 * np.eye(12, k=-3) + 0.75 * np.eye(12, k=-5)
+    assert dropped == 0
+    assert_allclose(masses[0], np.linalg.inv(np.eye(12) - cycle)[:, 0], atol=1e-15)
 
 
 def test_the_plane():

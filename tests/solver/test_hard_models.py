@@ -155,10 +155,13 @@ def test_a_large_chain_by_uniformisation(agrees):
     assert fv.solve(chain).probabilities(2) == pytest.approx(stats.binom.pmf(failed, 200, p), abs=1e-12)
 
 
-def test_a_work_limit_gives_a_warning_and_an_honest_error(monkeypatch):
+@pytest.mark.parametrize("equal_cells", [0, 250])
+def test_a_work_limit_gives_a_warning_and_an_honest_error(monkeypatch, equal_cells):
     model = alternating(fv.gamma(900, mean=1), fv.gamma(900, mean=1))
     exact = fv.solve(model).availability(40.3)
     monkeypatch.setattr("fvsmp.solver.schemes.adaptive._MOST_WORK", 1e4)
+    monkeypatch.setattr("fvsmp.solver.schemes.even._MOST_NODES", equal_cells)
+    monkeypatch.setattr("fvsmp.solver.schemes.even._MOST_CELLS", equal_cells)
     with pytest.warns(fv.AccuracyWarning, match="the tolerance was not met"):
         estimate = fv.solve(model).estimate("availability", 40.3)
     assert not estimate.converged

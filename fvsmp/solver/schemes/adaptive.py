@@ -13,7 +13,7 @@ from fvsmp import limits
 from fvsmp.approximation import SAFETY, Approximation, Goal
 from fvsmp.engine import Query
 from fvsmp.piecewise import Array
-from fvsmp.solver.kernels.layout import Terms
+from fvsmp.solver.kernels.layout import ROUGH, Terms
 from fvsmp.solver.schemes import marking, mesh, oscillation
 from fvsmp.solver.schemes.moment import MomentScheme
 from fvsmp.solver.schemes.reading import Reading
@@ -34,6 +34,9 @@ _MOST_CELLS = 8e6
 """Cost: nodes × cells, at 160 bytes each."""
 _FEW_CELLS, _FIRST_CELLS = 4, 8
 """Cost: the equal cells of a first mesh, over less than two cycles and over more."""
+_FEW_CYCLES, _LIKELY_WIDTH = 16, 3.5
+"""Cost: over so few cycles, cells mostly end the second times tolerance^(1/6) cycles wide. To begin with
+those saves a round."""
 _PROGRESS = 0.6
 """Cost: a round that leaves more than this share of the error has stalled."""
 _FIRST_DEPTH, _MOST_DEPTH = 2, 32
@@ -45,6 +48,13 @@ _HORIZON_BITS = 6
 def round_horizon(time: float) -> float:
     """How far the scheme goes if it is to cover this time."""
     return mesh.rounded_up(time, _HORIZON_BITS)
+
+
+def _first_cells(cycles: float, tolerance: float) -> int:
+    if cycles < 2:
+        return _FEW_CELLS
+    wanted = cycles / (_LIKELY_WIDTH * tolerance ** (1 / ROUGH)) if cycles < _FEW_CYCLES else 0.0
+    return _FIRST_CELLS * 2 ** sum(wanted > _FIRST_CELLS * 2**k for k in range(2))
 
 
 class AdaptiveScheme(MomentScheme):
@@ -72,7 +82,7 @@ class AdaptiveScheme(MomentScheme):
         self._allowed_amplitude = oscillation.allowed_amplitude(tolerance)
         self._oscillating_cells = 0
         finest = min(self._cycle, float(times.min(initial=horizon, where=times > 0)))
-        cells = _FEW_CELLS if horizon < 2 * self._cycle else _FIRST_CELLS
+        cells = _first_cells(horizon / self._cycle, tolerance)
         edges = mesh.first_mesh(horizon, cells, finest, self._breaks)
         if any(skeleton.delays):
             edges = mesh.graded_from(edges, np.append(0, self._breaks), network.shortest_density)

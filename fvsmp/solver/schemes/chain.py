@@ -12,13 +12,13 @@ _FEWEST_STATES = 40
 """Cost: a smaller chain gains nothing from being seen as one."""
 
 
-class Chain(NamedTuple):
+class RateChain(NamedTuple):
     jumps: Rates
     initial: Array
     """The probability of starting in each state."""
 
     @classmethod
-    def of(cls, graph: Graph) -> "Chain | None":
+    def of(cls, graph: Graph) -> "RateChain | None":
         """None unless the graph is a large Markov chain in continuous time."""
         if graph.discrete or len(graph.clocks) < _FEWEST_STATES:
             return None

@@ -43,6 +43,8 @@ _POINTS_IN_A_CELL = 8
 """Cost: point masses are read singly from the narrowest cells, so those are to hold few."""
 _LEAP = 64
 """Cost: cells that do not divide the delays give way to those that do, unless these are this much finer."""
+_OUT_OF_STEP = 4
+"""Error: cells that do not divide the delays blur both solutions, so their distance counts this often."""
 _LEAST_GAIN = 1.5
 """Cost: narrower cells are given up once halving them divides the error by less than this."""
 _CELLS_AT_ONCE, _TIMES_AT_ONCE = 2**15, 2000
@@ -163,6 +165,8 @@ class EvenScheme(MomentScheme):
                 if pointwise
                 else self._read(query, terms, times)
             )
+            is_aligned = not any(self._skeleton.delays) or width <= (self._step or 0.0)
+            sums.error[:] *= 1 if is_aligned else _OUT_OF_STEP
             jumps = min(float(self._entries().counts.sum()), self._pyramid.firsts[1])
             reading = Reading.of(sums, times, goal, roundings=jumps + len(self._pyramid.firsts))
             amplitude = self._amplitude(times, reading)
@@ -171,8 +175,8 @@ class EvenScheme(MomentScheme):
             if self.resolved:
                 return reading.resolved()
             narrower = self._narrower(worst)
-            is_aligned = width <= (self._step or math.inf)
-            stalled = is_aligned and worst_before / worst < _LEAST_GAIN ** math.log2(narrowing)
+            may_align = width > (self._step or math.inf)
+            stalled = not may_align and worst_before / worst < _LEAST_GAIN ** math.log2(narrowing)
             levels = None if narrower == width or stalled else levels_of(self.network, self.horizon, narrower)
             if levels is None or levels.work > _MOST_WORK:
                 return reading.unresolved(amplitude * (amplitude > self._allowed_amplitude))

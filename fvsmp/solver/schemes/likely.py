@@ -20,7 +20,7 @@ from fvsmp.approximation import Goal
 from fvsmp.engine import Query
 from fvsmp.model.graph import Rates
 from fvsmp.piecewise import Array, Mask, sums_by
-from fvsmp.solver.schemes.chain import Chain
+from fvsmp.solver.schemes.chain import RateChain
 from fvsmp.solver.schemes.elimination import ordering
 from fvsmp.solver.schemes.inflows import LOSS_SHARE
 from fvsmp.solver.schemes.jump_chain import JumpChain
@@ -33,7 +33,7 @@ _MOST_SHARE, _MOST_PRODUCTS = 0.8, 1e9
 
 
 class Unlikely(NamedTuple):
-    chain: Chain
+    chain: RateChain
     states: Mask
     chance: float
     """A bound on the probability that any of them is reached."""
@@ -47,7 +47,7 @@ class Unlikely(NamedTuple):
         return Answer(answer.result.plus_error(lost), answer.lost + lost.max(), max(answer.excess, excess))
 
 
-def unlikely_states(chain: Chain, horizon: float, floor: float) -> Unlikely | None:
+def unlikely_states(chain: RateChain, horizon: float, floor: float) -> Unlikely | None:
     """Those with fewer discounted entries than the floor, if they are many."""
     tried, entries = np.zeros(len(chain.jumps), bool), chain.initial
     if len(tried) < 2 * _FIRST_STATES:
@@ -74,7 +74,7 @@ def _nearest(jumps: Rates, first: Mask, known: Mask) -> Iterator[int]:
                 states.append(target)
 
 
-def _entries(chain: Chain, tried: Mask, horizon: float) -> Array | None:
+def _entries(chain: RateChain, tried: Mask, horizon: float) -> Array | None:
     """v of the chain that stops on leaving the `tried` states. None if that is too much work."""
     jumps = chain.jumps.without(~tried)
     leaving = sums_by(jumps.sources, jumps.rates, len(jumps)) + 1 / horizon

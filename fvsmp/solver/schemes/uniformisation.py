@@ -20,7 +20,7 @@ from fvsmp.engine import Query
 from fvsmp.laws.parametric import stirling
 from fvsmp.piecewise import Array, Indices, sums_by
 from fvsmp.solver.kernels.lattice import Arrivals, powers
-from fvsmp.solver.schemes.chain import Chain
+from fvsmp.solver.schemes.chain import RateChain
 from fvsmp.solver.schemes.scheme import Answer
 
 _SET_UP = 20
@@ -47,7 +47,7 @@ class _Powers(NamedTuple):
 
 
 class UniformisationScheme:
-    def __init__(self, chain: Chain) -> None:
+    def __init__(self, chain: RateChain) -> None:
         jumps, count = chain.jumps, len(chain.jumps)
         self._chain = chain
         moves = np.flatnonzero(jumps.sources != jumps.targets)
