@@ -87,16 +87,25 @@ def climb(
 
     `cell.blocks` are those within one cell. arrivals[exit, PAIR · level] is carried from call to call.
     """
+    tables, width = network.tables, pyramid.width
     if start == 0:
-        assemble(network, pyramid.width, cell, factors, scratch)
+        assemble(network, width, cell, factors, scratch)
     for n in range(start, stop):
         for entry in range(len(cell.pairs)):
             cell.pairs[entry] = 0.0
         for node in range(len(network.rates)):
+            inflow = pyramid.moments[node]
             for exit in range(network.first_exit[node], network.first_exit[node + 1]):
-                fine, rough = _from_cells(couplings, exit, pyramid, pyramid.moments[node], n, arrivals[exit])
-                row = row_of(network.tables, node, 1 + exit - network.first_exit[node])
-                exact = _from_points(network.tables, row, points, node, couplings, exit, pyramid, n, scratch)
+                row = row_of(tables, node, 1 + exit - network.first_exit[node])
+                if network.entered[node]:
+                    fine, rough = _from_cells(couplings, exit, pyramid, inflow, n, arrivals[exit])
+                    exact = _from_points(tables, row, points, node, couplings, exit, pyramid, n, scratch)
+                elif points.starts[node] == points.starts[node + 1]:
+                    continue
+                else:  # it holds only its part of the start, and needs no couplings
+                    density_moments(tables, row, width * n, width * (n + 1), scratch, MODES)
+                    fine = rough = splat(0.0)
+                    exact = load(scratch, MOMENTS) * points.masses[points.starts[node]]
                 pass_on(network.links, exit, fine + exact, rough + exact, cell.pairs)
         eliminate(factors, n == 0, (MODES, ROUGH), cell, scratch)
         for node in range(len(network.rates)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from fvsmp.approximation import Goal
 from fvsmp.engine import Query
-from fvsmp.piecewise import MOST_PANELS, Array
+from fvsmp.piecewise import Array
 from fvsmp.solver.schemes.adaptive import AdaptiveScheme
 from fvsmp.solver.schemes.breaks import FEW_BREAKS
 from fvsmp.solver.schemes.inflows import InflowScheme
@@ -53,7 +53,7 @@ class Choice:
         breaks, points = len(skeleton.breaks), len(skeleton.points.followed.times) - len(network.initial)
         if breaks > _MANY_BREAKS or points > _MANY_POINTS or (breaks >= FEW_BREAKS and points > _SOME_POINTS):
             return cls(even, adaptive)
-        if breaks > _SOME_BREAKS or network.precision.panels > MOST_PANELS:
+        if breaks > _SOME_BREAKS or network.has_many_panels:
             return cls(partial(adaptive, effort=_FIRST_TRY), even, adaptive)
         return cls(adaptive, even)
 

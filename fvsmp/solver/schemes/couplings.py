@@ -55,10 +55,11 @@ def levels_of(network: Network, horizon: float, width: float) -> Levels:
     counts = [int(horizon / width) + 1]
     while counts[-1] > 1:
         counts.append((counts[-1] + 1) // 2)
-    exits = [
-        _of_exit(network.spells[node].table.rows(slice(row, row + 1)), width, counts, network.precision)
-        for node, row in zip(network.exit_nodes.tolist(), network.exit_rows.tolist(), strict=True)
-    ]
+    exits = []
+    for node, row in zip(network.exit_nodes.tolist(), network.exit_rows.tolist(), strict=True):
+        flow = network.spells[node].table.rows(slice(row, row + 1))
+        reached = counts if network.entered[node] else [0] * len(counts)
+        exits.append(_of_exit(flow, width, reached, network.precision))
     lags = [own for exit in exits for own in exit.lags]
     starts = np.array([0, *accumulate(map(len, lags))])
     per_exit = 2 * len(counts)

@@ -58,9 +58,10 @@ class EvenScheme(MomentScheme):
 
     @staticmethod
     def suits(network: Network) -> bool:
-        """Whether the network is small, and has a loop that takes some time and is not merely memoryless."""
+        """Whether the network is small, and has a law that comes round again or a hazard that swings."""
         has_laws = any(spell.outlets and not spell.rate for spell in network.spells)
-        return has_laws and len(network) <= _MOST_NODES and oscillation.shortest_cycle(network) < math.inf
+        repeats = network.has_many_panels or oscillation.shortest_cycle(network) < math.inf
+        return has_laws and repeats and len(network) <= _MOST_NODES
 
     def __init__(self, network: Network, horizon: float, skeleton: Skeleton, tolerance: float) -> None:
         super().__init__(network, horizon, skeleton)
@@ -82,7 +83,8 @@ class EvenScheme(MomentScheme):
         for_laws = min(self._cycle, self.network.shortest_density) / 2
         most_points = np.diff(self._skeleton.points.followed.starts).max()
         cells = min(max(self.horizon / for_laws, most_points / _POINTS_IN_A_CELL), _MOST_FIRST_CELLS)
-        return self._at_most(self.horizon / max(cells, _FEWEST_CELLS))
+        panels = max(int(spell.table.edges.searchsorted(self.horizon)) for spell in self.network.spells)
+        return self._at_most(self.horizon / max(cells, panels, _FEWEST_CELLS))
 
     def _at_most(self, width: float) -> float:
         """The common step, halved or doubled to no more than this, or to the narrowest that may be."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from fvsmp.engine import Mode, Query
 from fvsmp.model.graph import Ages, fresh
-from fvsmp.piecewise import Array, Indices, Mask, Table
+from fvsmp.piecewise import MOST_PANELS, Array, Indices, Mask, Table
 from fvsmp.solver.kernels.layout import Links, PackedNetwork, Terms, pack
 from fvsmp.solver.spells.cohorts import Cohort, Inflow
 from fvsmp.solver.spells.discount import SINK, discounted, discounted_memoryless
@@ -184,6 +184,10 @@ class Network:
     def entered(self) -> Mask:
         """For each node, whether any branch leads to it."""
         return np.bincount(self.links.targets, minlength=len(self)) > 0
+
+    @property
+    def has_many_panels(self) -> bool:
+        return self.precision.panels > MOST_PANELS
 
     @property
     def shortest_density(self) -> float:
