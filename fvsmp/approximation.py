@@ -1,7 +1,7 @@
 """Values with errors, how errors combine, and what the tolerance allows."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,10 @@ SAFETY = 2.0
 
     |fine − truth| ≤ SAFETY · |fine − rough|.
 """
+QUOTIENT_SHARE = 1 / 2.5
+"""Cost: the share of the tolerance that a value may take, if two may make a quotient."""
+FORGOTTEN = 40.0
+"""Error: nothing counts once it is discounted by exp(−this)."""
 
 Goal = Callable[[Array], Array]
 """From values to the errors that they may have."""
@@ -30,6 +34,19 @@ class Approximation(NamedTuple):
     @classmethod
     def exact(cls, value: Array | float) -> "Approximation":
         return cls(np.array(value, dtype=float), np.zeros(np.shape(value)))
+
+    @classmethod
+    def unknown(cls, *shape: int) -> "Approximation":
+        return cls.exact(np.full(shape, np.nan))
+
+    @classmethod
+    def stacked(cls, rows: Iterable["Approximation"]) -> "Approximation":
+        """[row, column], from single rows or from blocks of them."""
+        values, errors, _ = zip(*rows, strict=True)
+        return cls(np.vstack(values), np.vstack(errors))
+
+    def part(self, *index: Any) -> "Approximation":
+        return Approximation(self.value[index], self.error[index], self.why)
 
     def meets(self, goal: Goal) -> bool:
         return not (self.error > goal(self.value)).any()

@@ -1,4 +1,4 @@
-"""The densities over named clocks: solved, and counted on simulated paths where that is more accurate.
+"""The densities over named clocks: solved, and where that falls short, counted on simulated paths.
 
 Among N paths, the error of the probability below any edges exceeds 3.3 √(p / N) + 7 / N with a chance of
 under 1%, where p is the probability of the state.
@@ -14,7 +14,7 @@ from fvsmp.errors import InputError, OutOfReach, Undefined
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array
 from fvsmp.simulation.ages import ages_at
-from fvsmp.solver.clocks.marginals import Marginals
+from fvsmp.solver.clocks.marginals import ENOUGH, Marginals
 from fvsmp.solver.densities.age_cells import ClockCells, best_of, clock_cells, empty_marginal, subsets
 from fvsmp.solver.densities.snapshots import Marginal, Snapshots
 
@@ -37,7 +37,7 @@ def clock_densities(model: Model, times: Array, state: int | None) -> Snapshots:
         solved = Marginals(graph, cells, times, states).solve()
     except OutOfReach:
         solved = []
-    if solved and all((own.error <= _noise(own.probability, _PATHS)).all() for own in solved):
+    if solved and all(_needs_no_paths(own, is_asked=state is not None) for own in solved):
         return Snapshots(model.states, times, tuple(solved), "solved")
 
     counted = [empty_marginal(own, clocks, cells, times) for own, clocks in wanted]
@@ -63,6 +63,12 @@ def _check_size(wanted: Sequence[tuple[str, ...]], cells: dict[str, ClockCells],
             f"snapshots: {values:.2g} density values exceed the limit of {limits.CLOCK_DENSITY_VALUES:.2g}; "
             "ask for fewer times"
         )
+
+
+def _needs_no_paths(solved: Marginal, is_asked: bool) -> bool:
+    """Whether it has met its aim, or no count could beat it. A state that `is_asked` for aims at a share."""
+    aim = ENOUGH * solved.probability if is_asked else ENOUGH
+    return bool((solved.error <= np.maximum(aim, _noise(solved.probability, _PATHS))).all())
 
 
 def _noise(probability: Array, paths: int) -> Array:

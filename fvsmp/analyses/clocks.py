@@ -52,9 +52,9 @@ class ClockAnalysis(Analysis):
     @cached_property
     def _solvers(self) -> list[Analysis]:
         graph = None if self.settings.order else with_one_age(self.subject)
-        return (
-            [OneAgeAnalysis(self.subject, self.settings, graph), self._several] if graph else [self._several]
-        )
+        if not graph:
+            return [self._several]
+        return [OneAgeAnalysis(self.subject, self.settings, graph), self._several]
 
     @property
     def has_several_ages(self) -> bool:
@@ -102,9 +102,8 @@ class ClockAnalysis(Analysis):
             solved = None
         if solved is None or not solved.meets(goal):
             solved, source = fallback.probabilities(self.subject, times, solved, goal)
-            message = (
-                f"probabilities: the tolerance was not met; {source} may be off by {solved.error.max():.1e}"
-            )
+            worst = solved.error.max()
+            message = f"probabilities: the tolerance was not met; {source} may be off by {worst:.1e}"
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         return np.clip(solved.value.T, 0, 1)
 

@@ -6,6 +6,7 @@ right.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +19,10 @@ from fvsmp.measures.questions import Question
 from fvsmp.model.model import Model
 from fvsmp.model.plant.system import System
 from fvsmp.piecewise import Array, Indices, Mask
-from fvsmp.simulation.ages import ages_at
+from fvsmp.simulation.ages import states_at
 from fvsmp.simulation.intervals import binomial_interval
-from fvsmp.simulation.simulator import BEYOND_CHANCE, Simulator
+from fvsmp.simulation.simulator import BEYOND_CHANCE, Simulated, Simulator
+from fvsmp.values import filled, unfilled
 
 PATHS = 400_000
 """Cost: they give a probability of 3% to 2% of its size."""
@@ -33,6 +35,10 @@ RISK = 0.01
 _ROUGHLY_RIGHT, _BEYOND_SIMULATION = 0.05, 1e-3
 """Cost: a simulation is spared if the solver's errors are within the first share, and it could not beat them.
 For a value that is no probability, it cannot within the second."""
+
+
+class SimulatedEstimate(Estimate):
+    """One that has some of its values from a simulation."""
 
 
 class _Simulation(NamedTuple):
@@ -48,11 +54,14 @@ class _Simulation(NamedTuple):
         with np.errstate(invalid="ignore"):
             return np.where(low == high, 0.0, np.fmax(self.value - low, high - self.value))
 
+    @property
+    def approximation(self) -> Approximation:
+        return Approximation(self.value, self.error)
+
     def refutes(self, solved: Approximation) -> Mask:
+        low, high = self.outer
         with np.errstate(invalid="ignore"):
-            return (solved.value + solved.error < self.outer[0]) | (
-                solved.value - solved.error > self.outer[1]
-            )
+            return (solved.value + solved.error < low) | (solved.value - solved.error > high)
 
     def is_better(self, solved: Approximation) -> Mask:
         is_worse = (solved.error <= self.error) & ~np.isnan(solved.value) & ~self.refutes(solved)
@@ -65,7 +74,13 @@ class _Simulation(NamedTuple):
 
 
 def _filled(values: Any, shape: tuple[int, ...]) -> Array:
-    return np.broadcast_to(np.ma.filled(np.nan if values is None else values, np.nan), shape)
+    return np.broadcast_to(filled(values), shape)
+
+
+def _simulation_of(found: Simulated, shape: tuple[int, ...]) -> _Simulation:
+    value, low, high = (_filled(own, shape) for own in (found.value, found.low, found.high))
+    outer_low, outer_high = (_filled(own, shape) for own in found.outer)
+    return _Simulation(value, (low, high), (outer_low, outer_high))
 
 
 def _needs_no_simulation(solved: Approximation, goal: Goal, is_probability: bool) -> bool:
@@ -88,18 +103,14 @@ def with_simulation(
 ) -> Estimate:
     """`estimate` is the solver's best. If it has none, the `obstacle` says why."""
     shape = question.shape
-    solved = Approximation(
-        _filled(estimate and estimate.value, shape), _filled(estimate and estimate.error, shape)
-    )
-    if estimate and _needs_no_simulation(solved, goal, question.definition.quantity == PROBABILITY):
-        return _noted(estimate, "this is the solver's best")
-    found = Simulator(PATHS, SEED, 1 - RISK).estimate(
-        question.subject, question.definition.name, question.given
-    )
-    value, low, high, *outer = (
-        _filled(own, shape) for own in (found.value, found.low, found.high, *found.outer)
-    )
-    simulation = _Simulation(value, (low, high), (outer[0], outer[1]))
+    solved = Approximation.unknown(*shape)
+    if estimate:
+        solved = Approximation(_filled(estimate.value, shape), _filled(estimate.error, shape))
+        if _needs_no_simulation(solved, goal, question.definition.quantity == PROBABILITY):
+            return _noted(estimate, "this is the solver's best")
+    simulator = Simulator(PATHS, SEED, 1 - RISK)
+    found = simulator.estimate(question.subject, question.definition.name, question.given)
+    simulation = _simulation_of(found, shape)
     chosen = simulation.is_better(solved)
     if estimate and not chosen.any():
         return _noted(estimate, "this is the solver's best, which no simulation improves on")
@@ -114,20 +125,17 @@ def with_simulation(
         *filter(None, (found.note, found.doubt)),
     ]
     value, error, _ = simulation.merged(solved, chosen)
-    if not shape:
-        return Estimate(float(value), float(error), False, "; ".join(notes))
-    if (missing := np.isnan(value)).any():
-        value, error = (np.ma.masked_array(np.where(missing, 0.0, own), missing) for own in (value, error))
-    return Estimate(value, error, False, "; ".join(notes))
+    error = np.where(np.isnan(value), np.nan, error)
+    return SimulatedEstimate(unfilled(value), unfilled(error), False, "; ".join(notes))
 
 
 def is_simulated(estimate: Estimate) -> bool:
     """Whether `with_simulation` took any of its values from the simulation."""
-    return not estimate.converged and " a simulation of " in estimate.note
+    return isinstance(estimate, SimulatedEstimate)
 
 
 def _noted(estimate: Estimate, source: str) -> Estimate:
-    return Estimate(estimate.value, estimate.error, estimate.converged, f"{estimate.note}; {source}")
+    return replace(estimate, note=f"{estimate.note}; {source}")
 
 
 def probabilities(
@@ -137,20 +145,19 @@ def probabilities(
     if solved is not None and _needs_no_simulation(solved, goal, is_probability=True):
         return solved, "the solver's best"
     simulation, paths = _shares(model, np.arange(len(model.states)), times, PATHS)
-    if (
-        solved is not None
-        and solved.error.max() <= simulation.error.max()
-        and not simulation.refutes(solved).any()
-    ):
-        return solved, "the solver's best"
-    return Approximation(simulation.value, simulation.error), f"a simulation of {paths:,} paths"
+    if solved is not None:
+        is_nearer = solved.error.max() <= simulation.error.max()
+        if is_nearer and not simulation.refutes(solved).any():
+            return solved, "the solver's best"
+    return simulation.approximation, f"a simulation of {paths:,} paths"
 
 
 def _shares(model: Model, row_of: Indices, times: Array, most_paths: int) -> tuple[_Simulation, int]:
     """The share of the paths [row, time] that are in the states of each row, and the number of paths."""
     hits, paths = np.zeros((len(times), row_of.max() + 1)), 0
-    for states, _ in ages_at(model, times, most_paths, SEED):
-        cells = row_of[states] + hits.shape[1] * np.arange(len(times))
+    for states in states_at(model, times, most_paths, SEED):
+        cells = row_of[states]
+        cells += hits.shape[1] * np.arange(len(times))
         hits += np.bincount(cells.ravel(), minlength=hits.size).reshape(hits.shape)
         paths += len(states)
     intervals = (binomial_interval(hits.T, paths, risk) for risk in (RISK, BEYOND_CHANCE))
@@ -162,12 +169,11 @@ def shares_for_a_picture(model: Model, row_of: Indices, times: Array) -> Approxi
     try:
         simulation, _ = _shares(model, row_of, times, PICTURE_PATHS)
     except Undefined:
-        return Approximation.exact(np.full((row_of.max() + 1, len(times)), np.nan))
-    return Approximation(simulation.value, simulation.error)
+        return Approximation.unknown(row_of.max() + 1, len(times))
+    return simulation.approximation
 
 
 def for_a_picture(subject: Model | System, name: str, args: Mapping[str, Any]) -> Approximation:
     """A measure at the times among its `args`, with NaN where there is no value."""
     found = Simulator(PICTURE_PATHS, SEED, 1 - RISK).estimate(subject, name, args)
-    value, low, high = (_filled(own, np.shape(args["t"])) for own in (found.value, found.low, found.high))
-    return Approximation(value, _Simulation(value, (low, high), (low, high)).error)
+    return _simulation_of(found, np.shape(args["t"])).approximation

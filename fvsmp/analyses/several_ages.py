@@ -55,12 +55,10 @@ class SeveralAgesAnalysis(Analysis):
         """That of the Markov chain in which each clock keeps its typical time."""
 
         def as_rate(clock: Clock) -> Clock:
-            shares = (
-                (1 / len(clock.targets),) * len(clock.targets) if callable(clock.shares) else clock.shares
-            )
-            return Clock(
-                Exponential(clock.speed / clock.law.typical), clock.targets, shares, clock.probability
-            )
+            count = len(clock.targets)
+            shares = (1 / count,) * count if callable(clock.shares) else clock.shares
+            law = Exponential(clock.speed / clock.law.typical)
+            return Clock(law, clock.targets, shares, clock.probability)
 
         graph = self.subject.graph()
         clocks = [[as_rate(clock) for clock in own if clock.speed] for own in graph.clocks]

@@ -1,4 +1,4 @@
-"""The ages of the named clocks on simulated paths, from which densities are counted."""
+"""The states and the ages of the named clocks on simulated paths, from which densities are counted."""
 
 import warnings
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from fvsmp.errors import AccuracyWarning
 from fvsmp.model.model import Model
 from fvsmp.piecewise import Array, Indices
 from fvsmp.simulation.experiment import Experiment
-from fvsmp.simulation.process import Process
+from fvsmp.simulation.paths import NO_TIMES, Paths
 
 
 def ages_at(model: Model, times: Array, paths: int, seed: int) -> Iterator[tuple[Indices, Array]]:
@@ -25,9 +25,20 @@ def ages_at(model: Model, times: Array, paths: int, seed: int) -> Iterator[tuple
     ([[0, 1]], [[[6.0], [nan]]])
     """
     times = np.array(times, float)
-    run = Experiment(model, Process(model.graph(cells=True)), paths, seed)
     cost = len(times) * (1 + len(model.clocks) // 4)
-    for batch in run.paths(times.max(), cost=cost, watch=times):
-        yield run.process.graph.label[batch.state[batch.at(times)]], batch.ages_at(times)
+    for states, batch in _batches(Experiment.of(model, paths, seed), times, cost, watch=times):
+        yield states, batch.ages_at(times)
+
+
+def states_at(model: Model, times: Array, paths: int, seed: int) -> Iterator[Indices]:
+    """The same without the ages, which are most of the work."""
+    times = np.array(times, float)
+    for states, _ in _batches(Experiment.of(model, paths, seed), times, len(times), watch=NO_TIMES):
+        yield states
+
+
+def _batches(run: Experiment, times: Array, cost: int, watch: Array) -> Iterator[tuple[Indices, Paths]]:
+    for batch in run.paths(times.max(), cost=cost, watch=watch):
+        yield run.process.graph.label[batch.state][batch.at(times)], batch
     if doubt := run.doubt(exact=True):
-        warnings.warn(f"simulated ages: {doubt}", AccuracyWarning, stacklevel=2)
+        warnings.warn(f"simulated ages: {doubt}", AccuracyWarning, stacklevel=3)

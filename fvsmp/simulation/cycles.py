@@ -30,9 +30,8 @@ class Cycles:
         self.recurrent = process.mask(state for members in classes for state in members)
         process.require_variance(self.recurrent)
         sources, possible, keeps = process.branches
-        self._renewed = process.mask(
-            process.arrays.targets[possible & ~keeps & self.recurrent[sources]].tolist()
-        )
+        renews = possible & ~keeps & self.recurrent[sources]
+        self._renewed = process.mask(process.arrays.targets[renews].tolist())
         self.anchors = np.array([self._anchor(members, successors) for members in classes], np.int64)
         self.kind = np.zeros(process.size, np.int64)
         self.kind[self.anchors] = np.arange(1, len(self.anchors) + 1)
@@ -75,10 +74,7 @@ class Cycles:
         states, ages = self.endings(count), np.zeros(count)
         for state in np.unique(states[self.kind[states] == 0]):
             if self.process.clocks[state]:
-                name = self.process.graph.names[state]
-                raise Undefined(
-                    f'in the long run the age in "{name}" is infinite, so no path can start there'
-                )
+                raise self.process.endless_age(state)
         chosen = {int(anchor): states == anchor for anchor in np.unique(states[self.kind[states] > 0])}
         for anchor, mask in chosen.items():
             states[mask], ages[mask] = self._moments(anchor, int(mask.sum()))

@@ -50,6 +50,11 @@ class Experiment:
         self.discrete = process.graph.discrete
         self.named = bool(process.graph.named)
 
+    @classmethod
+    def of(cls, model: Model, paths: int, seed: int) -> "Experiment":
+        """With tables of its own."""
+        return cls(model, Process(model.graph(cells=True)), paths, seed)
+
     @cached_property
     def runs(self) -> Runs:
         """The long run of a model with named clocks."""

@@ -42,6 +42,9 @@ class Sample(NamedTuple):
 
         return self._replace(value=function(self.value), interval=interval)
 
+    def complement(self) -> "Sample":
+        return self.mapped(lambda share: 1 - share)
+
 
 def binomial_interval(hits: Array, trials: Any, risk: float) -> tuple[Array, Array]:
     misses = trials - hits
@@ -75,9 +78,8 @@ def quantile(values: Array, share: Array, low: float = 0.0, high: float = 1.0) -
     def interval(risk: float) -> tuple[Array, Array]:
         ranks = np.arange(count + 1)
         levels, level = np.unique(share, return_inverse=True)
-        ends = np.array(
-            [special.bdtr(ranks, count, p).searchsorted((1 - risk / 2, risk / 2)) for p in levels]
-        )
+        tails = 1 - risk / 2, risk / 2
+        ends = np.array([special.bdtr(ranks, count, p).searchsorted(tails) for p in levels])
         return read(ends[level, 0] + 1), read(ends[level, 1])
 
     return Sample(read(np.maximum(np.ceil(share * count), 1)), interval, count)

@@ -72,9 +72,8 @@ def _over_runs(run: Experiment, columns: list[_Column], ahead: float) -> _LongRu
     for resting, windows in runs.windows(ahead, len(columns)):
         add([column.rate[resting] for column in columns])
         for paths, length in windows:
-            leaves = np.append(paths.time[1:], np.inf)
-            leaves[paths.last] = np.inf
-            durations, jumps = np.maximum(np.minimum(leaves, length) - paths.time, 0), leaves <= length
+            durations = np.maximum(np.minimum(paths.leaves, length) - paths.time, 0)
+            jumps = paths.leaves <= length
             run.walker.work_left -= len(paths.state) * (len(columns) - 1) // 16
             brought = (column.brought(paths, durations, jumps) for column in columns)
             add([np.add.reduceat(values, paths.first) / length for values in brought])
@@ -114,7 +113,7 @@ def _share_of_time(run: Experiment, states: Mask) -> Sample:
     rates = _rates(run, [_Column(states), _Column(~states)])
     rarer = int(np.lexsort((rates.sums.totals[2:], rates.hits))[0] if run.named else rates.hits.argmin())
     sample = rates.sample(lambda shares: shares[..., [rarer]], rates.hits[[rarer]], 0, 1, share=True)
-    return sample.mapped(lambda share: 1 - share) if rarer else sample
+    return sample.complement() if rarer else sample
 
 
 def steady_availability(run: Experiment) -> Sample:

@@ -85,7 +85,7 @@ def unreliability(run: PathSource, t: Array) -> Sample:
 
 
 def reliability(run: PathSource, t: Array) -> Sample:
-    return unreliability(run, t).mapped(lambda share: 1 - share)
+    return unreliability(run, t).complement()
 
 
 def life_quantile(run: PathSource, p: Array) -> Sample:

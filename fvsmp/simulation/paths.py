@@ -36,9 +36,8 @@ class Starts(NamedTuple):
     clocks: Array | None = None
 
     def only(self, chosen: Mask | Indices | slice) -> "Starts":
-        return Starts(
-            self.state[chosen], self.age[chosen], None if self.clocks is None else self.clocks[chosen]
-        )
+        clocks = None if self.clocks is None else self.clocks[chosen]
+        return Starts(self.state[chosen], self.age[chosen], clocks)
 
     @staticmethod
     def joined(parts: Sequence["Starts"]) -> "Starts":
@@ -77,6 +76,13 @@ class Paths:
         lengths = np.append(np.diff(self.time), 0.0)
         lengths[self.last] = 0
         return lengths
+
+    @cached_property
+    def leaves(self) -> Array:
+        """The time at which each sojourn ends, which is never for the last of a path."""
+        times = np.append(self.time[1:], np.inf)
+        times[self.last] = np.inf
+        return times
 
     @cached_property
     def following(self) -> Indices:
@@ -139,9 +145,8 @@ class Effort:
             count, before = min(size, wanted - done), self.work_left
             yield count
             done += count
-            size = int(
-                np.clip(8 * _BATCH * count / max(before - self.work_left, 1), 1, min(8 * size, _BATCH))
-            )
+            fitting = 8 * _BATCH * count / max(before - self.work_left, 1)
+            size = int(np.clip(fitting, 1, min(8 * size, _BATCH)))
 
 
 class Walker(Effort):
@@ -153,9 +158,8 @@ class Walker(Effort):
         self._fired = np.zeros(len(process.arrays.targets), np.int64)
         self._stops = np.zeros(process.size, bool)
         self._warms_up = False
-        self._given_clocks = np.array([[age, np.nan] for age in process.graph.named.values()]).reshape(
-            1, -1, 2
-        )
+        given = [[age, np.nan] for age in process.graph.named.values()]
+        self._given_clocks = np.array(given).reshape(1, -1, 2)
         size = limits.SIMULATED_JUMPS  # only the pages that are written take memory
         self._records = np.empty(size, np.int64), np.empty(size), np.empty(size), np.empty(size, np.int64)
 
@@ -245,9 +249,8 @@ def given_starts(parts: Sequence[Ages], rng: np.random.Generator) -> Callable[[i
             lows = (edges[:-1, None] + part.density.widths[:, None] * (np.arange(cuts) / cuts)).ravel()
             lows = lows[lows < edges[-1]]  # round-off can reach the end, where a table is 0
             below = np.append(part.density.cumulative()(lows)[0], part.density.totals()[0])
-            pieces.append(
-                (np.full(len(lows), part.state), lows, np.diff(lows, append=edges[-1]), np.diff(below))
-            )
+            cell_widths = np.diff(lows, append=edges[-1])
+            pieces.append((np.full(len(lows), part.state), lows, cell_widths, np.diff(below)))
     states, lows, widths, masses = map(np.concatenate, zip(*pieces, strict=True))
     cumulative = np.maximum(masses, 0).cumsum()
 

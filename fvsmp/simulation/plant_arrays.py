@@ -126,13 +126,12 @@ def _gates(system: System, forced: int | None) -> Gates:
             term = structure.terms[position]
             inputs = [signal for own in term.inputs for signal in signals[own]]
             if term.kind == terms.FAILED:
-                signals[position] = [
-                    own if stand_in is None or own != forced else stand_in for own in term.units
-                ]
+                stand_ins = {} if stand_in is None else {forced: stand_in}
+                signals[position] = [stand_ins.get(own, own) for own in term.units]
+            elif term.kind == terms.NOT:
+                signals[position] = [gate(inputs, 1, is_inverted=True)]
             else:
-                signals[position] = [
-                    gate(inputs, 1, True) if term.kind == terms.NOT else gate(inputs, int(term.number))
-                ]
+                signals[position] = [gate(inputs, int(term.number))]
         return signals[structure.top][0]
 
     watched = [top(None)] if forced is None else [top(None), top(gate([], 0)), top(gate([], 1))]

@@ -133,9 +133,8 @@ def _take_ticket(path: Any, unit: Any) -> None:
 @inner
 def _next_test(kind: Any, now: float) -> float:
     """The first after `now`: at a tie, the test has come before the failure."""
-    return (
-        kind.first_test + max(math.floor((now * LATE - kind.first_test) / kind.test) + 1.0, 0.0) * kind.test
-    )
+    passed = max(math.floor((now * LATE - kind.first_test) / kind.test) + 1.0, 0.0)
+    return kind.first_test + passed * kind.test
 
 
 @inner
@@ -273,12 +272,8 @@ def advance(
             is_paid = plant.amount == at.COSTS and cost != 0
             if path.stage == at.NEW or code != path.code or amount != path.amount or is_paid:
                 record = records[size]
-                record.path, record.time, record.code, record.amount = (
-                    number,
-                    now,
-                    code,
-                    cost if is_paid else amount,
-                )
+                record.path, record.time, record.code = number, now, code
+                record.amount = cost if is_paid else amount
                 path.stage, path.code, path.amount = at.STOPPED if stop[code] else at.GOING, code, amount
                 size += 1
             now = units[room.soonest[1]].due

@@ -1,10 +1,11 @@
 """The measures of a system that need more than when it is down, or that are of its long run."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from fvsmp.errors import Undefined
+from fvsmp.model.plant.schedule import Schedule
 from fvsmp.model.plant.structure import WORKING, Structure, Term
 from fvsmp.piecewise import Array, Mask
 from fvsmp.simulation import plant_layout as at
@@ -42,7 +43,7 @@ def steady_unavailability(run: PlantExperiment) -> Sample:
 
 
 def steady_availability(run: PlantExperiment) -> Sample:
-    return steady_unavailability(run).mapped(lambda share: 1 - share)
+    return steady_unavailability(run).complement()
 
 
 def steady_probability(run: PlantExperiment, state: str) -> Sample:
@@ -56,9 +57,8 @@ def steady_rocof(run: PlantExperiment) -> Sample:
 
 def _per_failure(run: PlantExperiment, states: Mask) -> Sample:
     run.watch(at_last=True)
-    sample = long_run(
-        run, [_time_in(states), _failures], lambda rates: rates[..., :1] / rates[..., 1:], needed=[0, 1]
-    )
+    columns = [_time_in(states), _failures]
+    sample = long_run(run, columns, lambda rates: rates[..., :1] / rates[..., 1:], needed=[0, 1])
     if sample.note:
         raise Undefined(f"hardly any of {sample.paths:,} runs went on failing in the long run")
     return sample
@@ -81,15 +81,12 @@ def limiting_interval_reliability(run: PlantExperiment, s: Array) -> Sample:
         return lambda paths, stay: stay.length - unbroken(paths, run.down, length, stay.begin, stay.length)
 
     run.watch(at_last=True)
-    return long_run(run, [broken(own) for own in s], bounds=_SHARE, ahead=s.max()).mapped(
-        lambda share: 1 - share
-    )
+    return long_run(run, [broken(own) for own in s], bounds=_SHARE, ahead=s.max()).complement()
 
 
 def _rate(run: PlantExperiment, t: Array, stop: Mask | None) -> Sample:
-    return mean(in_window(run, t, stop))._replace(
-        doubt=f"for a system, this is an average up to {1 + WINDOW} t"
-    )
+    doubt = f"for a system, this is an average up to {1 + WINDOW} t"
+    return mean(in_window(run, t, stop))._replace(doubt=doubt)
 
 
 def rocof(run: PlantExperiment, t: Array) -> Sample:
@@ -100,20 +97,22 @@ def failure_rate(run: PlantExperiment, t: Array) -> Sample:
     return _rate(run, t, run.down)
 
 
-def _tests(run: PlantExperiment) -> Iterator[tuple[float, Callable[[Array, float], Array], float]]:
-    """What each component's tests cost together, their `worth`, and their interval."""
+def _tests(run: PlantExperiment) -> Iterator[tuple[float, Schedule]]:
+    """What each component's tests cost together, and when they are."""
     for own in run.system.components.values():
         if own.schedule and own.test_cost:
-            yield own.count * own.test_cost, own.schedule.worth, own.schedule.interval
+            yield own.count * own.test_cost, own.schedule
 
 
 def steady_reward(run: PlantExperiment, reward: str) -> Sample:
     rates = run.down * (run.system.downtime_cost or 0.0)
+    of_tests = sum(cost / schedule.interval for cost, schedule in _tests(run))
+
+    def paid(paths: PlantPaths, stay: Stay) -> Array:
+        return rates[paths.state] * stay.length + paths.amount * stay.is_entered
+
     run.watch(at.COSTS, at_last=True)
-    sample = long_run(
-        run, [lambda paths, stay: rates[paths.state] * stay.length + paths.amount * stay.is_entered]
-    )
-    return sample.mapped(lambda rate: rate + sum(cost / interval for cost, _, interval in _tests(run)))
+    return long_run(run, [paid]).mapped(lambda rate: rate + of_tests)
 
 
 def reward(
@@ -133,13 +132,12 @@ def reward(
         earlier, entered = paths.before(rate * worth(paths.time, paths.duration) + lumps), paths.time[record]
         ends = np.minimum(t, paths.stop_time[:, None])
         since = np.where(rate[record] > 0, np.maximum(ends - entered, 0), 0)
-        tests = sum(cost * count(ends, discount) for cost, count, _ in _tests(run))
+        tests = sum(cost * schedule.worth(ends, discount) for cost, schedule in _tests(run))
         return earlier[record] + lumps[record] + rate[record] * worth(entered, since) + tests
 
     run.watch(at.COSTS)
-    return mean(
-        (total(paths), None) for paths in run.paths(t.max(), run.down if until_failure else None, len(t))
-    )
+    stop = run.down if until_failure else None
+    return mean((total(paths), None) for paths in run.paths(t.max(), stop, len(t)))
 
 
 def mean_output(run: PlantExperiment, t: Array) -> Sample:

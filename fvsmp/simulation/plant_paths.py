@@ -6,6 +6,7 @@ the times at which it goes down or comes back, and follows all other units itsel
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,18 +41,26 @@ class PlantPaths(Paths):
         return self.age
 
 
+class _Flips(NamedTuple):
+    """For some starts: whether each is down, how often that changes, and at what times."""
+
+    is_down: Mask
+    counts: Indices
+    times: Array
+    ends: Starts
+    work: int
+
+
 class _Drawn:
     """The units of one component that is a state model."""
 
     def __init__(self, model: Model, units: range, paths: int, seed: int) -> None:
         self.units = units
-        self.run = Experiment(model, Process(model.graph(cells=True)), paths, seed)
-        self.scale = min(
-            (own.law.typical for clocks in self.run.process.clocks for own in clocks), default=math.inf
-        )
+        self.run = Experiment.of(model, paths, seed)
+        typical = [own.law.typical for clocks in self.run.process.clocks for own in clocks]
+        self.scale = min(typical, default=math.inf)
 
-    def changes(self, starts: Starts, length: float) -> tuple[Mask, Indices, Array, Starts, int]:
-        """Whether each start is down, how often and when that changes in `length`; the ends; the work."""
+    def changes(self, starts: Starts, length: float) -> _Flips:
         counts, times, ends, work = [], [], [], 0
         for paths in self.run.walker.walk(starts, length, ends=True):
             down = self.run.down[paths.state]
@@ -61,13 +70,8 @@ class _Drawn:
             times.append(paths.time[changes])
             ends.append(paths.ends())
             work += len(down)
-        return (
-            self.run.down[starts.state],
-            np.concatenate(counts),
-            np.concatenate(times),
-            Starts.joined(ends),
-            work,
-        )
+        is_down = self.run.down[starts.state]
+        return _Flips(is_down, np.concatenate(counts), np.concatenate(times), Starts.joined(ends), work)
 
 
 class PlantExperiment:
@@ -167,9 +171,8 @@ class PlantExperiment:
             own, lasts = units[:, drawn.units.start : drawn.units.stop], counts.cumsum()
             own["status"] = np.where(is_down, at.MODEL_DOWN, at.MODEL_UP).reshape(own.shape)
             own["flip"], own["last_flip"] = (used + np.array([lasts - counts, lasts])).reshape(2, *own.shape)
-            own["due"] = np.where(counts > 0, begin + np.append(times, 0)[lasts - counts], np.inf).reshape(
-                own.shape
-            )
+            first_flips = begin + np.append(times, 0)[lasts - counts]
+            own["due"] = np.where(counts > 0, first_flips, np.inf).reshape(own.shape)
             flips.append(begin + times)
             used += len(times)
             self.walker.work_left -= work

@@ -61,14 +61,12 @@ def _memory(component: Component) -> float:
     if component.model:
         graph = component.model.graph(cells=True)
         scales = [time_scale(own, tables.reach(own, 0.0)) for own in graph.clocks if own]
-        return sum(sorted(scales)[-_LONGEST_SOJOURNS:]) + max(
-            (_scale(own.law) for clocks in graph.clocks for own in clocks if own.name), default=0
-        )
+        lives = [_scale(own.law) for clocks in graph.clocks for own in clocks if own.name]
+        return sum(sorted(scales)[-_LONGEST_SOJOURNS:]) + max(lives, default=0)
     if component.life is None or is_doomed(component) or component.life.constant_rate == 0:
         return 0.0
-    outage = sum(_scale(law) for law in (component.repair, component.service) if law and law.end) + (
-        component.test or 0
-    )
+    outage = sum(_scale(law) for law in (component.repair, component.service) if law and law.end)
+    outage += component.test or 0
     outage += (component.first_test or 0) / SCALES
     if component.life.constant_rate and not (component.service_age or component.has_spares):
         return outage
@@ -126,10 +124,8 @@ def _warm_up(run: PlantExperiment) -> tuple[float, int]:
 
 def _stays(paths: PlantPaths, opens: Array, closes: Array) -> Stay:
     opens, closes = opens[paths.owner], closes[paths.owner]
-    leaves = np.append(paths.time[1:], np.inf)
-    leaves[paths.last] = np.inf
-    begin = np.clip(paths.time, opens, closes)
-    return Stay(begin, np.clip(leaves, opens, closes) - begin, (paths.time > opens) & (paths.time <= closes))
+    begin, end = np.clip(paths.time, opens, closes), np.clip(paths.leaves, opens, closes)
+    return Stay(begin, end - begin, (paths.time > opens) & (paths.time <= closes))
 
 
 def _windows(run: PlantExperiment, columns: Sequence[Brings], ahead: float) -> Iterator[tuple[Array, Array]]:
@@ -143,11 +139,8 @@ def _windows(run: PlantExperiment, columns: Sequence[Brings], ahead: float) -> I
         rates = []
         for own in (_FIRST_PART * length, length):
             stay = _stays(paths, opens, opens + own)
-            rates.append(
-                np.column_stack(
-                    [np.add.reduceat(column(paths, stay), paths.first) / own for column in columns]
-                )
-            )
+            totals = [np.add.reduceat(column(paths, stay), paths.first) for column in columns]
+            rates.append(np.column_stack(totals) / own)
         yield rates[0], rates[1]
 
 

@@ -76,9 +76,8 @@ class Process:
         clocks = self.unnamed[state]
         entry = max(self._entries(state)) if self.covered[state] < np.inf else 0.0
         lives = [(self.lives[name], speed) for name, speed in self.running(state)]
-        cut = min(
-            (life / speed * LATE for life, speed in lives if life < limits.LONGEST_TIME), default=math.inf
-        )
+        ends = [life / speed * LATE for life, speed in lives if life < limits.LONGEST_TIME]
+        cut = min(ends, default=math.inf)
         key = tuple((clock.law, clock.probability) for clock in clocks), entry, cut
         if key not in self._reaches:
             timer = [Clock(fixed(cut), (), ())] if limits.SHORTEST_TIME < cut < limits.LONGEST_TIME else []
@@ -115,11 +114,8 @@ class Process:
                 chance += clock.probability or 0.0
                 law = line.start, line.length, *(power or (1.0, 1.0))
                 branches = len(targets), len(clock.targets), shares.values, shares.start, shares.length
-                ageing = (
-                    slots.get(clock.name or "", 0),
-                    clock.speed,
-                    1 / clock.speed if clock.speed else math.inf,
-                )
+                pace = 1 / clock.speed if clock.speed else math.inf
+                ageing = slots.get(clock.name or "", 0), clock.speed, pace
                 chances.append(chance)
                 form = clock.probability is not None, bool(clock.name), clock.keep_age
                 rows.append((*law, *branches, *ageing, *form))
@@ -223,6 +219,11 @@ class Process:
         """Those of these states that a path may go round for ever, since a named clock may never fire."""
         endless = [own.members for own in self._loops if own.exponent < ENDLESS]
         return self.mask(state for members in endless if among[members].all() for state in members)
+
+    def endless_age(self, state: int) -> Undefined:
+        """The refusal of a steady start in a state that is never left, but has an age."""
+        name = self.graph.names[state]
+        return Undefined(f'in the long run the age in "{name}" is infinite, so no path can start there')
 
     def require_variance(self, states: Mask, among: Mask | None = None) -> None:
         """Refuse to average the time in `states` if no interval would hold for its mean.

@@ -28,7 +28,7 @@ def interval_breach(run: PathSource, windows: Array) -> Sample:
 
 
 def interval_availability(run: PathSource, windows: Array) -> Sample:
-    return interval_breach(run, windows).mapped(lambda share: 1 - share)
+    return interval_breach(run, windows).complement()
 
 
 def promisable_share(run: PathSource, t: Array, confidence: Array, start: Array) -> Sample:

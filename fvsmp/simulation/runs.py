@@ -11,9 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from fvsmp import limits
-from fvsmp.errors import Undefined
 from fvsmp.model.graph import fresh
 from fvsmp.piecewise import Indices
+from fvsmp.progress import progress
 from fvsmp.simulation.intervals import GROUPS
 from fvsmp.simulation.memory import SCALES, Memory, Scales, longest_absence
 from fvsmp.simulation.paths import Paths, Starts, Walker, given_starts
@@ -99,10 +99,7 @@ class Runs:
         starts = self._settled(count)
         for state in np.unique(starts.state[self._class_of[starts.state] < 0]).tolist():
             if self.process.unnamed[state] or self.process.running(state):
-                name = self.process.graph.names[state]
-                raise Undefined(
-                    f'in the long run the age in "{name}" is infinite, so no path can start there'
-                )
+                raise self.process.endless_age(state)
         most = min(self._work / _LEAST_STARTS, _LONGEST_RUN) / _MEAN_WARM_UP
         for memory, chosen in self._by_class(starts):
             warm = self._warmed(starts.only(chosen), memory, self._warm_up(memory, 0, most))
@@ -135,6 +132,7 @@ class Runs:
         until = _FIRST_TRIAL * min(clock.law.typical / clock.speed for clock in clocks if clock.speed)
         until = max(until, limits.SHORTEST_TIME)
         while True:
+            progress(f"simulating: a trial path up to the time {until:.3g}")
             trial = next(self.walker.walk(start, until))
             made, endless = len(trial.state), until > 1e20 * limits.LONGEST_TIME
             if made >= jumps or endless:

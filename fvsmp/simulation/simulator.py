@@ -66,9 +66,8 @@ _OVERRIDES = ("initial", "initial_age", "down")
 
 def estimator_of(name: str, subject: Model | System) -> Callable[..., Sample]:
     """A system has its own for some measures."""
-    return (
-        getattr(plant_measures, name, ESTIMATORS[name]) if isinstance(subject, System) else ESTIMATORS[name]
-    )
+    usual = ESTIMATORS[name]
+    return getattr(plant_measures, name, usual) if isinstance(subject, System) else usual
 
 
 @dataclass(frozen=True)

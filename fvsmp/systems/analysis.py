@@ -27,6 +27,7 @@ from fvsmp.systems.engine import KeptDiagram, SystemEngine
 from fvsmp.systems.factors import Factors
 from fvsmp.systems.outline import component_landmarks, components_of
 from fvsmp.systems.sources.solved import analysis_of, has_grid, without_grid
+from fvsmp.values import filled
 
 
 class SystemAnalysis(Analysis):
@@ -91,7 +92,7 @@ class SystemAnalysis(Analysis):
         estimate = self.estimate(question(self.subject, "unavailability", {"t": times}), with_error=False)
         if estimate.note:
             warnings.warn(f"probabilities: {estimate.note}", AccuracyWarning, stacklevel=3)
-        down = np.ma.filled(np.full(len(times), np.nan) if estimate.value is None else estimate.value, np.nan)
+        down = np.broadcast_to(filled(estimate.value), len(times))
         return np.column_stack((1 - down, down))
 
     def natural_horizon(self) -> float:

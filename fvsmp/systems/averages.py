@@ -24,6 +24,7 @@ from fvsmp.engine import Query
 from fvsmp.errors import OutOfReach
 from fvsmp.model.rhythm import UNKNOWN_RHYTHM, common_period
 from fvsmp.piecewise import Array, merged, nodes
+from fvsmp.progress import progress
 from fvsmp.systems.feeding import Feed, Feeding
 from fvsmp.systems.sources.source import Aim, Regime, Source
 
@@ -53,8 +54,7 @@ def steady(feed: Feed, tolerance: float) -> Approximation:
     queries = [query]
     if query.outputs is not None and query.states is not None:
         queries = [Query(query.states * (query.outputs == own)) for own in range(query.output_count)]
-    values, errors, _ = zip(*(source.limit(own, tolerance) for own in queries), strict=True)
-    return Approximation(np.array(values).reshape(-1, 1), np.array(errors).reshape(-1, 1))
+    return Approximation.stacked(source.limit(own, tolerance) for own in queries)
 
 
 def average(feeding: Feeding, function: Function, aim: Aim) -> Approximation:
@@ -62,8 +62,7 @@ def average(feeding: Feeding, function: Function, aim: Aim) -> Approximation:
     uses = Counter(chances.source for chances in feeding.circuit.at_level.values())
     periodic = {source: count for source, count in uses.items() if source.period} if uses.total() > 1 else {}
     if sum(periodic.values()) < 2:
-        value, error, _ = function(feeding.inputs(lambda feed: steady(feed, aim.tolerance), 1))
-        return Approximation(value[..., 0], error[..., 0])
+        return function(feeding.inputs(lambda feed: steady(feed, aim.tolerance), 1)).part(..., 0)
     if any(source.period == UNKNOWN_RHYTHM for source in periodic):
         raise OutOfReach("several components may keep in step for ever, in a rhythm that is not known")
     return _Calendars(feeding, periodic, aim).average(function)
@@ -79,25 +78,26 @@ class _Calendars:
         self._variations = dict.fromkeys(uses, 0.0)
         for feed in feeding.feeds:
             if feed.source in uses:
-                curves, origin = self._regime(feed)
-                self._edges[feed.source] = np.union1d(
-                    self._edges[feed.source], (curves.values.edges[:-1] + origin) % feed.source.period
-                )
-                values = curves.values(nodes(curves.values.edges).ravel())
-                variations = np.abs(values - np.roll(values, 1, axis=1)).sum(axis=1)
-                shares = variations * feed.source.period / np.maximum(curves.values.totals(), TINY)
-                self._variations[feed.source] = max(self._variations[feed.source], float(shares.max()))
+                self._survey(feed)
+
+    def _survey(self, feed: Feed) -> None:
+        """Add a feed's edges to those of its source, and note how much it varies."""
+        source, (curves, origin) = feed.source, self._regime(feed)
+        table = curves.values
+        self._edges[source] = np.union1d(self._edges[source], (table.edges[:-1] + origin) % source.period)
+        values = table(nodes(table.edges).ravel())
+        variations = np.abs(values - np.roll(values, 1, axis=1)).sum(axis=1)
+        shares = variations * source.period / np.maximum(table.totals(), TINY)
+        self._variations[source] = max(self._variations[source], float(shares.max()))
 
     def _regime(self, feed: Feed) -> Regime:
         """What its mean lacks of the source's own average is its error. A flux may lack point masses."""
         if feed.rows.start not in self._regimes:
             regime = feed.source.regime(feed.query, self._aim)
-            mean, limit = (
-                regime.curves.totals().scaled(1 / feed.source.period),
-                steady(feed, self._aim.tolerance),
-            )
-            lack = np.abs(mean.value - limit.value[:, 0]) - mean.error - limit.error[:, 0]
-            if feed.query.jumps and (lack > self._aim.tolerance * limit.value[:, 0]).any():
+            mean = regime.curves.totals().scaled(1 / feed.source.period)
+            limit = steady(feed, self._aim.tolerance).part(..., 0)
+            lack = np.abs(mean.value - limit.value) - mean.error - limit.error
+            if feed.query.jumps and (lack > self._aim.tolerance * limit.value).any():
                 raise OutOfReach("units that keep in step change at fixed instants for ever")
             regime.curves.errors.coef[:] += np.maximum(lack, 0)[:, None, None]
             self._regimes[feed.rows.start] = regime
@@ -164,6 +164,7 @@ class _Calendars:
         size, step = math.prod(shape), max(_AT_ONCE // self._feeding.circuit.row_count, 1)
         total = Approximation.exact(0.0)
         for first in range(0, size, step):
+            progress(f"averaging over the calendars: {first:,} of {size:,} times")
             places = np.unravel_index(np.arange(first, min(first + step, size)), shape)
 
             def read(feed: Feed, places: Sequence[Array] = places) -> Approximation:
@@ -171,12 +172,12 @@ class _Calendars:
                     return steady(feed, self._aim.tolerance)
                 axis, (curves, origin) = axis_of[feed.source], self._regime(feed)
                 distinct, place = np.unique(places[axis], return_inverse=True)
-                value, error, _ = curves((grids[axis][0][distinct] - origin) % feed.source.period)
-                return Approximation(value[:, place], error[:, place])
+                phases = (grids[axis][0][distinct] - origin) % feed.source.period
+                return curves(phases).part(..., place)
 
-            weights = math.prod(
-                (own[place] for (_, own), place in zip(grids, places, strict=False)), start=np.ones(1)
-            )
+            weights = np.ones(1)
+            for (_, own), place in zip(grids, places, strict=False):
+                weights = weights * own[place]
             value, error, _ = function(self._feeding.inputs(read, len(places[0])))
             total = total.plus(Approximation(value @ weights, error @ weights))
         return total

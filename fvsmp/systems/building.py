@@ -5,6 +5,7 @@ several walks through the terms are tried, each with the same small allowance of
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import reduce
 from typing import NamedTuple
 
@@ -40,10 +41,9 @@ def diagram_of(structure: Structure, factors: Sequence[Factor]) -> Diagram:
     while True:
         allowance = min(allowance, limits.DIAGRAM_NODES)
         for order in _orders(structure, factor_of):
-            try:
+            progress(f"building a decision diagram of up to {allowance:,} nodes")
+            with suppress(TooManyNodes):
                 return _Builder(order, allowance).diagram(structure)
-            except TooManyNodes:
-                progress(f"a decision diagram needs more than {allowance:,} nodes; trying another order")
         if allowance == limits.DIAGRAM_NODES:
             raise TooManyNodes
         allowance *= _ALLOWANCE_GROWTH

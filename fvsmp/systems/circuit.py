@@ -16,6 +16,7 @@ import numpy as np
 from fvsmp.approximation import Approximation
 from fvsmp.doubles import EPSILON
 from fvsmp.piecewise import Array, Indices
+from fvsmp.progress import progress
 from fvsmp.systems.building import Diagram
 from fvsmp.systems.kernels import sums
 from fvsmp.systems.kernels.nodes import FALSE, ONLY_SECOND
@@ -95,6 +96,7 @@ class Circuit:
         for level, chances in self.at_level.items():
             if only not in (None, level):
                 continue
+            progress(f"finding the critical states of factor {level + 1:,} of {forest.levels:,}")
             nodes, classes = self._by_level[level], chances.classes.tolist()
             jumps = {(classes[one], classes[other]) for one, other in chances.source.jumps}
             for before, after in sorted(jumps | {pair[::-1] for pair in jumps}):
@@ -123,10 +125,8 @@ class Circuit:
             values += map(classes.tolist().index, range(len(rows)))
         sizes = counts[forest.nodes.level[nodes]]
         parents = nodes.repeat(sizes)
-        levels, ranks = (
-            forest.nodes.level[parents],
-            np.arange(len(parents)) - (sizes.cumsum() - sizes).repeat(sizes),
-        )
+        levels = forest.nodes.level[parents]
+        ranks = np.arange(len(parents)) - (sizes.cumsum() - sizes).repeat(sizes)
         chosen = np.array(values, np.int64)[first_values[levels] + ranks]
         return _Addends(parents, first_rows[levels] + ranks, forest.children(parents, chosen))
 
@@ -180,9 +180,7 @@ class Circuit:
         for columns, given, nodes in self._blocks(inputs, self.numbers if numbers is None else numbers):
             value[columns], error[columns] = (own[self._root, : given.shape[1]] for own in nodes[:2])
         error += 2 * EPSILON * len(self.at_level) * np.abs(value)
-        return Approximation(
-            value, np.where(np.isinf(value), 0.0, np.nan_to_num(error, nan=np.inf, posinf=np.inf))
-        )
+        return Approximation(value, np.where(np.isinf(value), 0.0, np.fmin(error, np.inf)))
 
     def slopes(self, inputs: Approximation) -> Array:
         """[level, column]: the gain from the first of two values to the second. Small ones cancel."""

@@ -42,9 +42,8 @@ def quick_probabilities(system: System, joint: Joint, settings: Settings, times:
     columns = []
     for state in states:
         status = state.removesuffix(" (2)")
-        columns.append(
-            by_status[status] * (has_begun == (state != status) if f"{status} (2)" in states else 1)
-        )
+        is_split, is_later = f"{status} (2)" in states, state != status
+        columns.append(by_status[status] * (has_begun == is_later if is_split else 1))
     return np.clip(np.column_stack(columns), 0, 1)
 
 
@@ -63,6 +62,6 @@ def simulated_unavailability(system: System, name: str, times: Array) -> Approxi
     try:
         sample = unit_unavailability(PlantExperiment(system, PATHS, fallback.SEED), system.units[name], times)
     except Undefined:
-        return Approximation.exact(np.full(len(times), np.nan))
+        return Approximation.unknown(len(times))
     low, high = np.clip(sample.interval(fallback.RISK), 0, 1)
     return Approximation(sample.value, np.maximum(sample.value - low, high - sample.value))

@@ -85,8 +85,7 @@ class DiagramEngine:
             for statistic, factor in summands:
                 total = total.plus(statistic.curve(times, goal, query.mode, query.discount).scaled(factor))
             outputs.append(total.plus(self._upkeep(query, times)) if query.upkeep else total)
-        values, errors, _ = zip(*outputs, strict=True)
-        return Approximation(np.array(values), np.array(errors))
+        return Approximation.stacked(outputs)
 
     def limit(self, query: Query) -> Approximation:
         total = self._upkeep(query, None) if query.upkeep else Approximation.exact(0.0)
@@ -130,9 +129,8 @@ class SystemEngine(DiagramEngine):
     def stopped(self, states: Mask) -> Engine:
         key = states.tobytes()
         if key not in self._stopped:
-            self._stopped[key] = DiagramEngine(
-                self._until_down if states[IS_DOWN] else self._until_up, self._factors
-            )
+            make = self._until_down if states[IS_DOWN] else self._until_up
+            self._stopped[key] = DiagramEngine(make, self._factors)
         return self._stopped[key]  # type: ignore[return-value]  # no measure stops it again, or restarts it
 
     def _until_down(self) -> Diagram:
@@ -196,8 +194,7 @@ class SystemEngine(DiagramEngine):
         tolerance = float(goal(np.ones(1))[0])
         if times is None:
             return factor.source.limit(Query(down), tolerance)
-        value, error, _ = factor.source.curve(Query(down), times, Aim(tolerance, goal))
-        return Approximation(value[0], error[0])
+        return factor.source.curve(Query(down), times, Aim(tolerance, goal)).part(0)
 
     def _with(self, factor: Factor, source: Source) -> tuple[Diagram, int]:
         """The diagram with another source for one factor, and its level. An unused one is past the last."""

@@ -67,9 +67,8 @@ class Factors:
     def of_unit(self, unit: int) -> Factor:
         if unit not in self._of_unit:
             name = self.system.owner(unit)
-            factor = (
-                self._of_group(self._group_of[name]) if name in self._group_of else self._alone(name, unit)
-            )
+            group = self._group_of.get(name)
+            factor = self._of_group(group) if group else self._alone(name, unit)
             self._of_unit |= dict.fromkeys(factor.units, factor)
         return self._of_unit[unit]
 

@@ -12,7 +12,7 @@ from fvsmp.systems.circuit import Chances, Circuit, Flux
 from fvsmp.systems.sources.source import Aim, Source
 
 _SELDOM = 0.1
-"""Cost: a first class below this is asked for itself. Otherwise it is what the rest leave."""
+"""Cost: a class that the others leave is asked for itself if it is below this."""
 
 
 class Feed(NamedTuple):
@@ -27,19 +27,30 @@ Reader = Callable[[Feed], Approximation]
 """It gives [output, column]."""
 
 
-class Feeding:
-    """Each query is made once, so that an engine knows it again."""
+class _Shares(NamedTuple):
+    """The `rows` of one factor's probabilities. One of them is what is `left` by those that are `read`."""
 
-    def __init__(self, circuit: Circuit) -> None:
+    rows: slice
+    read: Feed
+    left: Feed
+    keeps_digits: bool
+
+
+class Feeding:
+    """Each query is made once, so that an engine knows it again.
+
+    Unless it `needs_failures`, a small chance to be down need not keep its digits.
+    """
+
+    def __init__(self, circuit: Circuit, needs_failures: bool = True) -> None:
         self.circuit = circuit
-        self._first = [_first_class(own) for own in circuit.chances]
-        self._others = [_other_classes(own) for own in circuit.chances]
+        self._shares = [_shares(own, needs_failures) for own in circuit.chances]
         self.fluxes = [_flux(own) for own in circuit.fluxes]
 
     @property
     def feeds(self) -> list[Feed]:
-        """All but those of the first classes."""
-        return self._others + self.fluxes
+        """Those that are always read."""
+        return [own.read for own in self._shares] + self.fluxes
 
     @property
     def sources(self) -> Iterator[Source]:
@@ -50,12 +61,11 @@ class Feeding:
         value, error = np.zeros((2, self.circuit.row_count, columns))
         for feed in self.feeds:
             value[feed.rows], error[feed.rows], _ = read(feed)
-        for first, others in zip(self._first, self._others, strict=True):
+        for rows, others, left, keeps_digits in self._shares:
             rest = value[others.rows].sum(axis=0)
-            value[first.rows], error[first.rows] = 1 - rest, error[others.rows].sum(axis=0)
-            if (rest > 1 - _SELDOM).any():
-                rows = slice(first.rows.start, others.rows.stop)
-                value[first.rows], error[first.rows], _ = read(first)
+            value[left.rows], error[left.rows] = 1 - rest, error[others.rows].sum(axis=0)
+            if keeps_digits and (rest > 1 - _SELDOM).any():
+                value[left.rows], error[left.rows], _ = read(left)
                 _complete(value[rows], error[rows])
         chances = slice(0, self.fluxes[0].rows.start if self.fluxes else None)
         np.clip(value[chances], 0, 1, out=value[chances])
@@ -66,9 +76,9 @@ class Feeding:
         return self.inputs(lambda feed: feed.source.curve(feed.query, times, aim), len(times))
 
     def with_misses(self, inputs: Approximation, misses: Array) -> Approximation:
-        """With more error on the `feeds`, and so on the first classes."""
-        for first, others in zip(self._first, self._others, strict=True):
-            misses[first.rows] = misses[others.rows].sum(axis=0)
+        """With more error on the `feeds`, and so on what they leave."""
+        for own in self._shares:
+            misses[own.left.rows] = misses[own.read.rows].sum(axis=0)
         return inputs.plus_error(misses)
 
 
@@ -79,15 +89,14 @@ def _complete(value: Array, error: Array) -> None:
     value[likeliest], error[likeliest] = 1 - value.sum(axis=0), error.sum(axis=0)
 
 
-def _first_class(chances: Chances) -> Feed:
-    source, classes, rows = chances
-    return Feed(source, Query(classes == 0), slice(rows.start, rows.start + 1))
-
-
-def _other_classes(chances: Chances) -> Feed:
+def _shares(chances: Chances, needs_failures: bool) -> _Shares:
     source, classes, rows = chances
     outputs = np.maximum(classes - 1, 0) if len(rows) > 2 else None
-    return Feed(source, Query(classes > 0, outputs=outputs), slice(rows.start + 1, rows.stop))
+    first = Feed(source, Query(classes == 0), slice(rows.start, rows.start + 1))
+    others = Feed(source, Query(classes > 0, outputs=outputs), slice(rows.start + 1, rows.stop))
+    if not needs_failures and len(rows) == 2 and source.is_costly_once_down:
+        return _Shares(slice(rows.start, rows.stop), read=first, left=others, keeps_digits=False)
+    return _Shares(slice(rows.start, rows.stop), read=others, left=first, keeps_digits=True)
 
 
 def _flux(flux: Flux) -> Feed:

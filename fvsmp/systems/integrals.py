@@ -23,6 +23,7 @@ from fvsmp.doubles import EPSILON, SAME_TIME, TINY
 from fvsmp.engine import Query
 from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import WEIGHTS, Array, Mask, Table, merged, octaves
+from fvsmp.progress import progress
 from fvsmp.systems.feeding import Feed, Feeding
 from fvsmp.systems.sampling import (
     INSIDE,
@@ -68,11 +69,12 @@ class Integrand:
         return result.scaled(np.exp(-self._discount * times)) if self._discount else result
 
     def at(self, times: Array) -> Approximation:
-        batches = [times[first : first + self._step] for first in range(0, len(times), self._step)]
-        values, errors, _ = zip(
-            *(self._value(self._feeding.at(own, self._aim), own) for own in batches), strict=True
-        )
-        return Approximation(np.concatenate(values), np.concatenate(errors))
+        value, error = np.zeros((2, len(times)))
+        for first in range(0, len(times), self._step):
+            progress(f"reading the system at {first:,} of {len(times):,} times")
+            some = slice(first, first + self._step)
+            value[some], error[some], _ = self._value(self._feeding.at(times[some], self._aim), times[some])
+        return Approximation(value, error)
 
     def total(self, times: Array, goal: Goal) -> Approximation:
         """Over [0, t]."""
@@ -138,9 +140,8 @@ class Integrand:
             if not remaining:  # no time has passed at 0
                 sums[times == 0], errors[times == 0] = at_once.value[0], at_once.error[0]
             curable = np.append(widths * (rough * (rough > NOISE * noise) + missed), 0.0)
-            marked = _to_refine(
-                curable, panels, _PANEL_SHARE * goal(sums), remaining, remaining | (times > 0)
-            )
+            asked = remaining | (times > 0)
+            marked = _to_refine(curable, panels, _PANEL_SHARE * goal(sums), remaining, asked)
             if round_number == MOST_ROUNDS or not samples.refine(marked[:-1]):
                 break
         return Approximation(sums, errors + _ROUNDINGS * EPSILON * np.abs(sums))
@@ -157,8 +158,10 @@ class Integrand:
 
     def _read(self, left: Array, right: Array) -> Array:
         """[value, error or miss, panel, point]."""
-        step = self._step // POINTS
-        parts = [self._read_some(left[k : k + step], right[k : k + step]) for k in range(0, len(left), step)]
+        step, parts = self._step // POINTS, []
+        for first in range(0, len(left), step):
+            progress(f"integrating the system over time: {first:,} of {len(left):,} panels")
+            parts.append(self._read_some(left[first : first + step], right[first : first + step]))
         return np.concatenate(parts, axis=1)
 
     @np.errstate(invalid="ignore")  # a flux may be infinite at an end
@@ -198,10 +201,9 @@ class Integrand:
                 before, after = value[0, : len(times)] * (times > 0), value[0, len(times) :]
                 masses[rows] = np.maximum(after - before, 0)
                 # Both totals come from one solve, so its error is a share of their difference too.
-                shares = error[0, len(times) :] / np.maximum(after, TINY)
-                doubts[rows] = (
-                    np.fmin(shares * masses[rows], error[0, len(times) :]) + _ROUNDINGS * EPSILON * after
-                )
+                doubt = error[0, len(times) :]
+                of_mass = np.fmin(doubt / np.maximum(after, TINY) * masses[rows], doubt)
+                doubts[rows] = of_mass + _ROUNDINGS * EPSILON * after
         if not masses.any():
             return Approximation.exact(np.zeros(len(times)))
         self._check_ties(times, masses > doubts)
@@ -215,9 +217,8 @@ class Integrand:
                 error[chances.rows[own]] += error[row]
         gained = self._value(Approximation(np.maximum(value, 0), error), times.repeat(POINTS))
         value, error = (own.reshape(-1, POINTS) for own in gained[:2])
-        return Approximation(
-            at_nodes(value) @ WEIGHTS, at_nodes(error) @ WEIGHTS + roughness(value[:, None], _ONE_PANEL)[:, 0]
-        )
+        rough = roughness(value[:, None], _ONE_PANEL)[:, 0]
+        return Approximation(at_nodes(value) @ WEIGHTS, at_nodes(error) @ WEIGHTS + rough)
 
     def _check_ties(self, times: Array, jumps: Mask) -> None:
         """The order at one instant does not matter, unless an outage can help or can take no time."""

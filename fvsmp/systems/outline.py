@@ -55,20 +55,20 @@ def components_of(system: System, engine: SystemEngine, horizon: float) -> Membe
         return source.may_peak(downtime) and source.landmarks(horizon) is not None
 
     def read(times: Array) -> Approximation:
-        rows = [own.source.curve(own.down, times, aim) for own in watched()]
-        return _stacked([unavailability(engine, times), *rows])
+        whole = unavailability(engine, times)  # first, since its finer solves serve the components too
+        return Approximation.stacked([whole, *(own.source.curve(own.down, times, aim) for own in watched())])
 
     def totals(query_of: Callable[[_Watched], Query], times: Array) -> Approximation:
-        rows = [
-            own.source.curve(query_of(own), times, aim) if may_hide_a_peak(position) else _unknown(times)
-            for position, own in enumerate(watched())
-        ]
-        return _stacked([_unknown(times), *rows])
+        rows = [Approximation.unknown(len(times))] * (1 + len(names))
+        for position, own in enumerate(watched()):
+            if may_hide_a_peak(position):
+                rows[1 + position] = own.source.curve(query_of(own), times, aim)
+        return Approximation.stacked(rows)
 
     def simulate(times: Array) -> Approximation:
         rows = [simulated_unavailability(system, name, times) for name in names[:_MOST_SHOWN]]
-        rows += [_unknown(times)] * (len(names) - len(rows))
-        return _stacked([fallback.for_a_picture(system, "unavailability", {"t": times}), *rows])
+        rows += [Approximation.unknown(len(times))] * (len(names) - len(rows))
+        return Approximation.stacked([fallback.for_a_picture(system, "unavailability", {"t": times}), *rows])
 
     integrate, count = (partial(totals, attrgetter(query)) for query in ("downtime", "failures"))
     return Members(names, read, integrate, count, simulate, _MOST_SHOWN)
@@ -85,11 +85,3 @@ def _traced(system: System) -> list[str]:
     fixed = {name: own.probability for name, own in system.components.items() if own.probability is not None}
     left_out = set(sorted(fixed, key=lambda name: -fixed[name])[_MOST_SHOWN:])
     return [name for name in system.components if name not in left_out]
-
-
-def _unknown(times: Array) -> Approximation:
-    return Approximation.exact(np.full(len(times), np.nan))
-
-
-def _stacked(rows: list[Approximation]) -> Approximation:
-    return Approximation(np.vstack([own.value for own in rows]), np.vstack([own.error for own in rows]))

@@ -37,9 +37,8 @@ def ranking_of(system: System, engine: SystemEngine, t: float | None) -> Ranking
         means = _means(engine, t)
         down, error = float(means.value[0]), float(means.error[0])
         if down == 0:
-            return Ranking(
-                t, (), f"the system is never down {'in the long run' if t is None else f'at the time {t:g}'}"
-            )
+            when = "in the long run" if t is None else f"at the time {t:g}"
+            return Ranking(t, (), f"the system is never down {when}")
         if error > _ROUGHEST * down:
             return Ranking(t, (), "the solver is not sure enough of the unavailability")
         units = _ranks(system, engine, t, down, *np.split(means.value[1:], 2))
@@ -63,8 +62,7 @@ def _means(engine: SystemEngine, t: float | None) -> Approximation:
 
     if t is None:
         return average(feeding, function, aim)
-    value, error, _ = function(feeding.at(np.array([t]), aim))
-    return Approximation(value[:, 0], error[:, 0])
+    return function(feeding.at(np.array([t]), aim)).part(..., 0)
 
 
 def _ranks(

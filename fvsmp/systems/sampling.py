@@ -23,9 +23,8 @@ POINTS, INSIDE = ORDER + 2, 2e-11
 def points_between(left: Array, right: Array) -> Array:
     """[panel, point]: just inside its left end, its Gauss nodes, and just inside its right end."""
     middle, nodes = (left + right) / 2, left[:, None] + (right - left)[:, None] * NODES
-    return np.column_stack(
-        (np.minimum(left * (1 + INSIDE), middle), nodes, np.maximum(right * (1 - INSIDE), middle))
-    )
+    first, last = np.minimum(left * (1 + INSIDE), middle), np.maximum(right * (1 - INSIDE), middle)
+    return np.column_stack((first, nodes, last))
 
 
 def at_nodes(values: Array) -> Array:
@@ -41,9 +40,8 @@ def roughness(values: Array, edges: Array) -> Array:
     left, right = edges[:-1, None], edges[1:, None]
     places = 2 * (points_between(edges[:-1], edges[1:])[:, [0, -1]] - left) / (right - left) - 1
     ends = (series[..., None, :] * legvander(places, ORDER - 1)).sum(axis=-1)
-    misses = np.abs(
-        np.nan_to_num(values[..., [0, -1]] - ends, posinf=0)
-    )  # an infinite end shows in the series
+    # An infinite end shows in the series.
+    misses = np.abs(np.nan_to_num(values[..., [0, -1]] - ends, posinf=0))
     return np.abs(series[..., -2:]).sum(axis=-1) + NODES[0] * misses.sum(axis=-1)
 
 
@@ -96,9 +94,8 @@ def tabulated(function: Callable[[Array], Approximation], edges: Array, toleranc
         sizes, noise = np.abs(at_nodes(values)).max(axis=-1), at_nodes(errors).max(axis=-1)
         widths = np.diff(samples.edges)
         allowed = tolerance * np.maximum(sizes, _FAINT * (sizes @ widths)[:, None] / widths)
-        if not samples.refine(
-            (roughness(values, samples.edges) > np.maximum(allowed, NOISE * noise)).any(axis=0)
-        ):
+        is_rough = roughness(values, samples.edges) > np.maximum(allowed, NOISE * noise)
+        if not samples.refine(is_rough.any(axis=0)):
             break
     values, errors = samples.values
     bounds = at_nodes(errors).max(axis=-1) + roughness(values, samples.edges)

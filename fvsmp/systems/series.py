@@ -74,9 +74,8 @@ class BlocksInSeries:
         for branch in self._system.structure.causes():
             units = self._terms[branch.term].units
             if len(units) > 1 and len(self._of.fellows(units.start)) == 1:
-                yield from (
-                    Branch(self._add(Term(FAILED, units=range(k, k + 1))), branch.negated) for k in units
-                )
+                for unit in units:
+                    yield Branch(self._add(Term(FAILED, units=range(unit, unit + 1))), branch.negated)
             else:
                 yield branch
 
@@ -128,11 +127,12 @@ class BlocksInSeries:
         if len(stretch.units) > 1 or others or not self._terms[branch.term].units:
             return self._joint(pools, is_down)
         key, own = (pools[0].owner, branch.negated), pools[0].component
-        if key not in self._lone and own.life and not (branch.negated or self._opening or own.service_age):
-            self._lone[key] = self._of.source_of(
-                pools[0]._replace(component=Component(own.life, age=own.age))
-            )
-        elif key not in self._lone:
+        if key in self._lone:
+            return self._lone[key]
+        if own.life and not (branch.negated or self._opening or own.service_age):
+            never_repaired = Component(own.life, age=own.age)
+            self._lone[key] = self._of.source_of(pools[0]._replace(component=never_repaired))
+        else:
             self._lone[key] = self._joint(pools, is_down)
         return self._lone[key]
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fvsmp.approximation import LEAST_SHARE, Approximation, Goal, relative
+from fvsmp.approximation import FORGOTTEN, LEAST_SHARE, QUOTIENT_SHARE, Approximation, Goal, relative
 from fvsmp.engine import Mode, Query
 from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array, Indices
@@ -20,12 +20,8 @@ from fvsmp.systems.circuit import Circuit
 from fvsmp.systems.feeding import Feeding
 from fvsmp.systems.forest import TooManyNodes
 from fvsmp.systems.integrals import Integrand
-from fvsmp.systems.sources.source import Aim, Source
+from fvsmp.systems.sources.source import IS_DOWN, Aim, Source
 
-FORGOTTEN = 40.0
-"""Error: nothing counts once it is discounted by exp(−this)."""
-QUOTIENT_SHARE = 1 / 2.5
-"""Cost: the share of the tolerance that a limit may take, since two may make a quotient."""
 _FIRST_SHARE, _ATTEMPTS, _MOST_SHARPENING, _PROGRESS = 1 / 4, 4, 30.0, 0.7
 """Cost: the sources' first share of the tolerance; the attempts; the most by which one divides that share;
 and the share of the excess that it may leave, unless it is to be the last."""
@@ -43,9 +39,8 @@ def sharpened(
         result = compute(Aim.by_row(tolerance, share))
         known = np.isfinite(result.value)
         with np.errstate(over="ignore"):
-            excess = float(
-                (result.error / goal(np.where(known, result.value, 0.0))).max(initial=0, where=known)
-            )
+            excesses = result.error / goal(np.where(known, result.value, 0.0))
+        excess = float(excesses.max(initial=0, where=known))
         has_helped = excess < _PROGRESS * least
         if best is None or excess < least:
             best, least = result, excess
@@ -82,6 +77,13 @@ class Statistic:
     def _feeding(self) -> Feeding:
         return Feeding(self._circuit)
 
+    @cached_property
+    def _feeding_of_sums(self) -> Feeding:
+        """A sum of the chance to be up, such as a mean life, does not rest on small chances to be down."""
+        if self._weights is None or self._weights[IS_DOWN]:
+            return self._feeding
+        return Feeding(self._circuit, needs_failures=False)
+
     def _of_one_factor(self, mode: Mode, discount: float) -> tuple[Source, Query] | None:
         """With a single factor, its source can answer by itself."""
         if self._only is not None or not (found := self._circuit.only_factor()):
@@ -92,21 +94,20 @@ class Statistic:
             return (numbers[sources] < numbers[targets]) * 1.0
 
         rates = numbers if self._weights is None else self._weights[numbers.astype(np.int64)]
-        query = (
-            Query(None, turns_true, mode, discount) if self._is_flow else Query(rates, None, mode, discount)
-        )
-        query = self._direct.setdefault((mode, discount), query)
+        query = Query(jumps=turns_true) if self._is_flow else Query(rates)
+        query = self._direct.setdefault((mode, discount), query._replace(mode=mode, discount=discount))
         return (source, query) if mode == "now" or source.sums(query) else None
 
     def curve(self, times: Array, goal: Goal, mode: Mode = "now", discount: float = 0.0) -> Approximation:
         if direct := self._of_one_factor(mode, discount):
-            value, error, _ = direct[0].curve(direct[1], times, Aim(self._tolerance, goal))
-            return Approximation(value[0], error[0])
+            source, query = direct
+            return source.curve(query, times, Aim(self._tolerance, goal)).part(0)
         if mode == "remaining" and self._lasts():
             return Approximation.exact(np.full(len(times), np.inf))
 
         def compute(aim: Aim) -> Approximation:
-            integrand = Integrand(self._feeding, self._numbers, discount, aim)
+            feeding = self._feeding if mode == "now" else self._feeding_of_sums
+            integrand = Integrand(feeding, self._numbers, discount, aim)
             if mode == "now":
                 return integrand.at(times)
             return integrand.total(times, goal) if mode == "total" else integrand.remaining(times, goal)
@@ -115,15 +116,14 @@ class Statistic:
 
     def limit(self, mode: Mode = "now", discount: float = 0.0, goal: Goal | None = None) -> Approximation:
         if direct := self._of_one_factor(mode, discount):
-            return direct[0].limit(direct[1], self._tolerance)
+            source, query = direct
+            return source.limit(query, self._tolerance)
         goal = goal or relative(QUOTIENT_SHARE * self._tolerance)
         if mode == "now":
             return sharpened(self._average, self._tolerance, _SHARE_IN_SUMS, goal)
         if discount:
-            value, error, _ = self.curve(np.array([FORGOTTEN / discount]), goal, "total", discount)
-        else:
-            value, error, _ = self.curve(np.zeros(1), relative(self._tolerance), "remaining")
-        return Approximation(value[0], error[0])
+            return self.curve(np.array([FORGOTTEN / discount]), goal, "total", discount).part(0)
+        return self.curve(np.zeros(1), relative(self._tolerance), "remaining").part(0)
 
     def _average(self, aim: Aim) -> Approximation:
         return average(self._feeding, lambda inputs: self._circuit(inputs, self._numbers), aim)

@@ -5,13 +5,12 @@ from collections import Counter
 
 import numpy as np
 
-from fvsmp.approximation import Approximation, relative
+from fvsmp.approximation import FORGOTTEN, Approximation, relative
 from fvsmp.engine import Mode, Query
 from fvsmp.model.plant.system import System
 from fvsmp.piecewise import Array
 from fvsmp.systems.factors import Factors
 from fvsmp.systems.sources.source import Aim
-from fvsmp.systems.statistic import FORGOTTEN
 
 
 def has_costs(system: System) -> bool:
@@ -21,8 +20,7 @@ def has_costs(system: System) -> bool:
 def costs(factors: Factors, mode: Mode, discount: float, times: Array | None) -> Approximation:
     """Their total up to each time. With no `times`, the limit of that total, or "now" their long-run rate."""
     if times is None and discount:
-        value, error, _ = costs(factors, mode, discount, np.array([FORGOTTEN / discount]))
-        return Approximation(value[0], error[0])
+        return costs(factors, mode, discount, np.array([FORGOTTEN / discount])).part(0)
     system, tolerance = factors.system, factors.settings.tolerance
     query = Query(mode=mode, discount=discount, upkeep=True)
     total = Approximation.exact(_of_tests(system, mode, discount, times))
@@ -31,8 +29,8 @@ def costs(factors: Factors, mode: Mode, discount: float, times: Array | None) ->
         if times is None:
             total = total.plus(source.limit(query, tolerance).scaled(uses))
         else:
-            value, error, _ = source.curve(query, times, Aim(tolerance, relative(tolerance)))
-            total = total.plus(Approximation(value[0], error[0]).scaled(uses))
+            curve = source.curve(query, times, Aim(tolerance, relative(tolerance)))
+            total = total.plus(curve.part(0).scaled(uses))
     return total
 
 

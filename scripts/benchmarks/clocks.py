@@ -77,6 +77,15 @@ def measure() -> Iterator[Row]:
         "reported",
         None,
     )
+    three, estimates = timed(lambda factor: solved(3, 2, factor))
+    is_converged = all(estimate.converged for estimate in estimates)
+    for name, seconds in (("the simulator's", theirs), ("that loop's", bare)):
+        yield (
+            f"two of three pumps and one crew, the same measures, beside {name} million lifetimes of two",
+            f"{seconds / three:.1f} times: {duration(three)} against {duration(seconds)}",
+            "10 times faster",
+            seconds >= 10 * three and is_converged,
+        )
     seconds, estimates = timed(lambda factor: solved(4, 3, factor), budget=0, fewest=1)
     job = "solved(4, 3); fv.solve(one_crew(4, 3)).steady_unavailability()"
     peak = megabytes(job, warm="solved(2, 1)", module="clocks")[0]

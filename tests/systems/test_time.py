@@ -286,3 +286,13 @@ def test_instants_that_the_diagram_cannot_order_are_simulated(monkeypatch, formu
     estimate = fv.Solution(fv.System(components, down=formula), fv.Settings()).quiet_estimate(name, args)
     assert "a simulation" in estimate.note
     assert abs(estimate.value - exact) <= estimate.error < 0.05 * exact
+
+
+def test_the_mean_life_of_a_tested_pair_in_series_is_a_geometric_sum():
+    valve, logic = fv.Component(rate=4e-4, test=500, count=2), fv.Component(rate=1e-4)
+
+    def lasting(t):
+        return math.exp(-1e-4 * t) * (1 - math.expm1(-4e-4 * t) ** 2)
+
+    solution = solved("all(valve) or logic", valve=valve, logic=logic)
+    assert_true_to(solution.estimate("mttf"), quad(lasting, 0, 500) / (1 - lasting(500)))

@@ -55,10 +55,8 @@ def _cell_sizes(edges: Sequence[Array]) -> Array:
 def _write_marginal(group: h5py.Group, marginal: Marginal, times: Array) -> None:
     # Each group has a scale of its own, since HDF5 can attach only a few thousand datasets to one.
     snapshot = hdf5.scale(group, "snapshot", times)
-    ages = []
-    for ending, clock, edges in zip(
-        _endings(len(marginal.clocks)), marginal.clocks, marginal.edges, strict=True
-    ):
+    ages, endings = [], _endings(len(marginal.clocks))
+    for ending, clock, edges in zip(endings, marginal.clocks, marginal.edges, strict=True):
         hdf5.describe(group, **{f"clock{ending}": clock})
         ages.append(hdf5.scale(group, f"age{ending}", (edges[:-1] + edges[1:]) / 2))
         hdf5.variable(group, f"age_width{ending}", np.diff(edges), ages[-1:])
@@ -76,10 +74,10 @@ def read_clocks(group: h5py.Group, states: tuple[str, ...]) -> tuple[tuple[str, 
     marginals, times = [], np.zeros(0)
     for state in sorted(int(name) for name in group if name != "clock"):
         own = group[str(state)]
-        listed = sorted((name.count("_"), *map(int, name.split("_")), name) for name in own)
-        for _, *indices, name in listed:
+        indices = {name: [int(k) for k in name.split("_")] for name in own}
+        for name in sorted(indices, key=lambda name: (len(indices[name]), indices[name])):
             times = own[name]["snapshot"][()]
-            marginals.append(_read_marginal(own[name], state, tuple(clocks[int(k)] for k in indices)))
+            marginals.append(_read_marginal(own[name], state, tuple(clocks[k] for k in indices[name])))
     if any(len(own.masses) != len(times) or own.state >= len(states) for own in marginals):
         raise ValueError("clocks/ does not match its snapshots and states")
     return clocks, Snapshots(states, times, tuple(marginals), group.attrs["method"])

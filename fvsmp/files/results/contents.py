@@ -17,6 +17,7 @@ from fvsmp.files.results.plants import PlantContents
 from fvsmp.model.plant.system import System
 from fvsmp.model.subject import Subject
 from fvsmp.piecewise import Array
+from fvsmp.progress import progress
 from fvsmp.solution import STANDARD_TIMES, Solution
 from fvsmp.solver.densities.history import History
 from fvsmp.solver.densities.snapshots import Snapshots
@@ -104,17 +105,15 @@ def _of_system(solution: Solution[System], asked: Asked) -> Contents:
         if (chance := joint.pools[0].component.probability) is not None:
             curves[name] = np.full(len(times), chance)
             continue
-        room[bool(joint.model.clocks)] -= 1
-        has_densities = room[bool(joint.model.clocks)] >= 0 if asked is None else asked != 0
+        progress(f'solving the part "{name:.60}"')
+        has_clocks = bool(joint.model.clocks)
+        room[has_clocks] -= 1
+        has_densities = room[has_clocks] >= 0 if asked is None else asked != 0
+        snapshots = 1 if asked is None and has_clocks else asked
         part = Solution(joint.model, analysis_of(joint.model, settings).settings)
-        parts[name] = _of_states(
-            part,
-            1 if asked is None and joint.model.clocks else asked,
-            times,
-            quick_probabilities(system, joint, settings, times),
-            has_densities,
-        )
-        if has_densities and not joint.model.clocks:  # with named clocks, that would double the work
+        known = quick_probabilities(system, joint, settings, times)
+        parts[name] = _of_states(part, snapshots, times, known, has_densities)
+        if has_densities and not has_clocks:  # with named clocks, that would double the work
             parts[name] = parts[name]._replace(outline=part.outline())
         curves |= unavailabilities(joint, parts[name].probability)
     with _noted() as notes:

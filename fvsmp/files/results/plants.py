@@ -23,9 +23,8 @@ class PlantContents(NamedTuple):
 def write_plant(group: h5py.Group, plant: PlantContents) -> None:
     curves = group.create_group("components")
     names = hdf5.scale(curves, "component", list(plant.components))
-    hdf5.variable(
-        curves, "unavailability", np.column_stack(list(plant.components.values())), [group["time"], names]
-    )
+    by_component = np.column_stack(list(plant.components.values()))
+    hdf5.variable(curves, "unavailability", by_component, [group["time"], names])
     ranking, units = group.create_group("ranking"), plant.ranking.units
     hdf5.describe(ranking, t=plant.ranking.t, note=plant.ranking.note)
     if units:
@@ -37,12 +36,9 @@ def write_plant(group: h5py.Group, plant: PlantContents) -> None:
 def read_plant(group: h5py.Group) -> PlantContents:
     curves, ranking = group["components"], group["ranking"]
     components = dict(zip(curves["component"].asstr()[()], curves["unavailability"][()].T, strict=True))
-    columns = (
-        [ranking["unit"].asstr()[()], *(ranking[key][()].tolist() for key in _OF_A_RANK)]
-        if "unit" in ranking
-        else []
-    )
+    units: tuple[Rank, ...] = ()
+    if "unit" in ranking:
+        columns = [ranking[key][()].tolist() for key in _OF_A_RANK]
+        units = tuple(Rank(*row) for row in zip(ranking["unit"].asstr()[()], *columns, strict=True))
     t = float(ranking.attrs["t"]) if "t" in ranking.attrs else None
-    return PlantContents(
-        components, Ranking(t, tuple(Rank(*row) for row in zip(*columns, strict=True)), ranking.attrs["note"])
-    )
+    return PlantContents(components, Ranking(t, units, ranking.attrs["note"]))

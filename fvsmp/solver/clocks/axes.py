@@ -34,14 +34,9 @@ class AgeAxis:
         return len(self.entry)
 
     @cached_property
-    def bands(self) -> Indices:
-        """The first column of each row that is not 0, or the diagonal."""
-        return ((self.matrix != 0) | np.eye(self.order, dtype=bool)).argmax(axis=1)
-
-    @cached_property
-    def band(self) -> float:
-        """The mean number of entries below the diagonal in a row."""
-        return (self.order - 1) / 2 - int(self.bands.sum()) / self.order
+    def couplings(self) -> tuple[Indices, ...]:
+        """The rows and the columns of the entries below the diagonal."""
+        return np.tril(self.matrix, -1).nonzero()
 
 
 def idle_axis(causes: int) -> AgeAxis:

@@ -28,6 +28,7 @@ from fvsmp.piecewise import Array
 from fvsmp.settings import Settings
 from fvsmp.solver.clocks.axes import AgeAxis
 from fvsmp.solver.clocks.generator import Generator, TensorLaw
+from fvsmp.solver.clocks.pools import power
 from fvsmp.solver.clocks.resolvent import TOO_FAR_APART, Resolvent, check_finite
 from fvsmp.solver.clocks.wiring import NO_DIAL, OUTSIDE, Jump, Wiring
 from fvsmp.solver.core import Solver
@@ -48,13 +49,13 @@ _RESOLVED = 1e-2
 
 def new_tensor(wiring: Wiring, axes: Mapping[int, AgeAxis], state: int) -> Array:
     """That of a state in which every clock has just started."""
-    entries = [axes[dial].entry for dial in wiring.speeds[state]]
+    entries = [power(axes[pool[0]].entry, len(pool)) for pool in wiring.pools[state]]
     return reduce(np.multiply.outer, entries, np.ones((), complex))
 
 
 def probability(wiring: Wiring, axes: Mapping[int, AgeAxis], state: int, tensor: Array) -> float:
-    for dial in reversed(wiring.speeds[state]):
-        tensor = tensor @ axes[dial].survival
+    for pool in reversed(wiring.pools[state]):
+        tensor = tensor @ power(axes[pool[0]].survival, len(pool))
     return float(tensor.real)
 
 
@@ -81,9 +82,8 @@ class Balance:
         for members in closed:
             first = min(members, key=rank.__getitem__)
             law = {first: new_tensor(wiring, axes, first)}
-            self.classes.append(
-                self._at_rest(reachable(successors, [first]), law) if wiring.jumps[first] else law
-            )
+            is_absorbing = not wiring.jumps[first]
+            self.classes.append(law if is_absorbing else self._at_rest(reachable(successors, [first]), law))
 
     def _at_rest(self, states: Sequence[int], source: TensorLaw) -> TensorLaw:
         generator = Generator(self._wiring, self._axes, states, restarts=True)
@@ -117,10 +117,10 @@ class Balance:
         ageing, kept, dropped = np.zeros((3, len(wiring.dials)))
         for state, mass in zip(generator.states, masses.tolist(), strict=True):
             for dial, speed in wiring.speeds[state].items():
-                ageing[dial] += mass * speed
+                ageing[wiring.stands_for.get(dial, dial)] += mass * speed
         for jump, flux in zip(generator.jumps, fluxes.tolist(), strict=True):
             for dial in wiring.speeds[jump.source].keys() - {jump.dial}:
-                (kept if dial in jump.kept else dropped)[dial] += flux
+                (kept if dial in jump.kept else dropped)[wiring.stands_for.get(dial, dial)] += flux
         error = _CONDITION * residual
         for dial in np.flatnonzero(kept * ageing).tolist():
             race = wiring.dials[dial].race

@@ -69,9 +69,11 @@ class Curves:
         for window, ladder in self._climbs:
             if window.query is query and window.earliest <= times.min() and times.max() <= window.latest:
                 return _Climb(window, ladder)
-        window = TimeWindow(self._process, query, times, self._settings.tolerance)
+        known = (window.process for window, _ in self._climbs if window.query is query)
+        process = next(known, None) or self._process.counted(query)
+        window = TimeWindow(process, query, times, self._settings.tolerance)
         name = f"up to the time {window.latest:g}"
-        task = Task(name, self._process, window.latest, window.attempt, _SWEEPS, 2 * USUAL_STEPS)
+        task = Task(name, process, window.latest, window.attempt, _SWEEPS, 2 * USUAL_STEPS)
         self._climbs.append(_Climb(window, Ladder(task, self._settings)))
         return self._climbs[-1]
 
@@ -89,9 +91,8 @@ class Curves:
 
         def attempt(order: int, _: Judge) -> Attempt:
             axes = process.axes(order, 0.0)
-            generator = Generator(wiring, axes, process.states)
-            readings = generator.read(generator.vector(process.start.law(axes))[None])
-            return Attempt(Approximation.exact((readings @ generator.weights(query)).T), _SWEEPS)
+            earned = Generator(wiring, axes, process.states).earned(process.start.law(axes), query)
+            return Attempt(Approximation.exact(earned[:, None]), _SWEEPS)
 
         return solved(Task("the start", process, 0.0, attempt, _SWEEPS, 2 * USUAL_STEPS), self._settings)
 
@@ -108,9 +109,8 @@ class Curves:
         for part in self._process.graph.start or ():
             earned = 0.0 if query.states is None else float(query.states[part.state])
             if query.jumps and (jumps := wiring.jumps[part.state]):
-                gains = query.jumps(
-                    np.full(len(jumps), part.state), np.array([jump.target for jump in jumps])
-                )
+                targets = np.array([jump.target for jump in jumps])
+                gains = query.jumps(np.full(len(jumps), part.state), targets)
                 earned += sum(gain * flux(jump) for gain, jump in zip(gains, jumps, strict=True) if gain)
             value[0 if query.outputs is None else query.outputs[part.state]] += part.mass * earned
         return value

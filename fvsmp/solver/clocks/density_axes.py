@@ -22,8 +22,9 @@ _DEPTH = 25.0
 """Error: a line ends where exp(−this) of its law is left, far below what a density resolves."""
 _PANELS, _FINEST = 120, 1e-9
 """Error: the panels of the quadrature, evenly spread, and as many graded down to this share of the line."""
-_SURVIVAL_POWER = 1 / 3
-"""Cost: cells are as dense as this power of the survival, over the root of the age."""
+_SURVIVAL_POWER = 1 / 14
+"""Cost: cells are as dense as this power of the survival, over the root of the age. With 1 / 3, the last cell
+was so wide that its oldest ages spoilt its youngest, and errors were five times as large."""
 _LEAST_ORDER, _ORDERS_APART = 4, 4
 """Cost: a dial whose age is known is shrunk, to this order and one more for so many of the others'."""
 
@@ -58,22 +59,26 @@ class DensityStore(AxisStore):
         return self._made[key]
 
 
-def _readable(race: Race, around: Surroundings, order: int, marks: Array) -> Readable:
+def _cells(race: Race, around: Surroundings, order: int) -> tuple[Array, Array]:
+    """The edges of a line's cells, and those of far finer panels."""
     bulk, last = extent(race, around, _DEPTH)
-    last = min(last if race.end else _FINEST * min(around.fastest, bulk), around.horizon)
-    panels = merged(
-        np.linspace(0, last, _PANELS), last * np.geomspace(_FINEST, 1, _PANELS), low=0.0, high=last
-    )
-    survival = np.exp(-race.cumulative_hazard(panels[:-1]))
-    crowding = np.diff(np.sqrt(panels + min(around.fastest, bulk))) * survival**_SURVIVAL_POWER
+    fastest = min(around.fastest, bulk)
+    last = min(last if race.end else _FINEST * fastest, around.horizon)
+    even, graded = np.linspace(0, last, _PANELS), last * np.geomspace(_FINEST, 1, _PANELS)
+    panels = merged(even, graded, low=0.0, high=last)
     shares = np.linspace(0, 1, max(order // MODES, 1) + 1)
-    edges = (
-        np.interp(shares * crowding.sum(), np.append(0, crowding.cumsum()), panels)
-        if race.end
-        else shares * last
-    )
+    if not race.end:
+        return shares * last, panels
+    survival = np.exp(-race.cumulative_hazard(panels[:-1]))
+    crowding = np.diff(np.sqrt(panels + fastest)) * survival**_SURVIVAL_POWER
+    edges = np.interp(shares * crowding.sum(), np.append(0, crowding.cumsum()), panels)
     edges[-1] = last
+    return edges, panels
 
+
+def _readable(race: Race, around: Surroundings, order: int, marks: Array) -> Readable:
+    edges, panels = _cells(race, around, order)
+    last = float(edges[-1])
     atom_ages, atom_masses = race.atoms
     panels = merged(panels, edges, marks, race.breaks, atom_ages, low=0.0, high=last)
     nodes = quadrature(race, panels)

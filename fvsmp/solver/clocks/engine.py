@@ -5,7 +5,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from fvsmp.approximation import Approximation, Goal, relative
+from fvsmp.approximation import FORGOTTEN, Approximation, Goal, relative
 from fvsmp.engine import Ask, Query
 from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array, Mask
@@ -20,8 +20,6 @@ from fvsmp.solver.clocks.window import window_of_laws
 
 _SWEEPS = 50
 """Cost: the sweeps that one order of a limit is expected to take, until one has."""
-_FORGOTTEN = 40.0
-"""Error: nothing counts once it is discounted by exp(−this)."""
 _UNRESOLVED = 0.1
 """Error: a limit that is uncertain by this share may rest on a flux that is noise. A long-run average may
 then be 0, and a total of any size."""
@@ -58,9 +56,9 @@ class ClockEngine:
         return self._curves.values(query, times, goal)
 
     def limit(self, query: Query) -> Approximation:
-        process = self._process
-        process.check_delays(start_matters=query.mode != "now")
-        horizon = _FORGOTTEN / query.discount if query.discount else math.inf
+        self._process.check_delays(start_matters=query.mode != "now")
+        process = self._process.counted(query)
+        horizon = FORGOTTEN / query.discount if query.discount else math.inf
 
         rougher: list[Balance] = []
 
@@ -76,9 +74,7 @@ class ClockEngine:
                 if process.ends_depend_on(doubtful):
                     result = result.beside(balance.chain(process.graph, without=doubtful).limit(query))
             rougher[:] = [balance]
-            return Attempt(
-                Approximation(result.value.reshape(1, 1), result.error.reshape(1, 1)), balance.sweeps
-            )
+            return Attempt(Approximation.stacked([result]), balance.sweeps)
 
         task = Task("a limit", process, horizon, attempt, _SWEEPS, vectors=0)
         value, error, _ = solved(task, self._settings)
@@ -88,23 +84,21 @@ class ClockEngine:
 
     def _remaining(self, query: Query, times: Array, goal: Goal) -> Approximation:
         """What remains after t is the curve at t of the process that starts from its totals over all time."""
-        process = self._process
         whole = self.limit(query._replace(mode="total"))
         if not 0 < whole.value < np.inf:  # an infinite total stays infinite after any finite time
             return Approximation(np.full((1, len(times)), whole.value), np.full((1, len(times)), whole.error))
 
+        process = self._process.counted(query)
+
         def totals(axes: DialAxes) -> TensorLaw:
             balance = process.balance(axes, self.tolerance)
             law = balance.passing
-            generator = Generator(process.wiring, axes, list(law))
-            at_rest = (generator.read(generator.vector(law)[None]) @ generator.weights(query)).item()
+            at_rest = Generator(process.wiring, axes, list(law)).earned(law, query).item()
             factor = balance.chain(process.graph).limit(query._replace(mode="total")).value / at_rest
             return {state: factor * tensor for state, tensor in law.items()}
 
-        return self._from(Start(tuple(process.states), totals, math.inf, process)).curve(query, times, goal)
-
-    def _from(self, start: Start) -> "ClockEngine":
-        return ClockEngine(self._process.started(start), self._settings)
+        from_totals = process.started(Start(tuple(process.states), totals, math.inf, process))
+        return ClockEngine(from_totals, self._settings).curve(query, times, goal)
 
     def from_time(self, time: float, ask: Ask) -> Approximation:
         if time == 0:
@@ -117,7 +111,8 @@ class ClockEngine:
         def law(axes: DialAxes) -> TensorLaw:
             return window.laws(axes, times, relative(self.tolerance))[0]
 
-        return ask(self._from(Start(tuple(process.states), law, process.start.elapsed + time, process)))
+        later = process.started(Start(tuple(process.states), law, process.start.elapsed + time, process))
+        return ask(ClockEngine(later, self._settings))
 
     def from_long_run(self, ask: Ask) -> Approximation:
         return ask(ClockEngine(self._process.in_long_run(self.tolerance), self._settings))

@@ -13,7 +13,7 @@ import numpy as np
 from fvsmp.engine import Query
 from fvsmp.piecewise import Array
 from fvsmp.solver.clocks.axes import AgeAxis
-from fvsmp.solver.clocks.packing import Packing
+from fvsmp.solver.clocks.packing import Packing, shape_of
 from fvsmp.solver.clocks.wiring import OUTSIDE, Wiring
 from fvsmp.solver.kernels import tensors as kernels
 
@@ -54,23 +54,28 @@ class Generator:
 
     def law(self, vector: Array) -> TensorLaw:
         parts = zip(self.states, np.split(vector, self.begins[1:]), strict=True)
-        speeds, axes = self._wiring.speeds, self._axes
-        return {state: part.reshape([axes[dial].order for dial in speeds[state]]) for state, part in parts}
-
-    def weights(self, query: Query) -> Array:
-        """What each gauge adds to each output of a query, as [gauge, output]."""
-        states = np.array(self.states)
-        outputs = np.zeros(len(self._wiring.speeds), int) if query.outputs is None else query.outputs
-        weights = np.zeros((len(states) + len(self.jumps), query.output_count))
-        if query.states is not None:
-            weights[np.arange(len(states)), outputs[states]] = query.states[states]
-        sources, targets = np.array([(jump.source, jump.target) for jump in self.jumps], int).reshape(-1, 2).T
-        if query.jumps is not None and len(real := np.flatnonzero(targets != OUTSIDE)):
-            weights[len(states) + real, outputs[sources[real]]] = query.jumps(sources[real], targets[real])
-        return weights
+        return {state: part.reshape(shape_of(self._wiring, self._axes, state)) for state, part in parts}
 
     def read(self, vectors: Array) -> Array:
         """The gauges [vector, gauge]."""
-        readings = np.zeros((len(vectors), len(self.states) + len(self.jumps)), complex)
+        readings = np.zeros((len(vectors), len(self.gauged)), complex)
         kernels.read(self.tensors, vectors, readings)
         return readings.real
+
+    def earned(self, law: TensorLaw, query: Query) -> Array:
+        """Each output of a query, at this law."""
+        return self.read(self.vector(law)[None])[0] @ gauge_weights(self._wiring, self.states, query)
+
+
+def gauge_weights(wiring: Wiring, states: Sequence[int], query: Query) -> Array:
+    """What each gauge of a generator on these states adds to each output of a query, as [gauge, output]."""
+    pairs = [(jump.source, jump.target) for state in states for jump in wiring.jumps[state]]
+    sources, targets = np.array(pairs, int).reshape(-1, 2).T
+    outputs = np.zeros(len(wiring.speeds), int) if query.outputs is None else query.outputs
+    weights = np.zeros((len(states) + len(pairs), query.output_count))
+    if query.states is not None:
+        own = np.array(states)
+        weights[np.arange(len(own)), outputs[own]] = query.states[own]
+    if query.jumps is not None and len(real := np.flatnonzero(targets != OUTSIDE)):
+        weights[len(states) + real, outputs[sources[real]]] = query.jumps(sources[real], targets[real])
+    return weights

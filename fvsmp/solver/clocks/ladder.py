@@ -28,7 +28,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fvsmp.approximation import SAFETY, Approximation, relative
+from fvsmp.approximation import QUOTIENT_SHARE, SAFETY, Approximation, relative
 from fvsmp.doubles import INVISIBLE
 from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array
@@ -55,8 +55,6 @@ _FIRST_ORDERS = ((1e-3, 4), (1e-5, 6), (1e-7, 8), (1e-9, 11), (0.0, 14))
 """Cost: the order to begin with, for a tolerance above each of these."""
 _FIRST_WITH_KINKS = 11
 """Error: lower orders all round a kink off in the same way."""
-_QUOTIENT_SHARE = 1 / 2.5
-"""Cost: the share of the tolerance that a single value may take, since two may make a quotient."""
 
 Judge = Callable[[Approximation], float]
 """By what factor the errors of some values exceed their goal."""
@@ -182,7 +180,7 @@ class Ladder:
 
 def solved(task: Task, settings: Settings) -> Approximation:
     """The values of a task that is no curve."""
-    goal = relative(_QUOTIENT_SHARE * settings.tolerance)
+    goal = relative(QUOTIENT_SHARE * settings.tolerance)
 
     def judge(result: Approximation) -> float:
         return shortfall(result, goal(result.value))

@@ -178,10 +178,8 @@ def line_of(race: Race, around: Surroundings, resolution: Resolution) -> Line:
         if excess.max() <= 1 or len(edges) > _MOST_CELLS or not rounds:
             break
         edges = _split(edges, excess, resolution.modes)
-    moments = moments[:, :, :-2] + _atom_moments(
-        atom_ages, atom_masses, edges, around.damping, resolution.modes
-    )
-    return line_on(edges, bulk, moments)
+    of_atoms = _atom_moments(atom_ages, atom_masses, edges, around.damping, resolution.modes)
+    return line_on(edges, bulk, moments[:, :, :-2] + of_atoms)
 
 
 def extent(race: Race, around: Surroundings, depth: float) -> tuple[float, float]:

@@ -7,6 +7,7 @@ The error is what `reading` counts for the clocks that changed their speed, and
 but at least a small share of the probability, for what all orders leave of their residuals.
 """
 
+import math
 from collections.abc import Sequence
 from itertools import takewhile
 
@@ -28,9 +29,11 @@ from fvsmp.solver.densities.age_cells import (
 )
 from fvsmp.solver.densities.snapshots import Marginal
 
-_ORDERS = (6, 12, 18, 24, 36, 54)
+_ORDERS = (6, 12, 18, 24, 36, 54, 84)
 """Error: each is so far above the last that its error is several times smaller."""
-_ENOUGH = 8e-4
+_LAST_USUAL, _HELPED = 54, 0.5
+"""Cost: from this order on, there is a next only if it has left less than this share of the error."""
+ENOUGH = 8e-4
 """Cost: the probability that a density may misplace. If only its state is asked for, the share of that."""
 _LEAST_ERROR = 1e-6
 """Error: that share."""
@@ -64,9 +67,8 @@ class Marginals:
             return [np.ones(len(times), bool)]
         smooth = np.ones(len(times), bool)
         for dial in set(self._split.dial_of.values()):
-            smooth &= (
-                store.wiring.dials[dial].race.cumulative_hazard(times * store.top_speed[dial]) > _OUTLIVED
-            )
+            oldest = times * store.top_speed[dial]
+            smooth &= store.wiring.dials[dial].race.cumulative_hazard(oldest) > _OUTLIVED
         batches, left = [], np.ones(len(times), bool)
         while left.any():
             latest = times[left].max()
@@ -91,10 +93,14 @@ class Marginals:
         moves = times.any() and not self._is_steady
         window = window_of_laws(process, times, TOLERANCE) if moves else None
         fine = self._at_order(rough_order, times, window)
+        worst = math.inf
         for order in orders:
             rough, fine = fine, self._at_order(order, times, window)
             errors = [SAFETY * distance(own, other) for own, other in zip(fine, rough, strict=True)]
             if all((error <= self._allowed(own)).all() for own, error in zip(fine, errors, strict=True)):
+                break
+            before, worst = worst, max(error.max() for error in errors)
+            if order >= _LAST_USUAL and worst > _HELPED * before:
                 break
         return [
             own._replace(error=np.fmin(own.error + np.maximum(error, _LEAST_ERROR * own.probability), 1))
@@ -104,13 +110,13 @@ class Marginals:
     def _allowed(self, marginal: Marginal) -> Array:
         """No order is raised for an error below that of the clocks which changed their speed."""
         sizes = np.ones(len(marginal.error)) if self._all_states else marginal.probability
-        return np.maximum(_ENOUGH * sizes, marginal.error)
+        return np.maximum(ENOUGH * sizes, marginal.error)
 
     def _at_order(self, order: int, times: Array, window: TimeWindow | None) -> list[Marginal]:
         process, latest = self._process, float(times.max())
         progress(f"solving the densities up to the time {latest:g} at the order {order}")
         axes = process.axes(order, latest or 1.0)
-        goal = relative(_ENOUGH, share=1 if self._all_states else LEAST_SHARE)
+        goal = relative(ENOUGH, share=1 if self._all_states else LEAST_SHARE)
         laws = window.laws(axes, times, goal) if window else [process.start.law(axes)] * len(times)
         reader = MarginalReader(self._split, axes, times)
         marginals = [empty_marginal(state, clocks, self._cells, times) for state, clocks in self._wanted]

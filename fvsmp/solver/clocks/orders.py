@@ -55,6 +55,10 @@ class AxisStore:
                 self.top_speed[dial] = max(self.top_speed[dial], speed)
                 if speed and (pace := max(pace for other, pace in paces.items() if other != dial)):
                     self.fastest[dial] = min(self.fastest[dial], speed / pace)
+        firsts: dict[tuple[Race, float, float], int] = {}
+        uses = zip((dial.race for dial in wiring.dials), self.top_speed, self.fastest, strict=True)
+        self.kinds = [firsts.setdefault(use, dial) for dial, use in enumerate(uses)]
+        """For each dial, the first that has the same axes."""
         self.axes = lru_cache(_KEPT)(partial(DialAxes, self))
         self._axis = lru_cache(_KEPT)(self._new_axis)
         self._ranking = lru_cache(_KEPT)(_ranking)

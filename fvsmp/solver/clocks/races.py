@@ -111,9 +111,8 @@ class Race:
     def densities(self, age: Array) -> Array:
         """That of each cause, and last of any, as [cause, age]. The point masses are left out."""
         with np.errstate(all="ignore"):
-            cumulatives, hazards = map(
-                np.array, zip(*(own.law.hazards(age) for own in self.clocks), strict=True)
-            )
+            by_clock = np.array([own.law.hazards(age) for own in self.clocks])
+            cumulatives, hazards = by_clock.swapaxes(0, 1)
             lasting = self._lasting(cumulatives)
             return self._by_cause(np.where(lasting > 0, hazards * lasting, 0.0), age)
 

@@ -40,7 +40,7 @@ class SplitProcess:
         for name, dial in self.dial_of.items():
             edges[dial] = np.append(edges.get(dial, ()), cells[name].edges)
         self.store = DensityStore(wiring, edges)
-        process = ClockProcess.of(self.graph, wiring, self.store)
+        process = ClockProcess.of(self.graph, self.store)
         self.process = process if graph.start else process.in_long_run(TOLERANCE)
         self.process.check_delays()
         self.strayed = {name: self._off_speed(name) for name in cells}

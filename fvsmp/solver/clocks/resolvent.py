@@ -4,6 +4,7 @@ Both close the loop of the faces that are fed back. Each face is solved for in u
 a rare one keeps its digits.
 """
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -14,7 +15,8 @@ from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array
 from fvsmp.solver.clocks.axes import AgeAxis
 from fvsmp.solver.clocks.generator import Generator
-from fvsmp.solver.clocks.packing import face_of, size_of
+from fvsmp.solver.clocks.packing import face_of, shape_of
+from fvsmp.solver.clocks.pools import below_diagonal
 from fvsmp.solver.clocks.wiring import Wiring
 from fvsmp.solver.kernels import krylov
 from fvsmp.solver.kernels.tensors import sweep
@@ -25,6 +27,8 @@ _ROUNDS = 4
 """Cost: how often one solve may fill its space, or begin again in other units."""
 _STATE_WORK, _ENTRY_WORK, _WORKING_VECTORS = 200, 8, 8
 """Cost: what a state and an entry take besides their products, and the vectors that a solve has at hand."""
+_PER_COUPLING = 6
+"""Cost: the complex numbers that an entry of a sparse matrix takes, while that is being built."""
 _RESIDUAL_SHARE, _LEAST_RESIDUAL = 1e-4, 1e-15
 """Cost: the faces are solved for to this share of the tolerance, or to this residual."""
 _SLACK, _ROUND_OFF = 10, 1e-13
@@ -49,16 +53,21 @@ class Footprint(NamedTuple):
 def footprint(wiring: Wiring, axes: Mapping[int, AgeAxis], states: Sequence[int]) -> Footprint:
     position = {state: k for k, state in enumerate(states)}
     values = work = 0.0
-    faces = set()
+    faces, couplings = set(), {}
     for state in states:
-        dials, jumps = wiring.speeds[state], wiring.jumps[state]
-        size = min(size_of(axes, dials), HUGE)
+        shape, jumps = shape_of(wiring, axes, state), wiring.jumps[state]
+        size, products = min(math.prod(shape), HUGE), _ENTRY_WORK + 2.0 * len(jumps)
+        for pool, length in zip(wiring.pools[state], shape, strict=True):
+            entries = below_diagonal(axes[pool[0]], len(pool))
+            couplings[id(axes[pool[0]]), len(pool)] = min(entries, HUGE)
+            products += entries / length
         values += size
-        work += _STATE_WORK + size * (_ENTRY_WORK + sum(axes[dial].band for dial in dials) + 2 * len(jumps))
-        faces |= {face for jump in jumps if (face := face_of(jump, position)) and face.goes_back}
-    loop = sum(min(size_of(axes, face.kept), HUGE) for face in faces) + 1
+        work += _STATE_WORK + size * products
+        faces |= {face for jump in jumps if (face := face_of(wiring, jump, position)) and face.goes_back}
+    loop = sum(min(face.size(wiring, axes), HUGE) for face in faces) + 1
     space = 2 * _directions(2 * loop) * loop
-    return Footprint(values, space + _WORKING_VECTORS * (values + loop), work + space / 2)
+    kept = space + _WORKING_VECTORS * (values + loop) + _PER_COUPLING * sum(couplings.values())
+    return Footprint(values, kept, work + space / 2)
 
 
 def _directions(doubles: float) -> int:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.piecewise import Array
-from fvsmp.solver.clocks.evolution import Evolution
 from fvsmp.solver.clocks.process import ClockProcess
+from fvsmp.solver.clocks.projection import Projection
 from fvsmp.solver.clocks.wiring import NO_DIAL
 
 _FORGOTTEN = 20.0
@@ -36,14 +36,13 @@ class Swing(NamedTuple):
 
 
 def lasting_swings(
-    process: ClockProcess, trial: Callable[[float], Evolution], earliest: float, latest: float
+    process: ClockProcess, trial: Callable[[float, int], Projection], earliest: float, latest: float
 ) -> list[Swing]:
-    """The fastest first. `trial` gives the process at a low order, with a shift."""
+    """The fastest first. `trial` gives the process at a low order, with a shift and so many steps."""
     swings = []
     for pace in _regular_paces(process, latest):
-        evolution = trial(_TRIAL_SHIFT * pace)
-        evolution.grow(_TRIAL_STEPS)
-        for rate, amplitudes in zip(*evolution.modes(), strict=True):
+        projection = trial(_TRIAL_SHIFT * pace, _TRIAL_STEPS)
+        for rate, amplitudes in zip(*projection.modes(), strict=True):
             if rate.imag * latest > 2 * math.pi * _SEEN_CYCLES and abs(rate.real) * earliest < _FORGOTTEN:
                 swings.append(Swing(rate.imag, abs(rate.real), amplitudes))
     return sorted(swings, key=lambda swing: -swing.frequency)

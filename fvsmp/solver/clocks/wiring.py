@@ -5,7 +5,9 @@ rate needs none.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
@@ -38,54 +40,97 @@ class Jump(NamedTuple):
     cause: int = 0
     kept: tuple[int, ...] = ()
     """The dials that go on."""
+    renamed: tuple[int, ...] = ()
+    """What those are in the target, if that is not the same."""
+
+    @property
+    def origins(self) -> dict[int, int]:
+        """From each dial of the target that does not start anew to what it was in the source."""
+        return dict(zip(self.renamed or self.kept, self.kept, strict=True))
 
 
-class Wiring(NamedTuple):
+Pool = tuple[int, ...]
+"""Dials of one state that can be swapped freely. They make one axis, and the first fires for them all."""
+Arrivals = tuple[tuple[int, ...], ...]
+"""For each pool of a jump's target, the dials that it gets from each of the source's that gives any."""
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
     dials: Sequence[Dial]
     speeds: Sequence[dict[int, float]]
     """For each state, its dials in their order, with their speeds."""
     jumps: Sequence[Sequence[Jump]]
     """Those out of each state."""
+    pooled: Mapping[int, Sequence[Pool]] = field(default_factory=dict)
+    """The `pools` of the states that `lumping` has made."""
+    stands_for: Mapping[int, int] = field(default_factory=dict)
+    """From each dial that is mixed with others there to one among them."""
+
+    @cached_property
+    def pools(self) -> list[Sequence[Pool]]:
+        """The axes of each state's tensor."""
+        return [self.pooled.get(state) or [(dial,) for dial in own] for state, own in enumerate(self.speeds)]
+
+    def arrivals(self, jump: Jump) -> Arrivals:
+        if not self.pooled:
+            return tuple((1,) if dial in jump.kept else () for dial in self.speeds[jump.target])
+        place = {dial: k for k, pool in enumerate(self.pools[jump.source]) for dial in pool}
+        came_from = {dial: place[origin] for dial, origin in jump.origins.items()}
+        by_pool = (
+            [came_from[dial] for dial in pool if dial in came_from] for pool in self.pools[jump.target]
+        )
+        return tuple(tuple(map(own.count, sorted(set(own)))) for own in by_pool)
 
     def stopped(self, states: Mask) -> "Wiring":
-        """The same, with no dials in these states and no way out of them."""
-        return self._replace(
-            speeds=[{} if stops else own for stops, own in zip(states, self.speeds, strict=True)],
-            jumps=[
-                [] if stops else [jump._replace(kept=()) if states[jump.target] else jump for jump in own]
-                for stops, own in zip(states, self.jumps, strict=True)
-            ],
-        )
+        """The same, with no dials in these states and no way out of them. It must not be lumped yet."""
+        speeds = [{} if stops else own for stops, own in zip(states, self.speeds, strict=True)]
+        jumps = [
+            [] if stops else [jump._replace(kept=()) if states[jump.target] else jump for jump in own]
+            for stops, own in zip(states, self.jumps, strict=True)
+        ]
+        return Wiring(self.dials, speeds, jumps)
 
     def discounted(self, rate: float) -> "Wiring":
         """The same, ended at this rate in every state."""
-        return self._replace(jumps=[[*own, Jump(k, OUTSIDE, rate)] for k, own in enumerate(self.jumps)])
+        if not rate:
+            return self
+        return replace(self, jumps=[[*own, Jump(k, OUTSIDE, rate)] for k, own in enumerate(self.jumps)])
 
-    @property
+    def without(self, jumps: Collection[Jump]) -> "Wiring":
+        return replace(self, jumps=[[jump for jump in own if jump not in jumps] for own in self.jumps])
+
+    @cached_property
     def is_kinked(self) -> bool:
         """Whether any law has a break. Its orders then converge only as a power, and unevenly."""
         return any(len(dial.race.breaks) or len(dial.race.atoms[0]) for dial in self.dials)
 
+    def constant_rate(self, state: int) -> float:
+        """The sum over the jumps that have no dial."""
+        return sum(jump.weight for jump in self.jumps[state] if jump.dial == NO_DIAL)
+
     def paces(self, state: int) -> dict[int, float]:
         """One over the typical time of each dial in a state. NO_DIAL has the sum of the constant rates."""
         paces = {dial: speed / self.dials[dial].race.typical for dial, speed in self.speeds[state].items()}
-        paces[NO_DIAL] = sum(jump.weight for jump in self.jumps[state] if jump.dial == NO_DIAL)
+        paces[NO_DIAL] = self.constant_rate(state)
         return paces
 
-    @property
+    @cached_property
     def may_end_young(self) -> bool:
         """Whether a dial starts to run beside a far faster one, as a spare does beside a repair.
 
         The orders then have noise in common, since they are accurate relative to the whole law.
         """
         paces = [self.paces(state) for state in range(len(self.speeds))]
-        return any(
-            0 < _FAR_FASTER * paces[jump.target][dial] < max(paces[jump.target].values())
-            for jump in chain.from_iterable(self.jumps)
-            if jump.target != OUTSIDE
-            for dial in self.speeds[jump.target]
-            if dial not in jump.kept or not self.speeds[jump.source][dial]
-        )
+        for jump in chain.from_iterable(self.jumps):
+            if jump.target == OUTSIDE:
+                continue
+            running = {dial for dial, origin in jump.origins.items() if self.speeds[jump.source][origin]}
+            fastest = max(paces[jump.target].values())
+            for dial in self.speeds[jump.target].keys() - running:
+                if 0 < _FAR_FASTER * paces[jump.target][dial] < fastest:
+                    return True
+        return False
 
     @property
     def is_discounted(self) -> bool:
@@ -93,11 +138,14 @@ class Wiring(NamedTuple):
 
     def ends(self, starts: Iterable[int]) -> list[set[int]]:
         """The closed classes that can be reached from these states."""
-        successors = self.successors
-        reached = set(reachable(successors, starts))
-        return [set(members) for members in closed_classes(successors) if members[0] in reached]
+        reached = set(reachable(self.successors, starts))
+        return [set(members) for members in self._closed_classes if members[0] in reached]
 
-    @property
+    @cached_property
+    def _closed_classes(self) -> list[list[int]]:
+        return closed_classes(self.successors)
+
+    @cached_property
     def successors(self) -> list[list[int]]:
         return [[jump.target for jump in own if jump.target != OUTSIDE] for own in self.jumps]
 
@@ -114,8 +162,10 @@ def wire(graph: Graph, read: Collection[str] = ()) -> Wiring:
     dials: list[Dial] = []
     speeds: list[dict[int, float]] = [{} for _ in graph.clocks]
     causes: dict[_Listed, tuple[int, int]] = {}
+    races: dict[Race, Race] = {}  # equal ones share what they have worked out
     for members in _in_step(graph, read):
         dial, first_causes = _dial(graph, members)
+        dial = dial._replace(race=races.setdefault(dial.race, dial.race))
         causes |= {place: (len(dials), cause) for place, cause in first_causes.items()}
         for state, position in members[0]:
             speeds[state][len(dials)] = graph.clocks[state][position].speed

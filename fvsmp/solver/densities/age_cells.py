@@ -1,7 +1,7 @@
 """The cells in which densities over named clocks are given, and sums of probability in them."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from itertools import chain, combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,8 +55,9 @@ def joined(by_cell: Array) -> Array:
 def clock_cells(graph: Graph, latest: float) -> dict[str, ClockCells]:
     """Equal cells over the usual ages of each clock up to this time, then wider ones for the tail."""
     listed: dict[str, list[Clock]] = {}
-    for clock in (clock for own in graph.clocks for clock in own if clock.name):
-        listed.setdefault(clock.name or "", []).append(clock)
+    for clock in chain.from_iterable(graph.clocks):
+        if clock.name:
+            listed.setdefault(clock.name, []).append(clock)
     starting = [clock for part in graph.start or () for clock in graph.clocks[part.state]]
     cells = {}
     for name, clocks in listed.items():

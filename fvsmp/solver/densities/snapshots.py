@@ -161,8 +161,8 @@ def chosen_clocks(given: object, state: str, running: Sequence[str]) -> tuple[st
     listed = ", ".join(f'"{name}"' for name in running)
     if given is None and len(running) > 1:
         raise InputError(f'the state "{state}" has several ages; give one or two of the clocks {listed}')
-    names = running if given is None else given if isinstance(given, (list, tuple)) else [given]
-    names = tuple(map(str, names))
+    chosen = running[0] if given is None else given
+    names = tuple(map(str, chosen if isinstance(chosen, (list, tuple)) else [chosen]))
     if not 1 <= len(set(names)) == len(names) <= 2:
         raise InputError(f"clock must be one name, or two different ones, got {given!r:.60}")
     for name in names:

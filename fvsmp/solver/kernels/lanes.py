@@ -2,8 +2,8 @@
 
 Eight is both the number of Legendre modes in a cell and half the number of Gauss points on a panel.
 Loops that short are not vectorised reliably by the compiler, so the kernels say it themselves.
-Offsets count doubles from the start of a C-contiguous array. Like indices, they are checked only if
-NUMBA_BOUNDSCHECK is set.
+Offsets count entries from the start of a C-contiguous array. Like indices, they are checked only if
+NUMBA_BOUNDSCHECK is set. In a complex array, the lanes hold four numbers.
 """
 
 import operator
@@ -49,7 +49,8 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, vectors: i
     array = context.make_array(signature.args[0])(context, builder, values[0])
     offset = values[1]
     if context.enable_boundscheck:
-        last = builder.add(offset, offset.type(vectors * WIDTH - 1))
+        entries = WIDTH // 2 if isinstance(signature.args[0].dtype, types.Complex) else WIDTH
+        last = builder.add(offset, offset.type(vectors * entries - 1))
         cgutils.do_boundscheck(context, builder, offset, array.nitems)
         cgutils.do_boundscheck(context, builder, last, array.nitems)
     return builder.bitcast(builder.gep(array.data, [offset]), _VECTOR.as_pointer())
@@ -74,6 +75,15 @@ def _store(_: Any, array: Any, offset: Any, value: Any) -> Any:
 @intrinsic
 def _splat(_: Any, value: Any) -> Any:
     return _LANES(types.float64), lambda context, builder, signature, values: _vector(builder, values[0])
+
+
+@intrinsic
+def _times_i(_: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        swapped = _shuffled(builder, values[0], [lane ^ 1 for lane in range(WIDTH)])
+        return builder.fmul(swapped, ir.Constant(_VECTOR, [-1.0, 1.0] * (WIDTH // 2)))
+
+    return _LANES(_LANES), emit
 
 
 @intrinsic
@@ -131,6 +141,8 @@ load = cast(Callable[[Any, int], Lanes], _load)
 store = cast(Callable[[Any, int, Lanes], None], _store)
 splat = cast(Callable[[float], Lanes], _splat)
 """One number in all eight lanes."""
+times_i = cast(Callable[[Lanes], Lanes], _times_i)
+"""Four complex numbers, each times the imaginary unit."""
 total = cast(Callable[[Lanes], float], _total)
 totals = cast(Callable[[Any, int], Lanes], _totals)
 variable = cast(Callable[[int], int], np.int64)

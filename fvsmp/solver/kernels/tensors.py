@@ -5,30 +5,47 @@ One *sweep* takes the states in order. For each it solves
     (shift + rate − Σ v_c A_c) y = source + what the jumps bring,
 
 and hands on what its own jumps take. Every A_c is lower triangular, so that is one back-substitution.
+All of it applies sparse matrices along one axis at a time.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from fvsmp.jit import inner, kernel
+import numpy as np
+
+from fvsmp.jit import inlined, inner, kernel
 from fvsmp.piecewise import Array, Indices
+from fvsmp.solver.kernels.lanes import WIDTH, Lanes, load, splat, store, times_i
 
 KEPT = -1
-"""In place of a vector, for an axis that goes on across a jump."""
+"""In place of a matrix, for an axis that a jump leaves as it is."""
 
 BEGIN, SIZE, FIRST_SLOT, END_SLOT, FIRST_INLET, FIRST_OUTLET, FIRST_GAUGE, END_GAUGE = range(8)
 """The columns of `states`. A state's links are its inlets, then its outlets, then its gauges."""
-ORDER, MATRIX, BAND = range(3)
-"""The columns of `slots`."""
+FIRST_ROW, ROWS, COLUMNS = range(3)
+"""The columns of `matrices`."""
 FACE, FACE_SIZE, PICKS = range(3)
 """The columns of `links`."""
+
+_AT_ONCE = WIDTH // 2
+"""The complex numbers in the lanes."""
+_unsigned: Any = np.uint64
+"""Such an index needs no check for counting from the end."""
+
+
+class SparseRows(NamedTuple):
+    """The rows of many matrices. Row r has the `entries` from starts[r] to starts[r + 1]."""
+
+    starts: Indices
+    columns: Indices
+    entries: Array
 
 
 class Tensors(NamedTuple):
     """A slot is one axis of one state. A link joins a state to a face: a tensor of the axes that go on.
 
-    `picks` has, for each link and slot, where the vector starts that opens or contracts the axis. `bands`
-    has the first column that is not 0, for each row of each matrix. `faces` begins with the `loop` values
-    that are fed back, and goes on with the same as they return. The last of those weights the source.
+    `slots` has the number of each one's matrix A, in whose rows the diagonal comes last. `picks` has, for
+    each link and slot, that of the matrix which opens or contracts the axis. `faces` begins with the `loop`
+    values that are fed back, and goes on with the same as they return. The last of those weights the source.
     """
 
     states: Indices
@@ -38,12 +55,17 @@ class Tensors(NamedTuple):
     links: Indices
     weights: Array
     picks: Indices
-    bands: Indices
-    matrices: Array
-    vectors: Array
+    matrices: Indices
+    rows: SparseRows
     faces: Array
     scratch: Array
     loop: int
+
+
+@inlined
+def _quotient(whole: int, part: int) -> Any:
+    """Without the steps that round a negative one down."""
+    return np.int64(_unsigned(whole) // _unsigned(part))
 
 
 @inner
@@ -58,56 +80,89 @@ def _clear(values: Array) -> None:
         values[k] = 0
 
 
-@inner
-def _contract(tensors: Tensors, state: int, link: int, values: Array, faces: Array) -> None:
-    """Add what a link takes from a state's values to its face among `faces`."""
-    first, end = tensors.states[state, FIRST_SLOT], tensors.states[state, END_SLOT]
-    outer, spare = 1, 0
-    for slot in range(first, end):
-        order, pick = tensors.slots[slot, ORDER], tensors.picks[tensors.links[link, PICKS] + slot - first]
-        if pick == KEPT:
-            outer *= order
-            continue
-        vector = tensors.vectors[pick : pick + order]
-        width = len(values) // (outer * order)
-        face = tensors.scratch[spare][: outer * width]
-        for block in range(outer):
-            if width == 1:
-                total = 0j
-                for k in range(order):
-                    total += vector[k] * values[block * order + k]
-                face[block] = total
-                continue
-            row = face[block * width : (block + 1) * width]
-            _clear(row)
-            for k in range(order):
-                if vector[k] != 0:
-                    _add(row, vector[k], values[(block * order + k) * width :])
-        values, spare = face, 1 - spare
-    place = tensors.links[link, FACE]
-    _add(faces[place : place + len(values)], complex(tensors.weights[link]), values)
+@inlined
+def _product(rows: SparseRows, first: int, end: int, values: Array, origin: int, stride: int) -> complex:
+    """Σ entry · values[origin + column · stride], over the entries from `first` to `end`."""
+    total = 0j
+    for k in range(_unsigned(first), _unsigned(end)):
+        total += rows.entries[k] * values[_unsigned(origin + rows.columns[k] * stride)]
+    return total
+
+
+@inlined
+def _products(rows: SparseRows, first: int, end: int, values: Array, origin: int, stride: int) -> Lanes:
+    """The same for four origins in a row."""
+    by_real = by_imaginary = splat(0.0)
+    for k in range(_unsigned(first), _unsigned(end)):
+        taken = load(values, origin + rows.columns[k] * stride)
+        by_real = by_real + rows.entries[k].real * taken
+        by_imaginary = by_imaginary + rows.entries[k].imag * taken
+    return by_real + times_i(by_imaginary)
+
+
+@inlined
+def _add_products(
+    target: Array, place: int, factor: float, rows: SparseRows, span: Any, values: Array, block: Any
+) -> None:
+    """Add a row's `span` (first, end) times a `block` (origin, width) of values, to as wide a `target`."""
+    first, end = span
+    origin, width = block
+    if width < _AT_ONCE:
+        for k in range(width):
+            target[_unsigned(place + k)] += factor * _product(rows, first, end, values, origin + k, width)
+    elif first < end:
+        # The last lanes overlap those before them. So they are summed first, and stored last.
+        last = width - _AT_ONCE
+        ending = load(target, place + last) + factor * _products(
+            rows, first, end, values, origin + last, width
+        )
+        for k in range(0, last, _AT_ONCE):
+            products = _products(rows, first, end, values, origin + k, width)
+            store(target, place + k, load(target, place + k) + factor * products)
+        store(target, place + last, ending)
 
 
 @inner
-def _open(tensors: Tensors, state: int, link: int, target: Array) -> None:
-    """Add what a link brings from its face to a state's values."""
+def _apply(
+    rows: SparseRows, matrix: Indices, blocks: int, factor: float, values: Array, target: Array
+) -> None:
+    """Add factor · matrix · values[block, column, :] to target[block, row, :]."""
+    width = len(values) // (blocks * matrix[COLUMNS])
+    place = 0
+    for origin in range(0, len(values), matrix[COLUMNS] * width):
+        for row in range(_unsigned(matrix[FIRST_ROW]), _unsigned(matrix[FIRST_ROW] + matrix[ROWS])):
+            span = rows.starts[row], rows.starts[row + _unsigned(1)]
+            _add_products(target, place, factor, rows, span, values, (origin, width))
+            place += width
+
+
+@inner
+def _carry(tensors: Tensors, state: int, link: int, values: Array, target: Array) -> None:
+    """Add what a link makes of some values to the `target`: from a face to a state's tensor, or back."""
+    slots = tensors.slots[tensors.states[state, FIRST_SLOT] : tensors.states[state, END_SLOT]]
+    picks = tensors.picks[tensors.links[link, PICKS] :]
+    last = len(slots) - 1
+    while last >= 0 and picks[last] == KEPT:
+        last -= 1
+    if last < 0:
+        _add(target, complex(tensors.weights[link]), values)
+    blocks, spare = 1, 0
+    for slot in range(last + 1):
+        matrix = tensors.matrices[slots[slot] if picks[slot] == KEPT else picks[slot]]
+        if picks[slot] != KEPT:
+            result, factor = target, tensors.weights[link]
+            if slot < last:
+                result, factor = tensors.scratch[spare][: len(values) // matrix[COLUMNS] * matrix[ROWS]], 1.0
+                _clear(result)
+            _apply(tensors.rows, matrix, blocks, factor, values, result)
+            values, spare = result, 1 - spare
+        blocks *= matrix[ROWS]
+
+
+@inlined
+def _face(tensors: Tensors, link: int, faces: Array) -> Array:
     place = tensors.links[link, FACE]
-    face = tensors.faces[place : place + tensors.links[link, FACE_SIZE]]
-    first, end = tensors.states[state, FIRST_SLOT], tensors.states[state, END_SLOT]
-    width, spare = 1, 0
-    for slot in range(end - 1, first - 1, -1):
-        order, pick = tensors.slots[slot, ORDER], tensors.picks[tensors.links[link, PICKS] + slot - first]
-        if pick != KEPT:
-            vector = tensors.vectors[pick : pick + order]
-            values = tensors.scratch[spare][: len(face) * order]
-            for block in range(len(face) // width):
-                for k in range(order):
-                    row, taken = values[(block * order + k) * width :], face[block * width :]
-                    for j in range(width):
-                        row[j] = vector[k] * taken[j]
-            face, spare = values, 1 - spare
-        width *= order
-    _add(target, complex(tensors.weights[link]), face)
+    return faces[place : place + tensors.links[link, FACE_SIZE]]
 
 
 @inner
@@ -117,29 +172,35 @@ def _back_substitute(tensors: Tensors, state: int, shift: float, values: Array) 
     if last < first:
         values[0] *= 1 / (shift + tensors.rates[state])
         return
-    length, speed = tensors.slots[last, ORDER], tensors.speeds[last]
+    rows, speed = tensors.rows, tensors.speeds[last]
+    first_row, length = (
+        tensors.matrices[tensors.slots[last], FIRST_ROW],
+        tensors.matrices[tensors.slots[last], ROWS],
+    )
     for begin in range(0, len(values), length):
         diagonal = complex(shift + tensors.rates[state])
-        stride = len(values)
+        stride, origin = len(values), 0
         for slot in range(first, last):
-            order = tensors.slots[slot, ORDER]
-            stride //= order
-            index = begin // stride % order
-            entries = tensors.matrices[tensors.slots[slot, MATRIX] + index * order :]
-            diagonal -= tensors.speeds[slot] * entries[index]
-            if begin % stride == 0 and tensors.speeds[slot]:
-                block = values[begin : begin + stride]
-                for k in range(tensors.bands[tensors.slots[slot, BAND] + index], index):
-                    _add(block, tensors.speeds[slot] * entries[k], values[begin - (index - k) * stride :])
-        row = values[begin : begin + length]
+            matrix = tensors.matrices[tensors.slots[slot]]
+            stride = _quotient(stride, matrix[ROWS])
+            index = _quotient(begin - origin, stride)
+            start, end = (
+                rows.starts[matrix[FIRST_ROW] + index],
+                rows.starts[matrix[FIRST_ROW] + index + 1] - 1,
+            )
+            diagonal -= tensors.speeds[slot] * rows.entries[end]
+            if begin == origin + index * stride and tensors.speeds[slot]:
+                _add_products(
+                    values, begin, tensors.speeds[slot], rows, (start, end), values, (origin, stride)
+                )
+            origin += index * stride
         for index in range(length):
-            entries = tensors.matrices[tensors.slots[last, MATRIX] + index * length :]
-            total = 0j
-            for k in range(tensors.bands[tensors.slots[last, BAND] + index], index):
-                total += entries[k] * row[k]
-            pivot = diagonal - speed * entries[index]
+            start = rows.starts[_unsigned(first_row + index)]
+            end = rows.starts[_unsigned(first_row + index + 1)] - 1
+            pivot = diagonal - speed * rows.entries[_unsigned(end)]
             inverse = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
-            row[index] = (row[index] + speed * total) * inverse
+            place = _unsigned(begin + index)
+            values[place] = (values[place] + speed * _product(rows, start, end, values, begin, 1)) * inverse
 
 
 @kernel
@@ -154,10 +215,10 @@ def sweep(tensors: Tensors, shift: float, source: Array, solution: Array) -> int
         if faces[tensors.loop - 1] != 0:
             _add(values, faces[tensors.loop - 1], source[begin:])
         for link in range(states[state, FIRST_INLET], states[state, FIRST_OUTLET]):
-            _open(tensors, state, link, values)
+            _carry(tensors, state, link, _face(tensors, link, faces), values)
         _back_substitute(tensors, state, shift, values)
         for link in range(states[state, FIRST_OUTLET], states[state, FIRST_GAUGE]):
-            _contract(tensors, state, link, values, faces)
+            _carry(tensors, state, link, values, _face(tensors, link, faces))
     return 0
 
 
@@ -169,5 +230,5 @@ def read(tensors: Tensors, solutions: Array, readings: Array) -> int:
         for state in range(len(states)):
             values = solutions[row][states[state, BEGIN] : states[state, BEGIN] + states[state, SIZE]]
             for link in range(states[state, FIRST_GAUGE], states[state, END_GAUGE]):
-                _contract(tensors, state, link, values, readings[row])
+                _carry(tensors, state, link, values, _face(tensors, link, readings[row]))
     return 0

@@ -47,10 +47,8 @@ class Alternations:
             value, error = np.zeros((2, len(self.units), len(times)))
             later = times > 0
             if later.any():
-                inversion = Inversion(times[later])
-                value[:, later], error[:, later], _ = inversion.curves(
-                    self.units, is_flux, is_total, tolerance
-                )
+                found = Inversion(times[later]).curves(self.units, is_flux, is_total, tolerance)
+                value[:, later], error[:, later], _ = found
             if is_flux and not (is_total or later.all()):
                 value[:, ~later] = [[life.hazard(0.0)] for life, _ in self.units]
             self._curves[key] = Approximation(value, error)
@@ -77,18 +75,14 @@ class AlternatingSource(SolvedSource):
 
     def curve(self, query: Query, times: Array, aim: Aim) -> Approximation:
         working, down, failing, coming_back = unit_weights(query)[0].tolist()
-        is_plain = (
-            query.mode != "remaining" and query.outputs is None and not (query.discount or query.upkeep)
-        )
-        if is_plain and not coming_back and len(times) <= _MOST_TIMES:
+        is_plain = query.outputs is None and not (query.discount or query.upkeep or coming_back)
+        if is_plain and query.mode != "remaining" and len(times) <= _MOST_TIMES:
             is_total = query.mode == "total"
             result = Approximation.exact(working * (times if is_total else np.ones(len(times)))[None])
             for is_flux, weight in ((False, down - working), (True, failing)):
                 if weight:
-                    value, error, _ = self._batch.curves(is_flux, is_total, times, aim.tolerance)
-                    result = result.plus(
-                        Approximation(value[self._number], error[self._number]).scaled(weight)
-                    )
+                    curves = self._batch.curves(is_flux, is_total, times, aim.tolerance)
+                    result = result.plus(curves.part(self._number).scaled(weight))
             if (result.error <= aim.goal(result.value)).all():
                 return result
         return super().curve(query, times, aim)

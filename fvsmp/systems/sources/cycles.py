@@ -56,9 +56,8 @@ class Delayed:
             gained, rounding = law.constant_rate * since, np.zeros(age.shape)
         failed_since = np.where(lasted > 0, -lasted * np.expm1(-gained), 0.0)
         failing = np.where(survival > 0, law.hazard(age) * survival, 0.0)
-        value = np.stack(
-            (survival * (age * (1 + SAME_TIME) >= self._delay), failed_since, failing, -np.expm1(-now))
-        )
+        working = survival * (age * (1 + SAME_TIME) >= self._delay)
+        value = np.stack((working, failed_since, failing, -np.expm1(-now)))
         error = _ROUNDINGS * EPSILON * np.where(np.isfinite(value), value, 0)
         error[FAILED_SINCE] += rounding * (since > 0)
         return Approximation(value, error)
@@ -76,8 +75,7 @@ class _SolvedCycle:
 
         def read(ages: Array) -> Approximation:
             def ask(engine: Engine) -> Approximation:
-                values, errors, _ = zip(*(engine.curve(query, ages, goal) for query in queries), strict=True)
-                return Approximation(np.vstack(values), np.vstack(errors))
+                return Approximation.stacked(engine.curve(query, ages, goal) for query in queries)
 
             return analysis.approximate(ask, goal, on_grid=False)
 
@@ -92,6 +90,5 @@ class _SolvedCycle:
         (failed,), (failed_error,), _ = self._failed(earlier + since)
         since_error = np.abs(failed_error - error_before) + _ROUNDINGS * EPSILON * failed * (since > 0)
         value = np.stack((working, failed - before, failing, failed))
-        return Approximation(
-            np.maximum(value, 0), np.stack((working_error, since_error, failing_error, failed_error))
-        )
+        error = np.stack((working_error, since_error, failing_error, failed_error))
+        return Approximation(np.maximum(value, 0), error)

@@ -26,6 +26,7 @@ from fvsmp.laws import Law, fixed
 from fvsmp.laws.composite import Residual
 from fvsmp.model.plant.component import Component
 from fvsmp.piecewise import Array, Indices
+from fvsmp.progress import progress
 from fvsmp.systems.sources.cycles import FAILED, FAILED_SINCE, FAILING, WORKING, Cycle, Delayed, cycle_of
 from fvsmp.systems.sources.source import IS_DOWN
 
@@ -93,8 +94,7 @@ class Findings:
 
     def chances(self, cycle: Cycle, count: int) -> Approximation:
         """The first p_k."""
-        value, error, _ = cycle.rows(self.interval * np.arange(count), np.full(count, self.interval))
-        return Approximation(value[FAILED_SINCE], error[FAILED_SINCE])
+        return cycle.rows(self.interval * np.arange(count), np.full(count, self.interval)).part(FAILED_SINCE)
 
     def renewals(self, count: float = math.inf) -> _Renewals:
         """At least `count` of the u_n, or all that differ."""
@@ -117,9 +117,7 @@ class Findings:
     def _found(self, cycle: Cycle, count: int) -> Approximation:
         dates = self.schedule.date(np.arange(count))
         lengths = np.append(dates[0], np.full(count - 1, self.interval))
-        found, doubt = (
-            own[FAILED_SINCE] for own in self._first_life.rows(np.append(0, dates[:-1]), lengths)[:2]
-        )
+        found, doubt, _ = self._first_life.rows(np.append(0, dates[:-1]), lengths).part(FAILED_SINCE)
         chances, errors, _ = self.chances(cycle, count)
         for n in range(1, count):
             earlier = found[n - 1 :: -1]
@@ -166,9 +164,8 @@ class Findings:
         found = self.renewals(counts.max()).found
         dates = self.schedule.date(np.arange(len(found.value)))
         tests, worth = np.minimum(counts, len(dates)).astype(np.int64), np.exp(-discount * dates)
-        later = self.schedule.worth(np.maximum(times, dates[-1]), discount) - self.schedule.worth(
-            dates[-1], discount
-        )
+        until_settled = self.schedule.worth(dates[-1], discount)
+        later = self.schedule.worth(np.maximum(times, dates[-1]), discount) - until_settled
         value, error = (np.append(0, (own * worth).cumsum())[tests] + later * own[-1] for own in found[:2])
         return Approximation(value, error)
 
@@ -197,6 +194,7 @@ def _convolved(
     value, error = np.zeros((2, 4, len(tests)))
     step = max(_AT_ONCE // terms, 1)
     for first in range(0, len(samples), step):
+        progress(f"following a tested unit over {terms:,} tests: {first:,} of {len(samples):,} phases")
         rows = read(phases[later[samples[first : first + step]]])
         finite, doubts = np.minimum(rows.value, HUGE), np.minimum(rows.error, HUGE)
         inside = (kinds >= first) & (kinds < first + step)

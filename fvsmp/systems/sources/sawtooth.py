@@ -48,11 +48,12 @@ def _over_interval(unit: Findings, rows: Callable[[Array], Approximation]) -> Sa
 
 
 def _settled(unit: Findings) -> Sawtooth:
-    found, errors, _ = unit.renewals().found
-    curves = _over_interval(
-        unit, lambda phases: unit.after_tests(np.full(len(phases), len(found)), phases, False)
-    )
-    return Sawtooth(curves, Approximation(found[-1], errors[-1]).scaled(1 / unit.interval))
+    found = unit.renewals().found
+
+    def rows(phases: Array) -> Approximation:
+        return unit.after_tests(np.full(len(phases), len(found.value)), phases, is_total=False)
+
+    return Sawtooth(_over_interval(unit, rows), found.part(-1).scaled(1 / unit.interval))
 
 
 def _summed(unit: Findings) -> Sawtooth:
@@ -68,9 +69,8 @@ def _summed(unit: Findings) -> Sawtooth:
         if not is_cut:
             return whole
         half = value[:, : terms // 2].sum(axis=1) + _rest(unit, cycle, terms // 2, phases)
-        whole = whole.plus(Approximation.exact(_rest(unit, cycle, terms, phases))).beside(
-            Approximation.exact(half)
-        )
+        whole = whole.plus(Approximation.exact(_rest(unit, cycle, terms, phases)))
+        whole = whole.beside(Approximation.exact(half))
         whole.value[WORKS] = whole.error[WORKS] = 0  # it follows from the other row
         return whole
 

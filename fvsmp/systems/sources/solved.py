@@ -26,6 +26,8 @@ from fvsmp.systems.sources.source import NO_TIMES, Aim, Regime, Source
 LONG_RUN = math.inf
 _PERIODS = (4, 9, 20, 45, 100, 225, 500)
 """Cost: the periods after which it is asked whether a curve repeats. No two share a long cycle."""
+_NEAR = 4
+"""Cost: an analysis also serves tolerances up to so many times its own, with the work that it has done."""
 
 
 class Valued(NamedTuple):
@@ -83,6 +85,7 @@ class SolvedSource(Source):
 
     def _analysis(self, tolerance: float) -> Analysis:
         tolerance = max(tolerance, self._finest)
+        tolerance = max((own for own in self._analyses if own <= tolerance <= _NEAR * own), default=tolerance)
         if tolerance not in self._analyses:
             analysis = analysis_of(self.valued.model, self._settings.to_tolerance(tolerance))
             analysis.keep_engines()
@@ -154,10 +157,23 @@ class SolvedSource(Source):
     def may_return_at_once(self) -> bool:
         return self._held is None and any(law.cdf(0.0) > 0 for law in self._laws)
 
+    @property
+    def is_costly_once_down(self) -> bool:
+        """With one age, what is held is a sum over the whole past, and a timer cuts that into many cells."""
+        has_timer = self._held is not None and not all(law.has_density for law in self._laws)
+        return has_timer and not self._any_analysis().has_several_ages
+
+    def _any_analysis(self) -> Analysis:
+        return self._analysis(min(self._analyses, default=self._settings.tolerance))
+
+    def may_peak(self, query: Query) -> bool:
+        """The chance to be held only rises."""
+        return self._held is None or query.jumps is not None
+
     def landmarks(self, horizon: float) -> Array | None:
         if all(law.constant_rate is not None for law in self._laws):
             return NO_TIMES
-        return self._analysis(min(self._analyses, default=self._settings.tolerance)).landmarks(horizon)
+        return self._any_analysis().landmarks(horizon)
 
     @cached_property
     def period(self) -> float:

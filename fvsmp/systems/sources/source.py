@@ -50,6 +50,11 @@ class Source(ABC):
         """Whether an outage may take no time."""
         return False
 
+    @property
+    def is_costly_once_down(self) -> bool:
+        """Whether its chance to be down takes far more work than that to be up, over many periods."""
+        return False
+
     @abstractmethod
     def curve(self, query: Query, times: Array, aim: Aim) -> Approximation:
         """[output, time]."""

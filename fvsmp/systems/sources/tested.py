@@ -74,16 +74,13 @@ class InspectedSource(Source):
         value, error, _ = curves.totals().scaled(1 / self.period)
         value[2:], error[2:] = rate.value, rate.error  # which hold the point masses too
         weights = np.array([[0, 0, self._cost, 0]]) if query.upkeep else unit_weights(query)
-        value, error, _ = weighted(weights, Approximation(value, error))
-        if query.mode != "now":
-            return Approximation.exact(math.inf if value[0] else 0.0)
-        return Approximation(value[0], error[0])
+        mean = weighted(weights, Approximation(value, error)).part(0)
+        return mean if query.mode == "now" else Approximation.exact(math.inf if mean.value else 0.0)
 
     def regime(self, query: Query, aim: Aim) -> Regime:
         unit, weights = self._to(aim.tolerance), unit_weights(query)
         if keeps_longer_rhythm(unit):
             raise OutOfReach("a tested unit fails only in certain intervals, which makes a rhythm of its own")
         values, errors = self._sawtooth(aim.tolerance).curves
-        return Regime(
-            Sampled(values.combined(weights), errors.combined(np.abs(weights))), unit.schedule.first
-        )
+        curves = Sampled(values.combined(weights), errors.combined(np.abs(weights)))
+        return Regime(curves, unit.schedule.first)

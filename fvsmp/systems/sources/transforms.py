@@ -25,6 +25,7 @@ from scipy import special
 from fvsmp.approximation import Approximation
 from fvsmp.laws import Law
 from fvsmp.piecewise import NODES, WEIGHTS, Array
+from fvsmp.progress import progress
 
 _CAUTION, _LEAKED = 8, 4e-8
 """Error: as above. The two last terms of a series may both be small where the next is not, and both filters
@@ -60,10 +61,9 @@ def _of_octave(octave: int) -> Array:
     width = 0.5 ** (octave + 1)
     pieces = max(math.ceil(width * _S.imag[-1] / _PHASE), 2)
     shares = ((np.arange(pieces)[:, None] + NODES) / pieces).ravel()
-    polynomials = (
-        chebyshev.chebvander(2 * shares - 1, _TERMS - 1).T * np.tile(WEIGHTS, pieces) * width / pieces
-    )
-    return polynomials @ np.exp(-np.outer(width * (1 + shares), _S))
+    polynomials = chebyshev.chebvander(2 * shares - 1, _TERMS - 1).T
+    weighted = polynomials * np.tile(WEIGHTS, pieces) * width / pieces
+    return weighted @ np.exp(-np.outer(width * (1 + shares), _S))
 
 
 @cache
@@ -93,6 +93,7 @@ class Inversion:
         """[unit, time]: the chance to be down or the flux of failures, or with `is_total` its integral."""
         value, error = np.zeros((len(units), len(self.times))), np.full((len(units), len(self.times)), np.inf)
         for first in range(0, len(units), _AT_ONCE):
+            progress(f"solving the units: {first:,} of {len(units):,}")
             some = slice(first, first + _AT_ONCE)
             shortest = min(self._cuts[-1], *(law.typical for laws in units[some] for law in laws))
             octaves = math.log2(self._cut / shortest) - _YOUNGER * math.log2(tolerance)

@@ -55,12 +55,10 @@ class UnrepairedSource(SolvedSource):
         failing = failed if is_count else self._life.density(times * (1 + SAME_TIME))
         rows = np.array([(1 - self._at_start) * working, self._at_start + failed, failing, 0 * times])
         shares = LAW_PRECISION * (1 + np.where(working > 0, cumulative, 0))
-        return weighted(
-            unit_weights(query), Approximation(rows, np.where(np.isfinite(rows), rows * shares, 0))
-        )
+        errors = np.where(np.isfinite(rows), rows * shares, 0)
+        return weighted(unit_weights(query), Approximation(rows, errors))
 
     def limit(self, query: Query, tolerance: float) -> Approximation:
         if self.jumps or query.mode != "now":
             return super().limit(query, tolerance)
-        value, error, _ = self.curve(query, np.zeros(1), Aim.by_row(tolerance, share=0))
-        return Approximation(value[0, 0], error[0, 0])
+        return self.curve(query, np.zeros(1), Aim.by_row(tolerance, share=0)).part(0, 0)
