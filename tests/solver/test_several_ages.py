@@ -249,3 +249,16 @@ def test_a_rare_end_that_never_fails_makes_the_residual_life_infinite_at_every_t
     model = Model(transitions, "both", ["down"])
     assert with_one_age(model) is None
     assert fv.solve(model).mean_residual_life([0, 100, 1000]).tolist() == [math.inf] * 3
+
+
+@pytest.mark.filterwarnings("ignore:densities")
+def test_a_density_beside_a_heavy_tail_is_within_its_error():
+    """Two orders in a row nearly agree here. The density is an earlier inflow times the survival."""
+    unit = fv.lognormal(mean=500, cv=1.5), fv.weibull(4, mean=200)
+    found = fv.solve(parallel([unit, MOTOR])).snapshots([3000]).density(0, 3000, "life 0")
+    repairs = Model([Transition("0", "1", unit[0]), Transition("1", "0", unit[1])], "0", ["0"])
+    nodes, weights = special.roots_legendre(4)
+    ages = found.age[:, None] + found.age_width[:, None] * nodes / 2
+    exact = fv.solve(repairs).rocof(3000 - ages) * unit[0].survival(ages) * alone(MOTOR).availability(3000)
+    gaps = (found.density - exact @ weights / 2) * found.age_width
+    assert np.abs(gaps.cumsum()).max() <= found.error < 0.003

@@ -18,7 +18,7 @@ from fvsmp.solver.clocks.lines import Line, Realisation, unit_cell
 from fvsmp.solver.kernels.normal_form import to_normal_form
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class AgeAxis:
     """u′ = `matrix` u + `entry` β, at a speed of 1. The matrix is lower triangular."""
 
@@ -53,11 +53,8 @@ def shrunk_axis(ranked: Realisation, order: int, unit: float, damping: float | N
 
 def whole_axis(line: Line, damping: float | None) -> AgeAxis:
     """The line as it is. Each cell has a Schur basis of its own, so small fluxes keep their digits."""
-    return _finished(line.system.on(cell_bases(line)), line.unit, damping)
-
-
-def cell_bases(line: Line) -> Array:
-    return np.kron(np.eye(len(line.widths)), _cell_basis(line.modes))
+    bases = np.kron(np.eye(len(line.widths)), cell_basis(line.modes))
+    return _finished(line.system.on(bases), line.unit, damping)
 
 
 def _schur_basis(matrix: Array) -> Array:
@@ -66,7 +63,7 @@ def _schur_basis(matrix: Array) -> Array:
 
 
 @cache
-def _cell_basis(modes: int) -> Array:
+def cell_basis(modes: int) -> Array:
     return _schur_basis(unit_cell(modes).matrix)
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.piecewise import Array, merged
-from fvsmp.solver.clocks.axes import AgeAxis, cell_bases, whole_axis
+from fvsmp.solver.clocks.axes import AgeAxis, cell_basis, whole_axis
 from fvsmp.solver.clocks.lines import Surroundings, extent, line_on, polynomials, quadrature
 from fvsmp.solver.clocks.orders import AxisStore
 from fvsmp.solver.clocks.races import Race
@@ -25,6 +25,8 @@ _PANELS, _FINEST = 120, 1e-9
 _SURVIVAL_POWER = 1 / 14
 """Cost: cells are as dense as this power of the survival, over the root of the age. With 1 / 3, the last cell
 was so wide that its oldest ages spoilt its youngest, and errors were five times as large."""
+_PER_YOUNG_CELL, _GRADING = 6, 3.0
+"""Cost: one cell in so many is cut from the first, at this factor, for what a fast neighbour leaves there."""
 _LEAST_ORDER, _ORDERS_APART = 4, 4
 """Cost: a dial whose age is known is shrunk, to this order and one more for so many of the others'."""
 
@@ -66,14 +68,16 @@ def _cells(race: Race, around: Surroundings, order: int) -> tuple[Array, Array]:
     last = min(last if race.end else _FINEST * fastest, around.horizon)
     even, graded = np.linspace(0, last, _PANELS), last * np.geomspace(_FINEST, 1, _PANELS)
     panels = merged(even, graded, low=0.0, high=last)
-    shares = np.linspace(0, 1, max(order // MODES, 1) + 1)
+    count = max(order // MODES, 1)
     if not race.end:
-        return shares * last, panels
+        return np.linspace(0, last, count + 1), panels
+    young = count // _PER_YOUNG_CELL
+    shares = np.linspace(0, 1, count - young + 1)
     survival = np.exp(-race.cumulative_hazard(panels[:-1]))
     crowding = np.diff(np.sqrt(panels + fastest)) * survival**_SURVIVAL_POWER
     edges = np.interp(shares * crowding.sum(), np.append(0, crowding.cumsum()), panels)
     edges[-1] = last
-    return edges, panels
+    return np.insert(edges, 1, edges[1] / _GRADING ** np.arange(young, 0, -1)), panels
 
 
 def _readable(race: Race, around: Surroundings, order: int, marks: Array) -> Readable:
@@ -88,15 +92,16 @@ def _readable(race: Race, around: Surroundings, order: int, marks: Array) -> Rea
 
     cells = np.maximum(edges.searchsorted(ages) - 1, 0)
     widths = np.diff(edges)
-    basis = np.zeros((len(ages), len(widths), MODES))
-    basis[np.arange(len(ages)), cells] = polynomials(2 * (ages - edges[cells]) / widths[cells] - 1, MODES)
-    line = line_on(edges, last, np.tensordot(masses, basis, 1))
+    basis = polynomials(2 * (ages - edges[cells]) / widths[cells] - 1, MODES)
+    moments = np.stack([masses[:, cells == cell] @ basis[cells == cell] for cell in range(len(widths))], 1)
+    line = line_on(edges, last, moments)
     axis = whole_axis(line, 0.0 if around.horizon < math.inf else None)
 
     weights = (nodes.weights * np.exp(-race.cumulative_hazard(nodes.ages))).ravel() / last
-    values = (basis[: weights.size] / np.sqrt(line.widths)[:, None]).reshape(weights.size, -1)
-    readings = (weights[:, None] * values) @ cell_bases(line)
-    readings = np.pad(readings, ((0, 0), (0, axis.order - readings.shape[1])))
+    cells, basis = cells[: weights.size], basis[: weights.size]
+    in_own_cell = (weights / np.sqrt(line.widths)[cells])[:, None] * basis @ cell_basis(MODES)
+    readings = np.zeros((weights.size, axis.order), complex)
+    np.put_along_axis(readings, MODES * cells[:, None] + np.arange(MODES), in_own_cell, axis=1)
 
     # Old cells hold little probability. Unless they count for less, Krylov spaces spend their steps on them.
     scale = np.ones(axis.order)

@@ -9,7 +9,7 @@ behave alike, however their dials are matched by colour. So one stands for both,
 are a pool. At any order, the query has the same values as before.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -37,18 +37,18 @@ class LumpedWiring(NamedTuple):
 def lumped(wiring: Wiring, states: Sequence[int], kinds: Sequence[int], query: Query) -> LumpedWiring | None:
     """For the `states` that can be reached. Dials of one of the `kinds` have the same axes.
 
-    It is None where nothing can be saved, and where the jumps would have to reorder the axes of a face.
+    It is None where no two equal dials run together, and where a jump would reorder the axes of its face.
     """
-    used = {dial for state in states for dial in wiring.speeds[state]}
-    if len({kinds[dial] for dial in used}) == len(used):
+    by_state = (wiring.speeds[state] for state in states)
+    if all(len({kinds[dial] for dial in dials}) == len(dials) for dials in by_state):
         return None
     jumps = [jump for state in states for jump in wiring.jumps[state]]
     colours = _Colours(wiring, states, kinds, query, jumps)
     if not colours.settle():
         return None
     lumping = colours.lumping()
-    joined = [(jump.source, jump.target) for jump in jumps]
-    joined = [(lumping.representative[source], lumping.representative[target]) for source, target in joined]
+    representative = lumping.representative
+    joined = [(representative[jump.source], representative[jump.target]) for jump in jumps]
     keeps_gains = _gains(query, joined) == colours.gains
     return lumping if keeps_gains and _keeps_order(lumping.wiring) else None
 
@@ -75,13 +75,11 @@ class _Colours:
         self.gains = _gains(query, [(jump.source, jump.target) for jump in jumps])
         given = [own.tolist() for own in (query.states, query.outputs) if own is not None]
         self._of_state = _numbered({state: tuple(own[state] for own in given) for state in states})
+        places = [(state, dial) for state in states for dial in wiring.speeds[state]]
         self._of_dial = _numbered(
-            {
-                (state, dial): (kinds[dial], speed)
-                for state in states
-                for dial, speed in wiring.speeds[state].items()
-            }
+            {(own, dial): (kinds[dial], wiring.speeds[own][dial]) for own, dial in places}
         )
+        self._kind_sizes = Counter(kinds)
 
     def settle(self) -> bool:
         """Split them to the end, and tell whether anything can then be lumped."""
@@ -122,18 +120,15 @@ class _Colours:
             for dial, fate in self._fates(jump):
                 of_dial[jump.source, dial].append((course, False, fate))
 
-        def of_its_dials(state: int) -> Hashable:
-            return tuple(sorted(self._of_dial[state, dial] for dial in self._wiring.speeds[state]))
+        def of_a_state(state: int) -> Hashable:
+            dials = sorted(self._of_dial[state, dial] for dial in self._wiring.speeds[state])
+            return self._of_state[state], tuple(dials), *sorted(of_state[state])
 
-        self._of_state = _numbered(
-            {
-                state: (own, of_its_dials(state), *sorted(of_state[state]))
-                for state, own in self._of_state.items()
-            }
-        )
-        self._of_dial = _numbered(
-            {key: (own, self._of_state[key[0]], *sorted(of_dial[key])) for key, own in self._of_dial.items()}
-        )
+        def of_a_dial(state: int, dial: int) -> Hashable:
+            return self._of_dial[state, dial], self._of_state[state], *sorted(of_dial[state, dial])
+
+        self._of_state = _numbered({state: of_a_state(state) for state in self._of_state})
+        self._of_dial = _numbered({place: of_a_dial(*place) for place in self._of_dial})
 
     def lumping(self) -> LumpedWiring:
         firsts: dict[int, int] = {}
@@ -156,9 +151,9 @@ class _Colours:
 
     def _pools(self, state: int) -> dict[int, Pool]:
         """By colour. The commonest kinds come first, since the kernels are slowest on the last axis."""
-        speeds, kinds = self._wiring.speeds[state], self._kinds
+        speeds, kinds, sizes = self._wiring.speeds[state], self._kinds, self._kind_sizes
         pools: dict[int, Pool] = defaultdict(tuple)
-        for dial in sorted(speeds, key=lambda own: (-kinds.count(kinds[own]), kinds[own], -speeds[own])):
+        for dial in sorted(speeds, key=lambda own: (-sizes[kinds[own]], kinds[own], -speeds[own])):
             pools[self._of_dial[state, dial]] += (dial,)
         return pools
 

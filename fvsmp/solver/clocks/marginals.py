@@ -2,9 +2,13 @@
 
 The error is what `reading` counts for the clocks that changed their speed, and
 
-    SAFETY · (the most by which two orders differ on the probability below any edges of cells),
+    max(c · d₁, share · d₂),      or SAFETY · c · d₁ if there is no third order,
 
-but at least a small share of the probability, for what all orders leave of their residuals.
+where d₁ and d₂ are the most by which the last order differs from the two before it, on the probability below
+any edges of cells. Two orders may agree by chance. Beside a heavy tail the error falls only as 1 / order, and
+c is the factor which that needs, but at least SAFETY.
+All orders leave alike of their Krylov steps. So no error is stated below a share of the aim, or of what is
+spread over the cells if that is less.
 """
 
 import math
@@ -32,11 +36,13 @@ from fvsmp.solver.densities.snapshots import Marginal
 _ORDERS = (6, 12, 18, 24, 36, 54, 84)
 """Error: each is so far above the last that its error is several times smaller."""
 _LAST_USUAL, _HELPED = 54, 0.5
-"""Cost: from this order on, there is a next only if it has left less than this share of the error."""
+"""Cost: from this order on, there is a next only if it has left less than this share of d₁."""
 ENOUGH = 8e-4
 """Cost: the probability that a density may misplace. If only its state is asked for, the share of that."""
-_LEAST_ERROR = 1e-6
-"""Error: that share."""
+_EARLY, _EARLY_SHARE = 24, 0.7
+"""Error: up to this order the third is very rough, and has this share. From then on the share is SAFETY."""
+_OF_THE_AIM, _OF_THE_SPREAD, _OF_THE_STATE = 1 / 4, 1e-3, 1e-6
+"""Error: those two shares, and that of the state's probability in any case."""
 _OUTLIVED = 9.0
 """Cost: an age is out of reach once the cumulative hazard is this."""
 _WORK = 2e7
@@ -92,25 +98,33 @@ class Marginals:
         rough_order, *orders = orders[1:] if len(orders) > 2 else orders
         moves = times.any() and not self._is_steady
         window = window_of_laws(process, times, TOLERANCE) if moves else None
-        fine = self._at_order(rough_order, times, window)
-        worst = math.inf
+        solved, worst = [self._at_order(rough_order, times, window)], math.inf
         for order in orders:
-            rough, fine = fine, self._at_order(order, times, window)
-            errors = [SAFETY * distance(own, other) for own, other in zip(fine, rough, strict=True)]
-            if all((error <= self._allowed(own)).all() for own, error in zip(fine, errors, strict=True)):
+            solved = [self._at_order(order, times, window), *solved[:2]]
+            errors = [self._error(order, *own) for own in zip(*solved, strict=True)]
+            if all((error <= self._allowed(own)).all() for own, error in zip(solved[0], errors, strict=True)):
                 break
-            before, worst = worst, max(error.max() for error in errors)
+            before, worst = worst, max(own.max() for own in map(distance, *solved[:2]))
             if order >= _LAST_USUAL and worst > _HELPED * before:
                 break
-        return [
-            own._replace(error=np.fmin(own.error + np.maximum(error, _LEAST_ERROR * own.probability), 1))
-            for own, error in zip(fine, errors, strict=True)
-        ]
+        pairs = zip(solved[0], errors, strict=True)
+        return [own._replace(error=np.fmin(own.error + error, 1)) for own, error in pairs]
+
+    def _error(self, order: int, fine: Marginal, rough: Marginal, rougher: Marginal | None = None) -> Array:
+        before = _ORDERS[_ORDERS.index(order) - 1]
+        near = max(SAFETY, before / (order - before)) * distance(fine, rough)
+        share = _EARLY_SHARE if order <= _EARLY else SAFETY
+        far = SAFETY * near if rougher is None else share * distance(fine, rougher)
+        spread = fine.probability - fine.atom_mass
+        least = np.minimum(_OF_THE_AIM * self._aim(fine), _OF_THE_SPREAD * spread)
+        return np.max([near, far, least, _OF_THE_STATE * fine.probability], axis=0)
+
+    def _aim(self, marginal: Marginal) -> Array:
+        return ENOUGH * (np.ones(len(marginal.error)) if self._all_states else marginal.probability)
 
     def _allowed(self, marginal: Marginal) -> Array:
         """No order is raised for an error below that of the clocks which changed their speed."""
-        sizes = np.ones(len(marginal.error)) if self._all_states else marginal.probability
-        return np.maximum(ENOUGH * sizes, marginal.error)
+        return np.maximum(self._aim(marginal), marginal.error)
 
     def _at_order(self, order: int, times: Array, window: TimeWindow | None) -> list[Marginal]:
         process, latest = self._process, float(times.max())

@@ -50,7 +50,7 @@ class _Matrices:
     def number(self, make: Callable[..., pools.Sparse], pool: Pool, *args: Hashable) -> int:
         """That of the matrix which a function of `pools` makes."""
         axis = self._axes[pool[0]]
-        key = make, id(axis), len(pool), args
+        key = make, axis, len(pool), args
         if key not in self._numbers:
             self._numbers[key] = len(self._made)
             self._made.append(make(axis, len(pool), *args))
@@ -151,9 +151,8 @@ class Packing:
         for jump in jumps:
             if jump in self._face_of:
                 face = self._face_of[jump]
-                self._take(
-                    jump, self._begin[face] + face.goes_back * self._loop, self._sizes[face], jump.kept
-                )
+                begin = self._begin[face] + face.goes_back * self._loop
+                self._take(jump, begin, self._sizes[face], jump.kept)
             elif self._restarts:
                 self._take(jump, 2 * self._loop - 1)
 

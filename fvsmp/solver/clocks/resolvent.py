@@ -58,8 +58,9 @@ def footprint(wiring: Wiring, axes: Mapping[int, AgeAxis], states: Sequence[int]
         shape, jumps = shape_of(wiring, axes, state), wiring.jumps[state]
         size, products = min(math.prod(shape), HUGE), _ENTRY_WORK + 2.0 * len(jumps)
         for pool, length in zip(wiring.pools[state], shape, strict=True):
-            entries = below_diagonal(axes[pool[0]], len(pool))
-            couplings[id(axes[pool[0]]), len(pool)] = min(entries, HUGE)
+            axis, count = axes[pool[0]], len(pool)
+            entries = below_diagonal(axis, count)
+            couplings[axis, count] = min(entries, HUGE)
             products += entries / length
         values += size
         work += _STATE_WORK + size * products

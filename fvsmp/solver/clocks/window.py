@@ -58,15 +58,8 @@ class _Arnoldi:
     ) -> None:
         self._process, self._discount, self._tolerance = process, discount, tolerance
         self._latest, self._axes, self._shift = latest, axes, shift
-        self._key = process.key and (
-            process.key,
-            discount,
-            tolerance,
-            latest,
-            axes.horizon,
-            axes.order,
-            shift,
-        )
+        setting = discount, tolerance, latest, axes.horizon, axes.order, shift
+        self._key = process.key and (process.key, setting)
 
     @cached_property
     def evolution(self) -> Evolution:

@@ -77,10 +77,11 @@ class Wiring:
             return tuple((1,) if dial in jump.kept else () for dial in self.speeds[jump.target])
         place = {dial: k for k, pool in enumerate(self.pools[jump.source]) for dial in pool}
         came_from = {dial: place[origin] for dial, origin in jump.origins.items()}
-        by_pool = (
-            [came_from[dial] for dial in pool if dial in came_from] for pool in self.pools[jump.target]
-        )
-        return tuple(tuple(map(own.count, sorted(set(own)))) for own in by_pool)
+        arrivals = []
+        for pool in self.pools[jump.target]:
+            sources = [came_from[dial] for dial in pool if dial in came_from]
+            arrivals.append(tuple(map(sources.count, sorted(set(sources)))))
+        return tuple(arrivals)
 
     def stopped(self, states: Mask) -> "Wiring":
         """The same, with no dials in these states and no way out of them. It must not be lumped yet."""

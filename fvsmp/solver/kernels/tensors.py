@@ -113,9 +113,8 @@ def _add_products(
     elif first < end:
         # The last lanes overlap those before them. So they are summed first, and stored last.
         last = width - _AT_ONCE
-        ending = load(target, place + last) + factor * _products(
-            rows, first, end, values, origin + last, width
-        )
+        ending = _products(rows, first, end, values, origin + last, width)
+        ending = load(target, place + last) + factor * ending
         for k in range(0, last, _AT_ONCE):
             products = _products(rows, first, end, values, origin + k, width)
             store(target, place + k, load(target, place + k) + factor * products)
@@ -152,7 +151,8 @@ def _carry(tensors: Tensors, state: int, link: int, values: Array, target: Array
         if picks[slot] != KEPT:
             result, factor = target, tensors.weights[link]
             if slot < last:
-                result, factor = tensors.scratch[spare][: len(values) // matrix[COLUMNS] * matrix[ROWS]], 1.0
+                size = len(values) // matrix[COLUMNS] * matrix[ROWS]
+                result, factor = tensors.scratch[spare][:size], 1.0
                 _clear(result)
             _apply(tensors.rows, matrix, blocks, factor, values, result)
             values, spare = result, 1 - spare
@@ -165,6 +165,12 @@ def _face(tensors: Tensors, link: int, faces: Array) -> Array:
     return faces[place : place + tensors.links[link, FACE_SIZE]]
 
 
+@inlined
+def _below_diagonal(rows: SparseRows, row: int) -> tuple[int, int]:
+    """The span of those entries. The diagonal is at its end."""
+    return rows.starts[_unsigned(row)], rows.starts[_unsigned(row + 1)] - 1
+
+
 @inner
 def _back_substitute(tensors: Tensors, state: int, shift: float, values: Array) -> None:
     """Row by row of the last axis. An earlier axis adds to all the rows of one of its indices at once."""
@@ -172,31 +178,22 @@ def _back_substitute(tensors: Tensors, state: int, shift: float, values: Array) 
     if last < first:
         values[0] *= 1 / (shift + tensors.rates[state])
         return
-    rows, speed = tensors.rows, tensors.speeds[last]
-    first_row, length = (
-        tensors.matrices[tensors.slots[last], FIRST_ROW],
-        tensors.matrices[tensors.slots[last], ROWS],
-    )
-    for begin in range(0, len(values), length):
+    rows, last_matrix = tensors.rows, tensors.matrices[tensors.slots[last]]
+    for begin in range(0, len(values), last_matrix[ROWS]):
         diagonal = complex(shift + tensors.rates[state])
         stride, origin = len(values), 0
         for slot in range(first, last):
-            matrix = tensors.matrices[tensors.slots[slot]]
+            matrix, speed = tensors.matrices[tensors.slots[slot]], tensors.speeds[slot]
             stride = _quotient(stride, matrix[ROWS])
             index = _quotient(begin - origin, stride)
-            start, end = (
-                rows.starts[matrix[FIRST_ROW] + index],
-                rows.starts[matrix[FIRST_ROW] + index + 1] - 1,
-            )
-            diagonal -= tensors.speeds[slot] * rows.entries[end]
-            if begin == origin + index * stride and tensors.speeds[slot]:
-                _add_products(
-                    values, begin, tensors.speeds[slot], rows, (start, end), values, (origin, stride)
-                )
+            span = _below_diagonal(rows, matrix[FIRST_ROW] + index)
+            diagonal -= speed * rows.entries[span[1]]
+            if begin == origin + index * stride and speed:
+                _add_products(values, begin, speed, rows, span, values, (origin, stride))
             origin += index * stride
-        for index in range(length):
-            start = rows.starts[_unsigned(first_row + index)]
-            end = rows.starts[_unsigned(first_row + index + 1)] - 1
+        speed = tensors.speeds[last]
+        for index in range(last_matrix[ROWS]):
+            start, end = _below_diagonal(rows, last_matrix[FIRST_ROW] + index)
             pivot = diagonal - speed * rows.entries[_unsigned(end)]
             inverse = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
             place = _unsigned(begin + index)
