@@ -18,7 +18,7 @@ from fvsmp.solver.clocks.lines import Line, Realisation, unit_cell
 from fvsmp.solver.kernels.normal_form import to_normal_form
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class AgeAxis:
     """u′ = `matrix` u + `entry` β, at a speed of 1. The matrix is lower triangular."""
 
@@ -34,14 +34,9 @@ class AgeAxis:
         return len(self.entry)
 
     @cached_property
-    def bands(self) -> Indices:
-        """The first column of each row that is not 0, or the diagonal."""
-        return ((self.matrix != 0) | np.eye(self.order, dtype=bool)).argmax(axis=1)
-
-    @cached_property
-    def band(self) -> float:
-        """The mean number of entries below the diagonal in a row."""
-        return (self.order - 1) / 2 - int(self.bands.sum()) / self.order
+    def couplings(self) -> tuple[Indices, ...]:
+        """The rows and the columns of the entries below the diagonal."""
+        return np.tril(self.matrix, -1).nonzero()
 
 
 def idle_axis(causes: int) -> AgeAxis:
@@ -58,11 +53,8 @@ def shrunk_axis(ranked: Realisation, order: int, unit: float, damping: float | N
 
 def whole_axis(line: Line, damping: float | None) -> AgeAxis:
     """The line as it is. Each cell has a Schur basis of its own, so small fluxes keep their digits."""
-    return _finished(line.system.on(cell_bases(line)), line.unit, damping)
-
-
-def cell_bases(line: Line) -> Array:
-    return np.kron(np.eye(len(line.widths)), _cell_basis(line.modes))
+    bases = np.kron(np.eye(len(line.widths)), cell_basis(line.modes))
+    return _finished(line.system.on(bases), line.unit, damping)
 
 
 def _schur_basis(matrix: Array) -> Array:
@@ -71,7 +63,7 @@ def _schur_basis(matrix: Array) -> Array:
 
 
 @cache
-def _cell_basis(modes: int) -> Array:
+def cell_basis(modes: int) -> Array:
     return _schur_basis(unit_cell(modes).matrix)
 
 
