@@ -25,6 +25,8 @@ _DEEP_FLOOR = 1e-60
 """Cost: that of a law which is handed out, and may later be asked for rare events."""
 _ABOVE_FLOOR = 1e6
 """Cost: a law at some time keeps the digits of the states that are this much likelier than the floor."""
+_KRYLOV_SHARE = 0.7
+"""Cost: the share of the goal that Krylov steps may take. The rest is for the states that are left out."""
 _INFINITY = np.array([np.inf])
 
 
@@ -60,6 +62,7 @@ class Solver:
         self.reduction = problem.reduction
         self._floor = min(floor, first_floor(self.tolerance))
         self._choices: dict[tuple[float, bool], Choice] = {}
+        self._latest = 0.0
         self._stopped: dict[bytes, Solver] = {}
 
     @property
@@ -138,7 +141,22 @@ class Solver:
         chain = self._problem.uniformisation
         if chain and chain.suits(query, float(times.max()), self.tolerance):
             return chain.answer(query, times, goal)
-        return self._choice(query, times).answer(query, times, goal)
+        by_krylov = self._by_krylov(query, times, goal) if chain else None
+        return by_krylov or self._choice(query, times).answer(query, times, goal)
+
+    def _by_krylov(self, query: Query, times: Array, goal: Goal) -> Answer | None:
+        """The answer for a stiff Markov chain, if this way meets the goal."""
+        if query.mode == "remaining" or query.discount or not times.any():
+            return None
+        self._latest = max(self._latest, round_horizon(float(times.max())))
+        scheme = self._problem.krylov(self._latest, self._floor)
+        if not (scheme and scheme.suits(times)):
+            return None
+        result = scheme.values(query, times)
+        if not (result.error <= _KRYLOV_SHARE * goal(result.value)).all():
+            return None
+        unlikely = self._problem.unlikely(self._latest, self._floor)
+        return unlikely.added_to(Answer(result), query, times, goal) if unlikely else Answer(result)
 
     def _choice(self, query: Query, times: Array) -> Choice:
         problem = self._problem

@@ -7,7 +7,7 @@ depend on what was asked before, and threads need no lock: at worst, two of them
 import math
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from fvsmp import limits
 from fvsmp.errors import InputError
@@ -24,6 +24,9 @@ from fvsmp.solver.schemes.uniformisation import UniformisationScheme
 from fvsmp.solver.spells.network import Network
 from fvsmp.solver.spells.precision import Precision, table_precision
 from fvsmp.solver.spells.reduction import Reduction
+
+if TYPE_CHECKING:
+    from fvsmp.solver.schemes.krylov import KrylovScheme
 
 UPWIND_STEPS = 20_000
 DEGREE = 3
@@ -63,6 +66,7 @@ class Problem:
         self._limit_schemes: _Latest[LimitScheme] = _Latest()
         self._grid_schemes: _Latest[InflowScheme] = _Latest()
         self._unlikely: _Latest[Unlikely | None] = _Latest()
+        self._krylov: _Latest[KrylovScheme | None] = _Latest()
         self._stopped: _Latest[Problem] = _Latest()
 
     def related(self, graph: Graph, settings: Settings) -> "Problem":
@@ -110,6 +114,16 @@ class Problem:
             self._unlikely.get((horizon, floor), lambda: unlikely_states(chain, horizon, floor))
             if chain
             else None
+        )
+
+    def krylov(self, horizon: float, floor: float) -> "KrylovScheme | None":
+        """That of a Markov chain, without the states that are `unlikely`."""
+        if not (chain := self._chain):
+            return None
+        from fvsmp.solver.schemes.krylov import KrylovScheme  # which brings SciPy's linear algebra
+
+        return self._krylov.get(
+            (horizon, floor), lambda: KrylovScheme.of(chain, self.unlikely(horizon, floor))
         )
 
     def on_steps(self, network: Network, horizon: float) -> InflowScheme:

@@ -53,3 +53,29 @@ def test_a_lattice_gets_far_less_fill_than_its_band_and_a_chain_without_loops_no
     onward = jumps.targets > jumps.sources
     assert ordering(12**3, jumps.sources[onward], jumps.targets[onward], np.inf).products == 0
     assert ordering(12**3, jumps.sources, jumps.targets, budget=1e5) is None
+
+
+def by_squaring(generator, t):
+    """exp(tQ) from products of positive matrices, so that rare states keep their digits."""
+    halvings = max(int(np.log2(-generator.diagonal().min() * t)), 0) + 4
+    rate = -generator.diagonal().min()
+    jumps, mean = np.eye(len(generator)) + generator / rate, rate * t / 2**halvings
+    power = sum(stats.poisson.pmf(k, mean) * np.linalg.matrix_power(jumps, k) for k in range(16))
+    for _ in range(halvings):
+        power = power @ power
+        power /= power.sum(axis=1, keepdims=True)
+    return power
+
+
+def test_a_stiff_chain_whose_states_are_all_likely(agrees):
+    rates, t = [(1e2, 1e3), (1e-3, 1e-2)], [0, 0.001, 87.6, 8760]
+    expected = [failed_at(12, rates, time)[3:].sum() for time in t]
+    agrees(groups(12, rates, 2), "unavailability", expected, t=t)
+
+
+def test_a_quick_cycle_that_still_swings_beside_a_quicker_switch_is_not_missed():
+    """The 60 stages of the cycle keep its phase for dozens of periods."""
+    ring, switch = 60 * (np.roll(np.eye(60), 1, axis=1) - np.eye(60)), 1e7 * np.array([[-1, 1], [1, -1]])
+    chain = fv.markov_chain(sparse.kronsum(switch, ring).tocsr(), initial=0, down=list(range(60)))
+    found = fv.solve(chain).estimate("unavailability", t=30.2)
+    assert abs(found.value - by_squaring(ring, 30.2)[0, :30].sum()) <= found.error < 1e-6

@@ -15,11 +15,10 @@ from fvsmp.solver.clocks.generator import Generator
 from fvsmp.solver.clocks.projection import Projection, Solves
 from fvsmp.solver.clocks.resolvent import Resolvent, check_finite, magnitudes
 from fvsmp.solver.kernels.krylov import orthonormalise
+from fvsmp.solver.schemes.small_process import EXHAUSTED
 
 _USUAL_TIME = 12.0
 """Cost: the states are scaled to their sizes at this time, in units of 1 / γ."""
-_EXHAUSTED = 1e-13
-"""Error: the basis holds the whole solution once a new vector keeps less than this share of its length."""
 
 
 class Evolution:
@@ -72,7 +71,7 @@ class Evolution:
             basis[k + 1] *= unscale
             hessenberg[k + 1, k] = orthonormalise(rows, k + 1, hessenberg[:, k])
             check_finite(hessenberg[k + 1, k])
-            if not hessenberg[k + 1, k] * self._shift > _EXHAUSTED:
+            if not hessenberg[k + 1, k] * self._shift > EXHAUSTED:
                 is_exhausted, steps = True, k + 1
                 break
         readings = self.generator.read(basis[known:steps]) * self._sizes[self.generator.gauged]

@@ -36,7 +36,7 @@ from fvsmp.progress import progress
 from fvsmp.settings import Settings
 from fvsmp.solver.clocks.orders import ORDERS
 from fvsmp.solver.clocks.process import ClockProcess
-from fvsmp.solver.clocks.stencil import Stencil
+from fvsmp.solver.schemes.stencil import Stencil, distances, nearby
 
 MOST_VALUES = 80_000_000
 """Cost: the complex numbers that one solve may hold, which take 1.3 GB."""
@@ -44,8 +44,6 @@ LEAST_ERROR = 1 / 4
 """Error: the least that is stated, as a share of what the tolerance allows."""
 _LEAST_SHARE, _ROOM = 0.2, 1.05
 """Error: the least share above, and the factor by which caution stays below the goal."""
-_NEARBY = 1 / 64
-"""Error: the share of a window, to each side of a time, over which distances count."""
 _LIGHT_WORK, _USUAL_WORK, _HEAVY_WORK = 5e8, 5e9, 4e10
 """Cost: the products that an order may take: in any case, among the first three, and if the last one helped.
 A second has about 1e9."""
@@ -201,18 +199,3 @@ def _on_grid(result: Approximation, times: int) -> Approximation:
 def shortfall(result: Approximation, allowed: Array) -> float:
     """The factor by which the errors exceed what is allowed. It is infinite for what is not a number."""
     return float(np.fmin(result.error / np.maximum(allowed, INVISIBLE), np.inf).max())
-
-
-def distances(one: Array, other: Array) -> Array:
-    """Infinite where either is not a number."""
-    return np.where(one == other, 0.0, np.fmin(np.abs(one - other), np.inf))
-
-
-def nearby(values: Array) -> Array:
-    """The largest value near each time of [output, time]."""
-    largest, reach = values.copy(), 1
-    while reach <= _NEARBY * values.shape[1] / 2:
-        largest[:, reach:] = np.maximum(largest[:, reach:], largest[:, :-reach])
-        largest[:, :-reach] = np.maximum(largest[:, :-reach], largest[:, reach:])
-        reach *= 2
-    return largest

@@ -18,12 +18,12 @@ from fvsmp.errors import OutOfReach
 from fvsmp.piecewise import Array
 from fvsmp.solver.clocks.evolution import Evolution
 from fvsmp.solver.clocks.generator import Generator, TensorLaw, gauge_weights
-from fvsmp.solver.clocks.ladder import MOST_VALUES, Attempt, Judge, distances, nearby, shortfall
+from fvsmp.solver.clocks.ladder import MOST_VALUES, Attempt, Judge, shortfall
 from fvsmp.solver.clocks.orders import DialAxes
 from fvsmp.solver.clocks.process import ClockProcess
 from fvsmp.solver.clocks.projection import Projection
-from fvsmp.solver.clocks.stencil import Stencil
 from fvsmp.solver.clocks.swings import TRIAL_ORDER, Swing, lasting_swings
+from fvsmp.solver.schemes.stencil import Stencil, distances, nearby
 
 WINDOW = 16.0
 """Cost: the latest time of a window over its earliest, at most."""

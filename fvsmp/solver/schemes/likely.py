@@ -19,17 +19,16 @@ import numpy as np
 from fvsmp.approximation import Goal
 from fvsmp.engine import Query
 from fvsmp.model.graph import Rates
-from fvsmp.piecewise import Array, Mask, sums_by
+from fvsmp.piecewise import Array, Mask
 from fvsmp.solver.schemes.chain import RateChain
-from fvsmp.solver.schemes.elimination import ordering
 from fvsmp.solver.schemes.inflows import LOSS_SHARE
-from fvsmp.solver.schemes.jump_chain import JumpChain
+from fvsmp.solver.schemes.resolvents import Resolvents
 from fvsmp.solver.schemes.scheme import Answer
 
 _FIRST_STATES = 100
 """Cost: so many are tried first, and twice as many each time that is not enough."""
-_MOST_SHARE, _MOST_PRODUCTS = 0.8, 1e9
-"""Cost: a chain is solved whole if more than this share of it is likely, or finding out takes more work."""
+_MOST_SHARE = 0.8
+"""Cost: a chain is solved whole if more than this share of it is likely."""
 
 
 class Unlikely(NamedTuple):
@@ -55,9 +54,10 @@ def unlikely_states(chain: RateChain, horizon: float, floor: float) -> Unlikely 
     while (missed := (entries >= floor) & ~tried).any():
         more = max(int(tried.sum()), int(missed.sum()), _FIRST_STATES)
         tried[list(islice(_nearest(chain.jumps, missed, tried), more))] = True
-        if (found := _entries(chain, tried, horizon)) is None:
+        if (resolvents := Resolvents.of(chain.jumps, tried)) is None:
             return None
-        entries = found
+        entries = chain.initial.copy()
+        entries[resolvents.states] = resolvents.entries(1 / horizon)(entries[resolvents.states])
         if np.mean(entries >= floor) > _MOST_SHARE:
             return None
     return Unlikely(chain, entries < floor, math.e * entries[entries < floor].sum())
@@ -72,20 +72,3 @@ def _nearest(jumps: Rates, first: Mask, known: Mask) -> Iterator[int]:
             if not seen[target]:
                 seen[target] = True
                 states.append(target)
-
-
-def _entries(chain: RateChain, tried: Mask, horizon: float) -> Array | None:
-    """v of the chain that stops on leaving the `tried` states. None if that is too much work."""
-    jumps = chain.jumps.without(~tried)
-    leaving = sums_by(jumps.sources, jumps.rates, len(jumps)) + 1 / horizon
-    chances = jumps.rates / leaving[jumps.sources]
-    reached = np.union1d(np.flatnonzero(tried), jumps.targets)
-    sources, targets = reached.searchsorted(jumps.sources), reached.searchsorted(jumps.targets)
-    order = ordering(len(reached), sources, targets, _MOST_PRODUCTS)
-    if order is None:
-        return None
-    entries = chain.initial.copy()
-    entries[reached] = JumpChain(sources, targets, chances, 1 / horizon / leaving[reached], order).visits(
-        entries[reached]
-    )
-    return entries

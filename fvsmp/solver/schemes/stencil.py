@@ -11,6 +11,8 @@ from fvsmp.piecewise import Array, Indices
 
 _STENCIL = 10
 """Error: the points of the grid through which a value is interpolated."""
+_NEARBY = 1 / 64
+"""Error: the share of a window, to each side of a time, over which distances count."""
 _BARYCENTRIC = np.array([(-1) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL)])
 
 
@@ -35,3 +37,18 @@ class Stencil(NamedTuple):
         """From [row, grid] to [row, time]."""
         values = np.einsum("rtp,tp->rt", on_grid.value[:, self.points], self.weights)
         return Approximation(values, on_grid.error[:, self.nearest])
+
+
+def distances(one: Array, other: Array) -> Array:
+    """Infinite where either is not a number."""
+    return np.where(one == other, 0.0, np.fmin(np.abs(one - other), np.inf))
+
+
+def nearby(values: Array) -> Array:
+    """The largest value near each time of [output, time]."""
+    largest, reach = values.copy(), 1
+    while reach <= _NEARBY * values.shape[1] / 2:
+        largest[:, reach:] = np.maximum(largest[:, reach:], largest[:, :-reach])
+        largest[:, :-reach] = np.maximum(largest[:, :-reach], largest[:, reach:])
+        reach *= 2
+    return largest
