@@ -168,6 +168,7 @@ class TestPastItsReach:
         with pytest.warns(AccuracyWarning):
             found = fv.solve(model).estimate(name, **args)
         assert not found.converged and reason in found.note and "99% half-width" in found.note
+        assert fallback.is_simulated(found)
         assert abs(found.value - expected) <= found.error < 0.2 * expected
 
     def test_too_many_ages_are_simulated_before_any_memory_is_taken(self, monkeypatch):
