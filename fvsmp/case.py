@@ -1,6 +1,7 @@
 """A case: a model, what is asked of it, and how it is to be solved."""
 
 import copy
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -163,9 +164,9 @@ def _check(model: Subject, measure: Measure) -> float:
             raise InputError(
                 f"expected must be a number or a list of numbers, got {measure.expected!r:.60}"
             ) from None
-        if expected.size != np.prod(asked.shape):
+        if expected.size != math.prod(asked.shape):
             raise InputError(
-                f"expected has {expected.size} values, but {np.prod(asked.shape):g} are asked for"
+                f"expected has {expected.size} values, but {math.prod(asked.shape)} are asked for"
             )
     return asked.latest
 

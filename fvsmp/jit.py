@@ -1,7 +1,6 @@
 """How kernels are compiled: one set of options, a cache that follows the source, and a notice."""
 
 import os
-import sys
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -77,18 +76,19 @@ def inlined(function: Function) -> Function:
 
 
 class _Notice(event.Listener):
-    def __init__(self) -> None:
+    def __init__(self, say: Callable[[str], None]) -> None:
+        self._say = say
         self._said = False
 
     def on_start(self, event: event.Event) -> None:
         if not self._said:
             self._said = True
-            print("fvsmp: compiling kernels, which takes a few seconds once", file=sys.stderr, flush=True)
+            self._say("compiling kernels, which takes a few seconds once")
 
     def on_end(self, event: event.Event) -> None:
         pass
 
 
-def announce_compilation() -> None:
-    """Say so on standard error, once, if a kernel has to be compiled. This is for the command line."""
-    event.register("numba:compile", _Notice())
+def announce_compilation(say: Callable[[str], None]) -> None:
+    """Say so, once, if a kernel has to be compiled."""
+    event.register("numba:compile", _Notice(say))

@@ -16,6 +16,7 @@ import clocks
 import decisions
 import everyday
 import fitting
+import ordinary
 import plants
 import scaling
 import sweeps
@@ -23,7 +24,9 @@ import versus
 
 PARTS = {
     "cases": lambda _: everyday.measure(),
-    "repyability": lambda python: versus.rings_beside(python, "repyability", each=5, mean=10),
+    "ordinary": lambda _: ordinary.commands(),
+    "repyability": lambda python: versus.rings_beside(python, "repyability", each=5, mean=15),
+    "default": versus.at_the_default,
     "jact": lambda python: versus.rings_beside(python, "jact", each=100),
     "numpy": lambda _: versus.beside_numpy(),
     "chain": versus.chain_beside,
@@ -33,6 +36,7 @@ PARTS = {
     "decisions": lambda _: decisions.measure(),
     "contract": lambda _: scaling.contracts(),
     "horizon": lambda _: scaling.horizons(),
+    "missions": lambda _: ordinary.many_times(),
     "size": lambda _: scaling.sizes(),
     "memory": lambda _: scaling.examples(),
     "start": lambda _: scaling.starts(),

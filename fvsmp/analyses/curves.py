@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from fvsmp.analyses import fallback
 from fvsmp.analyses.base import Analysis
 from fvsmp.analyses.members import Members
 from fvsmp.analyses.tracing import RESOLUTION, Reader, Trace, around, first_times, trace
@@ -95,6 +94,8 @@ def measure_curve(
         return trace(read, first, _is_discrete(kept))
 
     def simulate(t: Array) -> Approximation:
+        from fvsmp.analyses import fallback  # which brings the simulator
+
         given = {**asked.given, "t": t} | ({"s": further[0]} if "s" in others else {})
         return _as_row(fallback.for_a_picture(asked.subject, asked.definition.name, given))
 

@@ -112,7 +112,7 @@ def _with_status(args: argparse.Namespace) -> int:
 def _announce_compilation() -> None:
     from fvsmp.jit import announce_compilation
 
-    announce_compilation()
+    announce_compilation(say)
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

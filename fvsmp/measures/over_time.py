@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from fvsmp.approximation import Approximation, relative
+from fvsmp.approximation import QUOTIENT_SHARE, Approximation, relative
 from fvsmp.doubles import TINY
 from fvsmp.engine import Engine, LookingAhead, Query
 from fvsmp.errors import Undefined
@@ -15,15 +15,13 @@ from fvsmp.measures.queries import curve, earnings, failures, in_state, total, u
 from fvsmp.piecewise import Array
 from fvsmp.progress import progress
 
-_QUOTIENT_SHARE = 1 / 2.5
-"""Cost: the share of the tolerance that each side of a quotient may take."""
 _NO_SURVIVOR = "the reliability is 0 there, or too small to tell from 0, so nothing can be conditioned on it"
 
 
 def _given_survival(engine: Engine, query: Query, t: Array, survived: Array) -> Approximation:
     """A query of the process until failure, given that it has not failed by `survived`."""
     stopped = until_failure(engine)
-    tolerance = _QUOTIENT_SHARE * engine.tolerance
+    tolerance = QUOTIENT_SHARE * engine.tolerance
     alive = curve(stopped, Query(~engine.down), survived, relative(tolerance, share=0))
     divisor = np.where(alive.value > 2 * alive.error + TINY, alive.value, 1.0)
     return curve(stopped, query, t, relative(tolerance, divisor)).over(alive, _NO_SURVIVOR)

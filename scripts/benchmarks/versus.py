@@ -1,7 +1,7 @@
 """fvsmp beside other tools, and beside plain NumPy and SciPy, on the same problems."""
 
 import json
-import math
+import statistics
 import subprocess
 import warnings
 from collections.abc import Iterator
@@ -77,13 +77,22 @@ def rings_beside(python: str, tool: str, each: float, mean: float | None = None)
         measured = f"{compared(ours, error(ring, values), theirs, allowed)} (tolerance {tolerance:.0e})"
         yield f"{name} beside {tool}", measured, f"{each:g} times faster", theirs >= each * ours
     if mean and ratios:
-        overall = math.prod(ratios) ** (1 / len(ratios))
+        overall = statistics.geometric_mean(ratios)
         yield (
             f"geometric mean beside {tool}",
             f"{overall:.1f} times",
             f"{mean:g} times faster",
             overall >= mean,
         )
+
+
+def at_the_default(python: str) -> Iterator[Row]:
+    results = peer(python, "repyability")
+    ratios = [theirs / timed(partial(curve, RINGS[name]))[0] for name, (theirs, _) in results.items()]
+    if ratios:
+        overall, each = statistics.geometric_mean(ratios), ", ".join(f"{own:.1f}" for own in ratios)
+        work = "the same at fvsmp's default tolerance"
+        yield work, f"{overall:.1f} times, from {each}", "10 times faster", overall >= 10
 
 
 def plain_upwind(ring: Ring, factor: float) -> float:
