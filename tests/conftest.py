@@ -106,8 +106,9 @@ def shocks_case(scratch):
 
 @pytest.fixture
 def command(scratch, capsys, monkeypatch):
-    """Runs `fvsmp` in this process. It shows no status, which would depend on the machine's speed."""
+    """Runs `fvsmp` in this process. It shows no status and no compilation, which depend on the machine."""
     monkeypatch.setattr("fvsmp.cli.status.QUIET_SECONDS", 1e5)
+    monkeypatch.setattr("fvsmp.cli._announce_compilation", lambda: None)
 
     def run(*words):
         capsys.readouterr()

@@ -138,11 +138,17 @@ class Solver:
     def _answer(self, query: Query, times: Array, goal: Goal) -> Answer:
         if times is _INFINITY:
             return self._problem.limit_scheme(self._floor, query.discount).answer(query, times, goal)
-        chain = self._problem.uniformisation
-        if chain and chain.suits(query, float(times.max()), self.tolerance):
-            return chain.answer(query, times, goal)
-        by_krylov = self._by_krylov(query, times, goal) if chain else None
-        return by_krylov or self._choice(query, times).answer(query, times, goal)
+        return self._as_chain(query, times, goal) or self._choice(query, times).answer(query, times, goal)
+
+    def _as_chain(self, query: Query, times: Array, goal: Goal) -> Answer | None:
+        """The answer for a large Markov chain, if one of the schemes for those can give it."""
+        chain, latest = self._problem.uniformisation, float(times.max())
+        if chain is None:
+            return None
+        if not chain.suits(query, latest, self.tolerance):
+            return self._by_krylov(query, times, goal)
+        by_krylov = None if chain.is_quick(latest) else self._by_krylov(query, times, goal)
+        return by_krylov or chain.answer(query, times, goal)
 
     def _by_krylov(self, query: Query, times: Array, goal: Goal) -> Answer | None:
         """The answer for a stiff Markov chain, if this way meets the goal."""

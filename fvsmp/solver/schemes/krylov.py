@@ -91,7 +91,6 @@ class KrylovScheme:
             window, own = self._window(number), numbers == number
             readings = summed(window.basis)
             fine, rough = (_on_grid(readings, path, query) for path in window.paths)
-            rough = _HALFWAY.read(Approximation.exact(rough)).value
             sizes = _on_grid(np.abs(summed(np.abs(window.basis))), np.abs(window.paths[0]), query)
             off = (
                 SAFETY * nearby(distances(fine, rough))
@@ -124,11 +123,12 @@ class KrylovScheme:
             hessenberg[steps, steps - 1] = orthonormalise(basis, steps, hessenberg[:, steps - 1])
             if not hessenberg[steps, steps - 1] * shift > EXHAUSTED:
                 break
-        paths = [
+        fine, rough = (
             small_path(hessenberg[:count, :count], shift, latest, length, grid, totals=np.eye(count))
             for count, grid in ((steps, _GRID), (_FEWER_STEPS if steps == _STEPS else steps, _GRID // 2))
-        ]
-        return _SolvedWindow(latest, basis[:steps] * scale, paths)
+        )
+        rough = _HALFWAY.read(Approximation.exact(rough.T)).value.T
+        return _SolvedWindow(latest, basis[:steps] * scale, [fine, rough])
 
 
 def _number(time: float) -> int:

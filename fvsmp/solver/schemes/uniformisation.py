@@ -29,6 +29,8 @@ _STIRLING_FROM = 60
 """Error: from this k on, Stirling's series for log k! is exact to round-off."""
 _MOST_WORK, _STEP_WORK = 3e9, 300
 """Cost: steps × (jumps + states + the second) beyond which the moment scheme is the better way."""
+_QUICK_WORK = 3e8
+"""Cost: and beyond which Krylov steps are tried first."""
 _CHUNK = 32
 """Cost: the powers that are held at once."""
 _FLOORS = (1e-30, NEGLIGIBLE)
@@ -65,8 +67,15 @@ class UniformisationScheme:
     def suits(self, query: Query, horizon: float, tolerance: float) -> bool:
         """Whether the steps are few enough, for the work and for the round-off."""
         steps = self._steps(horizon, _FLOORS[-1])
-        work = steps * (len(self._chain.jumps.rates) + len(self._chain.jumps) + _STEP_WORK)
-        return query.mode != "remaining" and work <= _MOST_WORK and 2 * EPSILON * steps < tolerance
+        is_affordable = self._work(horizon) <= _MOST_WORK
+        return query.mode != "remaining" and is_affordable and 2 * EPSILON * steps < tolerance
+
+    def is_quick(self, horizon: float) -> bool:
+        return self._work(horizon) <= _QUICK_WORK
+
+    def _work(self, horizon: float) -> float:
+        jumps = self._chain.jumps
+        return self._steps(horizon, _FLOORS[-1]) * (len(jumps.rates) + len(jumps) + _STEP_WORK)
 
     def answer(self, query: Query, times: Array, goal: Goal) -> Answer:
         gains = self._chain.gains(query)
