@@ -22,7 +22,7 @@ _SOME_POINTS = 8
 """Error: so they are with more point masses than this, if some breaks may be missing. Fixed delays could
 otherwise carry a spike from a wide cell, which has flattened it unseen, to where a value is read."""
 _SOME_BREAKS, _FIRST_TRY = 10, 0.02
-"""Cost: with more than so many, they are tried once the adaptive scheme has used this share of its work."""
+"""Cost: with more than so many, or any fixed delay, they follow this share of the adaptive scheme's work."""
 
 _Maker = Callable[[], InflowScheme | None]
 
@@ -53,7 +53,7 @@ class Choice:
         breaks, points = len(skeleton.breaks), len(skeleton.points.followed.times) - len(network.initial)
         if breaks > _MANY_BREAKS or points > _MANY_POINTS or (breaks >= FEW_BREAKS and points > _SOME_POINTS):
             return cls(even, adaptive)
-        if breaks > _SOME_BREAKS or network.has_many_panels:
+        if breaks > _SOME_BREAKS or any(skeleton.delays) or network.has_many_panels:
             return cls(partial(adaptive, effort=_FIRST_TRY), even, adaptive)
         return cls(adaptive, even)
 
