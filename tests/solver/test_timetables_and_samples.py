@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import signal, special, stats
+from scipy import integrate, signal, special, stats
 
 import fvsmp as fv
 from fvsmp import Transition as T
@@ -112,6 +112,26 @@ def test_a_hazard_with_thousands_of_seasons(agrees):
     model = fv.Model([T("up", "down", rate=hazard)], "up", ["down"])
     agrees(model, "reliability", np.exp(-cumulative), t=t)
     agrees(model, "unreliability", -np.expm1(-cumulative), t=t)
+
+
+@pytest.mark.parametrize(("period", "t"), [(24, 20_000.0), (8760, 100_000.0)])
+def test_repairs_that_follow_the_calendar(agrees, period, t):
+    """No repair lasts for a year, but they go on beginning. The start is forgotten within 600 h."""
+
+    def mending(age):
+        return 0.1 * (1 + 0.6 * np.sin(2 * np.pi * age / period))
+
+    transitions = [T("up", "down", rate=1e-3, keep_age=True), T("down", "up", rate=mending, keep_age=True)]
+    model = fv.Model(transitions, "up", ["down"])
+    down = integrate.solve_ivp(
+        lambda age, down: 1e-3 * (1 - down) - mending(age) * down,
+        (t - 600, t),
+        [0],
+        "DOP853",
+        rtol=1e-12,
+        atol=1e-16,
+    )
+    agrees(model, "unavailability", down.y[0, -1], t=t)
 
 
 @pytest.mark.parametrize(

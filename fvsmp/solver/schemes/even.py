@@ -126,6 +126,7 @@ class EvenScheme(MomentScheme):
             climb(
                 packed, points, couplings, self._pyramid, start, stop, self._factors, cell, arrivals, scratch
             )
+        self._in_all_cells: Array = np.abs(self._level(0)[:, :, 0, 0]).sum(axis=1)
 
     def _level(self, level: int) -> Array:
         """The moments [node, cell, (fine, rough), mode] of one level."""
@@ -153,8 +154,8 @@ class EvenScheme(MomentScheme):
         return self._coarse
 
     @property
-    def _masses(self) -> Array:
-        return self._level(0)[:, :, 0, 0]
+    def _entered(self) -> Array:
+        return self._in_all_cells
 
     def _evaluate(
         self, query: Query, terms: Terms, times: Array, goal: Goal, pointwise: bool

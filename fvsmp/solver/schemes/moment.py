@@ -48,9 +48,9 @@ class MomentScheme(InflowScheme):
         """The present solution."""
 
     @property
-    def _masses(self) -> Array:
-        """What enters [node, cell]."""
-        return self._stepped.fine[:, :, 0]
+    def _entered(self) -> Array:
+        """What enters each node in all cells."""
+        return np.abs(self._stepped.fine[:, :, 0]).sum(axis=1)
 
     @property
     def landmarks(self) -> Array:
@@ -108,7 +108,7 @@ class MomentScheme(InflowScheme):
     def _entries(self) -> Entries:
         points = self._skeleton.points
         by_points = sums_by(points.nodes, np.abs(points.followed.masses), len(self.network))
-        return Entries(np.abs(self._masses).sum(axis=1) + by_points, points.dropped)
+        return Entries(self._entered + by_points, points.dropped)
 
     def _inflow(self, node: int, rough: bool) -> Inflow:
         starts, times, masses = self._skeleton.points.followed

@@ -10,15 +10,18 @@ import numpy as np
 
 from fvsmp.doubles import FAR, INFINITE_RATE, LARGE
 from fvsmp.piecewise import ORDER, Array, Mask, excess, splittable
-from fvsmp.solver.kernels.panels import LEFT, RIGHT
+from fvsmp.solver.kernels.panels import LEFT, RIGHT, SampledHazards
 from fvsmp.solver.spells.galerkin import AT_END, unit_responses
 from fvsmp.solver.spells.group import Group
+from fvsmp.solver.spells.risks import Risks
 
 _EMPTYING = 1e3
 """Range: a rise of the cumulative hazard by this much empties a state."""
 _FOLLOWS_INFLOW = 5
 """Error: where the cumulative hazard rises by more on one panel, a state follows its inflow. The quadrature
 of its own sojourn then says nothing, and only the top modes judge the panel."""
+_OUTLIVED = 700.0
+"""Range: a law need not know its cumulative hazard from about this far above that at the youngest age."""
 
 
 class Characteristic(NamedTuple):
@@ -104,7 +107,7 @@ def _panel_hazards(group: Group, edges: Array, lumped: Mask, precision: float) -
         if not risks.clocks:
             continue
         alive = edges[:-1] < risks.oldest
-        sample = risks.sample(edges, precision)
+        sample = _sampled(risks, edges, precision)
         at_end = sample.cumulative[:, RIGHT]
         rise = at_end - sample.cumulative[:, LEFT]
         means = np.fmin(rise, _EMPTYING) / widths * sample.shares
@@ -120,6 +123,21 @@ def _panel_hazards(group: Group, edges: Array, lumped: Mask, precision: float) -
         rates.append(np.where(alive[:, None], own / np.minimum(too_fast_by, FAR), 0.0))
         missed[member] = np.where(alive & (rise < _FOLLOWS_INFLOW), sample.missed, 0.0)
     return _PanelHazards(np.concatenate(rates), missed, unknown, astray)
+
+
+def _sampled(risks: Risks, edges: Array, precision: float) -> SampledHazards:
+    """A member can be entered at ages that no fresh sojourn reaches. Octaves of those are asked apart."""
+    sample = risks.sample(edges, precision)
+    before, after = sample.cumulative[:, LEFT], sample.cumulative[:, RIGHT]
+    in_doubt = (sample.missed > 0) & (after - before[0] > _OUTLIVED) & (after - before < _FOLLOWS_INFLOW)
+    if in_doubt.any():  # a panel that has not resolved its hazards is split anyway
+        in_doubt &= excess(sample.rates[:, :, :ORDER], edges, precision) == 0
+    octaves = np.frexp(edges[:-1])[1]
+    for octave in np.unique(octaves[in_doubt]).tolist():
+        own = np.flatnonzero(octaves == octave)
+        again = risks.sample(edges[own[0] : own[-1] + 2], precision)
+        sample.cumulative[own], sample.missed[own] = again.cumulative, again.missed
+    return sample
 
 
 def _edge_chances(group: Group, edges: Array) -> _EdgeChances:

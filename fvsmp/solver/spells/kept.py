@@ -26,8 +26,9 @@ from fvsmp.solver.spells.tails import ENDLESS, Course, Tail
 
 _MOST_VALUES = 60_000_000
 """Cost: panels × nodes × rows × members that refinement may hold. A first table may have twice as many."""
-_MOST_PANELS = 3000
-"""Cost: beyond these, what the panels still miss goes into the error."""
+_MOST_PANELS, _MOST_TO_REACH = 3000, 30_000
+"""Cost: beyond these, what the panels still miss goes into the error. A table that ends at a reach may have
+the second number, while it misses more than its precision."""
 _YOUNGEST = 1e-9
 """Cost: panels are graded down to this share of the entry age, at most."""
 _LONG = 1e3
@@ -84,13 +85,13 @@ class _Tabulation:
     def spells(self) -> list[Spell]:
         group, floor = self._group, self._precision.floor
         values_per_panel = ORDER * (len(group.members) + len(group.outlets)) * len(group.members)
-        most_panels = min(_MOST_PANELS, _MOST_VALUES / values_per_panel)
         while True:
             if len(self._edges) * values_per_panel > 2 * _MOST_VALUES:
                 raise InputError(f"{len(group.members)} states joined by keep_age are too many to tabulate")
             solved = follow(group, self._entries, self._edges, self._singular, self._precision.relative)
             span = self._edges[-1] - self._entry_age
             marked = solved.errors > floor
+            most_panels = min(self._most_panels(solved), _MOST_VALUES / values_per_panel)
             # What is left weighs on a mean time in proportion to its age.
             weights = np.abs(solved.left) * max(span / self._typical, 1)
             outlasts = weights[group.can_leave].max(initial=0) > floor
@@ -106,6 +107,10 @@ class _Tabulation:
                 self._extend(span, span * (_GROWTH if span < _LONG * self._typical else _LEAP))
             else:
                 return [self._spell(solved, k, weights[:, k]) for k in range(len(self._entries))]
+
+    def _most_panels(self, solved: Characteristic) -> int:
+        is_worth_more = self._precision.reach < np.inf and solved.errors.sum() > self._precision.relative
+        return _MOST_TO_REACH if is_worth_more else _MOST_PANELS
 
     def _moving(self, solved: Characteristic) -> Array:
         """For each panel, the most that is in a member that can be left."""
