@@ -247,16 +247,22 @@ def fit(
     precision: float,
     floor: float,
     most_panels: int = MOST_PANELS,
+    cuts: Callable[[Array, Array], Array] | None = None,
 ) -> TableFit:
-    """Tabulate `function(x)[row, *x.shape]`, to a relative `precision` or to a mass `floor` per panel."""
-    values = function(nodes(edges))
+    """Tabulate `function(x)[row, *x.shape]`, to a relative `precision` or to a mass `floor` per panel.
+
+    `cuts` gives further edges, from the left and the right ones of each new panel.
+    """
+    values, fresh = function(nodes(edges)), np.ones(len(edges) - 1, bool)
     for _ in range(_MOST_ROUNDS):
         marked = (excess(values, edges, precision) > floor) & splittable(edges)
-        if not marked.any() or len(edges) + marked.sum() > most_panels:
+        finer = split(edges, marked) if marked.any() else edges
+        if cuts:
+            finer = np.union1d(finer, cuts(edges[:-1][fresh], edges[1:][fresh]))
+        if not len(edges) < len(finer) <= most_panels:
             break
-        finer = split(edges, marked)
         parent = edges.searchsorted(finer[:-1], "right") - 1
-        fresh = marked[parent]
+        fresh = np.bincount(parent)[parent] > 1
         values = values[:, parent]
         values[:, fresh] = function(nodes(finer)[fresh])
         edges = finer

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from fvsmp.doubles import FAR, INFINITE_RATE, TINY
 from fvsmp.errors import InputError, numbers
 from fvsmp.laws.base import Law
+from fvsmp.laws.jumps import unseen_edges
 from fvsmp.laws.parametric import duration
 from fvsmp.piecewise import MANY_PANELS, MOST_PANELS, ORDER, Array, Table, fit, merged
 
@@ -141,6 +143,8 @@ class HazardFunction(Law):
         nothing = Table(youngest[:1], np.zeros((1, 0, ORDER)), np.zeros((1, 0)))
         self._whole_pieces = _Integral(nothing, (_YOUNGEST,), (_YOUNGEST * first / self._power,))
         """It is only ever replaced by a longer one, so threads may share the law."""
+        self._last_asked = 0.0, self._whole_pieces
+        """The last age that was asked for, and the integral that ends there. A table asks again and again."""
 
     def _checked(self, rates: Array, age: Array) -> Array:
         if not (rates >= 0).all():
@@ -148,6 +152,10 @@ class HazardFunction(Law):
             kind = "NaN" if np.isnan(rates.flat[where]) else f"negative ({rates.flat[where]:.3g})"
             raise InputError(f"{self._place}the rate {self!r} is {kind} at age {age.flat[where]:.6g}")
         return np.minimum(rates, FAR)
+
+    def cuts(self, left: Array, right: Array) -> Array:
+        """Where these panels hold a jump, or a kink that their nodes do not see."""
+        return unseen_edges(partial(of_age, self.function), left, right)
 
     def _extended(self, known: _Integral, stop: float) -> _Integral:
         """With one more piece, up to `stop` or to a fault that can be borne."""
@@ -163,7 +171,7 @@ class HazardFunction(Law):
             return np.fmax(np.minimum(values, INFINITE_RATE), 0)[None]
 
         with np.errstate(over="ignore", invalid="ignore"):
-            table, error = fit(rates, edges, _PRECISION, _FLOOR, most_panels)
+            table, error = fit(rates, edges, _PRECISION, _FLOOR, most_panels, self.cuts)
         fault = min(faults)
         panels = len(table.edges) - 1 if fault == math.inf else int(table.panel_of(np.array(fault)))
         piece = table.cumulative()
@@ -193,7 +201,11 @@ class HazardFunction(Law):
                 return _first_pieces(known, count)
             stop = end * (_LEAP if total < _IDLE else 2.0)
             if stop > oldest:
-                return self._extended(_first_pieces(known, count), oldest)
+                asked, integral = self._last_asked
+                if asked != oldest:
+                    integral = self._extended(_first_pieces(known, count), oldest)
+                    self._last_asked = oldest, integral
+                return integral
             if count == len(known.ends):
                 known = self._whole_pieces = self._extended(known, stop)
             count += 1

@@ -11,6 +11,7 @@ import numpy as np
 from fvsmp.errors import InputError, located, number, numbers
 from fvsmp.laws.foreign import as_law
 from fvsmp.laws.hazard import of_age
+from fvsmp.laws.jumps import unseen_edges
 from fvsmp.model import checks, named_clocks, smoothness
 from fvsmp.model.graph import Clock, Graph
 from fvsmp.model.interpolation import Nodes
@@ -179,7 +180,10 @@ class Continuum(Model):
 
         low, high = self.interval
         edges = merged(mesh.edges, kinks, np.linspace(low, high, 17), low=low, high=high)
-        table, _ = fit(checked, edges, 1e-11, 1e-14)
+        tabulated = partial(fit, checked, edges, 1e-11, 1e-14)
+        table, _ = tabulated()
+        if abs(table.totals()[0] - 1) > 1e-10:  # a jump may have hidden beside an edge
+            table, _ = tabulated(cuts=partial(unseen_edges, partial(of_age, density)))
         y = nodes(table.edges)
         mass = table(y)[0] * WEIGHTS * table.widths[:, None]
         if abs(mass.sum() - 1) > 1e-6:

@@ -3,19 +3,23 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fvsmp.doubles import FAR, TINY
+from fvsmp.laws.hazard import HazardFunction
+from fvsmp.laws.jumps import unseen_edges
 from fvsmp.model.graph import Clock, cumulative_hazard, drawn_first, oldest
-from fvsmp.piecewise import Array
+from fvsmp.piecewise import Array, merged
 
 _YOUNG, _ONWARD = 2 ** np.arange(-40, 3.1, 1 / 2), 2 ** np.arange(1 / 2, 4.1, 1 / 2)
 """Cost: the first ages of an outline as shares of a typical one, and the factors of each further piece."""
 _OVER, _OLDEST = 120, 1e30
 """Range: an outline ends at this cumulative hazard, or at this many typical ages."""
+_SEARCHED, _PANELS_PER_OCTAVE = 30, 12
+"""Cost: jumps are looked for up to this cumulative hazard, on so many panels."""
 _OUTLINE_SPREAD = 0.03
 """Error: the most that rounding to the ages of an outline adds to a spread."""
 _SHARP, _SHARP_SHARE = 1e-2, 0.3
@@ -49,7 +53,25 @@ class Race:
     def breaks(self) -> Array:
         """The ages at which a density jumps or has a kink."""
         ages = [age for clock in self.clocks for age in (*clock.law.breaks, *clock.breaks, clock.law.end)]
-        return np.unique([age for age in ages if 0 < age <= self.end and age < math.inf])
+        listed = np.unique([age for age in ages if 0 < age <= self.end and age < math.inf])
+        has_functions = any(isinstance(clock.law, HazardFunction) for clock in self.clocks)
+        if has_functions or any(cause.shares for cause in self.causes):
+            return np.union1d(listed, self._unlisted(listed))
+        return listed
+
+    def _unlisted(self, breaks: Array) -> Array:
+        """The jumps of users' functions, at most one for each cause on each of some narrow panels."""
+        ages, cumulative = self.outline
+        last = min(ages[cumulative[:-1].searchsorted(_SEARCHED)], self.end)
+        if not last > ages[0]:
+            return np.empty(0)
+        grid = np.geomspace(ages[0], last, math.ceil(_PANELS_PER_OCTAVE * math.log2(last / ages[0])) + 1)
+        edges = merged(grid, breaks, self.atoms[0], low=ages[0], high=last)
+        densities = (partial(self._density, cause) for cause in range(len(self.causes)))
+        return np.concatenate([unseen_edges(own, edges[:-1], edges[1:]) for own in densities])
+
+    def _density(self, cause: int, age: Array) -> Array:
+        return self.densities(age.ravel())[cause].reshape(age.shape)
 
     @cached_property
     def has_density(self) -> bool:

@@ -41,6 +41,8 @@ class Characteristic(NamedTuple):
     """The panels on which a law has no hazard that doubles can hold."""
     astray: Mask
     """Those on which that is so, or the hazard is capped, on a loop. There it decides who holds the mass."""
+    cuts: Array
+    """The ages within panels at which a hazard jumps."""
 
 
 class _PanelHazards(NamedTuple):
@@ -50,6 +52,7 @@ class _PanelHazards(NamedTuple):
     """[member, panel]: the chance of leaving that the nodes do not see."""
     unknown: Mask
     astray: Mask
+    cuts: Array
 
 
 class _EdgeChances(NamedTuple):
@@ -95,12 +98,12 @@ def follow(
     errors += (hazards.missed * np.abs(occupancies[:, :, 1:-1]).max(axis=(0, 3))).sum(axis=0)
     errors = np.where(lumped, 0.0, np.fmin(errors, LARGE))
     values = np.concatenate((flows, occupancies), axis=1)
-    return Characteristic(values, atoms, now, errors, lumped, hazards.unknown, hazards.astray)
+    return Characteristic(values, atoms, now, errors, lumped, hazards.unknown, hazards.astray, hazards.cuts)
 
 
 def _panel_hazards(group: Group, edges: Array, lumped: Mask, precision: float) -> _PanelHazards:
     widths = np.diff(edges)
-    rates = []
+    rates, cuts = [], []
     missed = np.zeros((len(group.members), len(widths)))
     unknown, astray = np.zeros((2, len(widths)), bool)
     for member, risks in enumerate(group.members):
@@ -122,7 +125,9 @@ def _panel_hazards(group: Group, edges: Array, lumped: Mask, precision: float) -
             astray |= guessed | (alive & (too_fast_by > 1).any(axis=1))
         rates.append(np.where(alive[:, None], own / np.minimum(too_fast_by, FAR), 0.0))
         missed[member] = np.where(alive & (rise < _FOLLOWS_INFLOW), sample.missed, 0.0)
-    return _PanelHazards(np.concatenate(rates), missed, unknown, astray)
+        cuts.append(risks.cuts(edges[:-1][alive], edges[1:][alive]))
+        missed[member, edges.searchsorted(cuts[-1]) - 1] = 1
+    return _PanelHazards(np.concatenate(rates), missed, unknown, astray, np.concatenate(cuts))
 
 
 def _sampled(risks: Risks, edges: Array, precision: float) -> SampledHazards:

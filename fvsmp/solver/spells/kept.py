@@ -69,6 +69,8 @@ class _Tabulation:
 
         first_widths = [own.edges[1] - entry_age for own in plans if own.edges[1] > entry_age]
         youngest = max(min([*first_widths, self._typical]), _YOUNGEST * entry_age)
+        self._jumps: list[float] = []
+        """The breaks that no law has listed."""
         self._tail: Tail | None = None
         self._edges = np.array([entry_age])
         self._extend(youngest / 4, span)
@@ -100,7 +102,9 @@ class _Tabulation:
             if astray[1:].any():
                 self._end_before(astray, Course.POWER)
             elif marked.any() and len(self._edges) + marked.sum() < most_panels:
-                self._edges = split(self._edges, marked)
+                cuts = solved.cuts[marked[self._edges.searchsorted(solved.cuts) - 1]]
+                self._jumps += cuts.tolist()
+                self._edges = np.union1d(split(self._edges, marked), cuts)
             elif outlasts and self._tail is None and self._is_hopeless(marked, can_extend):
                 self._end_before(marked, self._course(self._edges[1 + marked[1:].argmax()]))
             elif outlasts and can_extend:
@@ -159,7 +163,7 @@ class _Tabulation:
             table,
             remainder=float(solved.left[~negligible, k].sum()),
             longest_typical=self._typical,
-            breaks=(0.0, *(age - self._entry_age for age in self._breaks if age <= edges[-1])),
+            breaks=(0.0, *(age - self._entry_age for age in self._breaks + self._jumps if age <= edges[-1])),
             lost=lumped.lost + float(solved.errors.sum() + flows[solved.unknown].sum() + dropped),
             displaced=lumped.displaced,
             tail=self._tail,

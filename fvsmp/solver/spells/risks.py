@@ -6,11 +6,14 @@ c was drawn, given that the state has lasted so far. From here on the two are th
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from fvsmp.doubles import TINY
+from fvsmp.laws.hazard import HazardFunction
+from fvsmp.laws.jumps import unseen_edges
 from fvsmp.laws.parametric import Exponential
 from fvsmp.model.graph import Clock, drawn_first, oldest
 from fvsmp.piecewise import NODES, ORDER, Array
@@ -139,6 +142,17 @@ class Risks:
             shares=self.by_outlet(chances / (chances.sum(axis=0) + TINY), age[:, _MIDDLE]),
             missed=missed.sum(axis=0),
         )
+
+    def cuts(self, left: Array, right: Array) -> Array:
+        """The ages within these panels at which a hazard function or a share has an unlisted break."""
+        laws = (clock.law for clock in self.clocks)
+        found = [law.cuts(left, right) for law in laws if isinstance(law, HazardFunction)]
+        for outlet in range(len(self.outlets)) if self.branches_by_age else ():
+            found.append(unseen_edges(partial(self._share, outlet), left, right))
+        return np.unique(np.concatenate([(), *found]))
+
+    def _share(self, outlet: int, age: Array) -> Array:
+        return self.by_outlet(np.ones((len(self.clocks), *age.shape)), age)[outlet]
 
     def atoms(self, until: float) -> Atoms:
         """The point masses up to this age."""

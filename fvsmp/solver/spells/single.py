@@ -47,6 +47,8 @@ class _ExitDensities(NamedTuple):
     lost: float = 0.0
     displaced: float = 0.0
     wants_panels: bool = False
+    jumps: tuple[float, ...] = ()
+    """The edges that were found to be breaks."""
 
 
 @np.errstate(all="ignore")
@@ -100,7 +102,7 @@ def tabulate(risks: Risks, entry_age: float, precision: Precision) -> Spell:
         (risks.state,),
         risks.outlets,
         typical=typical,
-        breaks=(0.0, *[age - entry_age for age in breaks]) if has_density else (),
+        breaks=(0.0, *[age - entry_age for age in (*breaks, *densities.jumps)]) if has_density else (),
         lost=densities.lost + cut + max(abs(mass - 1) - precision.relative, 0.0),
         displaced=densities.displaced,
         wants_panels=densities.wants_panels,
@@ -132,6 +134,7 @@ def _densities(
 ) -> _ExitDensities:
     """Halve the panels until none is off by more than the floor."""
     scratch, wants_panels = np.empty((3, ORDER)), False
+    jumps: list[float] = []
     while True:
         hazards = risks.sample(edges, precision.relative)
         errors, lumps = np.zeros((2, len(edges) - 1))
@@ -139,13 +142,17 @@ def _densities(
         out = Interpolant(coef, errors, lumps)
         panels.exit_densities(hazards, edges, origin, singular, precision.relative, out, scratch)
         error = float(errors.sum())
-        if error <= precision.floor:
+        if error <= precision.floor and not risks.branches_by_age:
             break
         marked = errors > precision.floor
+        in_doubt = marked | risks.branches_by_age  # the cumulative hazard does not give a share's jump away
+        cuts = risks.cuts(edges[:-1][in_doubt], edges[1:][in_doubt])
+        marked[edges.searchsorted(cuts) - 1] = True
         wants_panels = len(edges) + marked.sum() > precision.panels
         if wants_panels or not marked.any():
             break
-        edges = split(edges, marked)
+        jumps += cuts.tolist()
+        edges = np.union1d(split(edges, marked), cuts)
     if not math.isfinite(coef[:, :, 0].sum()):
         age = edges[np.isfinite(coef[:, 1:, 0]).all(axis=0).argmin()]
         raise InputError(
@@ -159,7 +166,7 @@ def _densities(
             1 + left / lumps[-1]
         )  # a density that is infinite at its end has mass in the last digit
     lumped = lumping(edges, lumps, hazards.rates[:, 0, RIGHT].sum(), precision)
-    return _ExitDensities(edges, coef, left, error + lumped.lost, lumped.displaced, wants_panels)
+    return _ExitDensities(edges, coef, left, error + lumped.lost, lumped.displaced, wants_panels, (*jumps,))
 
 
 def lumping(edges: Array, lumps: Array, early_flow: float, precision: Precision) -> Lumping:
