@@ -12,8 +12,8 @@ from fvsmp.piecewise import NODES, ORDER, TO_LEGENDRE, Array
 
 _INSIDE = 1e-12
 """Error: an end is read this share of its age inside the panel, so that a jump on the edge does not count."""
-_VISIBLE = 1e-9
-"""Error: a smaller step, relative to the function, is taken for round-off."""
+_VISIBLE, _FAINT = 1e-9, 1e-14
+"""Error: a step is taken for round-off below this share of the function, or if it moves less probability."""
 _BEYOND_MODES = 100
 """Cost: an end that is off by less than so many times the top modes is left to their halving."""
 _PERSISTS, _MOST_HALVINGS = 0.75, 64
@@ -22,19 +22,30 @@ _TO_ENDS = TO_LEGENDRE @ np.column_stack(((-1.0) ** np.arange(ORDER), np.ones(OR
 
 
 @np.errstate(all="ignore")
-def unseen_edges(function: Callable[[Array], Array], left: Array, right: Array) -> Array:
-    """Ages at which these panels should be cut: at a jump, or else beside an end that the nodes belie."""
+def unseen_edges(
+    function: Callable[[Array], Array], left: Array, right: Array, is_rate: bool = True
+) -> Array:
+    """Ages at which these panels should be cut: at a jump, or else beside an end that the nodes belie.
+
+    The function is a probability, unless it `is_rate`.
+    """
     inner = left[:, None] + (right - left)[:, None] * NODES
-    has_room = left * (1 + _INSIDE) < inner[:, 0]
-    ages = np.column_stack((left * (1 + _INSIDE), inner, right * (1 - _INSIDE)))[has_room]
+    inset = _INSIDE * np.maximum(np.abs(left), np.abs(right))
+    has_room = left + inset < inner[:, 0]
+    ages = np.column_stack((left + inset, inner, right - inset))[has_room]
+    if not len(ages):
+        return np.empty(0)
     values = function(ages)
-    least = _VISIBLE * np.abs(values).max(axis=1, initial=0)
+    least = _VISIBLE * np.abs(values).max(axis=1) + _FAINT / (np.ptp(ages, axis=1) if is_rate else 1)
     jumps = _jumps(function, ages, values, least)
 
     at_nodes, at_ends = values[:, 1:-1], values[:, [0, -1]]
     top_modes = np.abs(at_nodes @ TO_LEGENDRE[:, -2:]).sum(axis=1)
-    nudged = np.abs(at_ends - values[:, [1, -2]]) * _INSIDE * ages[:, -1:] / np.diff(ages[:, :2])
-    is_off = np.abs(at_nodes @ _TO_ENDS - at_ends) > (_BEYOND_MODES * top_modes + least)[:, None] + 2 * nudged
+    by_inset = np.abs(at_ends - values[:, [1, -2]]) * inset[has_room, None] / np.diff(ages[:, :2])
+    is_off = (
+        np.abs(at_nodes @ _TO_ENDS - at_ends) > (_BEYOND_MODES * top_modes + least)[:, None] + 2 * by_inset
+    )
+    is_off[left[has_room] == 0, 0] = False  # a power of the age is off there on any panel
     return np.append(jumps[~np.isnan(jumps)], ages[:, [1, -2]][is_off & np.isnan(jumps)[:, None]])
 
 

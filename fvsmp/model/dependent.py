@@ -212,7 +212,10 @@ def rerouted(clock: Clock, families: dict[int, Family], copies: dict[int, tuple[
     targets = tuple(copy for target in clock.targets for copy in copies.get(target, (target,)))
     breaks = tuple(age for family in entered if family for age in family.breaks)
     return clock._replace(
-        targets=targets, shares=partial(_shares, clock, entered), breaks=clock.breaks + breaks
+        targets=targets,
+        shares=partial(_shares, clock, entered),
+        breaks=clock.breaks + breaks,
+        may_hide_breaks=callable(clock.shares),
     )
 
 

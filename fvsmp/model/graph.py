@@ -17,6 +17,7 @@ class Clock(NamedTuple):
     """One transition. `shares` are its branch probabilities, or a function age -> [target, *age.shape].
 
     `breaks` are the ages at which that function is not smooth. Only a clock with a `name` has a `speed`.
+    One whose hazard or shares are a user's functions `may_hide_breaks`.
     """
 
     law: Law
@@ -27,6 +28,7 @@ class Clock(NamedTuple):
     breaks: tuple[float, ...] = ()
     name: str | None = None
     speed: float = 1.0
+    may_hide_breaks: bool = False
 
 
 class Rates(Sequence[Sequence[Clock]]):

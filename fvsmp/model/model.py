@@ -12,7 +12,7 @@ import numpy as np
 from fvsmp import limits
 from fvsmp.errors import InputError, located, probabilities, unknown
 from fvsmp.laws import fixed
-from fvsmp.laws.hazard import landmarks
+from fvsmp.laws.hazard import HazardFunction, landmarks
 from fvsmp.model import checks, dependent, named_clocks
 from fvsmp.model.graph import Clock, Graph, paced
 from fvsmp.model.start import index_of, start_of
@@ -283,6 +283,8 @@ def _clocks(
         elif 0 in shares:
             targets, shares = tuple(compress(targets, shares)), tuple(filter(None, shares))
         clock = Clock(law, targets, shares, transition.probability, transition.keep_age, breaks)
+        if callable(shares) or isinstance(law, HazardFunction):
+            clock = clock._replace(may_hide_breaks=True)
         if transition.clock is not None:
             clock = clock._replace(name=transition.clock, speed=transition.speed)
         elif transition.speed == 0:

@@ -142,7 +142,9 @@ class Expansion:
                 total = math.fsum(shares[branch] for branch in own)
                 law = Exponential(total * law.constant_rate) if law.constant_rate else Thinned(law, total)
             shares = tuple(shares[k] * chance / total for k, chance in zip(branches, chances, strict=True))
-        return Clock(law, targets, shares, way.clock.probability, keep_age, way.clock.breaks)
+        return way.clock._replace(
+            law=law, targets=targets, shares=shares, keep_age=keep_age, name=None, speed=1.0
+        )
 
     def _after(self, copy: _Copy, way: Way, place: int) -> Iterator[_Arrival]:
         source, target = self._places[copy.place].state, self._places[place].state

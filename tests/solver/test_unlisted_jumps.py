@@ -33,9 +33,21 @@ def test_nothing_is_found_within_smooth_panels(function):
     assert not len(unseen_edges(function, np.array([1.0, 2]), np.array([2.0, 3])))
 
 
+@pytest.mark.parametrize("is_rate", [False, True])
+def test_the_steps_of_round_off_are_no_jumps(is_rate):
+    edges = np.geomspace(1e-18, 1, 200)
+    assert not len(unseen_edges(lambda age: 1 - np.exp(-age), edges[:-1], edges[1:], is_rate))
+
+
 def test_a_kink_beside_an_edge_is_brought_among_the_nodes():
     (cut,) = unseen_edges(lambda age: np.abs(age - 1.002), np.array([1.0]), np.array([2.0]))
     assert 1.002 < cut < 1.01
+
+
+def test_a_share_that_is_a_root_of_the_age_has_no_breaks(agrees):
+    shares = {"a": lambda age: (-np.expm1(-age)) ** 0.3, "b": lambda age: 1 - (-np.expm1(-age)) ** 0.3}
+    model = fv.Model([T("up", shares, fv.exponential(1))], "up", up=["up"])
+    agrees(model, "state_probability", (-np.expm1(-2)) ** 1.3 / 1.3, state="a", t=2)
 
 
 def test_a_hazard(agrees):

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fvsmp.doubles import FAR, TINY
-from fvsmp.laws.hazard import HazardFunction
 from fvsmp.laws.jumps import unseen_edges
 from fvsmp.model.graph import Clock, cumulative_hazard, drawn_first, oldest
 from fvsmp.piecewise import Array, merged
@@ -54,8 +53,7 @@ class Race:
         """The ages at which a density jumps or has a kink."""
         ages = [age for clock in self.clocks for age in (*clock.law.breaks, *clock.breaks, clock.law.end)]
         listed = np.unique([age for age in ages if 0 < age <= self.end and age < math.inf])
-        has_functions = any(isinstance(clock.law, HazardFunction) for clock in self.clocks)
-        if has_functions or any(cause.shares for cause in self.causes):
+        if any(clock.may_hide_breaks for clock in self.clocks):
             return np.union1d(listed, self._unlisted(listed))
         return listed
 

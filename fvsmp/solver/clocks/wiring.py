@@ -235,6 +235,9 @@ def _dial(graph: Graph, members: list[list[_Listed]]) -> tuple[Dial, dict[_Liste
                 causes.setdefault(Cause(number, shares, branch), len(causes))
             first_causes[place] = causes[Cause(number, shares)]
         breaks = tuple(sorted({age for clock in listed for age in clock.breaks}))
-        bare.append(Clock(listed[0].law, (), (), listed[0].probability, breaks=breaks))
+        may_hide = any(clock.may_hide_breaks for clock in listed)
+        bare.append(
+            Clock(listed[0].law, (), (), listed[0].probability, breaks=breaks, may_hide_breaks=may_hide)
+        )
         names += [listed[0].name] if listed[0].name else []
     return Dial(Race(tuple(bare), tuple(causes)), tuple(names)), first_causes

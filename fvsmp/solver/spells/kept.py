@@ -34,7 +34,7 @@ _YOUNGEST = 1e-9
 _LONG = 1e3
 _GROWTH, _LEAP = 4, 1e12
 """Cost: a table is lengthened by the first factor, and by the second once it is so many durations long."""
-_SAMPLES = (1 + np.arange(2048) * (np.sqrt(5) - 1) / 2 % 1) / 2
+_SAMPLES = (1 + np.arange(2048) ** 2 * np.sqrt(2) % 1) / 2
 _LATER = (1e1, 1e3, 1e6, 1e9)
 _SAME_SWING = 1e-3
 """Error: hazards are seasonal if their extremes are the same, within `_SAME_SWING`, at these shares of the

@@ -145,14 +145,15 @@ class Risks:
 
     def cuts(self, left: Array, right: Array) -> Array:
         """The ages within these panels at which a hazard function or a share has an unlisted break."""
-        laws = (clock.law for clock in self.clocks)
-        found = [law.cuts(left, right) for law in laws if isinstance(law, HazardFunction)]
-        for outlet in range(len(self.outlets)) if self.branches_by_age else ():
-            found.append(unseen_edges(partial(self._share, outlet), left, right))
+        found = [own.law.cuts(left, right) for own in self.clocks if isinstance(own.law, HazardFunction)]
+        for clock in filter(_may_hide_in_shares, self.clocks):
+            for branch in range(len(clock.targets)):
+                found.append(unseen_edges(partial(self._share, clock, branch), left, right, is_rate=False))
         return np.unique(np.concatenate([(), *found]))
 
-    def _share(self, outlet: int, age: Array) -> Array:
-        return self.by_outlet(np.ones((len(self.clocks), *age.shape)), age)[outlet]
+    def _share(self, clock: Clock, branch: int, age: Array) -> Array:
+        assert callable(clock.shares)
+        return np.asarray(clock.shares(np.minimum(age, min(self.oldest, clock.law.end)))[branch])
 
     def atoms(self, until: float) -> Atoms:
         """The point masses up to this age."""
@@ -179,6 +180,10 @@ def _outlets(state: int, clock: Clock, states: float) -> list[Outlet]:
     if not callable(clock.shares):
         return [Outlet(state, clock.targets, clock.shares, clock.keep_age)]
     return [Outlet(state, (target,), (1.0,), clock.keep_age and target < states) for target in clock.targets]
+
+
+def _may_hide_in_shares(clock: Clock) -> bool:
+    return clock.may_hide_breaks and callable(clock.shares)
 
 
 def _pooled(clocks: Sequence[Clock]) -> list[Clock]:
