@@ -29,8 +29,8 @@ _STIRLING_FROM = 60
 """Error: from this k on, Stirling's series for log k! is exact to round-off."""
 _MOST_WORK, _STEP_WORK = 3e9, 300
 """Cost: steps × (jumps + states + the second) beyond which the moment scheme is the better way."""
-_QUICK_WORK = 3e8
-"""Cost: and beyond which Krylov steps are tried first."""
+_QUICK_WORK, _FEW_STEPS = 3e8, 25_000
+"""Cost: Krylov steps are tried first if the work and the steps are beyond these."""
 _CHUNK = 32
 """Cost: the powers that are held at once."""
 _FLOORS = (1e-30, NEGLIGIBLE)
@@ -71,7 +71,7 @@ class UniformisationScheme:
         return query.mode != "remaining" and is_affordable and 2 * EPSILON * steps < tolerance
 
     def is_quick(self, horizon: float) -> bool:
-        return self._work(horizon) <= _QUICK_WORK
+        return self._work(horizon) <= _QUICK_WORK or self._steps(horizon, _FLOORS[-1]) <= _FEW_STEPS
 
     def _work(self, horizon: float) -> float:
         jumps = self._chain.jumps
