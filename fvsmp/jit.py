@@ -4,12 +4,13 @@ import os
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import config, event
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,6 +18,8 @@ SHARED_SOURCES = ("doubles.py", "jit.py", "piecewise.py")
 """The modules whose constants a kernel may use, besides those in its own folder."""
 _WITHOUT_ALLOCATION = ("fvsmp.solver.kernels", "fvsmp.systems.kernels", "fvsmp.simulation.plant_kernels")
 _PACKAGE = Path(__file__).parent
+_STACK_WORDS = 2**17
+"""Cost: a megabyte of Python's frames, which is more than the compiler's deepest recursion takes."""
 
 
 def _options(function: Callable[..., Any]) -> dict[str, Any]:
@@ -52,6 +55,18 @@ def cache_folder(sources: Path) -> Path | None:
     return None
 
 
+def _on_a_roomy_stack(work: Callable[..., Any], *arguments: Any) -> Any:
+    """Call `work` from a frame so large that Python allocates the room for all deeper frames with it.
+
+    Python maps its stack in pieces of 16 kB, and frees each as soon as it is empty. The compiler's recursion
+    crosses their borders some 200,000 times in a first run, which costs a fifth of its time.
+    """
+    return work(*arguments)
+
+
+_on_a_roomy_stack.__code__ = _on_a_roomy_stack.__code__.replace(co_stacksize=_STACK_WORDS)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. Kernels that call each other must share a folder."""
     folder = cache_folder(Path(function.__code__.co_filename).parent)
@@ -59,9 +74,12 @@ def kernel(function: Function) -> Function:
     usual_folder = settings.CACHE_DIR
     settings.CACHE_DIR = str(folder)  # Numba reads this once, as it wraps the function
     try:
-        return cast(Function, numba.njit(cache=folder is not None, **_options(function))(function))
+        compiled = numba.njit(cache=folder is not None, **_options(function))(function)
     finally:
         settings.CACHE_DIR = usual_folder
+    if is_jitted(compiled):
+        compiled.compile = partial(_on_a_roomy_stack, compiled.compile)  # type: ignore[method-assign]
+    return cast(Function, compiled)
 
 
 def inner(function: Function) -> Function:
