@@ -19,7 +19,7 @@ SHARED_SOURCES = ("doubles.py", "jit.py", "piecewise.py")
 _WITHOUT_ALLOCATION = ("fvsmp.solver.kernels", "fvsmp.systems.kernels", "fvsmp.simulation.plant_kernels")
 _PACKAGE = Path(__file__).parent
 _STACK_WORDS = 2**17
-"""Cost: a megabyte of Python's frames, which is more than the compiler's deepest recursion takes."""
+"""Cost: a frame of just over 1 MB. Python rounds its piece of stack up to 2 MB, which leaves 1 MB free."""
 
 
 def _options(function: Callable[..., Any]) -> dict[str, Any]:
@@ -77,7 +77,7 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=folder is not None, **_options(function))(function)
     finally:
         settings.CACHE_DIR = usual_folder
-    if is_jitted(compiled):
+    if is_jitted(compiled):  # NUMBA_DISABLE_JIT leaves a plain function
         compiled.compile = partial(_on_a_roomy_stack, compiled.compile)  # type: ignore[method-assign]
     return cast(Function, compiled)
 

@@ -90,7 +90,7 @@ def measure() -> Iterator[Row]:
     job = "solved(4, 3); fv.solve(one_crew(4, 3)).steady_unavailability()"
     peak = megabytes(job, warm="solved(2, 1)", module="clocks")[0]
     yield (
-        "three of four ageing units and one crew, the same measures",
+        "three of four pumps and one crew, MTTF and 101 times to 1e-6",
         f"{duration(seconds)}; {peak:.0f} MB in all, with the long run too",
         "under 2 GB",
         peak < 2000 and all(estimate.converged for estimate in estimates),
